@@ -1,0 +1,79 @@
+//! A list of formulas as a kernel: the right-hand side, the Jacobian's entries, the outputs.
+
+use rustc_hash::FxHashMap;
+
+use super::tape::Tape;
+use super::tiered::{Engine, Kernel};
+use super::{Cell, Machine, Program};
+use crate::symbolic::{Graph, Id, Node};
+
+/// Its memory holds the results, then time, then the variables that it uses.
+pub struct Function {
+    kernel: Kernel<Tape>,
+    results: usize,
+    variables: Vec<usize>,
+}
+
+impl Program for Tape {
+    #[inline(always)]
+    fn run<M: Machine>(&self, machine: &mut M) {
+        self.run_body(machine);
+    }
+
+    fn tape(&self) -> &Tape {
+        self
+    }
+
+    fn size(&self) -> usize {
+        Tape::size(self)
+    }
+}
+
+impl Function {
+    pub fn new(graph: &Graph, roots: &[Id], engine: Engine) -> Self {
+        let mut inputs = FxHashMap::from_iter([(Id::TIME, roots.len() as Cell)]);
+        let mut variables = Vec::new();
+        for id in graph.reachable(roots) {
+            if let Node::Var(i) = graph[id] {
+                inputs.insert(id, (roots.len() + inputs.len()) as Cell);
+                variables.push(i as usize);
+            }
+        }
+        let results: Vec<(Id, Cell)> = roots.iter().copied().zip(0..).collect();
+        let tape = Tape::new(graph, &inputs, &results, roots.len() + inputs.len());
+        Self { kernel: Kernel::new(tape, engine), results: roots.len(), variables }
+    }
+
+    pub fn is_compiled(&self) -> bool {
+        self.kernel.is_compiled()
+    }
+
+    /// Give it parameters before the first call, even if there are none.
+    pub fn evaluator(&self) -> Evaluator<'_> {
+        Evaluator { function: self, cells: self.kernel.memory() }
+    }
+}
+
+/// A [`Function`] with the memory to run it.
+#[derive(Clone)]
+pub struct Evaluator<'a> {
+    function: &'a Function,
+    cells: Vec<f64>,
+}
+
+impl Evaluator<'_> {
+    pub fn set_params(&mut self, params: &[f64]) {
+        self.function.kernel.set_params(&mut self.cells, params);
+    }
+
+    #[inline]
+    pub fn call(&mut self, t: f64, x: &[f64]) -> &[f64] {
+        let Function { kernel, results, variables } = self.function;
+        self.cells[*results] = t;
+        for (cell, &i) in self.cells[results + 1..].iter_mut().zip(variables) {
+            *cell = x[i];
+        }
+        kernel.run(&mut self.cells);
+        &self.cells[..*results]
+    }
+}

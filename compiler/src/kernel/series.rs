@@ -1,0 +1,341 @@
+//! Taylor coefficients by automatic differentiation (Jorba and Zou 2005; Griewank and Walther 2008, ch. 13).
+//!
+//! Series are in scaled time `s = (t - t0) / unit`. With `unit` near the step size the coefficients stay near
+//! the size of the values, so neither fast rates overflow nor tiny populations underflow at high order.
+//!
+//! Order 0 is the user's own formula, run from a tape. Only the higher orders, which are linear in the
+//! first, are regrouped for speed, so an exact equilibrium stays exact.
+
+use super::series_plan::Planner;
+use super::tape::Tape;
+use super::tiered::{Engine, Kernel};
+use super::{Cell, Machine, Program};
+use crate::symbolic::{Binary, Graph, Id, Unary};
+
+/// The cells that hold the start time and the time unit, which are also the two coefficients of `t`.
+pub const TIME: Cell = 0;
+pub const UNIT: Cell = 1;
+
+/// The coefficients of one intermediate value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Row {
+    /// Coefficient 0, or `None` if it is always zero.
+    pub head: Option<Cell>,
+    /// Coefficient `k` is in the cell `base + k * stride`. A row that is used only at the order being computed
+    /// has stride 0.
+    pub base: Cell,
+    pub stride: Cell,
+    /// Coefficients above this are zero, and are not stored.
+    pub degree: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Weight {
+    Plus,
+    Minus,
+    Cell(Cell),
+}
+
+/// What a result at order `k` is multiplied by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Factor {
+    One,
+    /// `k`, to differentiate.
+    Order,
+    /// `1 / k`, to integrate again.
+    InverseOrder,
+    /// `unit / (k + 1)`, with the result stored one order up: this is the differential equation.
+    Advance,
+}
+
+/// How coefficient `k` of a row follows from those already known.
+#[derive(Clone, Debug)]
+pub(super) enum Rule<R> {
+    Linear(Vec<(Weight, R)>),
+    /// The second row is the one that is finished later.
+    Product(R, R),
+    Square(R),
+    /// A numerator (`None` if constant), a denominator, and the cell with the inverse of its head.
+    Quotient(Option<R>, R, Cell),
+    Select(Cell, Option<R>, Option<R>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Step<R> {
+    pub out: R,
+    pub rule: Rule<R>,
+    pub factor: Factor,
+}
+
+pub struct Recurrences {
+    pub(super) tape: Tape,
+    pub(super) steps: Vec<Step<Row>>,
+    /// The highest order that the steps are run for.
+    pub(super) last: u32,
+    /// Holds `unit / (k + 1)` at order `k`.
+    pub(super) advance: Cell,
+}
+
+/// A kernel that gives Taylor coefficients. Its memory holds time, the unit, then a row for each variable
+/// and each result.
+pub struct Series {
+    kernel: Kernel<Recurrences>,
+    order: usize,
+    variables: usize,
+    results: usize,
+}
+
+impl Series {
+    /// The series of the solution of `x' = rates`, from the values of the variables. The formulas must be free
+    /// of switches.
+    pub fn of_solution(graph: &Graph, rates: &[Id], order: usize, engine: Engine) -> Self {
+        let program = Planner::new(graph, rates.len(), order).solution(rates);
+        Self { kernel: Kernel::new(program, engine), order, variables: rates.len(), results: 0 }
+    }
+
+    /// The series of `roots`, from the series of the variables.
+    pub fn of_formulas(graph: &Graph, roots: &[Id], variables: usize, order: usize, engine: Engine) -> Self {
+        let program = Planner::new(graph, variables, order).formulas(roots);
+        Self { kernel: Kernel::new(program, engine), order, variables, results: roots.len() }
+    }
+
+    pub fn order(&self) -> usize {
+        self.order
+    }
+
+    pub fn program(&self) -> &Recurrences {
+        &self.kernel.program
+    }
+
+    pub fn is_compiled(&self) -> bool {
+        self.kernel.is_compiled()
+    }
+
+    /// The cell of coefficient 0 of a variable; the results follow the variables.
+    pub fn row(order: usize, variable: usize) -> Cell {
+        (2 + variable * (order + 1)) as Cell
+    }
+
+    /// Give it parameters before the first expansion, even if there are none.
+    pub fn expander(&self) -> Expander<'_> {
+        Expander { series: self, cells: self.kernel.memory() }
+    }
+}
+
+/// A [`Series`] with the memory to run it.
+pub struct Expander<'a> {
+    series: &'a Series,
+    cells: Vec<f64>,
+}
+
+impl Expander<'_> {
+    pub fn set_params(&mut self, params: &[f64]) {
+        self.series.kernel.set_params(&mut self.cells, params);
+    }
+
+    #[inline]
+    pub fn expand(&mut self, t: f64, unit: f64) {
+        self.cells[TIME as usize] = t;
+        self.cells[UNIT as usize] = unit;
+        self.series.kernel.run(&mut self.cells);
+    }
+
+    /// `order + 1` coefficients for each variable.
+    #[inline]
+    pub fn variables(&self) -> &[f64] {
+        &self.cells[self.rows(0, self.series.variables)]
+    }
+
+    #[inline]
+    pub fn variables_mut(&mut self) -> &mut [f64] {
+        let rows = self.rows(0, self.series.variables);
+        &mut self.cells[rows]
+    }
+
+    /// `order + 1` coefficients for each result.
+    pub fn results(&self) -> &[f64] {
+        &self.cells[self.rows(self.series.variables, self.series.results)]
+    }
+
+    #[inline]
+    fn rows(&self, first: usize, count: usize) -> std::ops::Range<usize> {
+        Series::row(self.series.order, first) as usize..Series::row(self.series.order, first + count) as usize
+    }
+}
+
+impl Program for Recurrences {
+    #[inline(always)]
+    fn run<M: Machine>(&self, m: &mut M) {
+        self.tape.run_body(m);
+        m.release();
+        for k in 1..=self.last {
+            let (unit, share) = (m.load(UNIT), m.constant(1.0 / f64::from(k + 1)));
+            let advance = m.binary(Binary::Mul, unit, share);
+            m.hold(self.advance, advance);
+            for step in &self.steps {
+                if k <= step.out.degree {
+                    step.run(m, k, self.advance);
+                    m.pause();
+                }
+            }
+            m.release();
+        }
+    }
+
+    fn tape(&self) -> &Tape {
+        &self.tape
+    }
+
+    fn size(&self) -> usize {
+        let last = self.last as usize;
+        let per_order = |step: &Step<Row>| match &step.rule {
+            Rule::Linear(terms) => terms.len() + 1,
+            Rule::Product(a, b) => 1 + last.min(2 * a.degree.min(b.degree) as usize) / 2,
+            Rule::Quotient(_, b, _) => 2 + last.min(2 * b.degree as usize) / 2,
+            Rule::Square(_) => 1 + last / 4,
+            Rule::Select(..) => 4,
+        };
+        self.tape.size()
+            + self.steps.iter().map(|step| per_order(step) * last.min(step.out.degree as usize)).sum::<usize>()
+    }
+}
+
+impl Row {
+    #[inline(always)]
+    fn cell(self, k: u32) -> Cell {
+        self.base + k * self.stride
+    }
+}
+
+// These are written without closures: only `#[inline(always)]` functions are sure to be compiled for the
+// instruction set of the machine that calls them.
+impl Step<Row> {
+    #[inline(always)]
+    fn run<M: Machine>(&self, m: &mut M, k: u32, advance: Cell) {
+        let value = match self.rule {
+            Rule::Linear(ref terms) => linear(m, terms, k),
+            Rule::Product(a, b) => {
+                let inner = convolution(m, a, b, k, k - 1);
+                let with_a = add_term(m, inner, b.head, a, k);
+                add_term(m, with_a, a.head, b, k)
+            }
+            Rule::Square(a) => square(m, a, k),
+            Rule::Quotient(numerator, b, inverse) => {
+                let inner = convolution(m, b, self.out, k, k - 1);
+                let known = add_term(m, inner, self.out.head, b, k);
+                let (numerator, known) = (coefficient(m, numerator, k), or_zero(m, known));
+                let (rest, inverse) = (m.binary(Binary::Sub, numerator, known), m.load(inverse));
+                Some(m.binary(Binary::Mul, rest, inverse))
+            }
+            Rule::Select(condition, yes, no) => {
+                let (condition, yes, no) = (m.load(condition), coefficient(m, yes, k), coefficient(m, no, k));
+                Some(m.select(condition, yes, no))
+            }
+        };
+        let mut value = or_zero(m, value);
+        if self.factor != Factor::One {
+            let factor = match self.factor {
+                Factor::Order => m.constant(f64::from(k)),
+                Factor::InverseOrder => m.constant(1.0 / f64::from(k)),
+                _ => m.load(advance),
+            };
+            value = m.binary(Binary::Mul, value, factor);
+        }
+        match (self.factor, self.out.stride) {
+            (Factor::Advance, _) => m.store(self.out.cell(k + 1), value),
+            (_, 0) => m.hold(self.out.base, value),
+            _ => m.store(self.out.cell(k), value),
+        }
+    }
+}
+
+#[inline(always)]
+fn or_zero<M: Machine>(m: &mut M, value: Option<M::Value>) -> M::Value {
+    match value {
+        Some(value) => value,
+        None => m.constant(0.0),
+    }
+}
+
+#[inline(always)]
+fn coefficient<M: Machine>(m: &mut M, row: Option<Row>, k: u32) -> M::Value {
+    match row {
+        Some(row) if k <= row.degree => m.load(row.cell(k)),
+        _ => m.constant(0.0),
+    }
+}
+
+/// `sum` plus the product of two cells.
+#[inline(always)]
+fn add_product<M: Machine>(m: &mut M, sum: Option<M::Value>, a: Cell, b: Cell) -> M::Value {
+    let (a, b) = (m.load(a), m.load(b));
+    match sum {
+        Some(sum) => m.mul_add(a, b, sum),
+        None => m.binary(Binary::Mul, a, b),
+    }
+}
+
+/// `sum` plus `weight` times coefficient `k` of `row`.
+#[inline(always)]
+fn add_term<M: Machine>(m: &mut M, sum: Option<M::Value>, weight: Option<Cell>, row: Row, k: u32) -> Option<M::Value> {
+    match weight {
+        Some(weight) if k <= row.degree => Some(add_product(m, sum, weight, row.cell(k))),
+        _ => sum,
+    }
+}
+
+#[inline(always)]
+fn linear<M: Machine>(m: &mut M, terms: &[(Weight, Row)], k: u32) -> Option<M::Value> {
+    let mut sum = None;
+    for &(weight, row) in terms {
+        sum = match weight {
+            _ if k > row.degree => sum,
+            Weight::Cell(cell) => add_term(m, sum, Some(cell), row, k),
+            Weight::Plus | Weight::Minus => {
+                let term = m.load(row.cell(k));
+                Some(match (sum, weight) {
+                    (Some(sum), Weight::Plus) => m.binary(Binary::Add, sum, term),
+                    (Some(sum), _) => m.binary(Binary::Sub, sum, term),
+                    (None, Weight::Plus) => term,
+                    (None, _) => m.unary(Unary::Neg, term),
+                })
+            }
+        };
+    }
+    sum
+}
+
+/// The sum of `a[j] * b[k - j]` for `j` from 1 to `top`. It runs from the middle outwards in two chains, so
+/// that the coefficients which were finished last are needed last.
+#[inline(always)]
+fn convolution<M: Machine>(m: &mut M, a: Row, b: Row, k: u32, top: u32) -> Option<M::Value> {
+    let (low, high) = (k.saturating_sub(b.degree).max(1), top.min(a.degree));
+    if low > high {
+        return None;
+    }
+    let (mut down, mut up) = ((low + high) / 2, (low + high) / 2 + 1);
+    let mut lower = add_product(m, None, a.base + down, b.base + k - down);
+    if up > high {
+        return Some(lower);
+    }
+    let mut upper = add_product(m, None, a.base + up, b.base + k - up);
+    while up < high {
+        (down, up) = (down - 1, up + 1);
+        lower = add_product(m, Some(lower), a.base + down, b.base + k - down);
+        upper = add_product(m, Some(upper), a.base + up, b.base + k - up);
+    }
+    if down > low {
+        lower = add_product(m, Some(lower), a.base + low, b.base + k - low);
+    }
+    Some(m.binary(Binary::Add, lower, upper))
+}
+
+#[inline(always)]
+fn square<M: Machine>(m: &mut M, a: Row, k: u32) -> Option<M::Value> {
+    let inner = convolution(m, a, a, k, (k - 1) / 2);
+    let mut twice = add_term(m, inner, a.head, a, k);
+    if let Some(half) = twice {
+        twice = Some(m.binary(Binary::Add, half, half));
+    }
+    if k.is_multiple_of(2) { Some(add_product(m, twice, a.cell(k / 2), a.cell(k / 2))) } else { twice }
+}

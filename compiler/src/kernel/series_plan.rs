@@ -1,0 +1,420 @@
+//! Turns formulas into Taylor recurrences with as few convolutions as it can.
+//!
+//! Above order 0 a constant has no coefficients, so sums and constant factors fold into weights, and only a
+//! product, quotient or function of changing values costs a convolution.
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::Cell;
+use super::series::{Factor, Recurrences, Row, Rule, Series, Step, TIME, UNIT, Weight};
+use super::tape::{Tape, whole_power};
+use crate::symbolic::{Binary, Graph, Id, Node, Unary};
+
+/// An index into [`Planner::tails`].
+type TailId = usize;
+
+/// The coefficients from order 1 up. Values that differ by a constant share them.
+struct Tail {
+    /// Set for time, variables and results, whose cells the caller knows.
+    base: Option<Cell>,
+    /// Earlier orders are used again.
+    history: bool,
+    degree: u32,
+}
+
+/// A tail with the formula for its order 0, or `None` if that is zero or never used.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Operand {
+    head: Option<Id>,
+    tail: TailId,
+}
+
+/// What a formula is, in terms of tails.
+#[derive(Clone)]
+enum Shape {
+    /// Exactly a constant times an operand.
+    Scaled(Id, Operand),
+    /// A weighted sum, up to a constant.
+    Sum(Vec<(Id, TailId)>),
+}
+
+pub struct Planner {
+    graph: Graph,
+    order: u32,
+    variables: usize,
+    tails: Vec<Tail>,
+    steps: Vec<Step<Operand>>,
+    shapes: FxHashMap<Id, Shape>,
+    uses: FxHashMap<Id, usize>,
+    /// Products and quotients already planned, by their value.
+    known: FxHashMap<Id, Operand>,
+    /// Time, the unit and the variables.
+    inputs: FxHashMap<Id, Cell>,
+    /// Where the tape must leave values.
+    results: Vec<(Id, Cell)>,
+    placed: FxHashMap<Id, Cell>,
+    cells: Cell,
+}
+
+impl Planner {
+    pub fn new(graph: &Graph, variables: usize, order: usize) -> Self {
+        let mut planner = Self {
+            graph: graph.clone(),
+            order: order as u32,
+            variables,
+            tails: Vec::new(),
+            steps: Vec::new(),
+            shapes: FxHashMap::default(),
+            uses: FxHashMap::default(),
+            known: FxHashMap::default(),
+            inputs: FxHashMap::default(),
+            results: Vec::new(),
+            placed: FxHashMap::default(),
+            cells: Series::row(order, variables),
+        };
+        for i in 0..variables {
+            let variable = planner.graph.var(i);
+            planner.input(variable, Series::row(order, i), planner.order);
+        }
+        planner.input(Id::TIME, TIME, 1);
+        planner
+    }
+
+    pub fn solution(mut self, rates: &[Id]) -> Recurrences {
+        self.plan(rates);
+        // The tape takes the unit as one more variable, and computes order 1 as well.
+        let unit = self.graph.var(self.variables);
+        self.inputs.insert(unit, UNIT);
+        for (i, &rate) in rates.iter().enumerate() {
+            let first = self.graph.mul(unit, rate);
+            self.results.push((first, Series::row(self.order as usize, i) + 1));
+            let rule = self.linear_rule(rate);
+            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor: Factor::Advance });
+        }
+        let last = self.order - 1;
+        self.finish(last)
+    }
+
+    pub fn formulas(mut self, roots: &[Id]) -> Recurrences {
+        let first = self.cells;
+        self.cells += roots.len() as Cell * (self.order + 1);
+        self.plan(roots);
+        for (&root, base) in roots.iter().zip((first..).step_by(self.order as usize + 1)) {
+            self.results.push((root, base));
+            let rule = self.linear_rule(root);
+            let tail = self.push(rule, Factor::One, None).tail;
+            self.tails[tail] = Tail { base: Some(base), history: true, ..self.tails[tail] };
+        }
+        let last = self.order;
+        self.finish(last)
+    }
+
+    fn input(&mut self, id: Id, cell: Cell, degree: u32) {
+        self.shapes.insert(id, Shape::Scaled(Id::ONE, Operand { head: Some(id), tail: self.tails.len() }));
+        self.tails.push(Tail { base: Some(cell), history: true, degree });
+        self.inputs.insert(id, cell);
+    }
+
+    fn plan(&mut self, roots: &[Id]) {
+        let nodes = self.graph.reachable(roots);
+        for id in nodes.iter().flat_map(|&id| self.graph[id].operands()).chain(roots.iter().copied()) {
+            *self.uses.entry(id).or_default() += 1;
+        }
+        nodes.into_iter().for_each(|id| self.visit(id));
+    }
+
+    /// Operands are visited first, so this recurses only through the few nodes that a derivative adds.
+    fn visit(&mut self, id: Id) {
+        if self.graph.is_live(id) && !self.shapes.contains_key(&id) {
+            self.graph[id].operands().for_each(|operand| self.visit(operand));
+            if !self.shapes.contains_key(&id) {
+                let shape = self.shape(id);
+                self.shapes.insert(id, shape);
+            }
+        }
+    }
+
+    fn shape(&mut self, id: Id) -> Shape {
+        let minus = self.graph.neg(Id::ONE);
+        match self.graph[id] {
+            Node::Unary(Unary::Neg, a) => self.scaled(a, minus),
+            Node::Unary(op, a) => {
+                let slope = op.derivative(&mut self.graph, a, id);
+                self.function(id, a, slope)
+            }
+            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                let mut terms = self.terms(a, Id::ONE);
+                terms.extend(self.terms(b, if op == Binary::Add { Id::ONE } else { minus }));
+                Shape::Sum(terms)
+            }
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(a) => self.scaled(b, a),
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(b) => self.scaled(a, b),
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) => {
+                let ((p, a), (q, b)) = (self.operand(a), self.operand(b));
+                Shape::Scaled(self.graph.mul(p, q), self.product(a, b))
+            }
+            Node::Binary(Binary::Div, a, b) if !self.graph.is_live(b) => {
+                let inverse = self.graph.div(Id::ONE, b);
+                self.scaled(a, inverse)
+            }
+            Node::Binary(Binary::Div, a, b) => {
+                let (p, a) = self.graph.is_live(a).then(|| self.operand(a)).map_or((a, None), |(p, a)| (p, Some(a)));
+                let (q, b) = self.operand(b);
+                Shape::Scaled(self.graph.div(p, q), self.quotient(a, b))
+            }
+            Node::Binary(Binary::Pow, a, b) => self.power(id, a, b),
+            Node::Select(condition, a, b) => {
+                let [a, b] = [a, b].map(|branch| self.graph.is_live(branch).then(|| self.whole(branch)));
+                let rule = Rule::Select(self.place(condition), a, b);
+                Shape::Scaled(Id::ONE, self.push(rule, Factor::One, Some(id)))
+            }
+            _ => unreachable!("switches are taken out before series are planned"),
+        }
+    }
+
+    fn power(&mut self, id: Id, base: Id, exponent: Id) -> Shape {
+        if self.graph.is_live(exponent) {
+            let log = self.graph.unary(Unary::Log, base);
+            let argument = self.graph.mul(exponent, log);
+            self.visit(argument);
+            return self.function(id, argument, id);
+        }
+        let Some(n) = whole_power(&self.graph, exponent) else {
+            let ratio = self.graph.div(id, base);
+            let slope = self.graph.mul(exponent, ratio);
+            return self.function(id, base, slope);
+        };
+        let (factor, x) = self.operand(base);
+        let mut power = x;
+        for bit in (0..n.unsigned_abs().ilog2()).rev() {
+            power = self.product(power, power);
+            if n.unsigned_abs() >> bit & 1 == 1 {
+                power = self.product(power, x);
+            }
+        }
+        let factor = self.graph.binary(Binary::Pow, factor, exponent);
+        Shape::Scaled(factor, if n < 0 { self.quotient(None, power) } else { power })
+    }
+
+    /// Any smooth `y = f(u)`, from `y' = slope * u'`. Order `k` of `y` needs the slope only below order `k`, so
+    /// the slope may be a formula of `y` itself, planned afterwards.
+    fn function(&mut self, y: Id, u: Id, slope: Id) -> Shape {
+        let terms = self.terms(u, Id::ONE);
+        if !self.graph.is_live(slope) {
+            return Shape::Sum(terms.into_iter().map(|(weight, tail)| (self.graph.mul(slope, weight), tail)).collect());
+        }
+        let divisor = match self.graph[slope] {
+            Node::Binary(Binary::Div, numerator, divisor) if !self.graph.is_live(numerator) => {
+                Some((numerator, divisor))
+            }
+            _ => None,
+        };
+        let first = self.steps.len();
+        let pending = |this: &mut Self, factor, head| {
+            let out = this.push(Rule::Linear(Vec::new()), factor, head);
+            this.tails[out.tail].degree = this.order;
+            out
+        };
+        let du = pending(self, Factor::Order, None);
+        let dy = divisor.map(|_| pending(self, Factor::One, None));
+        let out = pending(self, Factor::InverseOrder, Some(y));
+        self.tails[du.tail].degree = terms.iter().map(|term| self.tails[term.1].degree).max().unwrap_or(0);
+        self.shapes.insert(y, Shape::Scaled(Id::ONE, out));
+
+        let other = divisor.map_or(slope, |(_, divisor)| divisor);
+        self.visit(other);
+        let (factor, other) = self.operand(other);
+        let factor = divisor.map_or(factor, |(numerator, _)| self.graph.div(numerator, factor));
+        let terms = terms.into_iter().map(|(weight, tail)| (self.graph.mul(factor, weight), tail)).collect();
+        self.steps[first].rule = self.weighted(terms);
+        match dy {
+            Some(dy) => {
+                self.steps[first + 1].rule = self.quotient_rule(Some(du), other);
+                self.steps[first + 2].rule = Rule::Linear(vec![(Weight::Plus, dy)]);
+            }
+            None => self.steps[first + 1].rule = Rule::Product(other, du),
+        }
+        Shape::Scaled(Id::ONE, out)
+    }
+
+    fn product(&mut self, a: Operand, b: Operand) -> Operand {
+        let value = self.graph.mul(head(a), head(b));
+        let rule = match a.tail.cmp(&b.tail) {
+            _ if a == b => Rule::Square(a),
+            std::cmp::Ordering::Less => Rule::Product(a, b),
+            _ => Rule::Product(b, a),
+        };
+        self.once(value, rule)
+    }
+
+    fn quotient(&mut self, numerator: Option<Operand>, denominator: Operand) -> Operand {
+        let value = self.graph.div(numerator.map_or(Id::ONE, head), head(denominator));
+        let rule = self.quotient_rule(numerator, denominator);
+        self.once(value, rule)
+    }
+
+    fn quotient_rule(&mut self, numerator: Option<Operand>, denominator: Operand) -> Rule<Operand> {
+        let inverse = self.graph.div(Id::ONE, head(denominator));
+        Rule::Quotient(numerator, denominator, self.place(inverse))
+    }
+
+    fn once(&mut self, value: Id, rule: Rule<Operand>) -> Operand {
+        if let Some(&known) = self.known.get(&value) {
+            return known;
+        }
+        let out = self.push(rule, Factor::One, Some(value));
+        self.known.insert(value, out);
+        out
+    }
+
+    fn scaled(&mut self, id: Id, factor: Id) -> Shape {
+        match self.shapes[&id] {
+            Shape::Scaled(before, operand) => Shape::Scaled(self.graph.mul(factor, before), operand),
+            // The sum stays whole, so that products with it can be shared whatever their constant factors.
+            Shape::Sum(_) => {
+                let (before, operand) = self.operand(id);
+                Shape::Scaled(self.graph.mul(factor, before), operand)
+            }
+        }
+    }
+
+    /// The weighted tails of `factor * id`. A sum that is used elsewhere too is computed once, on its own.
+    fn terms(&mut self, id: Id, factor: Id) -> Vec<(Id, TailId)> {
+        let terms = match self.shapes.get(&id) {
+            None => Vec::new(),
+            Some(Shape::Sum(terms)) if terms.len() < 2 || self.uses.get(&id) == Some(&1) => terms.clone(),
+            Some(_) => {
+                let (weight, operand) = self.operand(id);
+                vec![(weight, operand.tail)]
+            }
+        };
+        terms.into_iter().map(|(weight, tail)| (self.graph.mul(factor, weight), tail)).collect()
+    }
+
+    /// `id` as a constant times an operand.
+    fn operand(&mut self, id: Id) -> (Id, Operand) {
+        let operand = match self.shapes[&id].clone() {
+            Shape::Scaled(factor, operand) => return (factor, operand),
+            Shape::Sum(terms) => self.with_head(id, terms),
+        };
+        self.shapes.insert(id, Shape::Scaled(Id::ONE, operand));
+        (Id::ONE, operand)
+    }
+
+    /// `id` as an operand with no factor.
+    fn whole(&mut self, id: Id) -> Operand {
+        let terms = self.terms(id, Id::ONE);
+        self.with_head(id, terms)
+    }
+
+    fn with_head(&mut self, id: Id, terms: Vec<(Id, TailId)>) -> Operand {
+        if let [(Id::ONE, tail)] = terms[..] {
+            return Operand { head: Some(id), tail };
+        }
+        let rule = self.weighted(terms);
+        self.push(rule, Factor::One, Some(id))
+    }
+
+    fn linear_rule(&mut self, id: Id) -> Rule<Operand> {
+        let terms = self.terms(id, Id::ONE);
+        self.weighted(terms)
+    }
+
+    /// One term for each tail, in the order in which the tails are finished.
+    fn weighted(&mut self, terms: Vec<(Id, TailId)>) -> Rule<Operand> {
+        let mut merged: IndexMap<TailId, Id> = IndexMap::new();
+        for (weight, tail) in terms {
+            let total = merged.entry(tail).or_insert(Id::ZERO);
+            *total = self.graph.add(*total, weight);
+        }
+        merged.sort_keys();
+        let weigh = |(tail, weight): (TailId, Id)| {
+            let weight = match self.graph.value(weight) {
+                Some(0.0) => return None,
+                Some(1.0) => Weight::Plus,
+                Some(-1.0) => Weight::Minus,
+                _ => Weight::Cell(self.place(weight)),
+            };
+            Some((weight, Operand { head: None, tail }))
+        };
+        Rule::Linear(merged.into_iter().filter_map(weigh).collect())
+    }
+
+    fn push(&mut self, rule: Rule<Operand>, factor: Factor, head: Option<Id>) -> Operand {
+        let degree = |operand: &Operand| self.tails[operand.tail].degree;
+        let degree = match &rule {
+            Rule::Linear(terms) => terms.iter().map(|term| degree(&term.1)).max().unwrap_or(0),
+            Rule::Product(a, b) => degree(a) + degree(b),
+            Rule::Square(a) => 2 * degree(a),
+            Rule::Quotient(..) => self.order,
+            Rule::Select(_, a, b) => a.iter().chain(b).map(degree).max().unwrap_or(0),
+        };
+        let out = Operand { head, tail: self.tails.len() };
+        self.tails.push(Tail { base: None, history: false, degree: degree.min(self.order) });
+        self.steps.push(Step { out, rule, factor });
+        out
+    }
+
+    /// A cell in which the tape will leave the value of `id`.
+    fn place(&mut self, id: Id) -> Cell {
+        if let Some(&cell) = self.inputs.get(&id).or(self.placed.get(&id)) {
+            return cell;
+        }
+        self.cells += 1;
+        self.results.push((id, self.cells - 1));
+        self.placed.insert(id, self.cells - 1);
+        self.cells - 1
+    }
+
+    /// Gives the tails their cells.
+    fn finish(mut self, last: u32) -> Recurrences {
+        let steps = std::mem::take(&mut self.steps);
+        for step in &steps {
+            match step.rule {
+                Rule::Product(a, b) => [a, b].iter().for_each(|operand| self.tails[operand.tail].history = true),
+                Rule::Quotient(_, b, _) => {
+                    [b, step.out].iter().for_each(|operand| self.tails[operand.tail].history = true)
+                }
+                Rule::Square(a) => self.tails[a.tail].history = true,
+                Rule::Linear(_) | Rule::Select(..) => {}
+            }
+        }
+        for tail in self.tails.iter_mut().filter(|tail| tail.base.is_none()) {
+            // Order 0 lives elsewhere, so a row with a history begins one cell early.
+            tail.base = Some(self.cells - Cell::from(tail.history));
+            self.cells += if tail.history { tail.degree.min(last) } else { 1 };
+        }
+        let steps = steps.into_iter().map(|step| self.with_cells(step)).collect();
+        let advance = self.cells;
+        Recurrences {
+            tape: Tape::new(&self.graph, &self.inputs, &self.results, advance as usize + 1),
+            steps,
+            last,
+            advance,
+        }
+    }
+
+    fn with_cells(&mut self, Step { out, rule, factor }: Step<Operand>) -> Step<Row> {
+        let mut row = |operand: Operand, needs_head: bool| {
+            let head = operand.head.filter(|_| needs_head).map(|id| self.place(id));
+            let Tail { base, history, degree } = self.tails[operand.tail];
+            Row { head, base: base.unwrap_or_default(), stride: Cell::from(history), degree }
+        };
+        let out = row(out, matches!(rule, Rule::Quotient(..)));
+        let rule = match rule {
+            Rule::Linear(terms) => Rule::Linear(terms.into_iter().map(|(weight, a)| (weight, row(a, false))).collect()),
+            Rule::Product(a, b) => Rule::Product(row(a, true), row(b, true)),
+            Rule::Square(a) => Rule::Square(row(a, true)),
+            Rule::Quotient(a, b, inverse) => Rule::Quotient(a.map(|a| row(a, false)), row(b, false), inverse),
+            Rule::Select(condition, a, b) => {
+                Rule::Select(condition, a.map(|a| row(a, false)), b.map(|b| row(b, false)))
+            }
+        };
+        Step { out, rule, factor }
+    }
+}
+
+fn head(operand: Operand) -> Id {
+    operand.head.unwrap_or(Id::ZERO)
+}

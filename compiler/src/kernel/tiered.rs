@@ -1,0 +1,80 @@
+//! Decides when a program is worth compiling, and holds the memory that it runs on.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::Program;
+use super::interpret::{Interpreter, interpret};
+use super::jit::Native;
+
+/// A program this small compiles in a few milliseconds, so it is compiled at once.
+const SMALL: usize = 2_500;
+
+/// Compiling an operation takes about as long as interpreting it this many times.
+const BREAK_EVEN_RUNS: usize = 600;
+
+/// Past this, straight-line code falls out of the caches and is no faster than the interpreter's loops.
+const HUGE: usize = 300_000;
+
+/// What runs a kernel. The results are the same to the last bit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    /// Cranelift, once the program is small enough or has run often enough to repay it.
+    #[default]
+    Tiered,
+    /// As `Tiered`, for a kernel that may run only a few times: even a small one waits.
+    Patient,
+    Interpreter,
+    Cranelift,
+}
+
+pub struct Kernel<P> {
+    pub program: P,
+    native: OnceLock<Option<Native>>,
+    runs: AtomicUsize,
+    runs_before_compiling: usize,
+}
+
+impl<P: Program> Kernel<P> {
+    pub fn new(program: P, engine: Engine) -> Self {
+        let runs_before_compiling = match (engine, program.size()) {
+            (Engine::Cranelift, _) | (Engine::Tiered, ..=SMALL) => 0,
+            (Engine::Interpreter, _) | (_, HUGE..) => usize::MAX,
+            _ => BREAK_EVEN_RUNS,
+        };
+        Self { program, native: OnceLock::new(), runs: AtomicUsize::new(0), runs_before_compiling }
+    }
+
+    pub fn is_compiled(&self) -> bool {
+        self.native.get().is_some_and(Option::is_some)
+    }
+
+    pub fn memory(&self) -> Vec<f64> {
+        let tape = self.program.tape();
+        let mut cells = vec![0.0; tape.cells];
+        tape.constants.iter().for_each(|&(cell, value)| cells[cell as usize] = value);
+        cells
+    }
+
+    pub fn set_params(&self, cells: &mut [f64], params: &[f64]) {
+        let tape = self.program.tape();
+        tape.params.iter().for_each(|&(cell, i)| cells[cell as usize] = params[i]);
+        tape.run_setup(&mut Interpreter::<false>(cells));
+    }
+
+    #[inline]
+    pub fn run(&self, cells: &mut [f64]) {
+        match self.native.get() {
+            Some(Some(native)) => native.run(cells),
+            _ => self.run_cold(cells),
+        }
+    }
+
+    fn run_cold(&self, cells: &mut [f64]) {
+        let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling;
+        match is_due.then(|| self.native.get_or_init(|| Native::compile(&self.program))) {
+            Some(Some(native)) => native.run(cells),
+            _ => interpret(&self.program, cells),
+        }
+    }
+}

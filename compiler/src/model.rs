@@ -1,0 +1,141 @@
+//! A checked model: a [`System`] of equations, and what its parts are called.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::source::{Sources, Span};
+use crate::symbolic::{self, Id, Printer};
+use crate::syntax::ast::Kind;
+use crate::system::{System, Target};
+
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub name: String,
+    pub variant: String,
+    pub description: Option<String>,
+    pub time: Option<TimeSpan>,
+    pub system: System,
+    /// Compartments and states, in the order of the system's variables.
+    pub variables: Vec<Symbol>,
+    /// In the order of the system's parameters.
+    pub parameters: Vec<Parameter>,
+    /// The `let` and `output` formulas.
+    pub formulas: Vec<Symbol>,
+    pub flows: Vec<Flow>,
+    /// For each variable, the part of its rate of change that is written out and not made of flows.
+    pub written: Vec<Option<(Id, Span)>>,
+    /// In the order of the system's events.
+    pub events: Vec<EventInfo>,
+    pub sources: Sources,
+}
+
+/// A named value, or one element of a named array.
+#[derive(Clone, Debug)]
+pub struct Symbol {
+    /// With its subscripts, as in `S[young]`.
+    pub name: String,
+    pub kind: Kind,
+    /// The leaf of a variable or parameter, or the formula of anything else.
+    pub expr: Id,
+    pub description: Option<Arc<str>>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub symbol: Symbol,
+    pub range: Option<[f64; 2]>,
+    /// A variant or `--set` chose its value.
+    pub pinned: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub symbol: Symbol,
+    /// Variables and their coefficients, on the left and on the right of the arrow.
+    pub sides: [Vec<(usize, Id)>; 2],
+    /// The net coefficient of each variable that it changes.
+    pub changes: Vec<(usize, Id)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct EventInfo {
+    pub name: String,
+    pub description: Option<String>,
+    pub span: Span,
+}
+
+/// The `time` line, as formulas of the parameters.
+#[derive(Clone, Debug)]
+pub struct TimeSpan {
+    pub from: Id,
+    pub to: Id,
+    pub step: Option<Id>,
+    pub unit: Option<String>,
+}
+
+impl Symbol {
+    /// The name without subscripts.
+    pub fn array(&self) -> &str {
+        self.name.split('[').next().unwrap_or_default()
+    }
+}
+
+impl Model {
+    pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        let parameters = self.parameters.iter().map(|parameter| &parameter.symbol);
+        self.variables.iter().chain(&self.formulas).chain(parameters).chain(self.flows.iter().map(|flow| &flow.symbol))
+    }
+
+    /// The value called `name`, or every element of the array of that name.
+    pub fn find(&self, name: &str) -> Vec<&Symbol> {
+        let name: String = name.split_whitespace().collect();
+        self.symbols().filter(|symbol| symbol.name == name || symbol.array() == name).collect()
+    }
+
+    pub fn target(&self, target: Target) -> &Symbol {
+        match target {
+            Target::Var(i) => &self.variables[i],
+            Target::Param(i) => &self.parameters[i].symbol,
+        }
+    }
+
+    /// The names of the variables and parameters, for a [`Printer`].
+    pub fn leaf_names(&self) -> FxHashMap<Id, String> {
+        let leaves = self.symbols().filter(|symbol| symbol.kind.is_settable());
+        leaves.map(|symbol| (symbol.expr, symbol.name.clone())).collect()
+    }
+
+    /// As `leaf_names`, and the `let` and `output` formulas that are worth calling by name.
+    pub fn formula_names(&self) -> FxHashMap<Id, String> {
+        let mut names = self.leaf_names();
+        for formula in self.formulas.iter().filter(|formula| self.system.graph[formula.expr].operands().count() > 0) {
+            names.entry(formula.expr).or_insert_with(|| formula.name.clone());
+        }
+        names
+    }
+
+    /// A formula as a message would quote it, cut short if it is long.
+    pub fn quote(&self, expr: Id) -> String {
+        const LONGEST: usize = 100;
+        let mut printer = Printer::new(&self.system.graph, self.formula_names());
+        printer.abbreviate(&[expr], LONGEST);
+        let text = printer.definition(expr);
+        text.char_indices().nth(LONGEST).map_or(text.clone(), |(cut, _)| format!("{}...", &text[..cut]))
+    }
+
+    /// Weighted sums of variables that neither the equations nor the events change.
+    pub fn conserved_totals(&self) -> Vec<Vec<(usize, f64)>> {
+        let mut graph = self.system.graph.clone();
+        let mut groups = vec![self.system.rates.iter().copied().enumerate().collect()];
+        for event in &self.system.events {
+            let jumps = event.assignments.iter().filter_map(|&(target, value)| match target {
+                Target::Var(i) => Some((i, graph.sub(value, self.variables[i].expr))),
+                Target::Param(_) => None,
+            });
+            groups.push(jumps.collect());
+        }
+        symbolic::conserved_totals(&mut graph, self.variables.len(), &groups)
+    }
+}

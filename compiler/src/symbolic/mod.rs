@@ -1,0 +1,18 @@
+//! Expressions as a shared graph, and the algebra on them.
+
+mod conserved;
+mod diff;
+mod graph;
+mod op;
+mod print;
+mod rounding;
+mod simplify;
+mod tidy;
+
+pub use conserved::conserved_totals;
+pub use diff::Form;
+pub use graph::{Graph, Id, Node};
+pub use op::{Binary, Unary, select};
+pub use print::{Printer, number};
+pub use rounding::Rounding;
+pub use tidy::Tidier;

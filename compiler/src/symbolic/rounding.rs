@@ -1,0 +1,60 @@
+//! How far rounding can move a formula's value: a running error bound (Higham 2002, section 3.3).
+//!
+//! A difference of nearly equal terms may be all noise, and a solver must not try to resolve that.
+
+use rustc_hash::FxHashMap;
+
+use super::{Graph, Id, Node};
+
+/// Errors are magnified by this while their effect is measured, so that they are not themselves rounded away.
+const MAGNIFY: f64 = 1024.0;
+
+pub struct Rounding {
+    /// Nodes in order, with operands renumbered as positions in this list.
+    nodes: Vec<(Node, [usize; 3])>,
+    roots: Vec<usize>,
+}
+
+impl Rounding {
+    pub fn new(graph: &Graph, roots: &[Id]) -> Self {
+        let order = graph.reachable(roots);
+        let position: FxHashMap<Id, usize> = order.iter().copied().zip(0..).collect();
+        let renumber = |&id: &Id| {
+            let mut operands = graph[id].operands().map(|operand| position[&operand]);
+            (graph[id], std::array::from_fn(|_| operands.next().unwrap_or(0)))
+        };
+        Self { nodes: order.iter().map(renumber).collect(), roots: roots.iter().map(|root| position[root]).collect() }
+    }
+
+    /// A bound for each root, given what each variable may be off by beyond its own rounding.
+    pub fn bounds(&self, t: f64, x: &[f64], params: &[f64], doubt: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut known: Vec<(f64, f64)> = Vec::with_capacity(self.nodes.len());
+        let size = |change: f64| if change.is_finite() { change.abs() / MAGNIFY } else { 0.0 };
+        for &(node, [a, b, c]) in &self.nodes {
+            let moved = |i: usize| known[i].0 + MAGNIFY * known[i].1;
+            let (value, inherited) = match node {
+                Node::Const(bits) => (f64::from_bits(bits), None),
+                Node::Param(i) => (params[i as usize], None),
+                Node::Time => (t, Some(0.0)),
+                Node::Var(i) => (x[i as usize], Some(doubt(i as usize))),
+                Node::Select(..) => {
+                    let (value, error) = known[if known[a].0 == 0.0 { c } else { b }];
+                    (value, Some(error))
+                }
+                Node::Unary(op, _) => {
+                    let value = op.apply(known[a].0);
+                    (value, (known[a].1 > 0.0).then(|| size(op.apply(moved(a)) - value)))
+                }
+                Node::Binary(op, ..) => {
+                    let value = op.apply(known[a].0, known[b].0);
+                    let effect =
+                        || size(op.apply(moved(a), known[b].0) - value) + size(op.apply(known[a].0, moved(b)) - value);
+                    (value, (known[a].1 + known[b].1 > 0.0).then(effect))
+                }
+            };
+            // What depends only on parameters rounds the same way every time, so it is not noise.
+            known.push((value, inherited.map_or(0.0, |error| error + size(MAGNIFY * f64::EPSILON * value))));
+        }
+        self.roots.iter().map(|&root| known[root].1).collect()
+    }
+}

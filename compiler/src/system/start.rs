@@ -1,0 +1,90 @@
+//! Settles the parameters and starts, which may be defined through one another in any order.
+
+use rustc_hash::FxHashMap;
+
+use super::{System, Target};
+use crate::symbolic::{Graph, Id};
+
+/// Every parameter and start as a formula of the start time and of a few given values alone.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// Its variables are the given values, in order.
+    pub graph: Graph,
+    pub params: Vec<Id>,
+    pub starts: Vec<Id>,
+}
+
+impl Start {
+    /// `given` are the targets whose own definitions are set aside. Fails with a circle of definitions.
+    pub fn new(system: &System, given: &[Target]) -> Result<Start, Vec<Target>> {
+        let mut graph = Graph::default();
+        // `None` marks a node that is waiting for its operands.
+        let mut settled: FxHashMap<Id, Option<Id>> = FxHashMap::default();
+        let mut stack: Vec<(Id, bool)> =
+            system.params.iter().chain(&system.starts).rev().map(|&id| (id, false)).collect();
+        let slots: FxHashMap<Target, Id> =
+            given.iter().enumerate().map(|(i, &target)| (target, graph.var(i))).collect();
+        while let Some((id, ready)) = stack.pop() {
+            let node = system.graph[id];
+            let target = Target::of(node);
+            let definition =
+                target.filter(|target| !slots.contains_key(target)).map(|target| system.definition(target));
+            let value = |id: Id| settled[&id].expect("operands are settled first");
+            if ready {
+                let new = match (target, definition) {
+                    (_, Some(definition)) => value(definition),
+                    (Some(target), None) => slots[&target],
+                    (None, None) => graph.make(node.map(value)),
+                };
+                settled.insert(id, Some(new));
+                continue;
+            }
+            match settled.get(&id) {
+                Some(Some(_)) => {}
+                Some(None) => {
+                    let path = stack.iter().filter(|entry| entry.1).skip_while(|entry| entry.0 != id);
+                    return Err(path.filter_map(|entry| Target::of(system.graph[entry.0])).collect());
+                }
+                None => {
+                    settled.insert(id, None);
+                    stack.push((id, true));
+                    stack.extend(node.operands().chain(definition).map(|operand| (operand, false)));
+                }
+            }
+        }
+        let all = |count: usize, target: fn(usize) -> Target| {
+            let value = |target| slots.get(&target).copied().or_else(|| settled[&system.definition(target)]);
+            (0..count).filter_map(|i| value(target(i))).collect()
+        };
+        Ok(Start {
+            params: all(system.params.len(), Target::Param),
+            starts: all(system.starts.len(), Target::Var),
+            graph,
+        })
+    }
+
+    /// The parameters and the starts.
+    pub fn evaluate(&self, t: f64, given: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let mut params = self.graph.evaluate(&[&self.params[..], &self.starts].concat(), t, given, &[]);
+        let starts = params.split_off(self.params.len());
+        (params, starts)
+    }
+}
+
+impl System {
+    /// Checks that a run can begin at `starts`, or gives the first variable at fault.
+    ///
+    /// A compartment such as `1 - 0.9 - 0.1`, below zero by rounding alone, becomes the zero that was meant.
+    pub fn admit(&self, starts: &mut [f64]) -> Result<(), usize> {
+        let rounding = 8.0 * f64::EPSILON * starts.iter().map(|x| x.abs()).sum::<f64>();
+        for (i, (x, &is_compartment)) in starts.iter_mut().zip(&self.compartments).enumerate() {
+            if !x.is_finite() || is_compartment && *x < -rounding {
+                return Err(i);
+            }
+            if is_compartment && *x < 0.0 {
+                *x = 0.0;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,108 @@
+//! Which events are due, and their firing.
+
+use modelc_compiler::system::Target;
+
+use super::outcome::Cause;
+use crate::dynamics::{Bound, Dynamics, EventKernels, Params};
+use crate::grid::{Ladder, slack};
+
+pub(crate) struct Events<'a> {
+    dynamics: &'a Dynamics,
+    kernels: &'a EventKernels,
+    conditions: Bound<'a>,
+    times: Bound<'a>,
+    resets: Vec<Option<Bound<'a>>>,
+    states: Vec<State>,
+    /// The last instant at which events fired, and how many did.
+    fired: (f64, usize),
+    /// When the next timed event is due.
+    pub next_time: f64,
+}
+
+#[derive(Clone, Copy)]
+struct State {
+    /// Its condition was true when last seen.
+    holds: bool,
+    is_pending: bool,
+    last_fired: f64,
+}
+
+impl<'a> Events<'a> {
+    pub fn new(dynamics: &'a Dynamics) -> Self {
+        let kernels = dynamics.events();
+        Self {
+            dynamics,
+            kernels,
+            conditions: Bound::new(&kernels.conditions),
+            times: Bound::new(&kernels.times),
+            resets: kernels.resets.iter().map(|_| None).collect(),
+            states: Vec::new(),
+            fired: (f64::NAN, 0),
+            next_time: f64::INFINITY,
+        }
+    }
+
+    /// A condition that holds at the start has not turned true, so it does not fire.
+    pub fn begin(&mut self) {
+        self.fired = (f64::NAN, 0);
+        self.states.clear();
+        self.states.resize(self.resets.len(), State { holds: true, is_pending: false, last_fired: f64::NEG_INFINITY });
+    }
+
+    /// The first event, in the order written, that is due at `t`.
+    pub fn next_due(&mut self, params: &Params, t: f64) -> Result<Option<usize>, Cause> {
+        self.next_time = f64::INFINITY;
+        // The conditions are in terms of modes, and the times of parameters, so neither needs the state.
+        let (conditions, times) = (self.conditions.call(params, t, &[]), self.times.call(params, t, &[]));
+        for (event, state) in self.states.iter_mut().enumerate() {
+            let next = occurrence(times[2 * event], times[2 * event + 1], t, state.last_fired);
+            let next = next.filter(|_| !conditions[event].is_nan()).ok_or(Cause::BadEvent(event))?;
+            let holds = conditions[event] != 0.0;
+            state.is_pending |= holds && !state.holds || next <= t + slack(t);
+            state.holds = holds;
+            self.next_time = self.next_time.min(next);
+        }
+        Ok(self.states.iter().position(|state| state.is_pending))
+    }
+
+    pub fn fired_at(&self, t: f64) -> usize {
+        if self.fired.0 == t { self.fired.1 } else { 0 }
+    }
+
+    /// Makes the event's assignments, and returns the switches whose guards use them.
+    pub fn fire(&mut self, event: usize, params: &mut Params, t: f64, x: &mut [f64]) -> Result<&'a [usize], Cause> {
+        self.fired = (t, self.fired_at(t) + 1);
+        (self.states[event].is_pending, self.states[event].last_fired) = (false, t);
+        let values =
+            self.resets[event].get_or_insert_with(|| Bound::new(&self.kernels.resets[event])).call(params, t, x);
+        let assignments =
+            || self.dynamics.system().events[event].assignments.iter().map(|a| a.0).zip(values.iter().copied());
+        if assignments()
+            .any(|(target, value)| matches!(target, Target::Var(_)) && value.is_infinite() || value.is_nan())
+        {
+            return Err(Cause::BadEvent(event));
+        }
+        for (target, value) in assignments() {
+            match target {
+                Target::Var(i) => x[i] = value,
+                Target::Param(i) => params.set(i, value),
+            }
+        }
+        Ok(&self.kernels.touched[event])
+    }
+}
+
+/// The first of the times `first + k * period` that is not before `now` and has not fired; `None` if they make
+/// no sense. It is worked out afresh each time, since an event may change the parameters that they come from.
+fn occurrence(first: f64, period: f64, now: f64, last_fired: f64) -> Option<f64> {
+    let is_open = |time: f64| time >= now - slack(now) && (last_fired < now || time > now + slack(now));
+    if first.is_nan() || period.is_nan() || period <= 16.0 * slack(now) {
+        return None;
+    }
+    if period.is_infinite() || first.is_infinite() {
+        return Some(if is_open(first) { first } else { f64::INFINITY });
+    }
+    let ladder = Ladder::new(first, period);
+    let nearly = (((now - first) / period).floor() - 1.0).max(0.0);
+    (0..4).map(|k| ladder.at(nearly + f64::from(k))).find(|&time| is_open(time))
+}

@@ -1,0 +1,375 @@
+//! One trajectory, handed out piece by piece, through events and switches.
+//!
+//! The integrator knows nothing of output times: its steps depend only on the model and the end of the run, so
+//! no result depends on which rows are asked for.
+
+mod composer;
+mod events;
+mod monitor;
+mod outcome;
+mod piece;
+mod switches;
+mod tracker;
+
+use self::events::Events;
+use self::monitor::Monitor;
+pub use self::outcome::{Cause, Failure, Notice, NoticeKind, Snapshot};
+pub use self::piece::Piece;
+use self::switches::{Change, Switches};
+pub(crate) use self::tracker::Tracker;
+use crate::dynamics::Dynamics;
+use crate::poly;
+use crate::solver::{Context, Settings, Solver, Stuck, Work, shortest_step};
+
+/// Events may trigger one another this many times at one instant, beyond firing once each.
+const LONGEST_CASCADE: usize = 1000;
+
+/// This many changes in a row, each within a few floats of the last, will never get anywhere.
+const LONGEST_PILE_UP: u32 = 500;
+const PILED: f64 = 256.0;
+
+/// Steps without error control, to pass a point where the solution is not smooth: how many in a row, and the
+/// share of a variable's largest size that one may change it by.
+const MOST_FORCED_STEPS: u32 = 100;
+const FORCED_CHANGE: f64 = 1e-6;
+
+/// The pace is checked after this many steps, and the run is given up if it would need more than the most.
+const PACE_INTERVAL: u64 = 1 << 17;
+const MOST_STEPS: f64 = 1e11;
+
+/// Steps between looks at variables that have underflowed.
+const FADED_INTERVAL: u64 = 16;
+
+pub struct Integrator<'a> {
+    cx: Context<'a>,
+    settings: Settings,
+    solver: Solver<'a>,
+    switches: Option<Switches<'a>>,
+    events: Option<Events<'a>>,
+    monitor: Monitor,
+    start: f64,
+    t: f64,
+    x: Vec<f64>,
+    /// Where the last piece began.
+    previous: f64,
+    epoch: u64,
+    /// The last piece ended at a switch, which is dealt with once the caller has seen the piece.
+    arrival: Option<usize>,
+    /// The polynomials of the last piece if it was forced, and how many such steps have come in a row.
+    forced: (Vec<f64>, u32),
+    /// The time of the last change, and how many have come with next to no time between.
+    pile: (f64, u32),
+    /// Steps so far, and the time at the last check of the pace.
+    pace: (u64, f64),
+}
+
+impl<'a> Integrator<'a> {
+    pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Self {
+        let size = dynamics.size();
+        let has_switches = !dynamics.switches.switches.is_empty();
+        Self {
+            cx: Context::new(dynamics, settings),
+            settings: *settings,
+            solver: Solver::new(size, settings),
+            switches: has_switches.then(|| Switches::new(&dynamics.switches, size, settings)),
+            events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics)),
+            monitor: Monitor::default(),
+            start: 0.0,
+            t: 0.0,
+            x: vec![0.0; size],
+            previous: 0.0,
+            epoch: 0,
+            arrival: None,
+            forced: (Vec::new(), 0),
+            pile: (0.0, 0),
+            pace: (0, 0.0),
+        }
+    }
+
+    /// Starts a trajectory, and fires the events of its first instant. Nothing of an earlier one remains.
+    pub fn begin(&mut self, t: f64, x: &[f64], params: &[f64]) -> Result<(), Failure> {
+        let system = self.cx.dynamics.system();
+        (self.start, self.previous, self.t, self.epoch, self.arrival) = (t, t, t, self.epoch + 1, None);
+        (self.forced.1, self.pile, self.pace, self.cx.work) = (0, (t, 0), (0, t), Work::default());
+        self.x.copy_from_slice(x);
+        self.cx.params.reset(params, self.switches.as_ref().map_or(0, Switches::count));
+        self.monitor.begin(&system.compartments, x);
+        system.admit(&mut self.x).map_err(|i| self.failure(Cause::BadStart(i)))?;
+        self.cx.tolerance.begin(&self.x);
+        self.solver.begin();
+        self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
+        self.events.iter_mut().for_each(Events::begin);
+        self.fire_events().map_err(|cause| self.failure(cause))
+    }
+
+    pub fn time(&self) -> f64 {
+        self.t
+    }
+
+    pub fn state(&self) -> &[f64] {
+        &self.x
+    }
+
+    pub fn params(&self) -> &[f64] {
+        self.cx.model_params()
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn work(&self) -> Work {
+        self.cx.work
+    }
+
+    pub fn notices(&self) -> &[Notice] {
+        &self.monitor.notices
+    }
+
+    /// The next piece of the solution up to `until`. After the last, the events at `until` fire and this gives `None`.
+    #[inline]
+    pub fn next_piece(&mut self, until: f64) -> Result<Option<Piece<'_>>, Failure> {
+        match self.advance(until) {
+            Ok(has_moved) => Ok(has_moved.then(|| self.piece())),
+            Err(cause) => Err(self.failure(cause)),
+        }
+    }
+
+    pub fn run_to(&mut self, until: f64) -> Result<(), Failure> {
+        while self.next_piece(until)?.is_some() {}
+        Ok(())
+    }
+
+    #[inline]
+    fn piece(&self) -> Piece<'_> {
+        let piece = last_step(&self.solver, &self.forced.0, self.previous);
+        Piece { to: self.t, end: &self.x, params: self.params(), epoch: self.epoch, ..piece }
+    }
+
+    #[inline]
+    fn advance(&mut self, until: f64) -> Result<bool, Cause> {
+        let next_event = |events: &Option<Events>| events.as_ref().map_or(f64::INFINITY, |events| events.next_time);
+        if self.arrival.is_some() || next_event(&self.events) <= self.t + crate::grid::slack(self.t) {
+            self.settle()?;
+        }
+        if self.t >= until {
+            return self.check_end().map(|()| false);
+        }
+        let (stop, end) = loop {
+            let stop = until.min(next_event(&self.events));
+            self.step(stop)?;
+            match self.find_change() {
+                Some(Change::Departure(switch)) => self.depart(switch)?,
+                Some(Change::Arrival(switch, t)) => {
+                    self.arrival = Some(switch);
+                    break (stop, t);
+                }
+                None => break (stop, self.solver.step.t),
+            }
+        };
+        self.commit(end, stop);
+        self.pace.0 += 1;
+        if self.pace.0.is_multiple_of(FADED_INTERVAL) {
+            self.check_pace(until)?;
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    fn step(&mut self, stop: f64) -> Result<(), Cause> {
+        match self.solver.step(&mut self.cx, self.t, &self.x, stop) {
+            Ok(()) => {
+                self.forced.0.clear();
+                if self.forced.1 > 0 && self.solver.step.t - self.t > PILED * shortest_step(self.t) {
+                    self.forced.1 = 0;
+                }
+                Ok(())
+            }
+            Err(stuck) => self.force_step(stuck, stop),
+        }
+    }
+
+    /// One tiny Euler step, where no method can meet the tolerance: at a root of zero, say, or the edge of a domain
+    /// that a switch guards. If the step would matter, or does not help, the run has failed.
+    #[cold]
+    fn force_step(&mut self, stuck: Stuck, stop: f64) -> Result<(), Cause> {
+        let t = self.t;
+        let rates = self.cx.rhs(t, &self.x).to_vec();
+        if let Some(i) = rates.iter().position(|rate| !rate.is_finite()) {
+            return Err(self.x.iter().position(|x| x.abs() > 1e100).map_or(Cause::Undefined(i), Cause::BlowUp));
+        }
+        if stuck == Stuck::NotAnalytic {
+            return Err(Cause::NotAnalytic);
+        }
+        let step = &mut self.solver.step;
+        step.t = stop.min(t + shortest_step(t) * f64::from(1 << (self.forced.1 / 2).min(10)));
+        step.unit = step.t - t;
+        let share = |i: usize| {
+            if self.cx.tolerance.is_filling(i) { 0.0 } else { (step.unit * rates[i]).abs() / self.monitor.peaks[i] }
+        };
+        let worst = (0..rates.len()).max_by(|&i, &j| share(i).total_cmp(&share(j))).unwrap_or(0);
+        let huge = self.x.iter().position(|x| x.abs() > 1e-20 * f64::MAX);
+        if share(worst) > FORCED_CHANGE || self.forced.1 >= MOST_FORCED_STEPS || huge.is_some() {
+            let is_growing = self.x[worst] * rates[worst] > 0.0 && self.x[worst].abs() >= self.monitor.peaks[worst];
+            return Err(huge.or(is_growing.then_some(worst)).map_or(Cause::Singular(worst), Cause::BlowUp));
+        }
+        self.forced.0.clear();
+        self.forced.1 += 1;
+        for ((end, &x), rate) in step.end.iter_mut().zip(&self.x).zip(&rates) {
+            // Landing exactly on zero lets `x' = -sqrt(x)` come to rest there.
+            *end = if (x + step.unit * rate) * x.signum() < 0.0 && x != 0.0 { 0.0 } else { x + step.unit * rate };
+            self.forced.0.extend([x, *end - x]);
+        }
+        step.slope.copy_from_slice(&rates);
+        Ok(())
+    }
+
+    #[inline]
+    fn find_change(&mut self) -> Option<Change> {
+        let switches = self.switches.as_mut()?;
+        let piece = last_step(&self.solver, &self.forced.0, self.t);
+        let mut from = piece.from;
+        while from < piece.to {
+            match switches.scan(&mut self.cx.params, &piece, from, piece.to) {
+                // The solution up to here stands, and the next step finds the switch on its way out.
+                Some(Change::Departure(switch)) if from > piece.from => return Some(Change::Arrival(switch, from)),
+                None => from = switches.composer.segment.to,
+                change => return change,
+            }
+        }
+        None
+    }
+
+    /// Moves to `end`, a time within the last step.
+    #[inline]
+    fn commit(&mut self, end: f64, stop: f64) {
+        if end < self.solver.step.t {
+            let mut state = self.x.clone();
+            last_step(&self.solver, &self.forced.0, self.t).state_at(end, &mut state);
+            (self.solver.step.end, self.solver.step.t) = (state, end);
+        }
+        let piece = last_step(&self.solver, &self.forced.0, self.t);
+        // A step that was cut short may have been long enough to turn several times.
+        let slopes = (self.arrival.is_none() && end < stop).then_some(&self.solver.step.slope[..]);
+        self.monitor.observe(&mut self.cx, &piece, &self.x, slopes);
+        self.x.copy_from_slice(&self.solver.step.end);
+        self.previous = std::mem::replace(&mut self.t, end);
+    }
+
+    /// Deals with the switches and timed events at the end of the last piece.
+    fn settle(&mut self) -> Result<(), Cause> {
+        let arrival = self.arrival.take();
+        if let Some((switch, switches)) = arrival.zip(self.switches.as_mut()) {
+            self.solver.restart(switches.horizon(switch, self.t));
+            switches.arrive(&mut self.cx.params, self.t, &mut self.x, switches.composer.segment.is_smooth);
+            self.cx.tolerance.notice_zeros(&self.x);
+        }
+        self.pile = (self.t, if self.t - self.pile.0 <= PILED * shortest_step(self.t) { self.pile.1 + 1 } else { 0 });
+        self.fire_events()?;
+        match arrival {
+            Some(switch) if self.pile.1 > 2 * LONGEST_PILE_UP => Err(Cause::Chattering(switch)),
+            _ => Ok(()),
+        }
+    }
+
+    fn depart(&mut self, switch: usize) -> Result<(), Cause> {
+        self.solver.restart(f64::INFINITY);
+        if self.switches.as_ref().is_some_and(|switches| switches.is_undecided(switch)) {
+            if self.rates_jump_at(switch) {
+                return Err(Cause::Sliding(switch));
+            }
+            self.switches.iter_mut().for_each(|switches| switches.mute(switch));
+        }
+        self.fire_events()
+    }
+
+    /// Whether the equations differ between the sides of a switch by more than rounding.
+    fn rates_jump_at(&mut self, switch: usize) -> bool {
+        let Some(modes) = self.switches.as_ref().map(|switches| switches.modes_around(switch)) else { return false };
+        let (t, slot) = (self.t, self.cx.dynamics.switches.first_mode + switch);
+        let present = self.cx.params.values()[slot];
+        let mut noise = vec![0.0; self.x.len()];
+        let sides = modes.map(|mode| {
+            self.cx.params.set(slot, mode);
+            let bounds = self.cx.dynamics.rounding().bounds(t, &self.x, self.cx.params.values(), |_| 0.0);
+            noise.iter_mut().zip(bounds).for_each(|(noise, bound)| *noise += bound);
+            self.cx.rhs(t, &self.x).to_vec()
+        });
+        self.cx.params.set(slot, present);
+        let length = self.solver.step.t - t;
+        (0..self.x.len()).any(|i| {
+            let jump = (sides[0][i] - sides[1][i]).abs() + (sides[2][i] - sides[1][i]).abs();
+            jump > PILED * noise[i] && jump * length > self.cx.tolerance.allowed(i, self.x[i].abs())
+        })
+    }
+
+    fn fire_events(&mut self) -> Result<(), Cause> {
+        let Some(events) = &mut self.events else { return Ok(()) };
+        let t = self.t;
+        while let Some(event) = events.next_due(&self.cx.params, t)? {
+            if self.pile.1 > LONGEST_PILE_UP {
+                return Err(Cause::PileUp(event));
+            }
+            if events.fired_at(t) > LONGEST_CASCADE + self.cx.dynamics.system().events.len() {
+                return Err(Cause::Cascade(event));
+            }
+            let before = self.x.clone();
+            let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
+            if let Some(switches) = &mut self.switches {
+                switches.disturb(touched);
+                switches.refresh(&mut self.cx.params, t, &self.x);
+            }
+            self.monitor.observe_event(&mut self.cx, event, t, &before, &self.x);
+            self.solver.restart(f64::INFINITY);
+            self.epoch += 1;
+            self.cx.work.events += 1;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn check_pace(&mut self, until: f64) -> Result<(), Cause> {
+        if self.monitor.has_faded() {
+            self.monitor.review_faded(&mut self.cx, self.t, &self.x);
+        }
+        if self.pace.0.is_multiple_of(PACE_INTERVAL) {
+            let gained = self.t - std::mem::replace(&mut self.pace.1, self.t);
+            if (until - self.t) / gained * PACE_INTERVAL as f64 > MOST_STEPS {
+                return Err(self.arrival.map_or(Cause::Stalled, Cause::Chattering));
+            }
+        }
+        Ok(())
+    }
+
+    /// A run that ends within its own error of a blow-up has no meaningful end value.
+    fn check_end(&mut self) -> Result<(), Cause> {
+        if self.monitor.has_faded() {
+            self.monitor.review_faded(&mut self.cx, self.t, &self.x);
+        }
+        let doubt = (self.settings.rtol * (self.t - self.start)).min(1e-6 * (self.t - self.start));
+        if self.t - self.previous >= doubt || self.previous == self.t {
+            return Ok(());
+        }
+        let piece = self.piece();
+        let is_exploding = |&i: &usize| {
+            let (value, slope) = poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit);
+            value.abs() >= 0.5 * self.monitor.peaks[i]
+                && slope / value * doubt / piece.unit > 0.1
+                && piece.row(i)[0] != 0.0
+        };
+        (0..self.x.len()).find(is_exploding).map_or(Ok(()), |i| Err(Cause::BlowUp(i)))
+    }
+
+    #[cold]
+    fn failure(&self, cause: Cause) -> Failure {
+        Failure { cause, at: Snapshot::new(self.t, &self.x, self.params()) }
+    }
+}
+
+/// The step that the solver last took from `from`, or the forced one in its place.
+#[inline]
+fn last_step<'s>(solver: &'s Solver, forced: &'s [f64], from: f64) -> Piece<'s> {
+    let (polynomials, width) = if forced.is_empty() { solver.polynomials() } else { (forced, 2) };
+    let step = &solver.step;
+    Piece { from, to: step.t, params: &[], epoch: 0, end: &step.end, polynomials, width, unit: step.unit }
+}

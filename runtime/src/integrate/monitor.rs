@@ -1,0 +1,110 @@
+//! Watches the variables for what the user should be told: an overdrawn compartment, or one lost to underflow.
+
+use super::outcome::{Notice, NoticeKind, Snapshot};
+use super::piece::Piece;
+use crate::poly::{self, CAPACITY};
+use crate::solver::{Context, UNDERFLOW};
+
+/// A compartment counts as negative only beyond this many times the error that it is allowed.
+const NOISE_MARGIN: f64 = 10.0;
+
+/// A value this small that becomes zero has underflowed, rather than been emptied.
+const FADING: f64 = 1e30 * UNDERFLOW;
+
+#[derive(Default)]
+pub(crate) struct Monitor {
+    /// The compartments that have not yet been negative.
+    watched: Vec<bool>,
+    /// The largest size of each variable so far.
+    pub peaks: Vec<f64>,
+    /// Variables that have underflowed and are not known to matter yet.
+    faded: Vec<Notice>,
+    pub notices: Vec<Notice>,
+}
+
+impl Monitor {
+    pub fn begin(&mut self, compartments: &[bool], x: &[f64]) {
+        self.watched.clear();
+        self.watched.extend(compartments);
+        self.peaks.clear();
+        self.peaks.extend(x.iter().map(|x| x.abs()));
+        self.faded.clear();
+        self.notices.clear();
+    }
+
+    /// Looks at a piece that starts from `x`. Without `slopes` at its end, every compartment is searched for a dip.
+    #[inline]
+    pub fn observe(&mut self, cx: &mut Context, piece: &Piece, x: &[f64], slopes: Option<&[f64]>) {
+        let mut has_zero = false;
+        for (i, (&end, peak)) in piece.end.iter().zip(&mut self.peaks).enumerate() {
+            *peak = if end.abs() > *peak { end.abs() } else { *peak };
+            has_zero |= end == 0.0 && x[i] != 0.0;
+            let may_dip = || slopes.is_none_or(|slopes| slopes[i] > 0.0 && piece.row(i)[1] <= 0.0);
+            if self.watched[i] && (end < 0.0 || may_dip()) {
+                Self::search(&mut self.watched[i], &mut self.notices, cx, piece, i);
+            }
+        }
+        if has_zero {
+            cx.tolerance.notice_zeros(piece.end);
+            for variable in (0..x.len()).filter(|&i| piece.end[i] == 0.0 && x[i] != 0.0 && x[i].abs() < FADING) {
+                // The whole state is not kept: a long chain may fade one variable at a time.
+                let at = Snapshot::new(piece.to, &[], &[]);
+                self.faded.push(Notice { kind: NoticeKind::Lost, variable, at });
+            }
+        }
+    }
+
+    fn search(is_watched: &mut bool, notices: &mut Vec<Notice>, cx: &Context, piece: &Piece, variable: usize) {
+        let mut c = [0.0; CAPACITY];
+        let c = &mut c[..piece.width];
+        piece.restricted(variable, piece.from, piece.to, c);
+        if poly::bounds(c).0 >= 0.0 {
+            return;
+        }
+        let mut lowest = (1.0, piece.end[variable]);
+        poly::turning_points(c, |u, _| {
+            lowest = if poly::value(c, u) < lowest.1 { (u, poly::value(c, u)) } else { lowest };
+        });
+        if lowest.1 >= -NOISE_MARGIN * cx.tolerance.allowed(variable, c[0].abs()) {
+            return;
+        }
+        let mut crossing = 0.0;
+        poly::crossings(c, &mut |u, rising| {
+            crossing = if !rising && u <= lowest.0 { u } else { crossing };
+            true
+        });
+        let t = piece.from + crossing * (piece.to - piece.from);
+        // The state is from well inside the dip, where the flow that causes it is sure to be running.
+        let mut state = piece.end.to_vec();
+        piece.state_at(t + 0.01 * (lowest.0 - crossing) * (piece.to - piece.from), &mut state);
+        *is_watched = false;
+        let at = Snapshot::new(t, &state, cx.model_params());
+        notices.push(Notice { kind: NoticeKind::Overdrawn(None), variable, at });
+    }
+
+    /// Looks at what an event has made of `before`.
+    pub fn observe_event(&mut self, cx: &mut Context, event: usize, t: f64, before: &[f64], x: &[f64]) {
+        cx.tolerance.notice_zeros(x);
+        for (variable, is_watched) in self.watched.iter_mut().enumerate() {
+            if *is_watched && x[variable] < -NOISE_MARGIN * cx.tolerance.allowed(variable, before[variable].abs()) {
+                *is_watched = false;
+                let at = Snapshot::new(t, x, cx.model_params());
+                self.notices.push(Notice { kind: NoticeKind::Overdrawn(Some(event)), variable, at });
+            }
+        }
+    }
+
+    pub fn has_faded(&self) -> bool {
+        !self.faded.is_empty()
+    }
+
+    /// Reports each faded variable that would now be growing, had it not been set to zero.
+    pub fn review_faded(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
+        let (pattern, jacobian) = cx.dynamics.jacobian();
+        let mut evaluator = jacobian.evaluator();
+        evaluator.set_params(cx.params.values());
+        let entries = evaluator.call(t, x);
+        self.faded.retain(|notice| x[notice.variable] == 0.0);
+        self.notices.extend(self.faded.extract_if(.., |notice| pattern.diagonal(entries, notice.variable) > 0.0));
+    }
+}

@@ -1,0 +1,312 @@
+//! Keeps the modes of switches true to their guards, and finds the exact time at which one changes.
+//!
+//! A change has two parts. The solution *arrives* at a boundary, at the first float at which the guard has reached
+//! it. Then it *departs*, on the side that the next step's polynomial shows, or stays. So `x >= 1`, `x == 1` and
+//! `x > 1` each turn true exactly when they should, and a solution may rest on a switch.
+
+use modelc_compiler::system::SwitchKind;
+
+use super::Piece;
+use super::composer::Composer;
+use crate::dynamics::{Params, Watched};
+use crate::poly::{self, CAPACITY};
+use crate::solver::Settings;
+
+pub(crate) struct Switches<'a> {
+    watched: &'a Watched,
+    pub composer: Composer<'a>,
+    states: Vec<State>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct State {
+    /// How far past its boundary the guard was on arrival, by rounding. It counts as on the boundary there.
+    offset: f64,
+    /// The guard when the mode was last checked.
+    last: f64,
+    /// Departures at the present instant.
+    departures: u32,
+    /// Ignored for one piece, because rounding alone decides its direction.
+    is_muted: bool,
+}
+
+/// What ends a segment.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Change {
+    /// Modes changed at the segment's start, so it does not apply. This is one of the switches.
+    Departure(usize),
+    /// The given switch reaches a boundary at this time.
+    Arrival(usize, f64),
+}
+
+/// A boundary of a mode: the guard is inside while `side * (guard - level)` is positive.
+#[derive(Clone, Copy)]
+struct Boundary {
+    level: f64,
+    side: f64,
+}
+
+impl<'a> Switches<'a> {
+    pub fn new(watched: &'a Watched, variables: usize, settings: &Settings) -> Self {
+        let states = vec![State::default(); watched.switches.len()];
+        Self { watched, composer: Composer::new(watched, variables, settings), states }
+    }
+
+    pub fn count(&self) -> usize {
+        self.states.len()
+    }
+
+    /// Sets every mode afresh from its guard.
+    pub fn begin(&mut self, params: &mut Params, t: f64, x: &[f64]) {
+        self.states.fill(State { last: f64::NAN, ..State::default() });
+        self.refresh(params, t, x);
+    }
+
+    /// Makes the next `refresh` judge these switches by their guards, even if those have not moved.
+    pub fn disturb(&mut self, switches: &[usize]) {
+        switches.iter().for_each(|&k| self.states[k].last = f64::NAN);
+        self.states.iter_mut().for_each(|state| state.departures = 0);
+    }
+
+    /// Updates the modes of guards that have jumped, at one instant. A mode may feed other guards, so this repeats.
+    pub fn refresh(&mut self, params: &mut Params, t: f64, x: &[f64]) {
+        for _ in 0..=self.count() {
+            let guards = self.composer.values(params, t, x);
+            let mut is_settled = true;
+            for (k, (state, &guard)) in self.states.iter_mut().zip(guards).enumerate() {
+                if state.last != guard {
+                    (state.last, state.offset) = (guard, 0.0);
+                    let (slot, mode) = (self.watched.first_mode + k, mode_of(self.watched.switches[k].kind, guard));
+                    is_settled &= params.values()[slot].to_bits() == mode.to_bits();
+                    params.set(slot, mode);
+                }
+            }
+            if is_settled {
+                return;
+            }
+        }
+    }
+
+    /// Puts every switch that has reached a boundary on it. Where a guard is one variable, that variable is set
+    /// exactly, so that a compartment which empties is 0 and not -1e-16.
+    pub fn arrive(&mut self, params: &mut Params, t: f64, x: &mut [f64], is_smooth: bool) {
+        let mut guards = self.composer.values(params, t, x).to_vec();
+        let reached: Vec<Option<Boundary>> =
+            (0..self.count()).map(|k| self.reached(params, k, guards[k]).filter(|_| is_smooth)).collect();
+        let mut moved = Vec::new();
+        for (k, boundary) in reached.iter().enumerate() {
+            if let Some((boundary, (i, sign))) =
+                boundary.zip(self.watched.lone_variable(k)).filter(|(_, lone)| !moved.contains(&lone.0))
+            {
+                x[i] -= sign * (guards[k] - boundary.level);
+                moved.push(i);
+            }
+        }
+        if !moved.is_empty() {
+            guards.copy_from_slice(self.composer.values(params, t, x));
+        }
+        for (k, boundary) in reached.into_iter().enumerate() {
+            let is_in_place = self.is_inside(params, k, guards[k]);
+            let state = &mut self.states[k];
+            state.last = if boundary.is_some() || is_in_place { guards[k] } else { f64::NAN };
+            if let Some(Boundary { level, .. }) = boundary {
+                state.offset = guards[k] - level;
+                params.set(self.watched.first_mode + k, level);
+            }
+        }
+        self.refresh(params, t, x);
+    }
+
+    /// Whether a switch has left and rejoined its boundary again and again at this instant.
+    pub fn is_undecided(&self, switch: usize) -> bool {
+        const PATIENCE: u32 = 6;
+        self.states[switch].departures > PATIENCE
+    }
+
+    pub fn mute(&mut self, switch: usize) {
+        self.states[switch].is_muted = true;
+    }
+
+    /// The modes that meet at the boundary on which a switch sits.
+    pub fn modes_around(&self, switch: usize) -> [f64; 3] {
+        let State { last, offset, .. } = self.states[switch];
+        match self.watched.switches[switch].kind {
+            SwitchKind::Floor => [1.0, 0.0, 0.0].map(|below| (last - offset).round() - below),
+            _ => [-1.0, 0.0, 1.0],
+        }
+    }
+
+    /// For a landmark, the time in which its guard moves by one at `t` of the last segment.
+    pub fn horizon(&self, switch: usize, t: f64) -> f64 {
+        let segment = &self.composer.segment;
+        let length = segment.to - segment.from;
+        match self.watched.switches[switch].kind {
+            SwitchKind::Landmark => {
+                length / poly::value_and_slope(segment.row(switch), (t - segment.from) / length).1.abs()
+            }
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// Covers the next segment of `from..to`, and looks for the first change in it.
+    pub fn scan(&mut self, params: &mut Params, piece: &Piece, from: f64, to: f64) -> Option<Change> {
+        self.composer.cover(params, piece, from, to);
+        if let Some(switch) = self.depart(params, piece) {
+            return Some(Change::Departure(switch));
+        }
+        let mut first: Option<(usize, f64)> = None;
+        for k in 0..self.count() {
+            let found = self.first_exit(params, piece, k, first.map_or(f64::INFINITY, |first| first.1));
+            first = found.map(|t| (k, t)).or(first);
+        }
+        let segment = &self.composer.segment;
+        for (k, state) in self.states.iter_mut().enumerate() {
+            (state.departures, state.last) = (0, segment.ends[k]);
+            let mode = params.values()[self.watched.first_mode + k];
+            if first.is_none() && state.offset != 0.0 && mode_of(self.watched.switches[k].kind, state.last) == mode {
+                state.offset = 0.0;
+            }
+            if std::mem::take(&mut state.is_muted) && first.is_none() {
+                // It is judged afresh at the end.
+                first = Some((k, segment.to));
+            }
+        }
+        first.map(|(switch, t)| Change::Arrival(switch, t))
+    }
+
+    /// Moves each switch that sits on a boundary, and is heading out, by one mode.
+    fn depart(&mut self, params: &mut Params, piece: &Piece) -> Option<usize> {
+        let mut has_departed = false;
+        for k in 0..self.count() {
+            let (row, slot) = (self.composer.segment.row(k), self.watched.first_mode + k);
+            let (mode, state) = (params.values()[slot], &mut self.states[k]);
+            state.last = row[0];
+            let boundaries = boundaries(self.watched.switches[k].kind, mode);
+            for Boundary { level, side } in boundaries.into_iter().flatten() {
+                let is_on_it = side * (row[0] - state.offset - level) <= 0.0;
+                if is_on_it && !state.is_muted && row[0].is_finite() {
+                    state.offset = row[0] - level;
+                    if row[1..].iter().find(|&&c| c != 0.0).is_some_and(|c| side * c < 0.0) {
+                        params.set(slot, mode - side);
+                        state.departures += 1;
+                        has_departed = true;
+                        break;
+                    }
+                }
+            }
+        }
+        let busiest = |&k: &usize| (!self.states[k].is_muted, self.states[k].departures);
+        let departed = has_departed.then(|| (0..self.count()).max_by_key(busiest))??;
+        let mut x = vec![0.0; piece.end.len()];
+        piece.state_at(self.composer.segment.from, &mut x);
+        self.refresh(params, self.composer.segment.from, &x);
+        Some(departed)
+    }
+
+    /// The first time in the segment, and before `before`, at which a guard is no longer inside its mode.
+    fn first_exit(&mut self, params: &Params, piece: &Piece, k: usize, before: f64) -> Option<f64> {
+        let segment = &self.composer.segment;
+        let (from, to, start, end) = (segment.from, segment.to, segment.row(k)[0], segment.ends[k]);
+        if self.states[k].is_muted {
+            return None;
+        }
+        if !segment.is_smooth || !start.is_finite() {
+            let is_late = !self.is_inside(params, k, end) && start.to_bits() != end.to_bits();
+            return is_late.then_some(to).filter(|&t| t < before);
+        }
+        let mut first = before;
+        let mode = params.values()[self.watched.first_mode + k];
+        for boundary in boundaries(self.watched.switches[k].kind, mode).into_iter().flatten() {
+            let margin = |guard: f64, offset: f64| boundary.side * (guard - offset - boundary.level);
+            let offset = self.states[k].offset;
+            let mut dips = self.dips(k, boundary);
+            if margin(start, offset) > 0.0 && margin(end, offset) <= 0.0 {
+                dips.push((to, to));
+            }
+            for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * 1e-6 < before) {
+                let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= 0.0;
+                // A dip that the guard itself does not show is only a graze.
+                if is_out(bottom) {
+                    first = first.min(first_true(is_out, from, guess, bottom));
+                    break;
+                }
+            }
+        }
+        (first < before).then_some(first)
+    }
+
+    /// Where the guard's polynomial passes a boundary outwards: each time, with a later one well outside.
+    fn dips(&self, k: usize, Boundary { level, side }: Boundary) -> Vec<(f64, f64)> {
+        let segment = &self.composer.segment;
+        let (row, offset) = (segment.row(k), self.states[k].offset);
+        let (low, high) = poly::bounds(row);
+        if side * (if side > 0.0 { low } else { high } - offset - level) > 0.0 {
+            return Vec::new();
+        }
+        let mut margin = [0.0; CAPACITY];
+        margin.iter_mut().zip(row).for_each(|(margin, c)| *margin = side * c);
+        margin[0] = side * (row[0] - offset - level);
+        // The root at the start, of a guard that is leaving the boundary inwards, is divided out.
+        let Some(leading) = margin.iter().position(|&c| c != 0.0) else { return Vec::new() };
+        let mut dips: Vec<(f64, f64)> = Vec::new();
+        poly::crossings(&margin[leading..row.len()], &mut |u, rising| {
+            match dips.last_mut().filter(|_| rising) {
+                Some(dip) => dip.1 = 0.5 * (dip.0 + segment.time(u)),
+                None if !rising => dips.push((segment.time(u), segment.to)),
+                None => {}
+            }
+            true
+        });
+        dips
+    }
+
+    fn reached(&self, params: &Params, k: usize, guard: f64) -> Option<Boundary> {
+        let mode = params.values()[self.watched.first_mode + k];
+        let mut boundaries = boundaries(self.watched.switches[k].kind, mode).into_iter().flatten();
+        boundaries.find(|b| guard.is_finite() && b.side * (guard - self.states[k].offset - b.level) <= 0.0)
+    }
+
+    fn is_inside(&self, params: &Params, k: usize, guard: f64) -> bool {
+        let mode = mode_of(self.watched.switches[k].kind, guard - self.states[k].offset);
+        mode.to_bits() == params.values()[self.watched.first_mode + k].to_bits()
+    }
+}
+
+fn mode_of(kind: SwitchKind, guard: f64) -> f64 {
+    match kind {
+        _ if guard.is_nan() => f64::NAN,
+        SwitchKind::Floor => guard.floor() + 0.0,
+        _ if guard == 0.0 => 0.0,
+        _ => guard.signum(),
+    }
+}
+
+fn boundaries(kind: SwitchKind, mode: f64) -> [Option<Boundary>; 2] {
+    let (below, above) = match kind {
+        _ if !mode.is_finite() => (None, None),
+        SwitchKind::Floor => (Some(mode), Some(mode + 1.0)),
+        _ => ((mode >= 0.0).then_some(0.0), (mode <= 0.0).then_some(0.0)),
+    };
+    [below.map(|level| Boundary { level, side: 1.0 }), above.map(|level| Boundary { level, side: -1.0 })]
+}
+
+/// The first float after `low` at which `holds` is true, given that it is at `high`. The search widens from `guess`.
+fn first_true(mut holds: impl FnMut(f64) -> bool, mut low: f64, guess: f64, mut high: f64) -> f64 {
+    let mut probe = guess;
+    let mut stride = (guess.next_up() - guess).max(f64::EPSILON * f64::EPSILON * (high - low));
+    while low.next_up() < high {
+        if !(low < probe && probe < high) {
+            probe = if probe == high {
+                high - stride
+            } else if probe == low {
+                low + stride
+            } else {
+                f64::NAN
+            };
+            probe = if low < probe && probe < high { probe } else { 0.5 * (low + high) };
+        }
+        (low, high, probe) = if holds(probe) { (low, probe, probe - stride) } else { (probe, high, probe + stride) };
+        stride *= 4.0;
+    }
+    high.max(low.next_up())
+}

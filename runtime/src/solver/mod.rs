@@ -1,0 +1,278 @@
+//! Single steps through a smooth stretch, and the choice of method.
+//!
+//! Every method gives its step as one polynomial for each variable, so rows, peaks and the roots of guards are
+//! found the same way whichever took it.
+
+mod dop853;
+mod dop853_tableau;
+mod radau;
+mod radau_tableau;
+mod stiffness;
+mod taylor;
+mod tolerance;
+
+use self::dop853::Dop853;
+use self::radau::Stiff;
+use self::taylor::Taylor;
+pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
+use crate::dynamics::{Bound, Dynamics, Params};
+use crate::grid::slack;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Taylor,
+    RungeKutta,
+    Stiff,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Settings {
+    pub rtol: f64,
+    /// Without it, each variable is held to `rtol` of its own size, however small.
+    pub atol: Option<f64>,
+    /// Without it, the method is chosen, and changed, as the run goes.
+    pub method: Option<Method>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { rtol: 1e-9, atol: None, method: None }
+    }
+}
+
+/// What a run cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Work {
+    /// Steps taken by each [`Method`].
+    pub steps: [u64; 3],
+    pub rejected: u64,
+    pub events: u64,
+}
+
+impl Settings {
+    /// The order of the Taylor method. The cost of a step is mostly latency, which grows only in proportion to
+    /// the order, so this is higher than the classical `-ln(rtol) / 2`.
+    pub(crate) fn order(&self) -> usize {
+        (2.0 - 0.65 * self.rtol.ln()).clamp(8.0, 24.0).round() as usize
+    }
+}
+
+/// Why a method could not step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stuck {
+    /// The solution has no Taylor series here.
+    NotAnalytic,
+    /// The step that the tolerance needs is too short to change the time.
+    Collapsed,
+}
+
+/// The shortest step that is taken under error control.
+pub(crate) fn shortest_step(t: f64) -> f64 {
+    slack(t).max(1e-100)
+}
+
+/// What the methods share.
+pub(crate) struct Context<'a> {
+    pub dynamics: &'a Dynamics,
+    pub params: Params,
+    pub tolerance: Tolerance,
+    pub work: Work,
+    rhs: Option<Bound<'a>>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Self {
+        let tolerance = Tolerance::new(dynamics.size(), settings);
+        Self { dynamics, params: Params::default(), tolerance, work: Work::default(), rhs: None }
+    }
+
+    /// The parameters without the modes.
+    pub fn model_params(&self) -> &[f64] {
+        &self.params.values()[..self.dynamics.switches.first_mode]
+    }
+
+    #[inline]
+    pub fn rhs(&mut self, t: f64, x: &[f64]) -> &[f64] {
+        self.rhs.get_or_insert_with(|| Bound::new(self.dynamics.rhs())).call(&self.params, t, x)
+    }
+}
+
+/// The outcome of a step, apart from its polynomials.
+#[derive(Default)]
+pub(crate) struct Step {
+    pub t: f64,
+    /// The time that the polynomials' variable is measured in.
+    pub unit: f64,
+    pub end: Vec<f64>,
+    /// At the end, in any positive unit.
+    pub slope: Vec<f64>,
+}
+
+impl Step {
+    /// Ends a step of about `h` from `t` on a float, and exactly at `stop` if that is near. Returns its length.
+    #[inline]
+    fn aim(&mut self, t: f64, h: f64, stop: f64) -> Result<f64, Stuck> {
+        self.t = if t + 1.01 * h >= stop { stop } else { t + h };
+        if self.t == stop || h >= shortest_step(t) { Ok(self.t - t) } else { Err(Stuck::Collapsed) }
+    }
+}
+
+/// Steps between looks at whether another method would do better, at first and at most.
+const FIRST_REVIEW: u32 = 24;
+const LAST_REVIEW: u32 = 1024;
+
+/// The stiff solver must be compiled and warmed up, which fewer explicit steps than this do not repay.
+const WORTH_SWITCHING: f64 = 100.0;
+
+/// A step of the stiff solver costs about this many explicit ones.
+const STIFF_STEP_COST: f64 = 4.0;
+
+pub(crate) struct Solver<'a> {
+    settings: Settings,
+    /// The method of the last step.
+    method: Method,
+    taylor: Option<Taylor<'a>>,
+    runge_kutta: Option<Dop853>,
+    stiff: Option<Stiff<'a>>,
+    /// The length of step to try next; zero if unknown.
+    h: f64,
+    /// The method holds values at the point where its last step ended.
+    is_primed: bool,
+    steps_to_review: u32,
+    review_interval: u32,
+    pub step: Step,
+}
+
+impl<'a> Solver<'a> {
+    pub fn new(size: usize, settings: &Settings) -> Self {
+        Self {
+            settings: *settings,
+            method: settings.method.unwrap_or(Method::Taylor),
+            taylor: None,
+            runge_kutta: None,
+            stiff: None,
+            h: 0.0,
+            is_primed: false,
+            steps_to_review: FIRST_REVIEW,
+            review_interval: FIRST_REVIEW,
+            step: Step { end: vec![0.0; size], slope: vec![0.0; size], ..Step::default() },
+        }
+    }
+
+    /// Forgets the last run, so that no result depends on what was computed before it.
+    pub fn begin(&mut self) {
+        self.method = self.settings.method.unwrap_or(Method::Taylor);
+        (self.h, self.is_primed) = (0.0, false);
+        (self.steps_to_review, self.review_interval) = (FIRST_REVIEW, FIRST_REVIEW);
+    }
+
+    /// To be called when the next step does not go on smoothly from the end of the last.
+    pub fn restart(&mut self, longest: f64) {
+        self.is_primed = false;
+        self.h = self.h.min(longest);
+    }
+
+    #[inline]
+    pub fn step(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
+        if self.steps_to_review == 0 {
+            self.review(cx, t, x, stop);
+        }
+        self.steps_to_review -= 1;
+        let mut result = self.attempt(cx, t, x, stop);
+        if result.is_err() && self.settings.method.is_none() {
+            result = self.fall_back(cx, t, x, stop);
+        }
+        self.is_primed = result.is_ok();
+        cx.work.steps[self.method as usize] += u64::from(result.is_ok());
+        result
+    }
+
+    /// The polynomials of the last step, and how many coefficients each has.
+    #[inline]
+    pub fn polynomials(&self) -> (&[f64], usize) {
+        let found = match self.method {
+            Method::Taylor => self.taylor.as_ref().map(Taylor::polynomials),
+            Method::RungeKutta => self.runge_kutta.as_ref().map(Dop853::polynomials),
+            Method::Stiff => self.stiff.as_ref().map(Stiff::polynomials),
+        };
+        found.unwrap_or((&[], 1))
+    }
+
+    #[inline]
+    fn attempt(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
+        let from = Origin { t, x, stop, is_primed: self.is_primed };
+        let (h, step) = (&mut self.h, &mut self.step);
+        match self.method {
+            Method::Taylor => self
+                .taylor
+                .get_or_insert_with(|| Taylor::new(cx.dynamics, self.settings.order()))
+                .step(cx, from, h, step),
+            Method::RungeKutta => self.runge_kutta.get_or_insert_with(|| Dop853::new(x.len())).step(cx, from, h, step),
+            Method::Stiff => {
+                self.stiff.get_or_insert_with(|| Stiff::new(cx.dynamics, self.settings.rtol)).step(cx, from, h, step)
+            }
+        }
+    }
+
+    #[cold]
+    fn fall_back(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
+        let failed = self.method;
+        for method in [Method::RungeKutta, Method::Stiff].into_iter().filter(|&method| method != failed) {
+            self.change_to(method);
+            self.h = 0.0;
+            if self.attempt(cx, t, x, stop).is_ok() {
+                return Ok(());
+            }
+        }
+        self.change_to(Method::RungeKutta);
+        Err(Stuck::Collapsed)
+    }
+
+    fn change_to(&mut self, method: Method) {
+        (self.method, self.is_primed) = (method, false);
+        self.steps_to_review = self.review_interval;
+    }
+
+    /// An explicit method whose steps sit at its stability limit is wasting its time, and so is an implicit one
+    /// whose steps are not well beyond that limit. Reviews grow rarer, so changing back and forth costs little.
+    #[cold]
+    fn review(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) {
+        self.steps_to_review = self.review_interval;
+        self.review_interval = (self.review_interval + self.review_interval / 2).min(LAST_REVIEW);
+        if self.settings.method.is_some() {
+            return;
+        }
+        let taylor_limit = taylor::stability_limit(self.settings.order());
+        let limit = if self.method == Method::RungeKutta { dop853::STABILITY_LIMIT } else { taylor_limit };
+        let is_long = stop - t > WORTH_SWITCHING * self.h;
+        let mut strain = || self.h * stiffness::fastest_rate(cx, t, x) / limit;
+        match self.method {
+            Method::Stiff if strain() < STIFF_STEP_COST => self.change_to(Method::Taylor),
+            Method::Stiff => {}
+            _ if is_long && strain() > stiffness::AT_THE_LIMIT => self.change_to(Method::Stiff),
+            Method::RungeKutta => self.change_to(Method::Taylor),
+            Method::Taylor => {}
+        }
+    }
+}
+
+/// Where a step begins, and the time that it must not pass.
+#[derive(Clone, Copy)]
+struct Origin<'x> {
+    t: f64,
+    x: &'x [f64],
+    stop: f64,
+    is_primed: bool,
+}
+
+impl Origin<'_> {
+    /// A first step for a method that finds its size by trial. `h` is the last size that worked, or zero.
+    fn first_step(self, h: f64, rates: &[f64]) -> f64 {
+        let pairs = || self.x.iter().zip(rates).filter(|(_, rate)| **rate != 0.0);
+        let fastest = pairs().filter(|(x, _)| **x != 0.0).fold(0.0, |fastest, (x, rate)| (rate / x).abs().max(fastest));
+        let guess = if h > 0.0 { h } else { (0.01 / fastest).min(1e-4 * (self.stop - self.t)) };
+        // A variable that leaves zero has no size yet to measure an error against.
+        let caution = if pairs().any(|(x, _)| *x == 0.0) { 0.01 } else { 1.0 };
+        (caution * guess).max(16.0 * shortest_step(self.t))
+    }
+}

@@ -1,0 +1,122 @@
+//! Extremes and means of formulas over a window of time, from the continuous solution and not from its rows.
+
+use crate::dynamics::Watched;
+use crate::integrate::{Integrator, Piece, Tracker};
+use crate::poly;
+
+/// An extreme must beat the last by more than rounding, so that a plateau is dated by its beginning.
+const TIE: f64 = 8.0 * f64::EPSILON;
+
+/// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is, still has a mean.
+const INSTANT: f64 = 1e-11;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Summary {
+    pub start: f64,
+    pub end: f64,
+    /// The average over time. NaN if the formula is undefined for part of the window.
+    pub mean: f64,
+    pub min: f64,
+    pub max: f64,
+    /// When each extreme is first reached.
+    pub t_min: f64,
+    pub t_max: f64,
+}
+
+pub struct Summarizer<'a> {
+    tracker: Tracker<'a>,
+    window: (f64, f64),
+    /// While the run lasts, `mean` holds the integral.
+    summaries: Vec<Summary>,
+    has_started: bool,
+    has_ended: bool,
+}
+
+impl<'a> Summarizer<'a> {
+    /// The window must lie within the run.
+    pub fn new(formulas: &'a Watched, integrator: &Integrator, window: (f64, f64)) -> Self {
+        let tracker = Tracker::new(formulas, integrator.state().len(), integrator.settings());
+        let mut summarizer = Self { tracker, window, summaries: Vec::new(), has_started: false, has_ended: false };
+        summarizer.reset();
+        summarizer
+    }
+
+    /// Makes it ready for another run.
+    pub fn reset(&mut self) {
+        let nan = f64::NAN;
+        let blank = Summary { start: nan, end: nan, mean: 0.0, min: nan, max: nan, t_min: nan, t_max: nan };
+        self.summaries.clear();
+        self.summaries.resize(self.tracker.formulas(), blank);
+        (self.has_started, self.has_ended) = (false, false);
+    }
+
+    pub fn observe(&mut self, piece: &Piece) {
+        let (from, to) = (piece.from.max(self.window.0), piece.to.min(self.window.1));
+        // Like a row, each edge of the window shows the state after the events at that time.
+        let contains = |t: f64| piece.from <= t + crate::grid::slack(t) && t + crate::grid::slack(t) < piece.to;
+        let (is_first, is_last) =
+            (!self.has_started && contains(self.window.0), !self.has_ended && contains(self.window.1));
+        if is_first {
+            self.edge_of(piece, self.window.0);
+        }
+        if from < to && self.has_started && !self.has_ended {
+            let length = self.window.1 - self.window.0;
+            self.tracker.follow(piece, from, to, |formula, span, c| self.summaries[formula].take_in(span, c, length));
+        }
+        if is_last {
+            self.edge_of(piece, self.window.1);
+        }
+    }
+
+    /// The summaries, once the integrator has finished.
+    pub fn finish(&mut self, integrator: &Integrator) -> &[Summary] {
+        while !self.has_ended {
+            self.edge(integrator.time(), integrator.state(), integrator.params());
+        }
+        let length = self.window.1 - self.window.0;
+        self.summaries.iter_mut().for_each(|s| s.mean = if length > 0.0 { s.mean / length } else { s.end });
+        &self.summaries
+    }
+
+    fn edge_of(&mut self, piece: &Piece, t: f64) {
+        let mut x = piece.end.to_vec();
+        piece.state_at(t, &mut x);
+        self.edge(t, &x, piece.params);
+    }
+
+    fn edge(&mut self, t: f64, x: &[f64], params: &[f64]) {
+        for (summary, &value) in self.summaries.iter_mut().zip(self.tracker.values(t, x, params)) {
+            *(if self.has_started { &mut summary.end } else { &mut summary.start }) = value;
+            summary.consider(t, value);
+        }
+        self.has_ended = std::mem::replace(&mut self.has_started, true);
+    }
+}
+
+impl Summary {
+    fn take_in(&mut self, (from, to): (f64, f64), c: &[f64], window: f64) {
+        if !c[0].is_finite() {
+            self.mean += if to - from > INSTANT * window { c[0] } else { 0.0 };
+            return self.consider(from, c[0]);
+        }
+        self.mean += (to - from) * poly::mean(c);
+        let (low, high) = poly::bounds(c);
+        if low >= self.min && high <= self.max {
+            return;
+        }
+        self.consider(from, c[0]);
+        poly::turning_points(c, |u, _| self.consider(from + u * (to - from), poly::value(c, u)));
+        self.consider(to, poly::value(c, 1.0));
+    }
+
+    fn consider(&mut self, t: f64, value: f64) {
+        let margin = if value.is_finite() { TIE * value.abs() } else { 0.0 };
+        if value - margin > self.max || self.max.is_nan() && !value.is_nan() {
+            self.t_max = t;
+        }
+        if value + margin < self.min || self.min.is_nan() && !value.is_nan() {
+            self.t_min = t;
+        }
+        (self.min, self.max) = (self.min.min(value), self.max.max(value));
+    }
+}

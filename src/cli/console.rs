@@ -1,0 +1,102 @@
+//! Standard error: messages, the progress bar, and Ctrl-C.
+
+use std::io::{IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Once, OnceLock};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use modelc_compiler::Report;
+
+use crate::error::Error;
+
+/// Work that is over sooner than this shows no bar.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+const BAR_STEPS: f64 = 1e6;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+pub struct Console {
+    bar: Arc<OnceLock<ProgressBar>>,
+}
+
+impl Console {
+    pub fn new() -> Self {
+        Self { bar: Arc::default() }
+    }
+
+    pub fn progress(&self) -> impl Fn(f64) -> bool + Send + Sync + 'static {
+        let (bar, began) = (self.bar.clone(), Instant::now());
+        move |share| {
+            catch_interrupts();
+            if began.elapsed() > PATIENCE {
+                let style = || {
+                    ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
+                        .unwrap_or(ProgressStyle::default_bar())
+                };
+                bar.get_or_init(|| ProgressBar::new(BAR_STEPS as u64).with_style(style()))
+                    .set_position((share * BAR_STEPS) as u64);
+            }
+            !is_interrupted()
+        }
+    }
+
+    /// Takes the bar off the screen, before a result is printed.
+    pub fn end_progress(&self) {
+        self.bar.get().inspect(|bar| bar.finish_and_clear());
+    }
+
+    pub fn report(&self, report: &Report) {
+        if !report.diagnostics.is_empty() {
+            self.write(&(report.render(wants_colour(&std::io::stderr())) + "\n"));
+        }
+    }
+
+    pub fn note(&self, text: &str) {
+        self.write(&crate::output::printable(text));
+    }
+
+    pub fn finish(&self, error: Option<&Error>) {
+        self.end_progress();
+        error.inspect(|error| self.report(&error.report));
+    }
+
+    pub fn clear_screen(&self) {
+        if std::io::stderr().is_terminal() {
+            self.write("\x1b[2J\x1b[H");
+        }
+    }
+
+    fn write(&self, text: &str) {
+        // If standard error is closed there is nowhere to complain, and `eprintln` would panic.
+        let write = || drop(writeln!(std::io::stderr(), "{text}"));
+        match self.bar.get() {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        }
+    }
+}
+
+pub fn wants_colour(stream: &impl IsTerminal) -> bool {
+    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    stream.is_terminal() && !is_set("NO_COLOR") && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. Short commands never
+/// call this, and so never pay for the handler's thread.
+pub fn catch_interrupts() {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        // Without the handler Ctrl-C still works, only less tidily.
+        let _ = ctrlc::set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(130);
+            }
+        });
+    });
+}
+
+pub fn is_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}

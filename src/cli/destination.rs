@@ -1,0 +1,159 @@
+//! Where a result goes, and in what form.
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+
+use super::{Session, console};
+use crate::error::{Error, Result};
+use crate::files::{Replacement, cannot_write, is_same_file};
+use crate::output::Table;
+use crate::plot::{Figure, Panel};
+
+const CHART_ROWS: usize = 20;
+const WIDEST_CHART: usize = 110;
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputArgs {
+    /// [default: table on a terminal; else what the extension of -o names, or csv]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+
+    /// Write the result here. An old file is replaced only once the new one is complete
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct PlotArgs {
+    /// Draw the result to a .svg or .png file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+
+    /// Draw values on a logarithmic axis
+    #[arg(long)]
+    pub log: bool,
+}
+
+#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// A summary for people
+    Table,
+    Csv,
+    Json,
+}
+
+pub struct Destination {
+    pub format: Format,
+    pub delimiter: u8,
+    file: Option<(PathBuf, Replacement)>,
+}
+
+impl OutputArgs {
+    /// Opens the destination before the work, so that a bad path costs no time. `piped` is the format off a terminal.
+    pub fn open(&self, session: &Session, piped: Format) -> Result<Destination> {
+        let path = self.output.as_deref().filter(|path| *path != Path::new("-"));
+        let extension = path.map(extension);
+        let implied = match extension.as_deref() {
+            None if io::stdout().is_terminal() => Format::Table,
+            Some("json") => Format::Json,
+            Some("csv" | "tsv") => Format::Csv,
+            Some("svg" | "png" | "pdf") => {
+                return Err(Error::input("-o writes numbers, not a picture").help("use --plot FILE"));
+            }
+            Some("xlsx" | "xls") => {
+                return Err(Error::input("-o writes CSV or JSON, not a workbook").help("name a .csv file"));
+            }
+            _ => piped,
+        };
+        Ok(Destination {
+            format: self.format.unwrap_or(implied),
+            delimiter: if extension.as_deref() == Some("tsv") { b'\t' } else { b',' },
+            file: path.map(|path| replacement(path, session).map(|file| (path.to_owned(), file))).transpose()?,
+        })
+    }
+}
+
+impl Destination {
+    /// Lets `write` fill the destination's stream, with its errors put in words.
+    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let (name, stream): (&Path, &mut dyn Write) = match &mut self.file {
+            Some((path, file)) => (path, file),
+            None => (Path::new("the output"), &mut io::stdout().lock()),
+        };
+        let mut stream = BufWriter::new(stream);
+        write(&mut stream).and_then(|()| stream.flush()).map_err(|error| cannot_write(name, &error))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.file.map_or(Ok(()), |(_, file)| file.commit())
+    }
+
+    pub fn text(mut self, text: &str) -> Result<()> {
+        self.write(|out| out.write_all(text.as_bytes()))?;
+        self.finish()
+    }
+
+    pub fn json(mut self, value: &impl Serialize) -> Result<()> {
+        self.write(|out| {
+            serde_json::to_writer(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out))
+        })?;
+        self.finish()
+    }
+
+    pub fn csv(mut self, table: &Table) -> Result<()> {
+        let delimiter = self.delimiter;
+        self.write(|out| table.write_csv(out, delimiter))?;
+        self.finish()
+    }
+
+    /// A panel drawn in text, to fit the terminal if that is the destination.
+    pub fn chart(&self, panel: &Panel) -> String {
+        let size = terminal_size::terminal_size_of(io::stdout()).filter(|_| self.file.is_none());
+        let columns = size.map_or(100, |(width, _)| usize::from(width.0).min(WIDEST_CHART));
+        panel.terminal(columns, CHART_ROWS, self.file.is_none() && console::wants_colour(&io::stdout()))
+    }
+}
+
+/// A picture's file, opened and waiting for the picture.
+pub struct Canvas {
+    file: Replacement,
+    is_png: bool,
+}
+
+impl PlotArgs {
+    pub fn open(&self, session: &Session) -> Result<Option<Canvas>> {
+        let Some(path) = &self.plot else { return Ok(None) };
+        match extension(path).as_str() {
+            kind @ ("svg" | "png") => Ok(Some(Canvas { is_png: kind == "png", file: replacement(path, session)? })),
+            _ => Err(Error::input(format!("cannot draw to {}: a plot is a .svg or a .png file", path.display()))),
+        }
+    }
+}
+
+impl Canvas {
+    pub fn draw(self, figure: &Figure) -> Result<()> {
+        self.file.write_whole(&if self.is_png {
+            figure.png().map_err(Error::input)?
+        } else {
+            figure.svg().into_bytes()
+        })
+    }
+}
+
+pub fn replacement(path: &Path, session: &Session) -> Result<Replacement> {
+    if session.disk.stamps.iter().any(|(input, _)| is_same_file(input, path)) {
+        return Err(Error::input(format!("{} is an input of this command, and would be overwritten", path.display())));
+    }
+    // So that Ctrl-C leaves no temporary file behind.
+    console::catch_interrupts();
+    Replacement::create(path)
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}

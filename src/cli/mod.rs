@@ -1,0 +1,159 @@
+//! The command line. It is public only so that the binary can call it.
+
+mod console;
+mod destination;
+mod new;
+mod run;
+mod show;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+use modelc_compiler::{BASE, Report};
+
+use self::console::Console;
+use crate::error::{Error, ErrorKind, Result};
+use crate::files::Disk;
+use crate::model::{Model, read_spec};
+
+/// How often `--watch` looks at the files.
+const WATCH_INTERVAL: Duration = Duration::from_millis(150);
+
+/// A compiler for compartmental models: write compartments and flows in a short file, then simulate and analyse them
+#[derive(Parser)]
+#[command(name = "modelc", version, after_help = "Begin with:\n  modelc new epidemic\n  modelc run epidemic.nera")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Run again whenever the spec, or a file that it uses, is saved
+    #[arg(long, global = true, help_heading = "General")]
+    watch: bool,
+
+    /// Threads for work that can use several. Results do not depend on it [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "General")]
+    threads: Option<u16>,
+
+    /// Seed for work that draws random numbers
+    #[arg(long, global = true, value_name = "N", default_value_t = 0, help_heading = "General")]
+    seed: u64,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a commented spec to start from
+    New(new::NewArgs),
+    /// Report the mistakes in specs, in every variant
+    Check(CheckArgs),
+    /// Print the equations, the Jacobian and the conserved totals
+    Show(show::ShowArgs),
+    /// Simulate a model
+    Run(Box<run::RunArgs>),
+}
+
+#[derive(Args)]
+struct CheckArgs {
+    #[arg(required = true, value_name = "SPEC")]
+    specs: Vec<PathBuf>,
+}
+
+/// Which model to work on.
+#[derive(Args)]
+struct ModelArgs {
+    /// The model's file
+    spec: PathBuf,
+
+    /// Apply one of the spec's variants
+    #[arg(long, value_name = "NAME")]
+    variant: Option<String>,
+
+    /// Change a parameter or a start; may be repeated
+    #[arg(long, value_name = "NAME=EXPR")]
+    set: Vec<String>,
+}
+
+/// What one execution of a command works with.
+struct Session {
+    console: Console,
+    disk: Disk,
+}
+
+impl Session {
+    fn model(&mut self, args: &ModelArgs) -> Result<Model> {
+        self.load(&args.spec, args.variant.as_deref().unwrap_or(BASE), &args.set)
+    }
+
+    fn load(&mut self, path: &Path, variant: &str, settings: &[String]) -> Result<Model> {
+        let spec = read_spec(path, &mut self.disk)?;
+        let model = Model::new(spec.clone(), variant, settings)?;
+        self.console.report(&spec.warnings());
+        Ok(model.with_progress(self.console.progress()))
+    }
+
+    fn check(&mut self, args: &CheckArgs) -> Result<()> {
+        let mut failed = 0;
+        for path in &args.specs {
+            let checked = read_spec(path, &mut self.disk).map(|spec| (spec.check(), spec.variants().len() - 1));
+            let (report, variants) = checked.unwrap_or_else(|error| (error.report, 0));
+            self.console.report(&report);
+            if report.has_errors() {
+                failed += 1;
+            } else {
+                let variants = modelc_compiler::diagnostic::count(variants, "variant");
+                self.console.note(&format!("{}: no errors in the model and its {variants}", path.display()));
+            }
+        }
+        if failed == 0 { Ok(()) } else { Err(Report::default().into()) }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    loop {
+        let mut session = Session { console: Console::new(), disk: Disk::default() };
+        let outcome = match &cli.command {
+            Command::New(args) => new::new(args, &session.console),
+            Command::Check(args) => session.check(args),
+            Command::Show(args) => show::show(args, &mut session),
+            Command::Run(args) => run::run(args, &mut session),
+        };
+        session.console.finish(outcome.as_ref().err());
+        let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+        if !cli.watch || is_interrupted || !wait_for_change(&session) {
+            return ExitCode::from(outcome.map_or_else(|error| exit_status(&error), |()| 0));
+        }
+    }
+}
+
+fn exit_status(error: &Error) -> u8 {
+    match error.kind() {
+        ErrorKind::Computation => 1,
+        ErrorKind::Input => 2,
+        ErrorKind::Interrupted if console::is_interrupted() => 130,
+        ErrorKind::Interrupted => 0,
+    }
+}
+
+/// Polls, since editors save in too many ways for one kind of file event to be relied on. False if interrupted.
+fn wait_for_change(session: &Session) -> bool {
+    let mut seen = session.disk.stamps.clone();
+    if seen.is_empty() {
+        return false;
+    }
+    session.console.note("watching for changes; Ctrl-C stops");
+    let mut has_changed = false;
+    while !console::is_interrupted() {
+        std::thread::sleep(WATCH_INTERVAL);
+        let now: Vec<_> = seen.iter().map(|(path, _)| (path.clone(), crate::files::stamp(path))).collect();
+        // One quiet interval after a change lets the editor finish writing.
+        if has_changed && now == seen {
+            session.console.clear_screen();
+            return true;
+        }
+        has_changed |= now != seen;
+        seen = now;
+    }
+    false
+}

@@ -1,0 +1,36 @@
+//! modelc compiles compartmental models from a short text to machine code, and simulates and analyses them.
+//!
+//! ```
+//! use modelc::{Model, RunOptions};
+//!
+//! let model = Model::parse(
+//!     "time 0 to 10
+//!      compartment x = 100
+//!      param k = 0.1
+//!      flow decay: x -> @ k * x",
+//! )?;
+//! let run = model.set(["k = 0.2"])?.run(&RunOptions::default())?;
+//! let end = run.summary("x").map(|summary| summary.end);
+//! assert!(end.is_some_and(|x| (x - 100.0 * f64::exp(-2.0)).abs() < 1e-6));
+//! # Ok::<(), modelc::Error>(())
+//! ```
+
+#[doc(hidden)]
+pub mod cli;
+
+mod curves;
+mod error;
+mod explain;
+mod files;
+mod model;
+mod options;
+mod output;
+mod plot;
+mod run;
+mod show;
+mod timeline;
+
+pub use error::{Error, ErrorKind};
+pub use model::Model;
+pub use options::{Solver, SolverOptions, TimeOptions};
+pub use run::{Run, RunOptions, Summary};
