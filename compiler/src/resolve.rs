@@ -237,13 +237,14 @@ impl<'a> Checker<'a> {
             }
             _ if self.decls.indices.contains_key(text) => format!("this is an index; range over it with `i in {text}`"),
             _ if self.functions.find(name).is_some() => format!("this is a function; call it as `{text}(...)`"),
+            _ if let Some(product) = self.as_product(text) => product,
             (Some(near), _) => match self.decls.values.get(near) {
                 Some(value) => format!("did you mean the {} `{near}`?", value.decl.kind.noun()),
                 None => format!("did you mean `{near}`?"),
             },
             _ if text == "time" => "time is written `t`".to_string(),
             _ if text == "e" => "for the exponential function write `exp(x)`".to_string(),
-            _ => self.as_product(text).unwrap_or_else(|| "nothing of this name is declared".to_string()),
+            _ => "nothing of this name is declared".to_string(),
         };
         self.report(name, error.label(name.span, label));
     }

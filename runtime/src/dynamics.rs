@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use modelc_compiler::System;
-use modelc_compiler::kernel::{Engine, Evaluator, Function, Series};
+use modelc_compiler::kernel::{Engine, Evaluator, Function, Series, Stepper};
 use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Rounding};
 use modelc_compiler::system::{Switch, Switched, Target, Trigger};
 
@@ -20,7 +20,7 @@ pub struct Dynamics {
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     jacobian: OnceLock<(Pattern, Function)>,
-    taylor: [OnceLock<Series>; CAPACITY],
+    taylor: [OnceLock<Stepper>; CAPACITY],
     events: OnceLock<EventKernels>,
 }
 
@@ -91,8 +91,8 @@ impl Dynamics {
         })
     }
 
-    pub(crate) fn taylor(&self, order: usize) -> &Series {
-        self.taylor[order].get_or_init(|| Series::of_solution(self.graph(), &self.rates, order, Engine::Tiered))
+    pub(crate) fn taylor(&self, order: usize) -> &Stepper {
+        self.taylor[order].get_or_init(|| Stepper::new(self.graph(), &self.rates, order, Engine::Tiered))
     }
 
     pub(crate) fn events(&self) -> &EventKernels {
@@ -179,8 +179,7 @@ impl Watched {
     }
 
     pub(crate) fn series(&self, order: usize) -> &Series {
-        self.series[order]
-            .get_or_init(|| Series::of_formulas(&self.graph, &self.roots, self.variables, order, Engine::Patient))
+        self.series[order].get_or_init(|| Series::new(&self.graph, &self.roots, self.variables, order, Engine::Patient))
     }
 }
 

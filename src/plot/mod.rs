@@ -80,6 +80,7 @@ impl Axis {
 
 /// Layers with equal labels share one legend entry. `colour` indexes the palette and may be any number.
 #[derive(Clone, Debug)]
+#[allow(dead_code)]
 pub enum Layer {
     /// A curve, broken at every point that is not finite.
     Line { label: Option<String>, colour: usize, dashed: bool, points: Vec<(f64, f64)> },

@@ -28,7 +28,11 @@ impl<const FUSED: bool> Machine for Interpreter<'_, FUSED> {
 
     #[inline(always)]
     fn unary(&mut self, op: Unary, a: f64) -> f64 {
-        if op == Unary::Neg { -a } else { op.apply(a) }
+        match op {
+            Unary::Neg => -a,
+            Unary::Abs => a.abs(),
+            _ => op.apply(a),
+        }
     }
 
     #[inline(always)]
@@ -44,6 +48,16 @@ impl<const FUSED: bool> Machine for Interpreter<'_, FUSED> {
     #[inline(always)]
     fn select(&mut self, condition: f64, yes: f64, no: f64) -> f64 {
         symbolic::select(condition, yes, no)
+    }
+
+    #[inline(always)]
+    fn lesser(&mut self, a: f64, b: f64) -> f64 {
+        if a < b { a } else { b }
+    }
+
+    #[inline(always)]
+    fn inverse_root(&mut self, x: f64, order: u32) -> f64 {
+        super::stepper::inverse_root(x, order)
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Cranelift as a [`Machine`]: running a program on it emits the program's machine code.
 #![allow(unsafe_code)]
 
+use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
@@ -98,14 +99,14 @@ struct Emitter<'a> {
     fresh: FxHashMap<Cell, Value>,
     recent: FxHashMap<Cell, Value>,
     /// The cells in `fresh` that are not in memory.
-    held: Vec<Cell>,
+    held: BTreeSet<Cell>,
 }
 
 impl<'a> Emitter<'a> {
     fn new(module: &'a mut JITModule) -> Self {
         let context = module.make_context();
         let (fresh, recent) = Default::default();
-        let mut emitter = Self { module, context, chunks: Vec::new(), cells: 0, fresh, recent, held: Vec::new() };
+        let mut emitter = Self { module, context, chunks: Vec::new(), cells: 0, fresh, recent, held: BTreeSet::new() };
         emitter.begin_chunk();
         emitter
     }
@@ -115,6 +116,7 @@ impl<'a> Emitter<'a> {
         let pointer = self.module.target_config().pointer_type();
         let function = &mut self.context.func;
         function.signature.params.push(AbiParam::new(pointer));
+        function.create_sized_stack_slot(ir::StackSlotData::new(ir::StackSlotKind::ExplicitSlot, 16, 4));
         let block = function.dfg.make_block();
         function.dfg.append_block_param(block, pointer);
         function.layout.append_block(block);
@@ -196,7 +198,33 @@ impl Machine for Emitter<'_> {
 
     fn hold(&mut self, cell: Cell, value: Value) {
         self.fresh.insert(cell, value);
-        self.held.push(cell);
+        self.held.insert(cell);
+    }
+
+    /// The two sums are the halves of one vector.
+    fn convolve_pair(&mut self, a: Cell, b: Cell, count: u32) -> [Value; 2] {
+        let middle = count / 2;
+        let mut chains = [None; 2];
+        for i in (0..=middle).flat_map(|step| [middle - step, middle + step + 1]).filter(|&i| i < count) {
+            let ((base, single), (_, above)) = (self.address(a + i), self.address(b - i + 1));
+            let mut cursor = self.cursor();
+            let weight = cursor.ins().load(types::F64, MemFlagsData::trusted(), base, single);
+            let weight = cursor.ins().splat(types::F64X2, weight);
+            let pair = cursor.ins().load(types::F64X2, MemFlagsData::new().with_notrap(), base, above - 8);
+            let chain = &mut chains[usize::from(i > middle)];
+            *chain = Some(match *chain {
+                Some(sum) => self.mul_add(weight, pair, sum),
+                None => self.binary(Binary::Mul, weight, pair),
+            });
+        }
+        let [Some(down), Some(up)] = chains else { unreachable!("there are at least three terms") };
+        let (sum, pointer) = (self.binary(Binary::Add, down, up), self.module.target_config().pointer_type());
+        // Cranelift folds a load into its user only if nothing downstream is used twice. Leaving through memory
+        // cuts that chain, which saves two instructions for each term.
+        let mut cursor = self.cursor();
+        let slot = cursor.ins().stack_addr(pointer, ir::StackSlot::from_u32(0), 0);
+        cursor.ins().store(MemFlagsData::trusted(), sum, slot, 0);
+        [0, 8].map(|offset| cursor.ins().load(types::F64, MemFlagsData::trusted(), slot, offset))
     }
 
     fn pause(&mut self) {
@@ -210,7 +238,7 @@ impl Machine for Emitter<'_> {
     }
 
     fn release(&mut self) {
-        for cell in self.held.drain(..) {
+        for cell in std::mem::take(&mut self.held) {
             self.fresh.remove(&cell);
         }
         self.recent = std::mem::take(&mut self.fresh);
@@ -248,6 +276,23 @@ impl Machine for Emitter<'_> {
         let undefined = cursor.ins().fcmp(FloatCC::Unordered, condition, condition);
         let yes = cursor.ins().select(undefined, condition, yes);
         self.if_zero(condition, no, yes)
+    }
+
+    fn lesser(&mut self, a: Value, b: Value) -> Value {
+        let mut cursor = self.cursor();
+        let is_less = cursor.ins().fcmp(FloatCC::LessThan, a, b);
+        cursor.ins().select(is_less, a, b)
+    }
+
+    fn inverse_root(&mut self, x: Value, order: u32) -> Value {
+        let (base, factor) = super::stepper::root_constants(order);
+        let mut cursor = self.cursor();
+        let [base, factor, shift] = [base as i64, factor.into(), 32].map(|n| cursor.ins().iconst(types::I64, n));
+        let bits = cursor.ins().bitcast(types::I64, MemFlagsData::new(), x);
+        let high = cursor.ins().ushr(bits, shift);
+        let scaled = cursor.ins().imul(high, factor);
+        let root = cursor.ins().isub(base, scaled);
+        cursor.ins().bitcast(types::F64, MemFlagsData::new(), root)
     }
 
     fn mul_add(&mut self, a: Value, b: Value, c: Value) -> Value {

@@ -16,6 +16,9 @@ use crate::symbolic::{Binary, Graph, Id, Unary};
 pub const TIME: Cell = 0;
 pub const UNIT: Cell = 1;
 
+/// Below this order, which is odd, sums are too short to gain from being done in pairs.
+const FIRST_PAIRED_ORDER: u32 = 5;
+
 /// The coefficients of one intermediate value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Row {
@@ -65,6 +68,8 @@ pub(super) struct Step<R> {
     pub out: R,
     pub rule: Rule<R>,
     pub factor: Factor,
+    /// Where a long convolution leaves the part of the next order's sum that it has done in passing.
+    pub carry: Option<Cell>,
 }
 
 pub struct Recurrences {
@@ -86,33 +91,15 @@ pub struct Series {
 }
 
 impl Series {
-    /// The series of the solution of `x' = rates`, from the values of the variables. The formulas must be free
-    /// of switches.
-    pub fn of_solution(graph: &Graph, rates: &[Id], order: usize, engine: Engine) -> Self {
-        let program = Planner::new(graph, rates.len(), order).solution(rates);
-        Self { kernel: Kernel::new(program, engine), order, variables: rates.len(), results: 0 }
-    }
-
-    /// The series of `roots`, from the series of the variables.
-    pub fn of_formulas(graph: &Graph, roots: &[Id], variables: usize, order: usize, engine: Engine) -> Self {
+    /// The series of `roots`, which must be free of switches, from the series of the variables.
+    pub fn new(graph: &Graph, roots: &[Id], variables: usize, order: usize, engine: Engine) -> Self {
         let program = Planner::new(graph, variables, order).formulas(roots);
         Self { kernel: Kernel::new(program, engine), order, variables, results: roots.len() }
     }
 
-    pub fn order(&self) -> usize {
-        self.order
-    }
-
-    pub fn program(&self) -> &Recurrences {
-        &self.kernel.program
-    }
-
-    pub fn is_compiled(&self) -> bool {
-        self.kernel.is_compiled()
-    }
-
     /// The cell of coefficient 0 of a variable; the results follow the variables.
-    pub fn row(order: usize, variable: usize) -> Cell {
+    #[inline(always)]
+    pub(super) fn row(order: usize, variable: usize) -> Cell {
         (2 + variable * (order + 1)) as Cell
     }
 
@@ -141,11 +128,6 @@ impl Expander<'_> {
     }
 
     /// `order + 1` coefficients for each variable.
-    #[inline]
-    pub fn variables(&self) -> &[f64] {
-        &self.cells[self.rows(0, self.series.variables)]
-    }
-
     #[inline]
     pub fn variables_mut(&mut self) -> &mut [f64] {
         let rows = self.rows(0, self.series.variables);
@@ -210,18 +192,34 @@ impl Row {
 // These are written without closures: only `#[inline(always)]` functions are sure to be compiled for the
 // instruction set of the machine that calls them.
 impl Step<Row> {
+    /// The sum of `a[j] * b[k - j]` for `j` from 1 to `k - 1`. Loads cost more than arithmetic here, so an odd order
+    /// also does most of the next order's sum, which uses the same coefficients.
+    #[inline(always)]
+    fn inner_sum<M: Machine>(&self, m: &mut M, a: Row, b: Row, k: u32) -> Option<M::Value> {
+        let Some(carry) = self.carry.filter(|_| k >= FIRST_PAIRED_ORDER) else { return convolution(m, a, b, k, k - 1) };
+        let most = if k % 2 == 1 {
+            let [now, next] = m.convolve_pair(a.base + 2, b.base + k - 2, k - 2);
+            m.store(carry, next);
+            now
+        } else {
+            let carried = m.load(carry);
+            add_product(m, Some(carried), a.base + k - 1, b.base + 1)
+        };
+        Some(add_product(m, Some(most), a.base + 1, b.base + k - 1))
+    }
+
     #[inline(always)]
     fn run<M: Machine>(&self, m: &mut M, k: u32, advance: Cell) {
         let value = match self.rule {
             Rule::Linear(ref terms) => linear(m, terms, k),
             Rule::Product(a, b) => {
-                let inner = convolution(m, a, b, k, k - 1);
+                let inner = self.inner_sum(m, a, b, k);
                 let with_a = add_term(m, inner, b.head, a, k);
                 add_term(m, with_a, a.head, b, k)
             }
             Rule::Square(a) => square(m, a, k),
             Rule::Quotient(numerator, b, inverse) => {
-                let inner = convolution(m, b, self.out, k, k - 1);
+                let inner = self.inner_sum(m, b, self.out, k);
                 let known = add_term(m, inner, self.out.head, b, k);
                 let (numerator, known) = (coefficient(m, numerator, k), or_zero(m, known));
                 let (rest, inverse) = (m.binary(Binary::Sub, numerator, known), m.load(inverse));

@@ -81,7 +81,9 @@ impl Planner {
         planner
     }
 
-    pub fn solution(mut self, rates: &[Id]) -> Recurrences {
+    /// The series of the solution of `x' = rates`. It leaves the cells below `reserved` to the caller.
+    pub fn solution(mut self, rates: &[Id], reserved: Cell) -> Recurrences {
+        self.cells = reserved;
         self.plan(rates);
         // The tape takes the unit as one more variable, and computes order 1 as well.
         let unit = self.graph.var(self.variables);
@@ -90,7 +92,7 @@ impl Planner {
             let first = self.graph.mul(unit, rate);
             self.results.push((first, Series::row(self.order as usize, i) + 1));
             let rule = self.linear_rule(rate);
-            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor: Factor::Advance });
+            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor: Factor::Advance, carry: None });
         }
         let last = self.order - 1;
         self.finish(last)
@@ -352,7 +354,7 @@ impl Planner {
         };
         let out = Operand { head, tail: self.tails.len() };
         self.tails.push(Tail { base: None, history: false, degree: degree.min(self.order) });
-        self.steps.push(Step { out, rule, factor });
+        self.steps.push(Step { out, rule, factor, carry: None });
         out
     }
 
@@ -395,7 +397,7 @@ impl Planner {
         }
     }
 
-    fn with_cells(&mut self, Step { out, rule, factor }: Step<Operand>) -> Step<Row> {
+    fn with_cells(&mut self, Step { out, rule, factor, .. }: Step<Operand>) -> Step<Row> {
         let mut row = |operand: Operand, needs_head: bool| {
             let head = operand.head.filter(|_| needs_head).map(|id| self.place(id));
             let Tail { base, history, degree } = self.tails[operand.tail];
@@ -411,7 +413,13 @@ impl Planner {
                 Rule::Select(condition, a.map(|a| row(a, false)), b.map(|b| row(b, false)))
             }
         };
-        Step { out, rule, factor }
+        let is_long = match rule {
+            Rule::Product(a, b) => a.degree.min(b.degree) == self.order,
+            Rule::Quotient(_, b, _) => b.degree == self.order,
+            _ => false,
+        };
+        self.cells += Cell::from(is_long);
+        Step { out, rule, factor, carry: is_long.then(|| self.cells - 1) }
     }
 }
 

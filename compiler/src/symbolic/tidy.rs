@@ -55,7 +55,7 @@ impl Term {
 
     fn reduced(mut self) -> Self {
         let quotient = self.coefficient / self.divisor;
-        if quotient.fract() == 0.0 {
+        if quotient.fract() == 0.0 || !(1e-15..1e15).contains(&self.divisor.abs()) && quotient.is_finite() {
             (self.coefficient, self.divisor) = (quotient, 1.0);
         } else if self.divisor < 0.0 {
             (self.coefficient, self.divisor) = (-self.coefficient, -self.divisor);
@@ -151,12 +151,7 @@ impl<'a> Tidier<'a> {
         if !(2..=SHORT_SUM).contains(&sum.len()) {
             return sum;
         }
-        let mut common = Term::number(1.0);
-        for &(id, power) in &sum[0].factors {
-            let powers = || sum.iter().map(|term| term.power_of(id));
-            let shared = if power > 0 { powers().min().map(|n| n.max(0)) } else { powers().max().map(|n| n.min(0)) };
-            common.factors.extend(shared.filter(|&n| n != 0).map(|n| (id, n)));
-        }
+        let common = common_factor(&sum);
         let opened: Vec<Term> = sum.iter().flat_map(|t| self.multiplied_out(&t.clone().times(&common, -1))).collect();
         let before = opened.len();
         let rest = gather(opened);
@@ -191,7 +186,10 @@ impl<'a> Tidier<'a> {
     }
 
     fn term(&mut self, id: Id) -> Term {
-        self.bracket(self.sums[&id].clone())
+        let sum = self.sums[&id].clone();
+        let common = if (2..=SHORT_SUM).contains(&sum.len()) { common_factor(&sum) } else { Term::number(1.0) };
+        let rest = self.bracket(sum.into_iter().map(|term| term.times(&common, -1)).collect());
+        common.times(&rest, 1)
     }
 
     /// A sum as one factor.
@@ -259,6 +257,16 @@ impl<'a> Tidier<'a> {
     }
 }
 
+fn common_factor(sum: &[Term]) -> Term {
+    let mut common = Term::number(1.0);
+    for &(id, power) in &sum[0].factors {
+        let powers = || sum.iter().map(|term| term.power_of(id));
+        let shared = if power > 0 { powers().min().map(|n| n.max(0)) } else { powers().max().map(|n| n.min(0)) };
+        common.factors.extend(shared.filter(|&n| n != 0).map(|n| (id, n)));
+    }
+    common
+}
+
 /// Adds up like terms, keeping the order in which they first appear.
 fn gather(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
     let mut groups: IndexMap<Factors, Term> = IndexMap::new();
@@ -270,7 +278,8 @@ fn gather(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
         if like.divisor == term.divisor {
             like.coefficient += term.coefficient;
         } else {
-            (like.coefficient, like.divisor) = (like.coefficient / like.divisor + term.coefficient / term.divisor, 1.0);
+            like.coefficient = like.coefficient * term.divisor + term.coefficient * like.divisor;
+            like.divisor *= term.divisor;
         }
     }
     groups.into_values().filter(|term| term.coefficient != 0.0).map(Term::reduced).collect()

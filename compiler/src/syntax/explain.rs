@@ -115,7 +115,9 @@ impl Mistake<'_> {
             "flow" if self.expects(Rule::arrow) && !has("->") => {
                 self.error("this flow has no arrow", self.at, "expected `->`")
             }
-            "compartment" | "state" | "param" if self.expects(Rule::equals) && matches!(found, "" | ",") => {
+            "compartment" | "state" | "param"
+                if self.at > 1 && self.expects(Rule::equals) && matches!(found, "" | ",") =>
+            {
                 self.error(format!("`{}` needs a value", self.tokens[1].text), 1, "add `=` and its value")
             }
             _ => return None,
@@ -132,7 +134,10 @@ impl Mistake<'_> {
             return unfinished.then(|| self.error(message, self.at - 1, "the line ends here"));
         }
         let is_value = |token: &&Token| token.is_name() || token.class == Class::Number || token.text == "(";
-        let next_is_number = self.tokens.get(self.at + 1).is_some_and(|token| token.class == Class::Number);
+        let next_is_number = self
+            .tokens
+            .get(self.at + 1)
+            .is_some_and(|token| token.class == Class::Number && token.start == before.end() + 1);
         match found.map(|token| token.text) {
             Some("=") => Some(self.error("`=` gives a value; it does not compare", self.at, "to compare, write `==`")),
             Some(",") if before.class == Class::Number && next_is_number => Some(self.error(

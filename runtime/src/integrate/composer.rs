@@ -21,6 +21,9 @@ const END_SLACK: f64 = 100.0;
 /// tolerances, since its error is of higher order still.
 const SAMPLED_SLACK: f64 = 1000.0;
 
+/// A polynomial's coefficients carry this many times the rounding of one evaluation.
+const QUIET: f64 = 32.0;
+
 pub(crate) struct Composer<'a> {
     watched: &'a Watched,
     function: Bound<'a>,
@@ -166,6 +169,14 @@ impl<'a> Composer<'a> {
         ends.clear();
         ends.extend(self.values_on(params, piece, self.segment.to));
         self.segment.ends = ends;
+    }
+
+    /// Whether a formula stays at `level` throughout the segment, as far as rounding lets anyone tell.
+    pub fn is_quiet(&self, params: &Params, piece: &Piece, row: usize, level: f64) -> bool {
+        let (low, high) = poly::bounds(self.segment.row(row));
+        // Over a step of a few floats every formula looks quiet, and such a step may be all that crosses a switch.
+        let is_long = piece.to - piece.from > 1e4 * slack(piece.from);
+        is_long && (high - level).max(level - low) <= QUIET * self.noise(params, piece)[row]
     }
 
     /// How far rounding may move each formula, here and in the piece's own polynomials.

@@ -367,7 +367,7 @@ impl<'a> Integrator<'a> {
 }
 
 /// The step that the solver last took from `from`, or the forced one in its place.
-#[inline]
+#[inline(always)]
 fn last_step<'s>(solver: &'s Solver, forced: &'s [f64], from: f64) -> Piece<'s> {
     let (polynomials, width) = if forced.is_empty() { solver.polynomials() } else { (forced, 2) };
     let step = &solver.step;

@@ -186,7 +186,8 @@ impl<'a> Switches<'a> {
                 let is_on_it = side * (row[0] - state.offset - level) <= 0.0;
                 if is_on_it && !state.is_muted && row[0].is_finite() {
                     state.offset = row[0] - level;
-                    if row[1..].iter().find(|&&c| c != 0.0).is_some_and(|c| side * c < 0.0) {
+                    let is_leaving = row[1..].iter().find(|&&c| c != 0.0).is_some_and(|c| side * c < 0.0);
+                    if is_leaving && !self.composer.is_quiet(params, piece, k, level) {
                         params.set(slot, mode - side);
                         state.departures += 1;
                         has_departed = true;
@@ -222,6 +223,9 @@ impl<'a> Switches<'a> {
             let mut dips = self.dips(k, boundary);
             if margin(start, offset) > 0.0 && margin(end, offset) <= 0.0 {
                 dips.push((to, to));
+            }
+            if !dips.is_empty() && self.composer.is_quiet(params, piece, k, boundary.level) {
+                continue;
             }
             for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * 1e-6 < before) {
                 let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= 0.0;

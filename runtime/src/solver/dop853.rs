@@ -50,7 +50,7 @@ impl Dop853 {
             let length = step.aim(t, *h, stop)?;
             (1..=END).for_each(|stage| self.stage(cx, from, length, stage));
             self.change.copy_from_slice(&self.sum);
-            step.end.iter_mut().zip(x.iter().zip(&self.point)).for_each(|(end, (&x, &new))| *end = flushed(x, new));
+            step.end.copy_from_slice(&self.point);
             let mut error = self.estimate(cx, x, &step.end, length);
             if error <= 1.0 && !self.interpolate(cx, from, length) {
                 error = f64::INFINITY;
@@ -82,6 +82,9 @@ impl Dop853 {
     fn stage(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, stage: usize) {
         self.combine(WEIGHTS[stage], h);
         self.point.iter_mut().zip(x.iter().zip(&self.sum)).for_each(|(point, (x, change))| *point = x + change);
+        if stage == END {
+            self.point.iter_mut().zip(x).for_each(|(end, &x)| *end = flushed(x, *end));
+        }
         self.stages[stage].copy_from_slice(cx.rhs(t + NODES[stage] * h, &self.point));
     }
 

@@ -50,10 +50,10 @@ pub struct Work {
 }
 
 impl Settings {
-    /// The order of the Taylor method. The cost of a step is mostly latency, which grows only in proportion to
-    /// the order, so this is higher than the classical `-ln(rtol) / 2`.
+    /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion to the order,
+    /// so the fastest is higher than the classical `-ln(rtol) / 2`.
     pub(crate) fn order(&self) -> usize {
-        (2.0 - 0.65 * self.rtol.ln()).clamp(8.0, 24.0).round() as usize
+        2 * (1.0 - 0.39 * self.rtol.ln()).clamp(4.0, 12.0).round() as usize - 1
     }
 }
 

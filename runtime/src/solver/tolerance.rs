@@ -78,6 +78,16 @@ impl Tolerance {
         self.atol.unwrap_or(0.0).max(self.rtol * SMALLEST)
     }
 
+    pub fn floors(&self) -> &[f64] {
+        &self.floors
+    }
+
+    /// Whether the floors change from step to step.
+    #[inline]
+    pub fn is_unsettled(&self) -> bool {
+        self.is_filling || self.is_noisy
+    }
+
     pub fn is_filling(&self, i: usize) -> bool {
         self.filling[i]
     }
@@ -167,7 +177,7 @@ impl Context<'_> {
 
 /// The larger of two errors, where NaN is infinite.
 #[inline]
-pub fn worse(worst: f64, error: f64) -> f64 {
+fn worse(worst: f64, error: f64) -> f64 {
     if error <= worst {
         worst
     } else if error.is_nan() {

@@ -1,0 +1,129 @@
+use fastrand::Rng;
+use modelc_compiler::kernel::{Engine, Function, Stepper};
+use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Unary};
+
+use crate::is_close;
+use crate::random::{self, PARAMETERS, VARIABLES};
+
+const AWKWARD: [f64; 12] =
+    [0.0, -0.0, 1.0, -1.0, 0.5, -2.5, 3.0, 1e-310, 1e308, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
+
+fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|v| if v.is_nan() { u64::MAX } else { v.to_bits() }).collect()
+}
+
+fn call(function: &Function, t: f64, x: &[f64], p: &[f64]) -> Vec<f64> {
+    let mut evaluator = function.evaluator();
+    evaluator.set_params(p);
+    evaluator.call(t, x).to_vec()
+}
+
+fn every_operator(g: &mut Graph) -> Vec<Id> {
+    use Binary::*;
+    let (a, b) = (g.var(0), g.var(1));
+    let unary = Unary::FUNCTIONS.map(|entry| entry.1).into_iter().chain([Unary::Neg, Unary::Not]);
+    let mut roots: Vec<Id> = unary.map(|op| g.unary(op, a)).collect();
+    let binary =
+        [Add, Sub, Mul, Div, Pow, Scale, Min, Max, Mod, Less, LessEq, Greater, GreaterEq, Equal, NotEqual, And, Or];
+    roots.extend(binary.map(|op| g.binary(op, a, b)));
+    roots.push(g.select(a, b, Id::ONE));
+    roots
+}
+
+#[test]
+fn every_operator_means_the_same_on_every_engine() {
+    let mut g = Graph::default();
+    let roots = every_operator(&mut g);
+    for engine in [Engine::Interpreter, Engine::Cranelift] {
+        let function = Function::new(&g, &roots, engine);
+        for x in AWKWARD.iter().flat_map(|&a| AWKWARD.map(|b| [a, b])) {
+            assert_eq!(
+                bits(&call(&function, 0.0, &x, &[])),
+                bits(&g.evaluate(&roots, 0.0, &x, &[])),
+                "{engine:?} at {x:?}"
+            );
+        }
+        assert_eq!(function.is_compiled(), engine == Engine::Cranelift);
+    }
+}
+
+#[test]
+fn a_long_function_with_its_jacobian_survives_being_split() {
+    let (mut g, mut rng) = (Graph::default(), Rng::with_seed(1));
+    let mut roots: Vec<Id> = (0..2000).map(|_| random::formula(&mut g, &mut rng, 4, false)).collect();
+    roots.extend(g.jacobian(&roots, Form::Numeric).into_iter().flatten().map(|entry| entry.1));
+    assert!(g.reachable(&roots).len() > 10_000);
+    let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+    let [interpreted, compiled] =
+        [Engine::Interpreter, Engine::Cranelift].map(|e| call(&Function::new(&g, &roots, e), 0.3, &x, &p));
+    assert_eq!(bits(&interpreted), bits(&compiled));
+    for ((&root, got), wanted) in roots.iter().zip(compiled).zip(g.evaluate(&roots, 0.3, &x, &p)).take(2000) {
+        assert!(!random::is_tame(&g, root, 0.3, &x, &p) || is_close(got, wanted, 1e-10), "{got} is not {wanted}");
+    }
+}
+
+#[test]
+fn taylor_coefficients_match_repeated_differentiation() {
+    const ORDER: usize = 9;
+    const UNIT: f64 = 0.25;
+    let mut compared = 0;
+    for seed in 0..1500 {
+        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let mut rates: Vec<Id> = (0..VARIABLES).map(|_| random::formula(&mut g, &mut rng, 3, true)).collect();
+        let chooser = g.param(0);
+        let chooser = g.binary(Binary::Less, chooser, Id::ONE);
+        rates[2] = g.select(chooser, rates[2], rates[1]);
+        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+        let has_zero = g.evaluate(&g.reachable(&rates), 0.7, &x, &p).contains(&0.0);
+        if has_zero && seed % 2 == 0 || !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
+            continue;
+        }
+        let [interpreted, compiled] = [Engine::Interpreter, Engine::Cranelift].map(|engine| {
+            let stepper = Stepper::new(&g, &rates, ORDER, engine);
+            let (ports, mut cells) = (stepper.ports(), stepper.memory());
+            stepper.set_params(&mut cells, &p);
+            (0..VARIABLES).for_each(|i| (cells[ports.row(i)], cells[ports.floors + i]) = (x[i], 1e-12));
+            [ports.time, ports.unit, ports.rtol, ports.stop, ports.longest]
+                .into_iter()
+                .zip([0.7, UNIT, 1e-6, 9.0, 8.0])
+                .for_each(|(cell, value)| cells[cell] = value);
+            stepper.run(&mut cells);
+            let is_finite = !cells[ports.reach].is_nan();
+            cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.rtol }].to_vec()
+        });
+        assert_eq!(bits(&interpreted), bits(&compiled), "seed {seed}");
+        if has_zero && compiled.iter().any(|c| !c.is_finite()) {
+            continue;
+        }
+        let (mut derivatives, mut factor) = (rates.clone(), 1.0);
+        // Repeated differentiation grows quickly, so most cases stop early.
+        for k in 1..=if seed % 16 == 1 { ORDER } else { 4 } {
+            factor *= UNIT / k as f64;
+            for (i, wanted) in g.evaluate(&derivatives, 0.7, &x, &p).into_iter().enumerate().filter(|w| w.1.is_finite())
+            {
+                let got = compiled[i * (ORDER + 1) + k];
+                assert!(
+                    is_close(got, wanted * factor, 1e-6),
+                    "seed {seed}, order {k}: {got} is not {}",
+                    wanted * factor
+                );
+                compared += 1;
+            }
+            derivatives = g.derivative(&derivatives, |_, leaf| match leaf {
+                Node::Var(i) => rates[i as usize],
+                Node::Time => Id::ONE,
+                _ => Id::ZERO,
+            });
+        }
+    }
+    assert!(compared > 3000, "{compared}");
+}
+
+#[test]
+fn a_patient_kernel_is_compiled_once_it_has_earned_it() {
+    let mut g = Graph::default();
+    let root = g.square(Id::TIME);
+    let function = Function::new(&g, &[root], Engine::Patient);
+    assert_eq!((call(&function, 3.0, &[], &[]), function.is_compiled()), (vec![9.0], false));
+    assert!((0..2000).all(|_| call(&function, 3.0, &[], &[]) == [9.0]) && function.is_compiled());
+}
