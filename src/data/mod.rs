@@ -1,0 +1,261 @@
+//! The one reader of tables: CSV, TSV and xlsx as people save them.
+//!
+//! A file becomes a `grid` of text (through `split` or `workbook`), `header` and `layout` find the table in it, and
+//! `convention` settles the decimal marks. A cell is an error only when its column is asked for. Whatever could be
+//! read in two ways is refused with a message, and whatever is skipped is told in a note.
+
+mod calendar;
+mod convention;
+mod date;
+mod grid;
+mod header;
+mod layout;
+mod number;
+mod split;
+#[cfg(test)]
+mod tests;
+mod words;
+mod workbook;
+
+use std::ops::Range;
+use std::path::Path;
+
+pub use calendar::decimal_year;
+use convention::{Convention, Evidence};
+pub use date::parse_date;
+use grid::{Cell, Grid};
+use layout::Layout;
+use number::{Decimal, Shape, Written};
+use split::Separator;
+use words::{is_missing, quote, time_rank};
+
+use crate::files;
+
+const FILE_BYTES: usize = 1 << 30;
+/// The numbers that a spreadsheet shows for dates from 1927 to 2119 when they lose their format.
+const SERIAL_DATES: Range<f64> = 10_000.0..80_000.0;
+const ZIP_MARK: &[u8] = b"PK\x03\x04";
+/// The container of old Excel files, and of workbooks with a password.
+const OLE_MARK: &[u8] = b"\xD0\xCF\x11\xE0";
+
+/// A table with named columns and at least one row.
+pub struct Sheet {
+    name: String,
+    grid: Grid,
+    layout: Layout,
+    conventions: Vec<Convention>,
+}
+
+/// NaN where a cell is missing.
+#[derive(Debug, PartialEq)]
+pub enum Times {
+    Numbers(Vec<f64>),
+    /// Days since 1970-01-01, with fractions for times of day.
+    Dates(Vec<f64>),
+}
+
+impl Sheet {
+    pub fn read(path: &Path) -> Result<Sheet, String> {
+        let name = path.display().to_string();
+        let bytes = files::read_bytes(path, FILE_BYTES).map_err(|reason| format!("cannot read {name}: {reason}"))?;
+        Self::from_bytes(&name, &bytes)
+    }
+
+    /// The content decides the format, whatever the name ends with.
+    pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Sheet, String> {
+        if bytes.len() > FILE_BYTES {
+            Err(format!("cannot read {name}: it is larger than the limit of {} MB", FILE_BYTES >> 20))
+        } else if bytes.starts_with(ZIP_MARK) {
+            workbook::read(name, bytes)
+        } else if bytes.starts_with(OLE_MARK) {
+            Err(format!("{name} is an old Excel file or has a password; save it as CSV, or as xlsx without one"))
+        } else {
+            let text =
+                files::decode(bytes).map_err(|why| format!("cannot read {name}: {why}; save it as CSV or xlsx"))?;
+            let (grid, separator) = split::split(name, text)?;
+            Self::new(name, grid, separator)
+        }
+    }
+
+    fn new(name: &str, grid: Grid, separator: Separator) -> Result<Sheet, String> {
+        let layout = Layout::of(name, &grid, separator)?;
+        let mut sheet = Self { name: name.to_string(), grid, layout, conventions: Vec::new() };
+        let evidence: Vec<_> = (0..sheet.columns().len()).map(|column| Evidence::of(sheet.cells(column))).collect();
+        sheet.conventions = convention::decide(&evidence, separator);
+        let note = sheet.conventions.iter().enumerate().find_map(|(column, convention)| {
+            let &Convention::Likely(decimal, row) = convention else { return None };
+            let value = Written::parse(sheet.cell(row, column).text)?.value(decimal, &mut String::new())?;
+            Some(sheet.fault(row, column, &format!("is read as {value}, and others like it in the same way")))
+        });
+        sheet.layout.notes.extend(note);
+        Ok(sheet)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The names in the header. Unnamed columns are left out, but for a first one that holds the times.
+    pub fn columns(&self) -> &[String] {
+        &self.layout.names
+    }
+
+    pub fn rows(&self) -> usize {
+        self.layout.rows.len()
+    }
+
+    /// What the user should know about how the file was read.
+    pub fn notes(&self) -> &[String] {
+        &self.layout.notes
+    }
+
+    /// An exact match first, else one that ignores case and takes spaces for underscores, if there is only one.
+    pub fn find(&self, name: &str) -> Result<Option<usize>, String> {
+        let fold = |name: &str| name.to_lowercase().replace(' ', "_");
+        let folded = fold(name);
+        let mut alike = self.columns().iter().enumerate().filter(|(_, other)| fold(other) == folded);
+        let column = self.columns().iter().position(|other| other == name).or_else(|| {
+            let (column, first) = alike.next()?;
+            alike.all(|(_, other)| other == first).then_some(column)
+        });
+        column.map(|column| self.check_unique(column).map(|()| column)).transpose()
+    }
+
+    /// The column called t, time, day, week, year or date, in that order of preference, else the first.
+    pub fn time_column(&self) -> usize {
+        let ranked = self.columns().iter().enumerate().filter_map(|(column, name)| {
+            // After the first column, `T` is more likely a compartment or a temperature.
+            let is_doubtful = column > 0 && name.starts_with('T') && time_rank(name) == Some(0);
+            Some((is_doubtful, time_rank(name)?, column))
+        });
+        ranked.min().map_or(0, |(_, _, column)| column)
+    }
+
+    /// NaN where the cell is missing.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>, String> {
+        self.check_unique(column)?;
+        let decimal = self.decimal(column)?;
+        let (mut values, mut buffer) = (Vec::with_capacity(self.rows()), String::new());
+        let (mut percent, mut bare) = (None, None);
+        for (row, cell) in self.cells(column).enumerate() {
+            let Some(written) = Written::parse(cell.text) else {
+                if !is_missing(cell.text) {
+                    return Err(self.fault(row, column, why_not_a_number(cell.text)));
+                }
+                values.push(f64::NAN);
+                continue;
+            };
+            let decimal = match written.shape {
+                _ if cell.typed => Decimal::Point,
+                Shape::Needs(needed) => needed,
+                _ => decimal,
+            };
+            let value = written.value(decimal, &mut buffer).ok_or_else(|| self.fault(row, column, "is too large"))?;
+            if written.percent {
+                percent.get_or_insert(row);
+            } else if value.abs() > 1.0 {
+                bare.get_or_insert(row);
+            }
+            values.push(value);
+        }
+        if let (Some(percent), Some(bare)) = (percent, bare) {
+            let other = quote(self.cell(percent, column).text);
+            return Err(self.fault(
+                bare,
+                column,
+                &format!("has no percent sign, unlike {other}; give one to all or none"),
+            ));
+        }
+        Ok(values)
+    }
+
+    /// Numbers or dates, as the first cell that is not missing has it.
+    pub fn times(&self, column: usize) -> Result<Times, String> {
+        self.check_unique(column)?;
+        let texts = || self.cells(column).map(|cell| cell.text);
+        let mut present = texts().filter(|text| !is_missing(text)).peekable();
+        let Some(&first) = present.peek() else { return self.numbers(column).map(Times::Numbers) };
+        // 20200314 and 03.2020 are dates only in a column that says so.
+        let name = self.columns()[column].to_lowercase();
+        let is_dated = (name.contains("date") || name == "month") && present.all(date::is_date);
+        if Written::parse(first).is_some() && !is_dated {
+            let numbers = self.numbers(column)?;
+            if name == "date"
+                && numbers.iter().all(|number| number.is_nan() || SERIAL_DATES.contains(number))
+                && let Some(row) = numbers.iter().position(|number| !number.is_nan())
+            {
+                let problem = "looks like a spreadsheet's code for a date; format the column as dates, \
+                               or call it `t` if these are times";
+                return Err(self.fault(row, column, problem));
+            }
+            return Ok(Times::Numbers(numbers));
+        }
+        date::column(texts).map(Times::Dates).map_err(|(row, problem)| {
+            let is_dates = texts().any(|text| date::is_date(text) && Written::parse(text).is_none());
+            self.fault(row, column, if is_dates { &problem } else { "is not a number or a date such as 2020-03-14" })
+        })
+    }
+
+    /// "data.csv, row 7, column `cases`", where `row` counts the data rows from 0.
+    pub fn place(&self, row: usize, column: usize) -> String {
+        let column = match self.columns()[column].as_str() {
+            "" => (self.layout.columns[column] + 1).to_string(),
+            name => quote(name),
+        };
+        format!("{}, row {}, column {column}", self.name, self.line(row))
+    }
+
+    fn line(&self, row: usize) -> usize {
+        self.grid.row(self.layout.rows[row] as usize).line()
+    }
+
+    fn cell(&self, row: usize, column: usize) -> Cell<'_> {
+        self.grid.row(self.layout.rows[row] as usize).cell(self.layout.columns[column])
+    }
+
+    fn cells(&self, column: usize) -> impl Iterator<Item = Cell<'_>> {
+        (0..self.rows()).map(move |row| self.cell(row, column))
+    }
+
+    fn fault(&self, row: usize, column: usize, problem: &str) -> String {
+        format!("{}: {} {problem}", self.place(row, column), quote(self.cell(row, column).text))
+    }
+
+    fn check_unique(&self, column: usize) -> Result<(), String> {
+        let name = &self.columns()[column];
+        match self.columns().iter().filter(|other| *other == name).count() {
+            1 => Ok(()),
+            count => Err(format!("{} has {count} columns called {}; give each its own name", self.name, quote(name))),
+        }
+    }
+
+    fn decimal(&self, column: usize) -> Result<Decimal, String> {
+        match self.conventions[column] {
+            Convention::Known(decimal) | Convention::Likely(decimal, _) => Ok(decimal),
+            Convention::Unknown(row) => {
+                let problem = "could have a decimal mark or a thousands separator, and the file does not settle it; \
+                               remove the thousands separators, or write one number with a fourth decimal";
+                Err(self.fault(row, column, problem))
+            }
+            Convention::Mixed(point, comma) => {
+                let (first, second) = (point.min(comma), point.max(comma));
+                let (other, line) = (quote(self.cell(first, column).text), self.line(first));
+                let problem = format!("has another decimal mark than {other} in row {line}; use the same throughout");
+                Err(self.fault(second, column, &problem))
+            }
+        }
+    }
+}
+
+fn why_not_a_number(text: &str) -> &'static str {
+    let size = text.trim_start_matches(['+', '-', '−']);
+    if size == "∞" || size.parse().is_ok_and(f64::is_infinite) {
+        "is not a finite number; correct it, or leave the cell empty if the value is missing"
+    } else if text.starts_with('=') {
+        "is a formula without its value; open the file in a spreadsheet program and save it again"
+    } else if date::is_date(text) {
+        "is a date, not a number"
+    } else {
+        "is not a number; correct it, or leave the cell empty if the value is missing"
+    }
+}
