@@ -3,12 +3,18 @@
 import sys
 from collections.abc import Callable
 
+import ensembles
 import measure
+import stiff
 import trajectory
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
     "startup": trajectory.startup,
     "trajectory": trajectory.long_runs,
+    "sweep": ensembles.end_states,
+    "threads": ensembles.scaling,
+    "lyapunov": ensembles.lyapunov,
+    "stiff": stiff.sweeps,
 }
 
 

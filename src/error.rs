@@ -39,6 +39,10 @@ impl Error {
         Self::new(kind, Report { diagnostics: vec![Diagnostic::error(message)], ..Report::default() })
     }
 
+    pub(crate) fn interrupted() -> Self {
+        Self::plain(ErrorKind::Interrupted, "interrupted")
+    }
+
     /// There is nobody left to tell, so it has no message.
     pub(crate) fn closed_pipe() -> Self {
         Self::new(ErrorKind::Interrupted, Report::default())

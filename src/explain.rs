@@ -3,10 +3,11 @@
 use modelc_compiler::symbolic::{Id, Node};
 use modelc_compiler::system::{Target, Trigger};
 use modelc_compiler::{Diagnostic, Span};
-use modelc_runtime::integrate::{Cause, Failure, Notice, NoticeKind, Snapshot};
+use modelc_runtime::integrate::{Cause, Failure, Integrator, Notice, NoticeKind, Snapshot};
 
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;
+use crate::options::SolverOptions;
 use crate::output::number::{rough, time};
 
 /// Notices of one run that are spelled out; an array may give thousands alike.
@@ -27,7 +28,23 @@ impl Model {
         Error::new(kind, self.report(vec![self.diagnose(failure)]))
     }
 
-    fn diagnose(&self, Failure { cause, at }: &Failure) -> Diagnostic {
+    /// For a failure of a system that an analysis has derived, whose indices are not the model's. The model's own
+    /// run nearly always fails too, and says why better.
+    pub(crate) fn failure_of_analysis(&self, from: f64, failure: &Failure, solver: &SolverOptions) -> Error {
+        let (params, x) = self.values_at(from);
+        let mut integrator = Integrator::new(self.dynamics(), &solver.settings().unwrap_or_default());
+        let a_little_later = failure.at.t + 1e-3 * (failure.at.t - from) + 1e-9 * from.abs().max(1.0);
+        match integrator.begin(from, &x, &params).and_then(|()| integrator.run_to(a_little_later)) {
+            Err(own) => self.failure(&own),
+            Ok(()) => Error::plain(
+                ErrorKind::Computation,
+                format!("the model's derivatives are undefined at t = {}", time(failure.at.t)),
+            )
+            .help("a root or a fractional power of zero has an infinite slope"),
+        }
+    }
+
+    pub(crate) fn diagnose(&self, Failure { cause, at }: &Failure) -> Diagnostic {
         let model = self.checked();
         let error = |what: String| Diagnostic::error(format!("{what} at t = {}", time(at.t)));
         let variable = |i: usize| &model.variables[i].name;

@@ -25,6 +25,11 @@ pub fn stamp(path: &Path) -> Stamp {
 }
 
 impl Disk {
+    /// Records that a command uses a file.
+    pub fn note(&mut self, path: &Path) {
+        self.stamps.push((path.to_owned(), stamp(path)));
+    }
+
     pub fn read(&mut self, path: &Path) -> Result<String> {
         self.text(path).map_err(|reason| Error::input(format!("cannot read {}: {reason}", path.display())))
     }
@@ -32,7 +37,7 @@ impl Disk {
 
 impl Loader for Disk {
     fn text(&mut self, path: &Path) -> std::result::Result<String, String> {
-        self.stamps.push((path.to_owned(), stamp(path)));
+        self.note(path);
         decode(&read_bytes(path, limits::FILE_BYTES)?)
     }
 
@@ -117,6 +122,25 @@ impl Replacement {
         let Draft::Beside(draft, target) = self.draft else { return Ok(()) };
         let done = draft.as_file().sync_all().and_then(|()| draft.persist(target).map_err(|error| error.error));
         done.map(drop).map_err(|error| cannot_write(&self.path, &error))
+    }
+
+    /// Keeps an unfinished file, beside the old one if there is one. Returns where it is.
+    pub fn keep_partial(mut self) -> Result<PathBuf> {
+        if let Draft::Beside(_, target) = &mut self.draft
+            && target.exists()
+        {
+            let extension = self.path.extension().unwrap_or_default().to_string_lossy().into_owned();
+            let name = |copy: u32| {
+                self.path.with_extension(format!(
+                    "partial{}.{extension}",
+                    if copy > 1 { copy.to_string() } else { String::new() }
+                ))
+            };
+            *target = (1..).map(name).find(|path| !path.exists()).unwrap_or_default();
+            self.path.clone_from(target);
+        }
+        let path = self.path.clone();
+        self.commit().map(|()| path)
     }
 
     pub fn write_whole(mut self, bytes: &[u8]) -> Result<()> {

@@ -18,19 +18,27 @@
 #[doc(hidden)]
 pub mod cli;
 
+mod compare;
 mod curves;
+#[allow(dead_code, unused_imports)]
+mod data;
 mod error;
 mod explain;
 mod files;
+mod lyapunov;
 mod model;
 mod options;
 mod output;
 mod plot;
 mod run;
 mod show;
+mod sweep;
 mod timeline;
 
+pub use compare::{Comparison, compare};
 pub use error::{Error, ErrorKind};
+pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
-pub use options::{Solver, SolverOptions, TimeOptions};
+pub use options::{Solver, SolverOptions, Threads, TimeOptions};
 pub use run::{Run, RunOptions, Summary};
+pub use sweep::{Measure, Sweep, SweepOptions};

@@ -8,8 +8,9 @@ use modelc_compiler::system::Start;
 use modelc_compiler::{self as compiler, BASE, Diagnostic, Kind, Report, Spec, Symbol};
 use modelc_runtime::Dynamics;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::files::Disk;
+use crate::output::printable;
 
 /// Told the share of the work that is done; returns whether to go on.
 type Progress = dyn Fn(f64) -> bool + Send + Sync;
@@ -120,7 +121,16 @@ impl Model {
         if !self.settings.is_empty() {
             title += &format!(" with {}", self.settings.join(", "));
         }
-        self.checked().description.iter().fold(title, |title, description| format!("{title} \u{2013} {description}"))
+        described(title, self.checked().description.as_deref())
+    }
+
+    /// As `title`, for all the variants together.
+    pub(crate) fn spec_title(&self) -> String {
+        described(self.name().to_string(), self.spec.description())
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.spec.path()
     }
 
     /// The values that `names` ask for, each once; with no names, the variables and then the outputs.
@@ -163,7 +173,7 @@ impl Model {
     pub(crate) fn check_progress(&self, share: f64) -> Result<()> {
         match self.progress.as_ref().is_none_or(|progress| progress(share)) {
             true => Ok(()),
-            false => Err(Error::plain(ErrorKind::Interrupted, "interrupted")),
+            false => Err(Error::interrupted()),
         }
     }
 }
@@ -172,6 +182,10 @@ impl std::fmt::Debug for Model {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "Model({})", self.label())
     }
+}
+
+fn described(name: String, description: Option<&str>) -> String {
+    printable(&description.into_iter().fold(name, |name, description| format!("{name} \u{2013} {description}")))
 }
 
 pub(crate) fn read_spec(path: &Path, disk: &mut Disk) -> Result<Arc<Spec>> {

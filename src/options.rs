@@ -1,6 +1,8 @@
 //! Options that several commands share. Each is both a field of the library's and a flag of the command line.
 
 use clap::{Args, ValueEnum};
+use modelc_compiler::diagnostic::list;
+use modelc_compiler::kernel::InstructionSet;
 use modelc_runtime::{Method, Settings};
 
 use crate::error::{Error, Result};
@@ -17,7 +19,7 @@ pub struct SolverOptions {
     #[arg(long, value_enum, default_value_t)]
     pub solver: Solver,
 
-    /// Relative error allowed in each variable at each step [default: 1e-9]
+    /// Relative error allowed in each variable at each step [default: 1e-9; for Lyapunov exponents 1e-7]
     #[arg(long, value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
 
@@ -56,6 +58,37 @@ pub struct TimeOptions {
     pub to: Option<f64>,
 }
 
+/// How many threads to use. Results never depend on it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Threads {
+    /// One for each core.
+    #[default]
+    All,
+    AtMost(usize),
+}
+
+impl Threads {
+    pub(crate) fn count(self) -> usize {
+        match self {
+            Threads::All => std::thread::available_parallelism().map_or(1, usize::from),
+            Threads::AtMost(count) => count.clamp(1, 1024),
+        }
+    }
+}
+
+/// The widest vector instructions, unless `MODELC_LANES` names others, or `off`.
+pub(crate) fn instruction_set() -> Result<Option<InstructionSet>> {
+    let available = InstructionSet::available();
+    match std::env::var("MODELC_LANES").unwrap_or_default().as_str() {
+        "" => Ok(available.first().copied()),
+        "off" => Ok(None),
+        name => available.iter().find(|set| set.name() == name).map(|&set| Some(set)).ok_or_else(|| {
+            let names = list(available.iter().map(|set| set.name()).chain(["off"]));
+            Error::input(format!("MODELC_LANES is `{name}`, but this processor has {names}"))
+        }),
+    }
+}
+
 impl SolverOptions {
     pub(crate) fn settings(&self) -> Result<Settings> {
         let rtol = self.rtol.unwrap_or(Settings::default().rtol);
@@ -72,7 +105,7 @@ impl SolverOptions {
             Solver::Rk => Some(Method::RungeKutta),
             Solver::Stiff => Some(Method::Stiff),
         };
-        Ok(Settings { rtol, atol: self.atol, method })
+        Ok(Settings { rtol, atol: self.atol, method, ..Settings::default() })
     }
 }
 

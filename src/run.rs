@@ -191,7 +191,7 @@ impl<'a> Simulation<'a> {
         integrator.begin(span.from, &x, &params).map_err(|failure| model.failure(&failure))?;
 
         let watched = summarise.then(|| Watched::formulas(&model.checked().system, &formulas(&self.columns)));
-        let mut summarizer = watched.as_ref().map(|watched| Summarizer::new(watched, &integrator, self.window));
+        let mut summarizer = watched.as_ref().map(|watched| Summarizer::new(watched, &self.settings, self.window));
         let function =
             |columns: &[&Symbol]| Function::new(&model.checked().system.graph, &formulas(columns), Engine::Patient);
         let (row_function, drawn) =
@@ -251,7 +251,9 @@ impl<'a> Simulation<'a> {
             sketch.curves.push(span.to, values.call(span.to, integrator.state()));
         }
 
-        let summaries = summarizer.as_mut().map_or(&[][..], |summarizer| summarizer.finish(&integrator));
+        let summaries = summarizer
+            .as_mut()
+            .map_or(&[][..], |summarizer| summarizer.finish(span.to, integrator.state(), integrator.params()));
         let mut warnings = self.warnings(&integrator);
         warnings.extend(self.undefined_columns(&undefined));
         Ok(Run {

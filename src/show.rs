@@ -64,7 +64,8 @@ impl<'a> Formulas<'a> {
                 weights.iter().map(|&(i, weight)| (graph.constant(weight), checked.variables[i].expr)).collect();
             graph.dot(terms)
         };
-        let totals: Vec<Id> = checked.conserved_totals().iter().map(|weights| total(&mut graph, weights)).collect();
+        let totals: Vec<Id> =
+            checked.system.conserved_totals().iter().map(|weights| total(&mut graph, weights)).collect();
         let exact: Vec<Id> =
             rates.iter().copied().chain(rows.iter().flatten().map(|entry| entry.1)).chain(totals).collect();
         let values = graph.evaluate(&exact, from, &starts, &params);
@@ -125,7 +126,9 @@ impl<'a> Formulas<'a> {
 
     pub fn text(&self) -> String {
         let (checked, names) = (self.model.checked(), self.model.variables());
-        let mut text = crate::output::printable(&self.model.title()) + "\n";
+        let mut text = self.model.title() + "\n";
+        let mut printer = Printer::new(&checked.system.graph, checked.formula_names());
+        printer.abbreviate(&checked.system.event_formulas(), SELF_CONTAINED);
         let mut section = |heading: &str, lines: Vec<Vec<String>>| {
             if !lines.is_empty() {
                 text += &format!("\n{heading}\n{}", Grid { rows: lines, indent: 2, ..Grid::default() });
@@ -151,7 +154,7 @@ impl<'a> Formulas<'a> {
                 .events
                 .iter()
                 .enumerate()
-                .map(|(k, info)| vec![info.name.clone(), self.model.describe_event(k)])
+                .map(|(k, info)| vec![info.name.clone(), self.model.describe_event(k, &printer)])
                 .collect(),
         );
         let (params, starts) = self.model.values_at(self.model.declared_time().from);
@@ -173,17 +176,17 @@ impl<'a> Formulas<'a> {
 
 impl Model {
     /// An event as the spec would write it, after its name.
-    pub(crate) fn describe_event(&self, event: usize) -> String {
+    pub(crate) fn describe_event(&self, event: usize, printer: &Printer) -> String {
         let model = self.checked();
         let event = &model.system.events[event];
         let trigger = match event.trigger {
-            Trigger::At { time, every: None } => format!("at {}", model.quote(time)),
+            Trigger::At { time, every: None } => format!("at {}", printer.print(time)),
             Trigger::At { time, every: Some(every) } => {
-                format!("at {} every {}", model.quote(time), model.quote(every))
+                format!("at {} every {}", printer.print(time), printer.print(every))
             }
-            Trigger::When(condition) => format!("when {}", model.quote(condition)),
+            Trigger::When(condition) => format!("when {}", printer.print(condition)),
         };
-        let assignment = |&(target, value)| format!("{} = {}", model.target(target).name, model.quote(value));
+        let assignment = |&(target, value)| format!("{} = {}", model.target(target).name, printer.print(value));
         format!("{trigger} {{ {} }}", event.assignments.iter().map(assignment).collect::<Vec<_>>().join("; "))
     }
 }

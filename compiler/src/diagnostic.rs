@@ -86,6 +86,15 @@ impl Report {
         Self { sources: sources.clone(), diagnostics }
     }
 
+    /// Adds the diagnostics of a report on other texts, each with a line of help.
+    pub fn absorb(&mut self, other: &Report, help: &str) {
+        let offset = self.sources.append(&other.sources);
+        for mut diagnostic in other.diagnostics.iter().cloned() {
+            diagnostic.labels.iter_mut().for_each(|label| label.0.file += offset);
+            self.diagnostics.push(diagnostic.help(help));
+        }
+    }
+
     pub fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(|d| d.severity == Severity::Error)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::source::{Sources, Span};
-use crate::symbolic::{self, Id, Printer};
+use crate::symbolic::{Id, Printer};
 use crate::syntax::ast::Kind;
 use crate::system::{System, Target};
 
@@ -123,19 +123,5 @@ impl Model {
         printer.abbreviate(&[expr], LONGEST);
         let text = printer.definition(expr);
         text.char_indices().nth(LONGEST).map_or(text.clone(), |(cut, _)| format!("{}...", &text[..cut]))
-    }
-
-    /// Weighted sums of variables that neither the equations nor the events change.
-    pub fn conserved_totals(&self) -> Vec<Vec<(usize, f64)>> {
-        let mut graph = self.system.graph.clone();
-        let mut groups = vec![self.system.rates.iter().copied().enumerate().collect()];
-        for event in &self.system.events {
-            let jumps = event.assignments.iter().filter_map(|&(target, value)| match target {
-                Target::Var(i) => Some((i, graph.sub(value, self.variables[i].expr))),
-                Target::Param(_) => None,
-            });
-            groups.push(jumps.collect());
-        }
-        symbolic::conserved_totals(&mut graph, self.variables.len(), &groups)
     }
 }

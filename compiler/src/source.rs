@@ -43,6 +43,12 @@ impl Sources {
         self.0.len() as u32 - 1
     }
 
+    /// Returns the number that the first of the added texts now has.
+    pub fn append(&mut self, other: &Sources) -> u32 {
+        self.0.extend(other.0.iter().cloned());
+        (self.0.len() - other.0.len()) as u32
+    }
+
     pub fn get(&self, file: u32) -> &Source {
         &self.0[file as usize]
     }

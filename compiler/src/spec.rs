@@ -20,6 +20,7 @@ pub const BASE: &str = "base";
 #[derive(Clone)]
 pub struct Spec {
     name: String,
+    path: PathBuf,
     description: Option<String>,
     sources: Sources,
     prelude: Declarations,
@@ -43,6 +44,7 @@ impl Spec {
         let spec = Spec {
             name: header(&decls).map_or_else(stem, |header| header.name.text.clone()),
             description: header(&decls).and_then(|header| header.description.clone()),
+            path: path.to_owned(),
             warnings: if errors.is_empty() { unused_parameters(&base) } else { Vec::new() },
             sources,
             prelude,
@@ -57,6 +59,14 @@ impl Spec {
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub fn description(&self) -> Option<&str> {
+        self.description.as_deref()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// The names of the variants, `base` first.

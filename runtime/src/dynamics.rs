@@ -3,12 +3,13 @@
 use std::sync::OnceLock;
 
 use modelc_compiler::System;
-use modelc_compiler::kernel::{Engine, Evaluator, Function, Series, Stepper};
+use modelc_compiler::kernel::{Engine, Function, Stepper};
 use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Rounding};
-use modelc_compiler::system::{Switch, Switched, Target, Trigger};
+use modelc_compiler::system::{Direction, Switched, Target, Trigger};
 
 use crate::linear::Pattern;
 use crate::poly::CAPACITY;
+use crate::watched::Watched;
 
 pub struct Dynamics {
     system: System,
@@ -22,6 +23,8 @@ pub struct Dynamics {
     jacobian: OnceLock<(Pattern, Function)>,
     taylor: [OnceLock<Stepper>; CAPACITY],
     events: OnceLock<EventKernels>,
+    switch_shifts: OnceLock<Function>,
+    event_shifts: OnceLock<Function>,
 }
 
 pub(crate) struct EventKernels {
@@ -54,6 +57,8 @@ impl Dynamics {
             jacobian: OnceLock::new(),
             taylor: Default::default(),
             events: OnceLock::new(),
+            switch_shifts: OnceLock::new(),
+            event_shifts: OnceLock::new(),
         }
     }
 
@@ -68,6 +73,51 @@ impl Dynamics {
 
     pub(crate) fn size(&self) -> usize {
         self.rates.len()
+    }
+
+    /// The number of variables that are not derivatives of others.
+    pub(crate) fn primary(&self) -> usize {
+        self.system.variation.as_ref().map_or(self.size(), |variation| variation.size)
+    }
+
+    fn directions(&self) -> &[Direction] {
+        self.system.variation.as_ref().map_or(&[], |variation| &variation.directions)
+    }
+
+    /// For each switch and then each direction, the change in the time at which the switch is reached.
+    pub(crate) fn switch_shifts(&self) -> &Function {
+        self.switch_shifts.get_or_init(|| {
+            let mut graph = self.graph().clone();
+            let levels: Vec<Id> = self.switches.switches.iter().map(|switch| switch.level).collect();
+            let speeds = graph.derivative(&levels, |_, leaf| match leaf {
+                Node::Var(i) => self.rates[i as usize],
+                Node::Time => Id::ONE,
+                _ => Id::ZERO,
+            });
+            let changes: Vec<Vec<Id>> =
+                self.directions().iter().map(|direction| direction.derivative(&mut graph, &levels)).collect();
+            let mut shifts = Vec::new();
+            for (k, speed) in speeds.into_iter().enumerate() {
+                let backwards = graph.neg(speed);
+                shifts.extend(changes.iter().map(|changes| graph.div(changes[k], backwards)));
+            }
+            Function::new(&graph, &shifts, Engine::Patient)
+        })
+    }
+
+    /// For each event and then each direction, the change in its time and in its period.
+    pub(crate) fn event_shifts(&self) -> &Function {
+        self.event_shifts.get_or_init(|| {
+            let (mut graph, mut shifts) = (self.graph().clone(), Vec::new());
+            for event in &self.system.events {
+                let timing = match event.trigger {
+                    Trigger::At { time, every } => [time, every.unwrap_or(Id::ZERO)],
+                    Trigger::When(_) => [Id::ZERO; 2],
+                };
+                shifts.extend(self.directions().iter().flat_map(|direction| direction.derivative(&mut graph, &timing)));
+            }
+            Function::new(&graph, &shifts, Engine::Patient)
+        })
     }
 
     fn graph(&self) -> &Graph {
@@ -122,117 +172,5 @@ impl Dynamics {
                 touched,
             }
         })
-    }
-}
-
-/// Formulas to be followed along a solution: the guards of some switches, then any others.
-pub struct Watched {
-    graph: Graph,
-    variables: usize,
-    pub(crate) switches: Vec<Switch>,
-    pub(crate) first_mode: usize,
-    roots: Vec<Id>,
-    /// The variables that the formulas use.
-    pub(crate) inputs: Vec<usize>,
-    function: OnceLock<Function>,
-    rounding: OnceLock<Rounding>,
-    series: [OnceLock<Series>; CAPACITY],
-}
-
-impl Watched {
-    /// Formulas of `system`, with switches of their own that the solver does not stop for.
-    pub fn formulas(system: &System, formulas: &[Id]) -> Self {
-        let mut graph = system.graph.clone();
-        let Switched { roots, switches, first_mode } = Switched::new(&mut graph, formulas, system.params.len());
-        Self::new(graph, system.rates.len(), switches, first_mode, &roots)
-    }
-
-    fn new(graph: Graph, variables: usize, switches: Vec<Switch>, first_mode: usize, others: &[Id]) -> Self {
-        let roots: Vec<Id> = switches.iter().map(|switch| switch.guard).chain(others.iter().copied()).collect();
-        let variable = |id| if let Node::Var(i) = graph[id] { Some(i as usize) } else { None };
-        let inputs = graph.reachable(&roots).into_iter().filter_map(variable).collect();
-        let (function, rounding, series) = Default::default();
-        Self { graph, variables, switches, first_mode, roots, inputs, function, rounding, series }
-    }
-
-    pub(crate) fn rows(&self) -> usize {
-        self.roots.len()
-    }
-
-    /// The variable and its sign, if the switch compares that variable alone with a constant.
-    pub(crate) fn lone_variable(&self, switch: usize) -> Option<(usize, f64)> {
-        let level = self.switches[switch].level;
-        let (variable, sign) = match self.graph[level] {
-            Node::Binary(Binary::Sub, a, b) if !self.graph.is_live(b) => (a, 1.0),
-            Node::Binary(Binary::Sub, a, b) if !self.graph.is_live(a) => (b, -1.0),
-            _ => (level, 1.0),
-        };
-        if let Node::Var(i) = self.graph[variable] { Some((i as usize, sign)) } else { None }
-    }
-
-    pub(crate) fn function(&self) -> &Function {
-        self.function.get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Patient))
-    }
-
-    pub(crate) fn rounding(&self) -> &Rounding {
-        self.rounding.get_or_init(|| Rounding::new(&self.graph, &self.roots))
-    }
-
-    pub(crate) fn series(&self, order: usize) -> &Series {
-        self.series[order].get_or_init(|| Series::new(&self.graph, &self.roots, self.variables, order, Engine::Patient))
-    }
-}
-
-/// The parameters of one run, followed by the modes of its switches. Kernels notice a change by its version.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Params {
-    values: Vec<f64>,
-    version: u64,
-}
-
-impl Params {
-    pub fn values(&self) -> &[f64] {
-        &self.values
-    }
-
-    pub fn set(&mut self, index: usize, value: f64) {
-        if self.values[index].to_bits() != value.to_bits() {
-            self.values[index] = value;
-            self.version += 1;
-        }
-    }
-
-    /// New parameters, with every mode unknown.
-    pub fn reset(&mut self, params: &[f64], modes: usize) {
-        self.values.clear();
-        self.values.extend(params);
-        self.values.resize(params.len() + modes, f64::NAN);
-        self.version += 1;
-    }
-
-    /// Calls `update` if the parameters have changed since `seen`.
-    #[inline]
-    pub fn sync(&self, seen: &mut u64, update: impl FnOnce(&[f64])) {
-        if std::mem::replace(seen, self.version) != self.version {
-            update(&self.values);
-        }
-    }
-}
-
-/// An evaluator that follows one [`Params`].
-pub(crate) struct Bound<'a> {
-    evaluator: Evaluator<'a>,
-    seen: u64,
-}
-
-impl<'a> Bound<'a> {
-    pub fn new(function: &'a Function) -> Self {
-        Self { evaluator: function.evaluator(), seen: 0 }
-    }
-
-    #[inline]
-    pub fn call(&mut self, params: &Params, t: f64, x: &[f64]) -> &[f64] {
-        params.sync(&mut self.seen, |values| self.evaluator.set_params(values));
-        self.evaluator.call(t, x)
     }
 }

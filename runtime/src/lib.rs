@@ -3,14 +3,20 @@
 //! This crate is internal to modelc and has no stable interface. It knows no syntax, no names and no particular
 //! model, and it never prints: how a computation ended is a value.
 
+pub mod ensemble;
 pub mod grid;
 pub mod integrate;
+pub mod lyapunov;
+pub mod probes;
 pub mod summary;
 
 mod dynamics;
 mod linear;
+mod params;
 mod poly;
 mod solver;
+mod watched;
 
-pub use dynamics::{Dynamics, Watched};
+pub use dynamics::Dynamics;
 pub use solver::{Method, Settings, Work};
+pub use watched::Watched;

@@ -1,8 +1,9 @@
 //! Extremes and means of formulas over a window of time, from the continuous solution and not from its rows.
 
-use crate::dynamics::Watched;
-use crate::integrate::{Integrator, Piece, Tracker};
+use crate::integrate::{Piece, Tracker};
 use crate::poly;
+use crate::solver::Settings;
+use crate::watched::Watched;
 
 /// An extreme must beat the last by more than rounding, so that a plateau is dated by its beginning.
 const TIE: f64 = 8.0 * f64::EPSILON;
@@ -34,8 +35,8 @@ pub struct Summarizer<'a> {
 
 impl<'a> Summarizer<'a> {
     /// The window must lie within the run.
-    pub fn new(formulas: &'a Watched, integrator: &Integrator, window: (f64, f64)) -> Self {
-        let tracker = Tracker::new(formulas, integrator.state().len(), integrator.settings());
+    pub fn new(formulas: &'a Watched, settings: &Settings, window: (f64, f64)) -> Self {
+        let tracker = Tracker::new(formulas, settings);
         let mut summarizer = Self { tracker, window, summaries: Vec::new(), has_started: false, has_ended: false };
         summarizer.reset();
         summarizer
@@ -45,6 +46,7 @@ impl<'a> Summarizer<'a> {
     pub fn reset(&mut self) {
         let nan = f64::NAN;
         let blank = Summary { start: nan, end: nan, mean: 0.0, min: nan, max: nan, t_min: nan, t_max: nan };
+        self.tracker.reset();
         self.summaries.clear();
         self.summaries.resize(self.tracker.formulas(), blank);
         (self.has_started, self.has_ended) = (false, false);
@@ -68,10 +70,14 @@ impl<'a> Summarizer<'a> {
         }
     }
 
-    /// The summaries, once the integrator has finished.
-    pub fn finish(&mut self, integrator: &Integrator) -> &[Summary] {
+    pub fn window(&self) -> (f64, f64) {
+        self.window
+    }
+
+    /// The summaries, given the run's last instant.
+    pub fn finish(&mut self, t: f64, x: &[f64], params: &[f64]) -> &[Summary] {
         while !self.has_ended {
-            self.edge(integrator.time(), integrator.state(), integrator.params());
+            self.edge(t, x, params);
         }
         let length = self.window.1 - self.window.0;
         self.summaries.iter_mut().for_each(|s| s.mean = if length > 0.0 { s.mean / length } else { s.end });

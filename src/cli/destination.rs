@@ -9,8 +9,8 @@ use serde::Serialize;
 use super::{Session, console};
 use crate::error::{Error, Result};
 use crate::files::{Replacement, cannot_write, is_same_file};
-use crate::output::Table;
-use crate::plot::{Figure, Panel};
+use crate::output::{Present, Table};
+use crate::plot::{Figure, Layer, Panel};
 
 const CHART_ROWS: usize = 20;
 const WIDEST_CHART: usize = 110;
@@ -36,7 +36,7 @@ pub struct PlotArgs {
 
     /// Draw values on a logarithmic axis
     #[arg(long)]
-    pub log: bool,
+    log: bool,
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +93,10 @@ impl Destination {
         self.file.map_or(Ok(()), |(_, file)| file.commit())
     }
 
+    pub fn keep_partial(self) -> Result<Option<PathBuf>> {
+        self.file.map(|(_, file)| file.keep_partial()).transpose()
+    }
+
     pub fn text(mut self, text: &str) -> Result<()> {
         self.write(|out| out.write_all(text.as_bytes()))?;
         self.finish()
@@ -126,6 +130,11 @@ pub struct Canvas {
 }
 
 impl PlotArgs {
+    pub fn apply(&self, figure: &mut Figure) {
+        let is_map = |panel: &Panel| panel.layers.iter().any(|layer| matches!(layer, Layer::Heat { .. }));
+        figure.panels.iter_mut().filter(|panel| !is_map(panel)).for_each(|panel| panel.y.log |= self.log);
+    }
+
     pub fn open(&self, session: &Session) -> Result<Option<Canvas>> {
         let Some(path) = &self.plot else { return Ok(None) };
         match extension(path).as_str() {
@@ -142,6 +151,33 @@ impl Canvas {
         } else {
             figure.svg().into_bytes()
         })
+    }
+}
+
+impl Session {
+    /// Opens the destinations, does the work, and delivers its result.
+    pub fn present<P: Present>(
+        &self,
+        output: &OutputArgs,
+        plot: Option<&PlotArgs>,
+        work: impl FnOnce() -> Result<P>,
+    ) -> Result<()> {
+        let (destination, canvas) = (output.open(self, Format::Csv)?, plot.map_or(Ok(None), |plot| plot.open(self))?);
+        let result = work()?;
+        self.console.end_progress();
+        let mut figure = (canvas.is_some() || destination.format == Format::Table).then(|| result.figure()).flatten();
+        figure.iter_mut().zip(plot).for_each(|(figure, plot)| plot.apply(figure));
+        canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
+        let written = match destination.format {
+            Format::Csv => destination.csv(&result.table()),
+            Format::Json => destination.json(&result),
+            Format::Table => {
+                let chart = figure.and_then(|figure| Some(format!("\n{}", destination.chart(figure.panels.first()?))));
+                destination.text(&(result.text() + &chart.unwrap_or_default()))
+            }
+        };
+        self.console.report(result.report());
+        written
     }
 }
 

@@ -1,12 +1,14 @@
 //! The command line. It is public only so that the binary can call it.
 
+mod compare;
 mod console;
 mod destination;
 mod new;
 mod run;
 mod show;
+mod sweep;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -14,9 +16,13 @@ use clap::{Args, Parser, Subcommand};
 use modelc_compiler::{BASE, Report};
 
 use self::console::Console;
+use self::destination::OutputArgs;
 use crate::error::{Error, ErrorKind, Result};
 use crate::files::Disk;
+use crate::lyapunov::LyapunovOptions;
 use crate::model::{Model, read_spec};
+use crate::options::Threads;
+use crate::output::Present;
 
 /// How often `--watch` looks at the files.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
@@ -51,6 +57,12 @@ enum Command {
     Show(show::ShowArgs),
     /// Simulate a model
     Run(Box<run::RunArgs>),
+    /// Set variants or models side by side
+    Compare(Box<compare::CompareArgs>),
+    /// Measure a model at many values of its parameters or starts
+    Sweep(Box<sweep::SweepArgs>),
+    /// Find the Lyapunov exponents, and whether the motion is an equilibrium, a cycle, a torus or chaos
+    Lyapunov(Box<Analysis<LyapunovOptions>>),
 }
 
 #[derive(Args)]
@@ -74,22 +86,37 @@ struct ModelArgs {
     set: Vec<String>,
 }
 
+/// A command that takes one model and prints one result.
+#[derive(Args)]
+struct Analysis<Options: Args> {
+    #[command(flatten)]
+    model: ModelArgs,
+
+    #[command(flatten)]
+    options: Options,
+
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
 /// What one execution of a command works with.
 struct Session {
     console: Console,
     disk: Disk,
+    threads: Threads,
 }
 
 impl Session {
     fn model(&mut self, args: &ModelArgs) -> Result<Model> {
-        self.load(&args.spec, args.variant.as_deref().unwrap_or(BASE), &args.set)
-    }
-
-    fn load(&mut self, path: &Path, variant: &str, settings: &[String]) -> Result<Model> {
-        let spec = read_spec(path, &mut self.disk)?;
-        let model = Model::new(spec.clone(), variant, settings)?;
+        let spec = read_spec(&args.spec, &mut self.disk)?;
+        let model = Model::new(spec.clone(), args.variant.as_deref().unwrap_or(BASE), &args.set)?;
         self.console.report(&spec.warnings());
         Ok(model.with_progress(self.console.progress()))
+    }
+
+    fn analyse<O: Args, P: Present>(&mut self, args: &Analysis<O>, work: fn(&Model, &O) -> Result<P>) -> Result<()> {
+        let model = self.model(&args.model)?;
+        self.present(&args.output, None, || work(&model, &args.options))
     }
 
     fn check(&mut self, args: &CheckArgs) -> Result<()> {
@@ -111,13 +138,17 @@ impl Session {
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    let threads = cli.threads.map_or(Threads::All, |count| Threads::AtMost(count.into()));
     loop {
-        let mut session = Session { console: Console::new(), disk: Disk::default() };
+        let mut session = Session { console: Console::new(), disk: Disk::default(), threads };
         let outcome = match &cli.command {
             Command::New(args) => new::new(args, &session.console),
             Command::Check(args) => session.check(args),
             Command::Show(args) => show::show(args, &mut session),
             Command::Run(args) => run::run(args, &mut session),
+            Command::Compare(args) => compare::compare(args, &mut session),
+            Command::Sweep(args) => sweep::sweep(args, &mut session),
+            Command::Lyapunov(args) => session.analyse(args, Model::lyapunov),
         };
         session.console.finish(outcome.as_ref().err());
         let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);

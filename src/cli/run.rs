@@ -9,7 +9,7 @@ use crate::curves::Curves;
 use crate::error::{Error, Result};
 use crate::model::{Model, split_names};
 use crate::output::number::time;
-use crate::output::{Cell, Csv, Table, printable};
+use crate::output::{Cell, Csv, Table};
 use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
 
@@ -54,18 +54,16 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
         Format::Table | Format::Json => simulation.collect(&mut sketches)?,
     };
     session.console.end_progress();
-    let mut panel = sketches.pop().map(|sketch| sketch.curves.into_panel(&sketch.columns, &model.time_label()));
-    panel
-        .iter_mut()
-        .for_each(|panel| (panel.x.log, panel.y.log) = (args.plot.log && args.phase.is_some(), args.plot.log));
-    if let Some(canvas) = canvas {
-        canvas.draw(&Figure { title: model.title(), panels: Vec::from_iter(panel.clone()) })?;
-    }
+    let panels = sketches.into_iter().map(|sketch| sketch.curves.into_panel(&sketch.columns, &model.time_label()));
+    let mut figure = Figure { title: model.title(), panels: panels.collect() };
+    args.plot.apply(&mut figure);
+    figure.panels.iter_mut().for_each(|panel| panel.x.log = panel.y.log && args.phase.is_some());
+    canvas.map(|canvas| canvas.draw(&figure)).transpose()?;
     let written = match destination.format {
         Format::Csv => destination.finish(),
         Format::Json => destination.json(&run),
         Format::Table => {
-            let chart = panel.map(|panel| destination.chart(&panel)).unwrap_or_default();
+            let chart = figure.panels.first().map(|panel| destination.chart(panel)).unwrap_or_default();
             destination.text(&format!("{}\n{chart}{}", summary(&model, &simulation, &run), rows(&run)))
         }
     };
@@ -110,7 +108,7 @@ fn summary(model: &Model, simulation: &Simulation, run: &Run) -> String {
     let (stats, (from, to)) = (run.stats(), simulation.window);
     let events = if stats.events > 0 { format!(", {}", count(stats.events as usize, "event")) } else { String::new() };
     let steps = count(stats.steps as usize, "step");
-    let mut text = printable(&model.title());
+    let mut text = model.title();
     text += &format!("\nfrom {} to {} ({steps}, {}{events})\n\n{}", time(from), time(to), stats.solver, table.grid());
     if simulation.columns.len() > LINES_SHOWN {
         text += &format!("  and {} more; choose with --select\n", simulation.columns.len() - LINES_SHOWN);

@@ -1,16 +1,59 @@
 //! Results as text: tables for programs, and aligned columns for people.
 
+mod csv;
+mod grid;
 pub mod number;
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
-use unicode_width::UnicodeWidthStr;
+use modelc_compiler::Report;
+use serde::{Serialize, Serializer};
 
-#[derive(Clone, Debug, PartialEq)]
+pub use self::csv::Csv;
+pub use self::grid::{Grid, printable};
+use crate::plot::Figure;
+
+/// A result in each of the forms that a user can ask for. Serialising it gives the JSON.
+pub trait Present: Serialize {
+    /// For CSV.
+    fn table(&self) -> Table;
+    /// For people.
+    fn text(&self) -> String;
+    /// The warnings.
+    fn report(&self) -> &Report;
+
+    fn figure(&self) -> Option<Figure> {
+        None
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
 pub enum Cell {
     /// NaN is an empty cell.
     Number(f64),
-    Text(String),
+    Text(Cow<'static, str>),
+}
+
+impl Cell {
+    pub fn word(word: &'static str) -> Self {
+        Cell::Text(word.into())
+    }
+
+    pub fn number(&self) -> f64 {
+        if let Cell::Number(value) = self { *value } else { f64::NAN }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Cell::Text(text) = self { Some(text) } else { None }
+    }
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Cell::Text(text.into())
+    }
 }
 
 impl From<f64> for Cell {
@@ -21,7 +64,7 @@ impl From<f64> for Cell {
 
 impl From<&str> for Cell {
     fn from(text: &str) -> Self {
-        Cell::Text(text.to_string())
+        text.to_string().into()
     }
 }
 
@@ -39,11 +82,22 @@ impl Table {
     pub fn write_csv(&self, out: &mut dyn Write, delimiter: u8) -> io::Result<()> {
         let mut csv = Csv::new(delimiter);
         csv.header(&self.columns);
-        for row in &self.rows {
-            row.iter().for_each(|cell| csv.cell(cell));
-            csv.end_row();
-        }
+        self.rows.iter().for_each(|row| csv.row(row));
         csv.drain_to(out)
+    }
+
+    pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
+        self.column(column)?.map(|cell| cell.text().is_none().then(|| cell.number())).collect()
+    }
+
+    /// An empty cell is an empty word.
+    pub fn words(&self, column: &str) -> Option<Vec<&str>> {
+        self.column(column)?.map(|cell| cell.text().or(cell.number().is_nan().then_some(""))).collect()
+    }
+
+    fn column(&self, name: &str) -> Option<impl Iterator<Item = &Cell>> {
+        let k = self.columns.iter().position(|column| column == name)?;
+        Some(self.rows.iter().map(move |row| &row[k]))
     }
 
     /// For a person: rounded, with numbers aligned right.
@@ -51,7 +105,7 @@ impl Table {
         let shown = |cell: &Cell| match cell {
             Cell::Number(value) if value.is_nan() => String::new(),
             Cell::Number(value) => number::rough(*value),
-            Cell::Text(text) => text.clone(),
+            Cell::Text(text) => text.to_string(),
         };
         let is_numeric = |k: usize| self.rows.iter().any(|row| matches!(row.get(k), Some(Cell::Number(_))));
         let rows =
@@ -60,98 +114,18 @@ impl Table {
     }
 }
 
-/// Builds CSV a cell at a time. Rows are mostly numbers, which need no quoting, so this skips a general writer's
-/// per-field work; only whole rows ever leave it.
-pub struct Csv {
-    delimiter: u8,
-    bytes: Vec<u8>,
-}
-
-impl Csv {
-    pub fn new(delimiter: u8) -> Self {
-        Self { delimiter, bytes: Vec::new() }
-    }
-
-    pub fn header(&mut self, names: impl IntoIterator<Item = impl AsRef<str>>) {
-        names.into_iter().for_each(|name| self.text(name.as_ref()));
-        self.end_row();
-    }
-
-    pub fn cell(&mut self, cell: &Cell) {
-        match cell {
-            Cell::Number(value) => self.number(*value),
-            Cell::Text(text) => self.text(text),
-        }
-    }
-
-    #[inline]
-    pub fn number(&mut self, value: f64) {
-        if !value.is_nan() {
-            let mut buffer = zmij::Buffer::new();
-            let text = buffer.format(value + 0.0);
-            self.bytes.extend(text.strip_suffix(".0").unwrap_or(text).as_bytes());
-        }
-        self.bytes.push(self.delimiter);
-    }
-
-    pub fn text(&mut self, text: &str) {
-        if text.bytes().any(|byte| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r')) {
-            self.bytes.extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
-        } else {
-            self.bytes.extend(text.as_bytes());
-        }
-        self.bytes.push(self.delimiter);
-    }
-
-    pub fn end_row(&mut self) {
-        self.bytes.pop();
-        self.bytes.push(b'\n');
-    }
-
-    /// Whether enough has gathered to be worth a write.
-    pub fn is_full(&self) -> bool {
-        self.bytes.len() >= 1 << 16
-    }
-
-    pub fn drain_to(&mut self, out: &mut dyn Write) -> io::Result<()> {
-        let written = out.write_all(&self.bytes);
-        self.bytes.clear();
-        written
+/// A list of objects, one for each row.
+impl Serialize for Table {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.rows.iter().map(|row| JsonRow(&self.columns, row)))
     }
 }
 
-/// Text in aligned columns.
-#[derive(Default)]
-pub struct Grid {
-    pub rows: Vec<Vec<String>>,
-    /// The columns that are aligned right.
-    pub right: Vec<bool>,
-    pub indent: usize,
-}
+/// The columns' names, and one row.
+pub struct JsonRow<'a>(pub &'a [String], pub &'a [Cell]);
 
-impl std::fmt::Display for Grid {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let rows: Vec<Vec<String>> =
-            self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
-        let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
-        let widest = |k: usize| rows.iter().filter_map(|row| row.get(k)).map(|cell| cell.width()).max().unwrap_or(0);
-        let widths: Vec<usize> = (0..columns).map(widest).collect();
-        for row in &rows {
-            let mut line = " ".repeat(self.indent);
-            for (k, cell) in row.iter().enumerate() {
-                let is_right = self.right.get(k) == Some(&true);
-                let padding =
-                    if is_right || k + 1 < row.len() { " ".repeat(widths[k] - cell.width()) } else { String::new() };
-                let gap = if row.get(k + 1).is_some_and(|next| next.starts_with("= ")) { " " } else { "  " };
-                line.extend(if is_right { [&padding, cell, gap] } else { [cell, &padding, gap] });
-            }
-            writeln!(f, "{}", line.trim_end())?;
-        }
-        Ok(())
+impl Serialize for JsonRow<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().zip(self.1))
     }
-}
-
-/// A user's text without the control characters that a terminal would obey.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

@@ -28,6 +28,9 @@ mod ticks;
 
 pub use thin::Thinned;
 
+/// More panels than this are too small to read.
+pub const MOST_PANELS: usize = 16;
+
 /// A titled grid of panels. A legend that is the same for all of them is drawn once.
 #[derive(Clone, Debug, Default)]
 pub struct Figure {
@@ -80,7 +83,6 @@ impl Axis {
 
 /// Layers with equal labels share one legend entry. `colour` indexes the palette and may be any number.
 #[derive(Clone, Debug)]
-#[allow(dead_code)]
 pub enum Layer {
     /// A curve, broken at every point that is not finite.
     Line { label: Option<String>, colour: usize, dashed: bool, points: Vec<(f64, f64)> },

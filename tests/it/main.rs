@@ -5,7 +5,9 @@ mod command_line;
 mod events;
 mod failures;
 mod papers;
+mod regimes;
 mod summaries;
+mod sweeps;
 
 use modelc::{Model, Run, RunOptions, Solver};
 

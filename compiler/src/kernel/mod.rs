@@ -7,6 +7,7 @@
 mod function;
 mod interpret;
 mod jit;
+mod lanes;
 mod series;
 mod series_plan;
 mod stepper;
@@ -14,6 +15,7 @@ mod tape;
 mod tiered;
 
 pub use function::{Evaluator, Function};
+pub use lanes::{Block, InstructionSet, LANES, Lanes};
 pub use series::{Expander, Series};
 pub use stepper::{Ports, Stepper};
 pub use tiered::Engine;

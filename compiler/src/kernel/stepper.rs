@@ -107,6 +107,10 @@ impl Stepper {
         self.kernel.is_compiled()
     }
 
+    pub fn cells(&self) -> usize {
+        self.kernel.program.tape().cells
+    }
+
     /// Fresh cells to run on. Give them parameters before the first step, even if there are none.
     pub fn memory(&self) -> Vec<f64> {
         self.kernel.memory()

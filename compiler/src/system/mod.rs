@@ -1,12 +1,15 @@
 //! A model as pure mathematics, with no names: what the runtime integrates, and what an analysis transforms.
 
+mod passive;
 mod start;
 mod switches;
+mod variation;
 
 pub use start::Start;
 pub use switches::{Switch, SwitchKind, Switched};
+pub use variation::{Direction, Variation};
 
-use crate::symbolic::{Graph, Id, Node};
+use crate::symbolic::{self, Graph, Id, Node};
 
 #[derive(Clone, Debug, Default)]
 pub struct System {
@@ -20,6 +23,8 @@ pub struct System {
     /// Which variables are populations, and so should never be negative.
     pub compartments: Vec<bool>,
     pub events: Vec<Event>,
+    /// Set if the later variables are derivatives of the first ones.
+    pub variation: Option<Variation>,
 }
 
 #[derive(Clone, Debug)]
@@ -70,6 +75,46 @@ impl System {
             Target::Var(i) => self.starts[i],
             Target::Param(i) => self.params[i],
         }
+    }
+
+    /// Whether the future depends on the time as well as on the state.
+    pub fn is_forced(&self) -> bool {
+        let is_timed = |event: &Event| match event.trigger {
+            Trigger::At { .. } => true,
+            Trigger::When(condition) => self.graph.uses_time(condition),
+        };
+        self.rates.iter().any(|&rate| self.graph.uses_time(rate)) || self.events.iter().any(is_timed)
+    }
+
+    /// Weighted sums of variables that neither the equations nor the events change.
+    pub fn conserved_totals(&self) -> Vec<Vec<(usize, f64)>> {
+        let mut graph = self.graph.clone();
+        let mut groups = vec![self.rates.iter().copied().enumerate().collect()];
+        for event in &self.events {
+            let jumps = event.assignments.iter().filter_map(|&(target, value)| {
+                let Target::Var(i) = target else { return None };
+                let before = graph.var(i);
+                Some((i, graph.sub(value, before)))
+            });
+            groups.push(jumps.collect());
+        }
+        symbolic::conserved_totals(&mut graph, self.rates.len(), &groups)
+    }
+
+    /// Every trigger's formulas and every assigned value.
+    pub fn event_formulas(&self) -> Vec<Id> {
+        let formulas = |event: &Event| {
+            let (first, second) = match event.trigger {
+                Trigger::At { time, every } => (time, every),
+                Trigger::When(condition) => (condition, None),
+            };
+            [first]
+                .into_iter()
+                .chain(second)
+                .chain(event.assignments.iter().map(|assignment| assignment.1))
+                .collect::<Vec<_>>()
+        };
+        self.events.iter().flat_map(formulas).collect()
     }
 
     /// The variables and parameters that `roots` use.

@@ -180,7 +180,9 @@ fn formulas_are_written_as_a_person_would() {
 #[test]
 fn conserved_totals_come_from_flows_and_from_written_equations() {
     let totals = |text: &str| {
-        model(&format!("state a = 1; state b = 1; state c = 1; state d = 1; param p = 0.3\n{text}")).conserved_totals()
+        model(&format!("state a = 1; state b = 1; state c = 1; state d = 1; param p = 0.3\n{text}"))
+            .system
+            .conserved_totals()
     };
     let sir = "a' = -p * a * b; b' = b * (p * a - 0.1); c' = b / 10; d' = 1";
     assert_eq!(totals(sir), [[(0, 1.0), (1, 1.0), (2, 1.0)]]);

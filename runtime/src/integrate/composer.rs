@@ -6,10 +6,11 @@
 use modelc_compiler::kernel::Expander;
 
 use super::Piece;
-use crate::dynamics::{Bound, Params, Watched};
 use crate::grid::slack;
+use crate::params::{Bound, Params};
 use crate::poly;
 use crate::solver::Settings;
+use crate::watched::Watched;
 
 /// Segments are never shorter than this share of their piece, so that a kink or a pole is passed.
 const SHORTEST: f64 = 1e-12;
@@ -62,7 +63,7 @@ impl Segment {
 }
 
 impl<'a> Composer<'a> {
-    pub fn new(watched: &'a Watched, variables: usize, settings: &Settings) -> Self {
+    pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
         // Two more than any solver's degree, so that a linear formula's series is seen to end.
         let order = settings.order() + 2;
         Self {
@@ -72,7 +73,7 @@ impl<'a> Composer<'a> {
             seen: 0,
             width: order + 1,
             rtol: settings.rtol,
-            x: vec![0.0; variables],
+            x: vec![0.0; watched.variables],
             sampled_length: f64::INFINITY,
             segment: Segment { width: order + 1, ..Segment::default() },
         }

@@ -3,8 +3,9 @@
 use modelc_compiler::system::Target;
 
 use super::outcome::Cause;
-use crate::dynamics::{Bound, Dynamics, EventKernels, Params};
+use crate::dynamics::{Dynamics, EventKernels};
 use crate::grid::{Ladder, slack};
+use crate::params::{Bound, Params};
 
 pub(crate) struct Events<'a> {
     dynamics: &'a Dynamics,
@@ -63,6 +64,12 @@ impl<'a> Events<'a> {
             self.next_time = self.next_time.min(next);
         }
         Ok(self.states.iter().position(|state| state.is_pending))
+    }
+
+    /// For a timed event that is due, how many periods have passed since its first time.
+    pub fn repeats(&mut self, params: &Params, event: usize, t: f64) -> Option<f64> {
+        let times = &self.times.call(params, t, &[])[2 * event..];
+        times[0].is_finite().then(|| ((t - times[0]) / times[1]).round())
     }
 
     pub fn fired_at(&self, t: f64) -> usize {

@@ -5,6 +5,7 @@
 
 mod composer;
 mod events;
+mod jumps;
 mod monitor;
 mod outcome;
 mod piece;
@@ -12,6 +13,7 @@ mod switches;
 mod tracker;
 
 use self::events::Events;
+use self::jumps::Jumps;
 use self::monitor::Monitor;
 pub use self::outcome::{Cause, Failure, Notice, NoticeKind, Snapshot};
 pub use self::piece::Piece;
@@ -46,6 +48,7 @@ pub struct Integrator<'a> {
     solver: Solver<'a>,
     switches: Option<Switches<'a>>,
     events: Option<Events<'a>>,
+    jumps: Option<Jumps<'a>>,
     monitor: Monitor,
     start: f64,
     t: f64,
@@ -71,8 +74,9 @@ impl<'a> Integrator<'a> {
             cx: Context::new(dynamics, settings),
             settings: *settings,
             solver: Solver::new(size, settings),
-            switches: has_switches.then(|| Switches::new(&dynamics.switches, size, settings)),
+            switches: has_switches.then(|| Switches::new(&dynamics.switches, settings)),
             events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics)),
+            jumps: dynamics.system().variation.as_ref().map(Jumps::new),
             monitor: Monitor::default(),
             start: 0.0,
             t: 0.0,
@@ -97,6 +101,7 @@ impl<'a> Integrator<'a> {
         system.admit(&mut self.x).map_err(|i| self.failure(Cause::BadStart(i)))?;
         self.cx.tolerance.begin(&self.x);
         self.solver.begin();
+        self.jumps.iter_mut().for_each(Jumps::clear);
         self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
         self.events.iter_mut().for_each(Events::begin);
         self.fire_events().map_err(|cause| self.failure(cause))
@@ -114,8 +119,22 @@ impl<'a> Integrator<'a> {
         self.cx.model_params()
     }
 
-    pub fn settings(&self) -> &Settings {
-        &self.settings
+    /// When the next timed event is due.
+    #[inline]
+    pub fn next_timed_event(&self) -> f64 {
+        self.events.as_ref().map_or(f64::INFINITY, |events| events.next_time)
+    }
+
+    /// Goes on from a state that was reached by other means, with no switch or event on the way.
+    pub fn resume(&mut self, t: f64, x: &[f64]) {
+        (self.previous, self.t) = (t, t);
+        self.adjust(|_, state| state.copy_from_slice(x));
+    }
+
+    /// Lets the caller change variables that no switch depends on.
+    pub fn adjust(&mut self, change: impl FnOnce(f64, &mut [f64])) {
+        change(self.t, &mut self.x);
+        self.solver.restart(f64::INFINITY);
     }
 
     pub fn work(&self) -> Work {
@@ -148,15 +167,14 @@ impl<'a> Integrator<'a> {
 
     #[inline]
     fn advance(&mut self, until: f64) -> Result<bool, Cause> {
-        let next_event = |events: &Option<Events>| events.as_ref().map_or(f64::INFINITY, |events| events.next_time);
-        if self.arrival.is_some() || next_event(&self.events) <= self.t + crate::grid::slack(self.t) {
+        if self.arrival.is_some() || self.next_timed_event() <= self.t + crate::grid::slack(self.t) {
             self.settle()?;
         }
         if self.t >= until {
             return self.check_end().map(|()| false);
         }
         let (stop, end) = loop {
-            let stop = until.min(next_event(&self.events));
+            let stop = until.min(self.next_timed_event());
             self.step(stop)?;
             match self.find_change() {
                 Some(Change::Departure(switch)) => self.depart(switch)?,
@@ -254,6 +272,7 @@ impl<'a> Integrator<'a> {
         self.monitor.observe(&mut self.cx, &piece, &self.x, slopes);
         self.x.copy_from_slice(&self.solver.step.end);
         self.previous = std::mem::replace(&mut self.t, end);
+        self.jumps.iter_mut().for_each(Jumps::clear);
     }
 
     /// Deals with the switches and timed events at the end of the last piece.
@@ -261,7 +280,9 @@ impl<'a> Integrator<'a> {
         let arrival = self.arrival.take();
         if let Some((switch, switches)) = arrival.zip(self.switches.as_mut()) {
             self.solver.restart(switches.horizon(switch, self.t));
+            self.jumps.iter_mut().for_each(|jumps| jumps.reach_switch(&mut self.cx, switch, self.t, &self.x));
             switches.arrive(&mut self.cx.params, self.t, &mut self.x, switches.composer.segment.is_smooth);
+            self.jump_across_modes();
             self.cx.tolerance.notice_zeros(&self.x);
         }
         self.pile = (self.t, if self.t - self.pile.0 <= PILED * shortest_step(self.t) { self.pile.1 + 1 } else { 0 });
@@ -280,7 +301,15 @@ impl<'a> Integrator<'a> {
             }
             self.switches.iter_mut().for_each(|switches| switches.mute(switch));
         }
+        self.jump_across_modes();
         self.fire_events()
+    }
+
+    fn jump_across_modes(&mut self) {
+        if let Some(jumps) = &mut self.jumps {
+            jumps.open(&mut self.cx, &mut self.x);
+            jumps.close(&mut self.cx, self.t, &mut self.x);
+        }
     }
 
     /// Whether the equations differ between the sides of a switch by more than rounding.
@@ -314,10 +343,17 @@ impl<'a> Integrator<'a> {
                 return Err(Cause::Cascade(event));
             }
             let before = self.x.clone();
+            let timed = self.jumps.as_mut().zip(events.repeats(&self.cx.params, event, t));
+            let outer = timed.map(|(jumps, repeats)| jumps.reach_timed(&mut self.cx, event, repeats, t, &self.x));
+            self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
             let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
             if let Some(switches) = &mut self.switches {
                 switches.disturb(touched);
                 switches.refresh(&mut self.cx.params, t, &self.x);
+            }
+            if let Some(jumps) = &mut self.jumps {
+                jumps.close(&mut self.cx, t, &mut self.x);
+                outer.map(|shifts| jumps.restore(&mut self.cx, shifts, t, &self.x));
             }
             self.monitor.observe_event(&mut self.cx, event, t, &before, &self.x);
             self.solver.restart(f64::INFINITY);

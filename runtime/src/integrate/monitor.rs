@@ -46,7 +46,9 @@ impl Monitor {
         }
         if has_zero {
             cx.tolerance.notice_zeros(piece.end);
-            for variable in (0..x.len()).filter(|&i| piece.end[i] == 0.0 && x[i] != 0.0 && x[i].abs() < FADING) {
+            for variable in
+                (0..cx.dynamics.primary()).filter(|&i| piece.end[i] == 0.0 && x[i] != 0.0 && x[i].abs() < FADING)
+            {
                 // The whole state is not kept: a long chain may fade one variable at a time.
                 let at = Snapshot::new(piece.to, &[], &[]);
                 self.faded.push(Notice { kind: NoticeKind::Lost, variable, at });

@@ -8,9 +8,10 @@ use modelc_compiler::system::SwitchKind;
 
 use super::Piece;
 use super::composer::Composer;
-use crate::dynamics::{Params, Watched};
+use crate::params::Params;
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
+use crate::watched::Watched;
 
 pub(crate) struct Switches<'a> {
     watched: &'a Watched,
@@ -47,9 +48,9 @@ struct Boundary {
 }
 
 impl<'a> Switches<'a> {
-    pub fn new(watched: &'a Watched, variables: usize, settings: &Settings) -> Self {
+    pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
         let states = vec![State::default(); watched.switches.len()];
-        Self { watched, composer: Composer::new(watched, variables, settings), states }
+        Self { watched, composer: Composer::new(watched, settings), states }
     }
 
     pub fn count(&self) -> usize {

@@ -2,47 +2,65 @@
 
 use super::Piece;
 use super::switches::{Change, Switches};
-use crate::dynamics::{Params, Watched};
+use crate::params::Params;
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
+use crate::watched::{Place, Watched};
 
 pub(crate) struct Tracker<'a> {
+    watched: &'a Watched,
     switches: Switches<'a>,
-    formulas: usize,
     params: Params,
     x: Vec<f64>,
+    values: Vec<f64>,
     /// The epoch and the time up to which the modes are known.
     reached: Option<(u64, f64)>,
 }
 
 impl<'a> Tracker<'a> {
-    pub fn new(watched: &'a Watched, variables: usize, settings: &Settings) -> Self {
-        let switches = Switches::new(watched, variables, settings);
-        Self {
-            formulas: watched.rows() - switches.count(),
-            switches,
-            params: Params::default(),
-            x: vec![0.0; variables],
-            reached: None,
-        }
+    pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
+        let (switches, x) = (Switches::new(watched, settings), vec![0.0; watched.variables]);
+        Self { watched, switches, params: Params::default(), x, values: Vec::new(), reached: None }
     }
 
     pub fn formulas(&self) -> usize {
-        self.formulas
+        self.watched.places.len()
+    }
+
+    pub fn reset(&mut self) {
+        self.reached = None;
     }
 
     /// The formulas at one instant.
     pub fn values(&mut self, t: f64, x: &[f64], params: &[f64]) -> &[f64] {
-        self.reached = None;
+        self.reset();
         self.params.reset(params, self.switches.count());
         self.switches.begin(&mut self.params, t, x);
-        let guards = self.switches.count();
-        &self.switches.composer.values(&self.params, t, x)[guards..]
+        let rows = self.switches.composer.values(&self.params, t, x);
+        self.values.clear();
+        self.values.extend(self.watched.places.iter().map(|place| match *place {
+            Place::Variable(i) => x[i],
+            Place::Row(row) => rows[row],
+        }));
+        &self.values
     }
 
     /// Calls `visit` with a formula's index, a span of time, and its polynomial on [0, 1] over that span, until
     /// every formula is covered over `from..to`, which must lie within the piece.
-    pub fn follow(&mut self, piece: &Piece, mut from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
+    pub fn follow(&mut self, piece: &Piece, from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
+        let c = &mut [0.0; CAPACITY][..piece.width];
+        for (formula, place) in self.watched.places.iter().enumerate() {
+            if let Place::Variable(i) = *place {
+                piece.restricted(i, from, to, c);
+                visit(formula, (from, to), c);
+            }
+        }
+        if self.watched.rows() > 0 {
+            self.compose(piece, from, to, visit);
+        }
+    }
+
+    fn compose(&mut self, piece: &Piece, mut from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
         if self.reached != Some((piece.epoch, from)) {
             piece.state_at(from, &mut self.x);
             self.params.reset(piece.params, self.switches.count());
@@ -61,8 +79,9 @@ impl<'a> Tracker<'a> {
                 Some(Change::Arrival(_, t)) => t,
                 None => segment.to,
             };
-            for formula in 0..self.formulas {
-                let row = segment.row(self.switches.count() + formula);
+            for (formula, place) in self.watched.places.iter().enumerate() {
+                let Place::Row(row) = *place else { continue };
+                let row = segment.row(row);
                 if end == segment.to {
                     visit(formula, (from, end), row);
                 } else {

@@ -14,9 +14,11 @@ mod tolerance;
 use self::dop853::Dop853;
 use self::radau::Stiff;
 use self::taylor::Taylor;
+pub(crate) use self::taylor::{LARGEST_MISMATCH, RESCALE, onset};
 pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
-use crate::dynamics::{Bound, Dynamics, Params};
+use crate::dynamics::Dynamics;
 use crate::grid::slack;
+use crate::params::{Bound, Params};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -32,11 +34,13 @@ pub struct Settings {
     pub atol: Option<f64>,
     /// Without it, the method is chosen, and changed, as the run goes.
     pub method: Option<Method>,
+    /// An absolute tolerance for the variables that an analysis has added.
+    pub added_atol: f64,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { rtol: 1e-9, atol: None, method: None }
+        Self { rtol: 1e-9, atol: None, method: None, added_atol: 0.0 }
     }
 }
 
@@ -67,8 +71,14 @@ pub(crate) enum Stuck {
 }
 
 /// The shortest step that is taken under error control.
+#[inline(always)]
 pub(crate) fn shortest_step(t: f64) -> f64 {
-    slack(t).max(1e-100)
+    slack(t) + 1e-100
+}
+
+/// Whether a Taylor step of length `h` is held back by stability and not by accuracy.
+pub(crate) fn is_strained(cx: &mut Context, t: f64, x: &[f64], h: f64, order: usize) -> bool {
+    h * stiffness::fastest_rate(cx, t, x) > stiffness::AT_THE_LIMIT * taylor::stability_limit(order)
 }
 
 /// What the methods share.
@@ -82,7 +92,7 @@ pub(crate) struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Self {
-        let tolerance = Tolerance::new(dynamics.size(), settings);
+        let tolerance = Tolerance::new(dynamics, settings);
         Self { dynamics, params: Params::default(), tolerance, work: Work::default(), rhs: None }
     }
 

@@ -11,8 +11,9 @@ use num_complex::Complex64;
 use super::radau_tableau::Tableau;
 use super::tolerance::flushed;
 use super::{Context, Origin, Step, Stuck};
-use crate::dynamics::{Bound, Dynamics};
+use crate::dynamics::Dynamics;
 use crate::linear::{Pattern, Scalar, Shifted};
+use crate::params::Bound;
 use crate::poly;
 
 /// Newton's iteration stops when what is left of its error is this share of the tolerance.

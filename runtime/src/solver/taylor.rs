@@ -122,7 +122,7 @@ impl<'a> Taylor<'a> {
         });
         self.set_floors(cx);
         // Floors drift slowly, so a step worked out with the last ones is good enough.
-        if is_ready && (0..x.len()).all(|i| onset(self.row(i)).is_none()) {
+        if is_ready && (0..x.len()).all(|i| self.onset(cx, i).is_none()) {
             return Ok(());
         }
         x.iter().enumerate().for_each(|(i, &x)| self.here[p.row(i)] = x);
@@ -150,8 +150,8 @@ impl<'a> Taylor<'a> {
         self.stepper.run(&mut self.here);
         let (floors, mut has_onset) = (self.ports.floors, false);
         for i in 0..self.ports.variables {
-            if let Some(size) = onset(self.row(i)) {
-                self.here[floors + i] = cx.tolerance.rtol * size + cx.tolerance.least();
+            if let Some(size) = self.onset(cx, i) {
+                self.here[floors + i] = cx.tolerance.rtol * size + cx.tolerance.least(i);
                 has_onset = true;
             }
         }
@@ -168,6 +168,10 @@ impl<'a> Taylor<'a> {
         }
     }
 
+    fn onset(&self, cx: &Context, variable: usize) -> Option<f64> {
+        cx.tolerance.is_filling(variable).then(|| onset(self.row(variable)))?
+    }
+
     fn row(&self, variable: usize) -> &[f64] {
         &self.here[self.ports.row(variable)..][..=self.ports.order]
     }
@@ -175,7 +179,7 @@ impl<'a> Taylor<'a> {
 
 /// For a series that starts from zero, the size of its leading term over the shortest step that it may be used
 /// for; `None` if that term is too late in the series to judge the last ones by.
-fn onset(row: &[f64]) -> Option<f64> {
+pub fn onset(row: &[f64]) -> Option<f64> {
     let k = row[..row.len() / 2].iter().position(|&c| c != 0.0).filter(|&k| k > 0)?;
     Some(row[k].abs() / RESCALE.powi(k as i32))
 }

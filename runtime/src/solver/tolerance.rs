@@ -7,6 +7,7 @@
 //! - the rounding noise of its equation, when that is a difference of much larger terms.
 
 use super::{Context, Settings};
+use crate::dynamics::Dynamics;
 
 /// A falling value below this becomes zero. It leaves room for a Taylor series' last terms above the denormals.
 pub const UNDERFLOW: f64 = 1e-285;
@@ -28,7 +29,8 @@ const RAREST_LOOK: u32 = 64;
 
 pub struct Tolerance {
     pub rtol: f64,
-    atol: Option<f64>,
+    /// The absolute tolerance that was asked for.
+    absolute: Vec<f64>,
     /// The absolute part of each variable's allowance.
     floors: Vec<f64>,
     filling: Vec<bool>,
@@ -40,11 +42,14 @@ pub struct Tolerance {
 }
 
 impl Tolerance {
-    pub fn new(size: usize, &Settings { rtol, atol, .. }: &Settings) -> Self {
+    pub fn new(dynamics: &Dynamics, &Settings { rtol, atol, added_atol, .. }: &Settings) -> Self {
+        let size = dynamics.size();
+        let absolute = |i: usize| atol.unwrap_or(0.0) + if i < dynamics.primary() { 0.0 } else { added_atol };
+        let absolute = (0..size).map(absolute).collect();
         let (floors, filling, noise) = (vec![0.0; size], vec![false; size], vec![0.0; size]);
         Self {
             rtol,
-            atol,
+            absolute,
             floors,
             filling,
             noise,
@@ -64,7 +69,9 @@ impl Tolerance {
 
     /// To be called whenever a variable may have become exactly zero.
     pub fn notice_zeros(&mut self, x: &[f64]) {
-        self.filling.iter_mut().zip(x).for_each(|(filling, &x)| *filling |= x == 0.0);
+        for (i, filling) in self.filling.iter_mut().enumerate() {
+            *filling |= x[i] == 0.0 && self.absolute[i] == 0.0;
+        }
         self.set_floors(largest(x));
     }
 
@@ -73,9 +80,9 @@ impl Tolerance {
         self.rtol * size + self.floors[i]
     }
 
-    /// The floor that every variable has.
-    pub fn least(&self) -> f64 {
-        self.atol.unwrap_or(0.0).max(self.rtol * SMALLEST)
+    /// The floor that a variable always has.
+    pub fn least(&self, i: usize) -> f64 {
+        self.absolute[i] + self.rtol * SMALLEST
     }
 
     pub fn floors(&self) -> &[f64] {
@@ -117,10 +124,9 @@ impl Tolerance {
     }
 
     fn set_floors(&mut self, largest: f64) {
-        let least = self.least();
-        let empty = if self.atol.is_some_and(|atol| atol > 0.0) { 0.0 } else { self.rtol * EMPTY_SHARE * largest };
-        for ((floor, &filling), noise) in self.floors.iter_mut().zip(&self.filling).zip(&self.noise) {
-            *floor = least + noise + if filling { empty } else { 0.0 };
+        for i in 0..self.floors.len() {
+            let empty = if self.filling[i] { self.rtol * EMPTY_SHARE * largest } else { 0.0 };
+            self.floors[i] = self.least(i) + self.noise[i] + empty;
         }
         self.is_filling = self.filling.contains(&true);
     }

@@ -1,0 +1,265 @@
+//! A [`Machine`] whose every value is a block of lanes, each lane a different trajectory.
+//!
+//! Cranelift stops at 128-bit vectors, so programs are interpreted here: an operation on a whole block is long
+//! enough to hide the dispatch. No lane's result depends on its neighbours, nor on the instruction set, as long as
+//! that has a fused multiply-add.
+
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
+use pulp::{Arch, Simd, WithSimd};
+
+use super::stepper::{Stepper, inverse_root};
+use super::{Cell, Machine, Program};
+use crate::symbolic::{self, Binary, Unary};
+
+/// Enough lanes to keep the arithmetic units busy, and few enough that a small model stays in the first cache.
+pub const LANES: usize = 16;
+
+pub type Lanes = [f64; LANES];
+
+/// The vector instructions to run lanes on.
+#[derive(Clone, Copy, Debug)]
+pub struct InstructionSet(Arch);
+
+impl InstructionSet {
+    /// Those that this processor has, the widest first.
+    pub fn available() -> Vec<InstructionSet> {
+        let mut sets = vec![Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        sets.push(Arch::Scalar);
+        let mut sets: Vec<_> = sets.into_iter().map(InstructionSet).collect();
+        sets.dedup_by_key(|set| set.name());
+        sets
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Arch::Scalar => "scalar",
+            #[cfg(target_arch = "x86_64")]
+            Arch::V4(_) => "avx512",
+            _ if cfg!(target_arch = "aarch64") => "neon",
+            _ => "avx2",
+        }
+    }
+
+    /// Runs `work` compiled for these instructions. It must be marked `#[inline(always)]`.
+    #[inline(always)]
+    pub fn enable<T>(self, work: impl FnOnce() -> T) -> T {
+        self.0.dispatch(work)
+    }
+}
+
+/// A [`Stepper`] with the memory to run it on lanes.
+pub struct Block<'a> {
+    stepper: &'a Stepper,
+    set: InstructionSet,
+    memory: Vec<f64>,
+    /// Where the cells begin, on a cache line.
+    first: usize,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(stepper: &'a Stepper, set: InstructionSet) -> Self {
+        const LINE: usize = 64;
+        let start = stepper.memory();
+        let memory = vec![0.0; start.len() * LANES + LINE];
+        let mut block = Self { stepper, set, first: memory.as_ptr().align_offset(LINE), memory };
+        block.cells().iter_mut().zip(start).for_each(|(cell, value)| *cell = [value; LANES]);
+        block
+    }
+
+    #[inline(always)]
+    pub fn cells(&mut self) -> &mut [Lanes] {
+        self.memory[self.first..].as_chunks_mut().0
+    }
+
+    /// Call `settle_params` before the next run.
+    pub fn set_params(&mut self, lane: usize, params: &[f64]) {
+        let places = &self.stepper.kernel.program.tape().params;
+        let cells = self.cells();
+        places.iter().for_each(|&(cell, i)| cells[cell as usize][lane] = params[i]);
+    }
+
+    /// Computes what depends on the parameters alone.
+    pub fn settle_params(&mut self) {
+        self.execute(true);
+    }
+
+    pub fn run(&mut self) {
+        self.execute(false);
+    }
+
+    fn execute(&mut self, is_setup: bool) {
+        let (arch, stepper) = (self.set.0, self.stepper);
+        arch.dispatch(Execution { stepper, cells: self.cells(), is_setup });
+    }
+}
+
+struct Execution<'a> {
+    stepper: &'a Stepper,
+    cells: &'a mut [Lanes],
+    is_setup: bool,
+}
+
+impl WithSimd for Execution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match S::F64_LANES {
+            8 => self.on::<S, { LANES / 8 }>(simd),
+            4 => self.on::<S, { LANES / 4 }>(simd),
+            2 => self.on::<S, { LANES / 2 }>(simd),
+            _ => self.on::<S, LANES>(simd),
+        }
+    }
+}
+
+impl Execution<'_> {
+    #[inline(always)]
+    fn on<S: Simd, const W: usize>(self, simd: S) {
+        let cells = cast_slice_mut::<f64, S::f64s>(self.cells.as_flattened_mut()).as_chunks_mut::<W>().0;
+        let (program, mut machine) = (&self.stepper.kernel.program, Vectors { simd, cells });
+        if self.is_setup { program.tape().run_setup(&mut machine) } else { program.run(&mut machine) }
+    }
+}
+
+/// A block is `W` vectors.
+struct Vectors<'a, S: Simd, const W: usize> {
+    simd: S,
+    cells: &'a mut [[S::f64s; W]],
+}
+
+/// Applies an expression to each vector of some blocks. A closure might not be inlined, and would then be
+/// compiled without the vector instructions.
+macro_rules! each {
+    ($first:ident $(, $other:ident)* => $body:expr) => {{
+        let mut result = $first;
+        for w in 0..W {
+            let ($first, $($other,)*) = ($first[w], $($other[w],)*);
+            result[w] = $body;
+        }
+        result
+    }};
+}
+
+impl<S: Simd, const W: usize> Vectors<'_, S, W> {
+    /// For operators that have no vector form.
+    #[inline(never)]
+    fn by_lane(
+        mut a: [S::f64s; W],
+        b: [S::f64s; W],
+        c: [S::f64s; W],
+        f: &dyn Fn(f64, f64, f64) -> f64,
+    ) -> [S::f64s; W] {
+        let others = cast_slice::<_, f64>(&b).iter().zip(cast_slice::<_, f64>(&c));
+        cast_slice_mut::<_, f64>(&mut a).iter_mut().zip(others).for_each(|(a, (&b, &c))| *a = f(*a, b, c));
+        a
+    }
+
+    /// `exp` to within an ulp or so: `2^n exp(r)` with `|r| <= ln(2) / 2`, and a Taylor polynomial for the rest.
+    #[inline(always)]
+    fn exp(&mut self, x: [S::f64s; W]) -> [S::f64s; W] {
+        const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+        const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+        /// Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+        const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
+        const LARGEST: f64 = 700.0;
+        const INVERSE_FACTORIALS: [f64; 14] = {
+            let (mut all, mut k) = ([1.0; 14], 2);
+            let mut factorial = 1.0;
+            while k < all.len() {
+                factorial *= k as f64;
+                all[k] = 1.0 / factorial;
+                k += 1;
+            }
+            all
+        };
+        let (log2_e, rounder) = (self.constant(std::f64::consts::LOG2_E), self.constant(ROUNDER));
+        let mut power = self.mul_add(x, log2_e, rounder);
+        let (n, high, low) =
+            (self.binary(Binary::Sub, power, rounder), self.constant(-LN_2_HIGH), self.constant(-LN_2_LOW));
+        let rough = self.mul_add(n, high, x);
+        let r = self.mul_add(n, low, rough);
+        let mut sum = self.constant(0.0);
+        for &coefficient in INVERSE_FACTORIALS.iter().rev() {
+            let coefficient = self.constant(coefficient);
+            sum = self.mul_add(sum, r, coefficient);
+        }
+        let mut is_ordinary = true;
+        for (bits, x) in cast_slice_mut::<_, u64>(&mut power).iter_mut().zip(cast_slice::<_, f64>(&x)) {
+            *bits <<= 52;
+            is_ordinary &= x.abs() < LARGEST;
+        }
+        let result = self.binary(Binary::Mul, sum, power);
+        if is_ordinary {
+            result
+        } else {
+            Self::by_lane(result, x, x, &|y, x, _| if x.abs() < LARGEST { y } else { x.exp() })
+        }
+    }
+}
+
+impl<S: Simd, const W: usize> Machine for Vectors<'_, S, W> {
+    type Value = [S::f64s; W];
+
+    #[inline(always)]
+    fn load(&mut self, cell: Cell) -> Self::Value {
+        self.cells[cell as usize]
+    }
+
+    #[inline(always)]
+    fn store(&mut self, cell: Cell, value: Self::Value) {
+        self.cells[cell as usize] = value;
+    }
+
+    #[inline(always)]
+    fn constant(&mut self, value: f64) -> Self::Value {
+        [self.simd.splat_f64s(value); W]
+    }
+
+    #[inline(always)]
+    fn unary(&mut self, op: Unary, a: Self::Value) -> Self::Value {
+        match op {
+            Unary::Neg => each!(a => self.simd.neg_f64s(a)),
+            Unary::Abs => each!(a => self.simd.abs_f64s(a)),
+            Unary::Sqrt => each!(a => self.simd.sqrt_f64s(a)),
+            Unary::Exp => self.exp(a),
+            _ => Self::by_lane(a, a, a, &move |a, _, _| op.apply(a)),
+        }
+    }
+
+    #[inline(always)]
+    fn binary(&mut self, op: Binary, a: Self::Value, b: Self::Value) -> Self::Value {
+        match op {
+            Binary::Add => each!(a, b => self.simd.add_f64s(a, b)),
+            Binary::Sub => each!(a, b => self.simd.sub_f64s(a, b)),
+            Binary::Mul => each!(a, b => self.simd.mul_f64s(a, b)),
+            Binary::Div => each!(a, b => self.simd.div_f64s(a, b)),
+            _ => Self::by_lane(a, b, b, &move |a, b, _| op.apply(a, b)),
+        }
+    }
+
+    #[inline(always)]
+    fn select(&mut self, condition: Self::Value, yes: Self::Value, no: Self::Value) -> Self::Value {
+        Self::by_lane(condition, yes, no, &symbolic::select)
+    }
+
+    #[inline(always)]
+    fn mul_add(&mut self, a: Self::Value, b: Self::Value, c: Self::Value) -> Self::Value {
+        each!(a, b, c => self.simd.mul_add_e_f64s(a, b, c))
+    }
+
+    #[inline(always)]
+    fn lesser(&mut self, a: Self::Value, b: Self::Value) -> Self::Value {
+        each!(a, b => self.simd.select_f64s(self.simd.less_than_f64s(a, b), a, b))
+    }
+
+    #[inline(always)]
+    fn inverse_root(&mut self, mut x: Self::Value, order: u32) -> Self::Value {
+        for x in cast_slice_mut::<_, f64>(&mut x) {
+            *x = inverse_root(*x, order);
+        }
+        x
+    }
+}

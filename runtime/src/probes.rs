@@ -1,0 +1,133 @@
+//! What a sweep measures at each point: the end, a summary, or the peaks.
+
+use modelc_compiler::kernel::Evaluator;
+
+use crate::ensemble::Probe;
+use crate::integrate::{Piece, Tracker};
+use crate::summary::{Summarizer, Summary};
+use crate::{Settings, Watched, poly};
+
+/// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's own ripple.
+const PROMINENCE: f64 = 100.0;
+
+/// The values of some formulas at the end.
+pub struct End<'a> {
+    pub to: f64,
+    pub formulas: Evaluator<'a>,
+}
+
+impl Probe for End<'_> {
+    type Output = Vec<f64>;
+
+    fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {}
+
+    fn until(&self) -> f64 {
+        self.to
+    }
+
+    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<f64>> {
+        self.formulas.set_params(params);
+        Some(self.formulas.call(t, x).to_vec())
+    }
+}
+
+impl Probe for Summarizer<'_> {
+    type Output = Vec<Summary>;
+
+    fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
+        self.reset();
+    }
+
+    fn until(&self) -> f64 {
+        self.window().1
+    }
+
+    fn watches_from(&self) -> f64 {
+        self.window().0
+    }
+
+    fn observe(&mut self, piece: &Piece) {
+        Summarizer::observe(self, piece);
+    }
+
+    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Summary>> {
+        Some(self.finish(t, x, params).to_vec())
+    }
+}
+
+/// The local maxima of some formulas within a window.
+pub struct Peaks<'a> {
+    tracker: Tracker<'a>,
+    window: (f64, f64),
+    prominence: f64,
+    ridges: Vec<Ridge>,
+}
+
+/// One formula's peaks as (time, value), and its value at the end.
+#[derive(Clone, Default)]
+pub struct Ridge {
+    pub peaks: Vec<(f64, f64)>,
+    pub end: f64,
+    /// The highest point since the last trough if `is_rising`, and else the lowest since the last peak.
+    extreme: Option<(f64, f64)>,
+    is_rising: bool,
+}
+
+impl<'a> Peaks<'a> {
+    pub fn new(formulas: &'a Watched, settings: &Settings, window: (f64, f64)) -> Self {
+        Self {
+            tracker: Tracker::new(formulas, settings),
+            window,
+            prominence: PROMINENCE * settings.rtol,
+            ridges: Vec::new(),
+        }
+    }
+}
+
+impl Probe for Peaks<'_> {
+    type Output = Vec<Ridge>;
+
+    fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
+        self.tracker.reset();
+        self.ridges = vec![Ridge::default(); self.tracker.formulas()];
+    }
+
+    fn until(&self) -> f64 {
+        self.window.1
+    }
+
+    fn watches_from(&self) -> f64 {
+        self.window.0
+    }
+
+    fn observe(&mut self, piece: &Piece) {
+        self.tracker.follow(piece, piece.from.max(self.window.0), piece.to, |formula, (from, to), c| {
+            let mut pass = |t: f64, value: f64| self.ridges[formula].pass(t, value, self.prominence);
+            pass(from, c[0]);
+            poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
+            pass(to, poly::value(c, 1.0));
+        });
+    }
+
+    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Ridge>> {
+        self.ridges.iter_mut().zip(self.tracker.values(t, x, params)).for_each(|(ridge, &end)| ridge.end = end);
+        Some(std::mem::take(&mut self.ridges))
+    }
+}
+
+impl Ridge {
+    /// Takes in a point; between one and the next, the formula is monotonic or jumps.
+    fn pass(&mut self, t: f64, value: f64, prominence: f64) {
+        let Some((when, extreme)) = self.extreme.filter(|extreme| extreme.1.is_finite()) else {
+            return self.extreme = Some((t, value));
+        };
+        let beyond = if self.is_rising { value - extreme } else { extreme - value };
+        let has_turned = -beyond > prominence * extreme.abs().max(value.abs());
+        if has_turned && self.is_rising {
+            self.peaks.push((when, extreme));
+        }
+        if has_turned || beyond > 0.0 {
+            (self.extreme, self.is_rising) = (Some((t, value)), self.is_rising != has_turned);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! `modelc compare`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use modelc_compiler::{BASE, Diagnostic};
+
+use super::Session;
+use super::destination::{OutputArgs, PlotArgs};
+use crate::error::Result;
+use crate::model::{Model, read_spec};
+use crate::run::RunOptions;
+
+#[derive(Args)]
+pub struct CompareArgs {
+    /// A file stands for its base and all its variants, and FILE:VARIANT for one
+    #[arg(required = true, value_name = "SPEC[:VARIANT]")]
+    specs: Vec<PathBuf>,
+
+    /// Compare only these variants with the base
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    variant: Vec<String>,
+
+    /// Change a parameter or a start in every model that has it; may be repeated
+    #[arg(long, value_name = "NAME=EXPR")]
+    set: Vec<String>,
+
+    #[command(flatten)]
+    options: RunOptions,
+
+    #[command(flatten)]
+    output: OutputArgs,
+
+    #[command(flatten)]
+    plot: PlotArgs,
+}
+
+pub fn compare(args: &CompareArgs, session: &mut Session) -> Result<()> {
+    let models = models(args, session)?;
+    session.present(&args.output, Some(&args.plot), || crate::compare(&models, &args.options))
+}
+
+fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
+    let wanted: Vec<(&Path, Option<&str>)> = args.specs.iter().map(|spec| split_variant(spec)).collect();
+    let mut models = Vec::new();
+    for (k, &(path, variant)) in wanted.iter().enumerate() {
+        let spec = read_spec(path, &mut session.disk)?;
+        if wanted[..k].iter().all(|earlier| earlier.0 != path) {
+            session.console.report(&spec.warnings());
+        }
+        let variants = match variant {
+            Some(variant) => vec![variant],
+            None if wanted.iter().any(|other| other.0 == path && other.1.is_some()) => vec![BASE],
+            None if args.variant.is_empty() => spec.variants(),
+            None => {
+                [BASE].into_iter().chain(args.variant.iter().map(String::as_str).filter(|&name| name != BASE)).collect()
+            }
+        };
+        for variant in variants {
+            models.push(Model::new(spec.clone(), variant, &[])?.with_progress(session.console.progress()));
+        }
+    }
+    for setting in &args.set {
+        let name = setting.split(['=', '[']).next().unwrap_or_default();
+        let lacks: Vec<bool> = models.iter().map(|model| model.checked().find(name).is_empty()).collect();
+        for (model, &lacks_it) in models.iter_mut().zip(&lacks) {
+            if lacks_it && lacks.contains(&false) {
+                let warning = Diagnostic::warning(format!("`{}` has no `{}` to set", model.label(), name.trim()));
+                session.console.report(&model.report(vec![warning]));
+            } else {
+                *model = model.set([setting])?;
+            }
+        }
+    }
+    Ok(models)
+}
+
+/// A colon that is part of an existing file's name, or of a Windows drive, does not begin a variant.
+fn split_variant(spec: &Path) -> (&Path, Option<&str>) {
+    match spec.to_str().and_then(|text| text.rsplit_once(':')) {
+        Some((path, variant)) if !spec.exists() && !variant.contains(['/', '\\', '.']) => {
+            (Path::new(path), Some(variant))
+        }
+        _ => (spec, None),
+    }
+}

@@ -1,0 +1,249 @@
+//! Several models side by side.
+
+use indexmap::{IndexMap, IndexSet};
+use modelc_compiler::symbolic::{Id, Printer};
+use modelc_compiler::{Report, Symbol};
+use serde::Serialize;
+
+use crate::curves::{Curves, caption};
+use crate::error::{Error, Result};
+use crate::model::{Model, rendered, split_names};
+use crate::output::number::{precise, rough, significant};
+use crate::output::{Cell, Grid, Present, Table};
+use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
+use crate::run::{Run, RunOptions, Simulation, Sketch};
+
+/// The report for people lists this many differences for each model, and this many values.
+const LINES_SHOWN: usize = 24;
+
+/// The result of [`compare`]. It serialises as `modelc compare --format json` prints it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Comparison {
+    runs: Vec<Compared>,
+    #[serde(skip)]
+    figure: Figure,
+    #[serde(skip)]
+    warnings: Report,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Compared {
+    name: String,
+    /// How the model differs from the first.
+    changes: Vec<String>,
+    #[serde(flatten)]
+    run: Run,
+    #[serde(skip)]
+    description: String,
+    #[serde(skip)]
+    window: (f64, f64),
+}
+
+/// Runs each model, and sets it beside the first. They may have different variables.
+pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
+    let first = models.first().ok_or_else(|| Error::input("there is nothing to compare"))?;
+    let selected: Vec<&str> = options.select.iter().flat_map(|names| split_names(names)).collect();
+    for name in selected.iter().filter(|name| models.iter().all(|model| model.checked().find(name).is_empty())) {
+        first.select(&[name.to_string()])?;
+    }
+    let (reference, mut runs, mut warnings) = (first.declarations(), Vec::new(), Report::default());
+    let mut panels: IndexMap<String, Panel> = IndexMap::new();
+    for (colour, (model, name)) in models.iter().zip(names(models)).enumerate() {
+        let own = selected.iter().filter(|name| !model.checked().find(name).is_empty()).map(|name| name.to_string());
+        // `t` selects nothing, so a model that has none of the names has no columns, and not all of them.
+        let select = own.chain((!selected.is_empty()).then(|| "t".to_string())).collect();
+        let in_this = |error: Error| error.help(format!("this is in `{name}`"));
+        let simulation = Simulation::new(model, &RunOptions { select, ..options.clone() }).map_err(in_this)?;
+        let columns: Vec<&Symbol> = simulation.columns.iter().copied().take(MOST_PANELS).collect();
+        let mut sketches = [Sketch { curves: Curves::time_series(simulation.span, columns.len()), columns }];
+        let run = simulation.collect(&mut sketches).map_err(in_this)?;
+        let [Sketch { curves, columns }] = sketches;
+        for (symbol, points) in columns.into_iter().zip(curves.into_points()) {
+            let empty =
+                || Panel { x: Axis::new(model.time_label()), y: Axis::new(caption(symbol)), layers: Vec::new() };
+            let line = Layer::Line { label: Some(name.clone()), colour, dashed: false, points };
+            panels.entry(symbol.name.clone()).or_insert_with(empty).layers.push(line);
+        }
+        warnings.absorb(&run.warnings, &format!("this is in `{name}`"));
+        let description = model.checked().description.clone().unwrap_or_default();
+        runs.push(Compared {
+            name,
+            changes: changes(&reference, &model.declarations()),
+            run,
+            description,
+            window: simulation.window,
+        });
+    }
+    let title =
+        if models.iter().all(|model| model.path() == first.path()) { first.spec_title() } else { String::new() };
+    Ok(Comparison {
+        runs,
+        figure: Figure { title, panels: panels.into_values().take(MOST_PANELS).collect() },
+        warnings,
+    })
+}
+
+/// A variant's name, with as much of its file's path before it as tells the files apart.
+pub(crate) fn names(models: &[Model]) -> Vec<String> {
+    let stem = |model: &Model| model.path().file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let is_one_file = models.iter().all(|model| model.path() == models[0].path());
+    let mut names = IndexSet::new();
+    for model in models {
+        let has_twin = models.iter().any(|other| stem(other) == stem(model) && other.path() != model.path());
+        let file = if has_twin { model.path().display().to_string() } else { stem(model) };
+        let name =
+            if is_one_file { model.checked().variant.clone() } else { format!("{file}:{}", model.checked().variant) };
+        (1..).any(|copy| names.insert(if copy == 1 { name.clone() } else { format!("{name} ({copy})") }));
+    }
+    names.into_iter().collect()
+}
+
+/// Each declaration, such as `param h`, with what it says.
+type Declarations = IndexMap<String, String>;
+
+impl Model {
+    fn declarations(&self) -> Declarations {
+        let (model, (params, starts)) = (self.checked(), self.values_at(self.declared_time().from));
+        let mut printer = Printer::new(&model.system.graph, model.formula_names());
+        printer.abbreviate(
+            &model
+                .symbols()
+                .map(|symbol| symbol.expr)
+                .chain(model.system.rates.iter().copied())
+                .chain(model.system.event_formulas())
+                .collect::<Vec<_>>(),
+            1000,
+        );
+        let key = |symbol: &Symbol| format!("{} {}", symbol.kind.keyword(), symbol.name);
+        let symbols = model.variables.iter().chain(model.parameters.iter().map(|parameter| &parameter.symbol));
+        let mut all: Declarations = symbols
+            .zip(starts.into_iter().chain(params))
+            .map(|(symbol, value)| (key(symbol), precise(value)))
+            .collect();
+        all.extend(model.formulas.iter().map(|formula| (key(formula), printer.definition(formula.expr))));
+        for flow in &model.flows {
+            let share = |&(i, coefficient): &(usize, Id)| match coefficient {
+                Id::ONE => model.variables[i].name.clone(),
+                _ => format!("({}) {}", printer.print(coefficient), model.variables[i].name),
+            };
+            let [from, to] = flow.sides.each_ref().map(|side| side.iter().map(share).collect::<Vec<_>>().join(" + "));
+            all.insert(
+                key(&flow.symbol),
+                format!("{} @ {}", format!("{from} -> {to}").trim(), printer.definition(flow.symbol.expr)),
+            );
+        }
+        let written = model
+            .variables
+            .iter()
+            .zip(&model.written)
+            .filter_map(|(variable, written)| Some((variable, written.as_ref()?.0)));
+        all.extend(written.map(|(variable, rate)| (format!("{}'", variable.name), printer.definition(rate))));
+        all.extend(
+            model
+                .events
+                .iter()
+                .enumerate()
+                .map(|(k, event)| (format!("event {}", event.name), self.describe_event(k, &printer))),
+        );
+        all
+    }
+}
+
+fn changes(before: &Declarations, after: &Declarations) -> Vec<String> {
+    let changed = after.iter().filter_map(|(key, now)| match before.get(key) {
+        Some(was) if was == now => None,
+        Some(was) => Some(format!("{key}: {now} (was {was})")),
+        None => Some(format!("adds {key}: {now}")),
+    });
+    changed.chain(before.keys().filter(|key| !after.contains_key(*key)).map(|key| format!("removes {key}"))).collect()
+}
+
+impl Comparison {
+    /// Each model's name and run, in order.
+    pub fn runs(&self) -> impl Iterator<Item = (&str, &Run)> {
+        self.runs.iter().map(|compared| (compared.name.as_str(), &compared.run))
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        rendered(&self.warnings)
+    }
+
+    fn columns(&self) -> IndexSet<&str> {
+        self.runs.iter().flat_map(|compared| compared.run.names()).collect()
+    }
+
+    fn summaries(&self) -> Grid {
+        let mut rows = vec![["", "", "end", "", "mean", "", "peak", "", "at"].map(String::from).to_vec()];
+        for column in self.columns().into_iter().take(LINES_SHOWN) {
+            let reference = self.runs[0].run.summary(column);
+            let present = self
+                .runs
+                .iter()
+                .enumerate()
+                .filter_map(|(k, compared)| Some((k, compared, compared.run.summary(column)?)));
+            for (line, (k, compared, s)) in present.enumerate() {
+                let mut row = vec![if line == 0 { column.to_string() } else { String::new() }, compared.name.clone()];
+                let before = reference.filter(|_| k > 0).map(|r| [r.end, r.mean, r.max]);
+                for (what, value) in [s.end, s.mean, s.max].into_iter().enumerate() {
+                    row.extend([rough(value), before.map_or(String::new(), |before| difference(before[what], value))]);
+                }
+                rows.push([row, vec![rough(s.t_max)]].concat());
+            }
+        }
+        Grid { rows, right: [false, false, true, false, true, false, true, false, true].to_vec(), indent: 2 }
+    }
+}
+
+/// The change, and its share of the first value where that says something.
+fn difference(before: f64, after: f64) -> String {
+    let (change, signed) =
+        (after - before, |x: f64| format!("{}{}", if x > 0.0 { "+" } else { "" }, significant(x, 3)));
+    match change / before {
+        share if change == 0.0 || share.abs() < 1e-7 => "same".to_string(),
+        share if before > 0.0 && share.abs() < 100.0 => format!("{} ({}%)", signed(change), signed(100.0 * share)),
+        _ => signed(change),
+    }
+}
+
+impl Present for Comparison {
+    fn table(&self) -> Table {
+        let columns = self.columns();
+        let distinct = |&name: &&str| if name == "variant" { "value(variant)" } else { name }.to_string();
+        let mut table = Table::new(["variant", "t"].map(String::from).into_iter().chain(columns.iter().map(distinct)));
+        for Compared { name, run, .. } in &self.runs {
+            let series: Vec<Option<&[f64]>> = columns.iter().map(|column| run.series(column)).collect();
+            for (k, &t) in run.t().iter().enumerate() {
+                let values = series.iter().map(|series| Cell::Number(series.map_or(f64::NAN, |series| series[k])));
+                table.rows.push([name.as_str().into(), t.into()].into_iter().chain(values).collect());
+            }
+        }
+        table
+    }
+
+    fn text(&self) -> String {
+        let mut rows = Vec::new();
+        for (k, Compared { name, changes, description, window, .. }) in self.runs.iter().enumerate() {
+            rows.push(vec![name.clone(), description.clone()]);
+            let period = (*window != self.runs[0].window)
+                .then(|| format!("covers {} to {}", precise(window.0), precise(window.1)));
+            let more =
+                (changes.len() > LINES_SHOWN).then(|| format!("and {} more changes", changes.len() - LINES_SHOWN));
+            let same = (k > 0 && changes.is_empty()).then(|| "no changes".to_string());
+            let lines = changes.iter().take(LINES_SHOWN).cloned().chain(more).chain(same).chain(period);
+            rows.extend(lines.map(|line| vec![String::new(), format!("  {line}")]));
+        }
+        let (first, (from, to)) = (&self.runs[0].name, self.runs[0].window);
+        let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
+        let hidden = self.columns().len().saturating_sub(LINES_SHOWN);
+        let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };
+        format!("{}\n{heading}\n{}{more}", Grid { rows, ..Grid::default() }, self.summaries())
+    }
+
+    fn figure(&self) -> Option<Figure> {
+        Some(self.figure.clone())
+    }
+
+    fn report(&self) -> &Report {
+        &self.warnings
+    }
+}

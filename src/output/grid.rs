@@ -1,0 +1,39 @@
+//! Text for a terminal.
+
+use unicode_width::UnicodeWidthStr;
+
+/// Text in aligned columns.
+#[derive(Default)]
+pub struct Grid {
+    pub rows: Vec<Vec<String>>,
+    /// The columns that are aligned right.
+    pub right: Vec<bool>,
+    pub indent: usize,
+}
+
+impl std::fmt::Display for Grid {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let rows: Vec<Vec<String>> =
+            self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+        let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+        let widest = |k: usize| rows.iter().filter_map(|row| row.get(k)).map(|cell| cell.width()).max().unwrap_or(0);
+        let widths: Vec<usize> = (0..columns).map(widest).collect();
+        for row in &rows {
+            let mut line = " ".repeat(self.indent);
+            for (k, cell) in row.iter().enumerate() {
+                let is_right = self.right.get(k) == Some(&true);
+                let padding =
+                    if is_right || k + 1 < row.len() { " ".repeat(widths[k] - cell.width()) } else { String::new() };
+                let gap = if row.get(k + 1).is_some_and(|next| next.starts_with("= ")) { " " } else { "  " };
+                line.extend(if is_right { [&padding, cell, gap] } else { [cell, &padding, gap] });
+            }
+            writeln!(f, "{}", line.trim_end())?;
+        }
+        Ok(())
+    }
+}
+
+/// A user's text without the control characters that a terminal would obey.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}

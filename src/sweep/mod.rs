@@ -1,0 +1,374 @@
+//! One model at many points.
+
+mod figure;
+mod measure;
+mod points;
+mod rows;
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use modelc_compiler::diagnostic::count;
+use modelc_compiler::system::Start;
+use modelc_compiler::{Diagnostic, Report, Symbol};
+use modelc_runtime::Settings;
+use modelc_runtime::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
+use modelc_runtime::integrate::Integrator;
+use serde::Serialize;
+
+use self::measure::Measurer;
+use self::points::Points;
+pub(crate) use self::rows::{Batch, Encoding};
+use crate::error::{Error, Result};
+use crate::lyapunov::Averaging;
+use crate::model::{Model, rendered};
+use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
+use crate::output::{Cell, Table};
+use crate::timeline::Span;
+
+/// The most rows that a sweep keeps in memory, for a picture or for the library's caller.
+pub(crate) const MOST_KEPT_ROWS: u64 = 20_000_000;
+
+/// What to vary and what to measure.
+#[derive(Args, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SweepOptions {
+    /// A parameter or start and its values: NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=A,B,C. Several make a grid
+    #[arg(long, value_name = "NAME=LO:HI:N", required_unless_present = "points")]
+    pub vary: Vec<String>,
+
+    /// A table with a column for each name to vary, and a row for each point
+    #[arg(long, value_name = "FILE", conflicts_with = "vary")]
+    pub points: Option<PathBuf>,
+
+    /// What to report at each point
+    #[arg(long, value_enum, default_value_t)]
+    pub measure: Measure,
+
+    /// The values to measure [default: variables and outputs]
+    #[arg(long, value_name = "NAMES")]
+    pub select: Vec<String>,
+
+    /// Start each point from the last one's end, up the last range and down again, to show hysteresis
+    #[arg(long)]
+    pub carry: bool,
+
+    /// Compute only share I of N, counted from 1. The CSV of the shares concatenates to the whole
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(u64, u64)>,
+
+    #[command(flatten)]
+    pub time: TimeOptions,
+
+    /// The period that summaries and peaks cover [default: the whole run; for peaks, its second half]
+    #[arg(long, value_name = "A:B", value_parser = interval, allow_hyphen_values = true, conflicts_with_all = ["transient", "duration"])]
+    pub window: Option<(f64, f64)>,
+
+    #[command(flatten)]
+    pub averaging: Averaging,
+
+    #[command(flatten)]
+    pub solver: SolverOptions,
+
+    #[arg(skip)]
+    pub threads: Threads,
+}
+
+#[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Measure {
+    /// Each value at the end
+    #[default]
+    End,
+    /// Each value's end, mean and extremes
+    Summary,
+    /// A row for each local maximum, for an orbit diagram
+    Peaks,
+    /// The Lyapunov exponents and the regime
+    Lyapunov,
+}
+
+/// The result of [`Model::sweep`]: a table. It serialises as `modelc sweep --format json` prints it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Sweep {
+    rows: Table,
+    #[serde(skip)]
+    warnings: Report,
+}
+
+impl Sweep {
+    pub fn columns(&self) -> &[String] {
+        &self.rows.columns
+    }
+
+    /// A column of numbers, with NaN where a point failed.
+    pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
+        self.rows.numbers(column)
+    }
+
+    /// A column of words, such as `status` or `regime`.
+    pub fn words(&self, column: &str) -> Option<Vec<&str>> {
+        self.rows.words(column)
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        rendered(&self.warnings)
+    }
+}
+
+impl Model {
+    /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
+    pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
+        let plan = SweepPlan::new(self, options)?;
+        plan.check_keepable()?;
+        let mut rows = Table::new(plan.columns());
+        let warnings = plan.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
+            rows.rows.extend(batch.rows);
+            Ok(())
+        })?;
+        Ok(Sweep { rows, warnings })
+    }
+}
+
+/// A sweep that has been checked and not yet made.
+pub(crate) struct SweepPlan<'a> {
+    model: &'a Model,
+    options: &'a SweepOptions,
+    points: Points,
+    /// The points, or with `carry` the lines of points, that this shard computes.
+    share: Range<u64>,
+    selected: Vec<&'a Symbol>,
+    span: Span,
+    window: (f64, f64),
+    settings: Settings,
+}
+
+impl<'a> SweepPlan<'a> {
+    pub fn new(model: &'a Model, options: &'a SweepOptions) -> Result<Self> {
+        let points = match (&options.points, &options.vary[..]) {
+            (Some(path), []) => Points::file(model, path)?,
+            (None, [_, ..]) => Points::grid(model, &options.vary)?,
+            _ => return Err(Error::input("a sweep needs either --vary or --points")),
+        };
+        let (span, window) = measure::period(model, options)?;
+        let settings = if options.measure == Measure::Lyapunov {
+            Averaging::settings(&options.solver)?
+        } else {
+            options.solver.settings()?
+        };
+        let mut plan = Self {
+            model,
+            options,
+            points,
+            share: 0..0,
+            selected: model.select(&options.select)?,
+            span,
+            window,
+            settings,
+        };
+        let (index, shards) = options.shard.unwrap_or((1, 1));
+        if !(1..=shards).contains(&index) {
+            return Err(
+                Error::input(format!("there is no shard {index} of {shards}")).help("shards are counted from 1")
+            );
+        }
+        let units = u128::from(plan.points.count / plan.line_length());
+        let edge = |index: u64| (units * u128::from(index) / u128::from(shards)) as u64;
+        plan.share = edge(index - 1)..edge(index);
+        Ok(plan)
+    }
+
+    /// The points that follow on from one another.
+    fn line_length(&self) -> u64 {
+        self.points.varied.last().filter(|_| self.options.carry).map_or(1, |varied| varied.values.count())
+    }
+
+    pub fn point_count(&self) -> u64 {
+        (self.share.end - self.share.start) * self.line_length() * if self.options.carry { 2 } else { 1 }
+    }
+
+    pub fn check_keepable(&self) -> Result<()> {
+        if self.point_count() > MOST_KEPT_ROWS {
+            let error =
+                Error::input(format!("the sweep has more rows than the limit of {MOST_KEPT_ROWS} held in memory"));
+            return Err(error.help("CSV and JSON are streamed, and have no limit"));
+        }
+        Ok(())
+    }
+
+    /// Hands on each batch of rows in order, and returns the warnings.
+    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Report> {
+        let mut tally = rows::Tally::default();
+        let mut counting = |batch: Batch| {
+            tally.add(&batch.tally);
+            sink(batch)
+        };
+        measure::dispatch(self, encoding, &mut counting)?;
+        let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
+        warnings.extend(self.model.skipped_events(self.span.from));
+        let of_all = |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
+        if let Some((point, failure)) = &tally.first_failure {
+            let mut warning = Diagnostic::warning(format!("{} failed; `status` says why", of_all(tally.failed)));
+            let mut first = format!("the first is {}", self.describe(*point));
+            // A tangent system numbers its variables differently.
+            if self.options.measure != Measure::Lyapunov {
+                let Diagnostic { message, labels, .. } = self.model.diagnose(failure);
+                (warning.labels, first) = (labels, format!("{first}, where {message}"));
+            }
+            warnings.push(warning.help(first));
+        }
+        let counts = [
+            (tally.overdrawn, "a compartment went below zero; `modelc run` at such a point names the flow"),
+            (tally.faded, "a variable fell below 1e-285 and was taken as zero from then on"),
+        ];
+        warnings.extend(
+            counts
+                .into_iter()
+                .filter(|count| count.0 > 0)
+                .map(|(n, what)| Diagnostic::warning(format!("in {} {what}", of_all(n)))),
+        );
+        Ok(self.model.report(warnings))
+    }
+
+    fn describe(&self, point: u64) -> String {
+        let mut values = vec![0.0; self.points.varied.len()];
+        self.points.values_at(point, &mut values);
+        let pairs = self
+            .points
+            .varied
+            .iter()
+            .zip(values)
+            .map(|(v, value)| format!("{} = {}", v.column, crate::output::number::precise(value)));
+        pairs.collect::<Vec<_>>().join(", ")
+    }
+
+    fn execute<M: Measurer>(
+        &self,
+        measurer: &M,
+        encoding: Encoding,
+        sink: &mut dyn FnMut(Batch) -> Result<()>,
+    ) -> Result<()> {
+        let start =
+            Start::new(&self.model.checked().system, &self.points.targets()).expect("giving values breaks no circle");
+        let job = Job { plan: self, measurer, starter: Starter::new(&start), encoding, columns: self.columns() };
+        if self.options.carry {
+            return job.carry(sink);
+        }
+        let ensemble = Ensemble {
+            dynamics: measurer.dynamics(),
+            settings: measurer.settings(self.settings),
+            threads: self.options.threads.count(),
+            lanes: instruction_set()?,
+            batch: M::BATCH,
+        };
+        ensemble.run(&job, self.share.clone(), |batch, finished| {
+            batch.map_or(Ok(()), &mut *sink)?;
+            self.model.check_progress(finished as f64 / self.point_count() as f64)
+        })
+    }
+}
+
+struct Job<'a, M> {
+    plan: &'a SweepPlan<'a>,
+    measurer: &'a M,
+    starter: Starter,
+    encoding: Encoding,
+    columns: Vec<String>,
+}
+
+impl<M: Measurer> Task for Job<'_, M> {
+    type Output = M::Output;
+    type Packed = Batch;
+
+    fn probe(&self) -> impl Probe<Output = M::Output> {
+        self.measurer.probe()
+    }
+
+    fn starter(&self) -> impl FnMut(u64, &mut Initial) {
+        let (points, mut start) = (&self.plan.points, self.starter.evaluator());
+        let (mut values, mut given) = (vec![0.0; points.varied.len()], Vec::new());
+        move |point, initial| {
+            points.values_at(point, &mut values);
+            given.clear();
+            given.extend(
+                points
+                    .varied
+                    .iter()
+                    .zip(&values)
+                    .flat_map(|(varied, &value)| varied.targets.iter().map(move |_| value)),
+            );
+            start(self.plan.span.from, &given, initial);
+            self.measurer.adapt(initial);
+        }
+    }
+
+    fn pack(&self, first: u64, outcomes: Vec<Outcome<M::Output>>) -> Batch {
+        self.encode((first..).zip(outcomes), None)
+    }
+}
+
+impl<M: Measurer> Job<'_, M> {
+    fn encode(
+        &self,
+        outcomes: impl Iterator<Item = (u64, Outcome<M::Output>)>,
+        direction: Option<&'static str>,
+    ) -> Batch {
+        let mut writer = rows::Writer::new(self.encoding, &self.columns);
+        let (mut values, mut row) = (vec![0.0; self.plan.points.varied.len()], Vec::new());
+        for (point, outcome) in outcomes {
+            self.plan.points.values_at(point, &mut values);
+            let mut emit = |status: &'static str, cells: &mut dyn Iterator<Item = Cell>| {
+                row.clear();
+                row.extend(
+                    values
+                        .iter()
+                        .copied()
+                        .map(Cell::Number)
+                        .chain(direction.map(Cell::word))
+                        .chain([Cell::word(status)]),
+                );
+                row.extend(cells);
+                row.resize(self.columns.len(), Cell::Number(f64::NAN));
+                writer.row(&row);
+            };
+            match &outcome.result {
+                Ok(output) => self.measurer.rows(output, &mut emit),
+                Err(failure) => emit(rows::status(failure.cause), &mut std::iter::empty()),
+            }
+            writer.tally.count(point, outcome);
+        }
+        writer.finish()
+    }
+
+    /// Each point depends on the one before, so they go one at a time.
+    fn carry(&self, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
+        let (plan, length) = (self.plan, self.plan.line_length());
+        let mut integrator = Integrator::new(self.measurer.dynamics(), &self.measurer.settings(plan.settings));
+        let (mut start, mut probe, mut initial, mut done) = (self.starter(), self.probe(), Initial::default(), 0.0);
+        for line in plan.share.clone() {
+            let points = line * length..(line + 1) * length;
+            let mut carried: Option<Vec<f64>> = None;
+            for (point, direction) in
+                points.clone().map(|point| (point, "up")).chain(points.rev().map(|point| (point, "down")))
+            {
+                start(point, &mut initial);
+                initial.x = carried.take().unwrap_or(initial.x);
+                let check = || plan.model.check_progress(done / plan.point_count() as f64);
+                check()?;
+                let outcome = follow(&mut integrator, &mut probe, &mut initial, &mut |_| check().is_ok())
+                    .ok_or_else(Error::interrupted)?;
+                carried = (outcome.result.is_ok() && !outcome.is_overdrawn).then(|| initial.x.clone());
+                sink(self.encode(std::iter::once((point, outcome)), Some(direction)))?;
+                done += 1.0;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn shard(text: &str) -> std::result::Result<(u64, u64), String> {
+    let parts =
+        text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+    parts.ok_or_else(|| "write it as I/N, as in 3/10".to_string())
+}

@@ -1,0 +1,191 @@
+//! The points of a sweep: a grid of ranges, or the rows of a file.
+
+use std::path::Path;
+
+use modelc_compiler::system::Target;
+use modelc_compiler::{Kind, Symbol};
+use modelc_runtime::grid::Ladder;
+
+use crate::data::Sheet;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::options::number;
+
+/// More points than this would take years, so they are a slip.
+const MOST_POINTS: u64 = 1_000_000_000_000;
+
+/// A parameter or a start that takes many values; an array's name stands for all its elements.
+#[derive(Clone)]
+pub struct Varied {
+    /// The name of its column.
+    pub column: String,
+    pub targets: Vec<Target>,
+    pub values: Values,
+}
+
+#[derive(Clone)]
+pub enum Values {
+    Even { ladder: Ladder, count: u64, last: f64 },
+    Logarithmic { low: f64, high: f64, count: u64 },
+    Listed(Vec<f64>),
+}
+
+pub struct Points {
+    pub varied: Vec<Varied>,
+    /// Every combination of the values, with the last name changing fastest; or else the k-th value of each.
+    pub is_grid: bool,
+    pub count: u64,
+    pub notes: Vec<String>,
+}
+
+impl Points {
+    pub fn grid(model: &Model, ranges: &[String]) -> Result<Self> {
+        let varied = ranges.iter().map(|range| {
+            let (name, values) = split_range(range)?;
+            let values = Values::parse(values).map_err(|reason| {
+                Error::input(format!("in --vary {range}, {reason}"))
+                    .help("write NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=A,B,C")
+            })?;
+            Varied::new(model, name, values)
+        });
+        let varied: Vec<Varied> = varied.collect::<Result<_>>()?;
+        let count = varied.iter().try_fold(1u64, |count, varied| count.checked_mul(varied.values.count()));
+        let count = count.filter(|&count| count <= MOST_POINTS);
+        let count =
+            count.ok_or_else(|| Error::input(format!("the grid has more points than the limit of {MOST_POINTS}")))?;
+        Self { varied, is_grid: true, count, notes: Vec::new() }.checked(model)
+    }
+
+    pub fn file(model: &Model, path: &Path) -> Result<Self> {
+        let sheet = Sheet::read(path).map_err(Error::input)?;
+        let mut varied = Vec::new();
+        for (column, name) in sheet.columns().iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            let values = sheet.numbers(column);
+            let place = || format!("this is a column of {}", sheet.name());
+            let mut one = Varied::new(model, name, Values::Listed(Vec::new())).map_err(|error| error.help(place()))?;
+            let values = values.map_err(Error::input)?;
+            if let Some(row) = values.iter().position(|value| value.is_nan()) {
+                return Err(Error::input(format!("{}: the value is missing", sheet.place(row, column))));
+            }
+            one.values = Values::Listed(values);
+            varied.push(one);
+        }
+        Self { varied, is_grid: false, count: sheet.rows() as u64, notes: sheet.notes().to_vec() }.checked(model)
+    }
+
+    fn checked(self, model: &Model) -> Result<Self> {
+        model.check_varied(&self.targets())?;
+        Ok(self)
+    }
+
+    pub fn targets(&self) -> Vec<Target> {
+        self.varied.iter().flat_map(|varied| varied.targets.iter().copied()).collect()
+    }
+
+    /// Writes the value of each varied name at a point.
+    pub fn values_at(&self, mut point: u64, values: &mut [f64]) {
+        for (value, varied) in values.iter_mut().zip(&self.varied).rev() {
+            let count = varied.values.count();
+            *value = varied.values.at(point % count);
+            point /= if self.is_grid { count } else { 1 };
+        }
+    }
+}
+
+/// `NAME=VALUES`.
+pub fn split_range(range: &str) -> Result<(&str, &str)> {
+    let (name, values) =
+        range.split_once('=').ok_or_else(|| Error::input(format!("--vary {range} has no `=` and no values")))?;
+    Ok((name.trim(), values))
+}
+
+impl Varied {
+    fn new(model: &Model, name: &str, values: Values) -> Result<Self> {
+        let bare = ["start(", "value("]
+            .into_iter()
+            .find_map(|prefix| name.strip_prefix(prefix)?.strip_suffix(')'))
+            .unwrap_or(name);
+        let symbols = model.find(bare, "parameter or start", Kind::is_settable)?;
+        let bare = if let [only] = symbols[..] { &only.name } else { bare };
+        let column = if symbols[0].kind.is_variable() { format!("start({bare})") } else { bare.to_string() };
+        Ok(Self { column, targets: model.targets(&symbols), values })
+    }
+}
+
+impl Model {
+    pub(crate) fn targets(&self, symbols: &[&Symbol]) -> Vec<Target> {
+        symbols.iter().filter_map(|symbol| Target::of(self.checked().system.graph[symbol.expr])).collect()
+    }
+
+    /// Refuses to vary one value twice, or one that sets the span, which is the same for every point.
+    pub(crate) fn check_varied(&self, targets: &[Target]) -> Result<()> {
+        let model = self.checked();
+        let mut seen = std::collections::HashSet::new();
+        if let Some(&twice) = targets.iter().find(|&&target| !seen.insert(target)) {
+            return Err(Error::input(format!("`{}` is named twice", model.target(twice).name)));
+        }
+        let mut used = model.time.as_ref().map_or(Vec::new(), |time| model.system.inputs(&[time.from, time.to]));
+        while let Some(target) = used.pop() {
+            if seen.contains(&target) {
+                let error = Error::input(format!(
+                    "`{}` cannot vary, since the `time` line depends on it",
+                    model.target(target).name
+                ));
+                return Err(error.help("write the `time` line in plain numbers"));
+            }
+            used.extend(model.system.inputs(&[model.system.definition(target)]));
+        }
+        Ok(())
+    }
+}
+
+impl Values {
+    fn parse(text: &str) -> std::result::Result<Self, String> {
+        let parts: Vec<&str> = text.split(':').map(str::trim).collect();
+        let (low, high, count, is_log) = match parts[..] {
+            [list] => return list.split(',').map(number).collect::<std::result::Result<_, _>>().map(Self::Listed),
+            [_, _] => return Err("the number of points is missing".to_string()),
+            [low, high, count] => (number(low)?, number(high)?, count, false),
+            [low, high, count, "log"] => (number(low)?, number(high)?, count, true),
+            _ => return Err("only `log` may follow the number of points".to_string()),
+        };
+        let whole = number(count).ok().filter(|count| count.fract() == 0.0 && *count >= 1.0);
+        let count = whole
+            .ok_or_else(|| format!("the number of points must be a whole number above zero, not `{count}`"))?
+            as u64;
+        match (count, is_log) {
+            (1, _) if low != high => Err("one point cannot span a range".to_string()),
+            (1, _) => Ok(Self::Listed(vec![low])),
+            (_, true) if low <= 0.0 || high <= 0.0 => Err("a logarithmic range must be above zero".to_string()),
+            (_, true) => Ok(Self::Logarithmic { low, high, count }),
+            _ if !(high - low).is_finite() => Err("the range is too wide".to_string()),
+            _ => Ok(Self::even(low, high, count)),
+        }
+    }
+
+    pub fn even(low: f64, high: f64, count: u64) -> Self {
+        let step = (high - low) / (count - 1) as f64;
+        // A step such as 0.0025 comes out of the division a little off.
+        let short = format!("{step:.9e}").parse().ok().filter(|short: &f64| (short - step).abs() <= 1e-13 * step.abs());
+        Self::Even { ladder: Ladder::new(low, short.unwrap_or(step)), count, last: high }
+    }
+
+    pub fn count(&self) -> u64 {
+        match self {
+            Self::Even { count, .. } | Self::Logarithmic { count, .. } => *count,
+            Self::Listed(values) => values.len() as u64,
+        }
+    }
+
+    pub fn at(&self, k: u64) -> f64 {
+        match *self {
+            Self::Even { count, last, .. } | Self::Logarithmic { count, high: last, .. } if k + 1 == count => last,
+            Self::Even { ladder, .. } => ladder.at(k as f64),
+            Self::Logarithmic { low, .. } if k == 0 => low,
+            Self::Logarithmic { low, high, count } => {
+                10f64.powf(low.log10() + (high.log10() - low.log10()) * k as f64 / (count - 1) as f64)
+            }
+            Self::Listed(ref values) => values[k as usize],
+        }
+    }
+}
