@@ -159,15 +159,15 @@ def lyapunov() -> None:
 
     names = [f"lambda{k + 1}" for k in range(n)]
     width = fastest_width(lambda width: peer(width, 1e-7))
-    ours = our_contenders(command, [1e-5, 1e-7], lambda csv: judge(columns(csv, names)))
+    ours = our_contenders(command, [1e-5, 1e-6, 1e-7], lambda csv: judge(columns(csv, names)))
     *mine, theirs = race([*ours, Contender(f"heyoka, width {width}", [1e-4, 1e-5, 1e-7], partial(peer, width), judge)])
 
     # The error is mostly that of the finite average, so each is taken at its fastest setting that is good enough.
     def fastest(curve: Curve) -> float:
-        return min(seconds for seconds, error in curve.points if error <= 1e-3)
+        return min(seconds for seconds, error in curve.points if error <= 1e-2)
 
     for curve in mine:
         ratio = fastest(theirs) / fastest(curve)
         print(
-            f"within 1e-3: {curve.name} {fastest(curve):.3f} s, {theirs.name} {fastest(theirs):.3f} s: {ratio:.2f} times"
+            f"within 1e-2: {curve.name} {fastest(curve):.3f} s, {theirs.name} {fastest(theirs):.3f} s: {ratio:.2f} times"
         )

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 
+import bifurcation
 import ensembles
 import measure
 import stiff
@@ -15,6 +16,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "threads": ensembles.scaling,
     "lyapunov": ensembles.lyapunov,
     "stiff": stiff.sweeps,
+    "bifurcate": bifurcation.diagrams,
 }
 
 

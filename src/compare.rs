@@ -12,6 +12,7 @@ use crate::output::number::{precise, rough, significant};
 use crate::output::{Cell, Grid, Present, Table};
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 use crate::run::{Run, RunOptions, Simulation, Sketch};
+use crate::steady::Threshold;
 
 /// The report for people lists this many differences for each model, and this many values.
 const LINES_SHOWN: usize = 24;
@@ -31,6 +32,8 @@ struct Compared {
     name: String,
     /// How the model differs from the first.
     changes: Vec<String>,
+    /// At the start of the window; `None` where one is undefined.
+    thresholds: IndexMap<String, Option<Threshold>>,
     #[serde(flatten)]
     run: Run,
     #[serde(skip)]
@@ -69,6 +72,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
         runs.push(Compared {
             name,
             changes: changes(&reference, &model.declarations()),
+            thresholds: model.thresholds_at(simulation.window.0),
             run,
             description,
             window: simulation.window,
@@ -172,6 +176,24 @@ impl Comparison {
         self.runs.iter().flat_map(|compared| compared.run.names()).collect()
     }
 
+    fn thresholds(&self) -> String {
+        let names: IndexSet<&String> = self.runs.iter().flat_map(|compared| compared.thresholds.keys()).collect();
+        let mut table = Table::new([""].into_iter().chain(names.iter().map(|name| name.as_str())));
+        for Compared { name, thresholds, .. } in &self.runs {
+            let value = |name: &&String| {
+                thresholds.get(*name).and_then(Option::as_ref).map_or(f64::NAN, |threshold| threshold.value)
+            };
+            table
+                .rows
+                .push([name.as_str().into()].into_iter().chain(names.iter().map(value).map(Cell::Number)).collect());
+        }
+        if names.is_empty() {
+            String::new()
+        } else {
+            format!("thresholds at {}\n{}\n", precise(self.runs[0].window.0), table.grid())
+        }
+    }
+
     fn summaries(&self) -> Grid {
         let mut rows = vec![["", "", "end", "", "mean", "", "peak", "", "at"].map(String::from).to_vec()];
         for column in self.columns().into_iter().take(LINES_SHOWN) {
@@ -208,8 +230,7 @@ fn difference(before: f64, after: f64) -> String {
 impl Present for Comparison {
     fn table(&self) -> Table {
         let columns = self.columns();
-        let distinct = |&name: &&str| if name == "variant" { "value(variant)" } else { name }.to_string();
-        let mut table = Table::new(["variant", "t"].map(String::from).into_iter().chain(columns.iter().map(distinct)));
+        let mut table = Table::with_names(&["variant", "t"], &columns);
         for Compared { name, run, .. } in &self.runs {
             let series: Vec<Option<&[f64]>> = columns.iter().map(|column| run.series(column)).collect();
             for (k, &t) in run.t().iter().enumerate() {
@@ -236,7 +257,7 @@ impl Present for Comparison {
         let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
         let hidden = self.columns().len().saturating_sub(LINES_SHOWN);
         let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };
-        format!("{}\n{heading}\n{}{more}", Grid { rows, ..Grid::default() }, self.summaries())
+        format!("{}\n{}{heading}\n{}{more}", Grid { rows, ..Grid::default() }, self.thresholds(), self.summaries())
     }
 
     fn figure(&self) -> Option<Figure> {

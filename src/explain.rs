@@ -58,10 +58,16 @@ impl Model {
             }
             Cause::BlowUp(i) => blamed(error(format!("`{}` blows up", variable(i))), i, "drives it")
                 .help(format!("it has reached {} and is growing without bound", rough(at.state[i]))),
-            Cause::Singular(i) => {
-                blamed(error(format!("`{}` changes infinitely fast", variable(i))), i, "has no finite limit here")
-                    .help("look for a division by something that reaches zero")
-            }
+            Cause::Singular(i) => blamed(
+                error(format!("`{}` changes infinitely fast", variable(i))),
+                i,
+                "is too fast to follow",
+            )
+            .help("look for a division by something that reaches zero")
+            .help(format!(
+                "or the model is merely too fast for a clock that resolves {:.0e} here; start its time nearer 0",
+                at.t.abs().next_up() - at.t.abs()
+            )),
             Cause::Undefined(i) => match self.largest(i, at, |value| f64::from(!value.is_finite())) {
                 Some(part) => error(format!("the rate of change of `{}` is undefined", variable(i)))
                     .label(part.span, format!("{} is {}", part.name, rough(part.value)))

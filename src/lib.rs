@@ -32,6 +32,7 @@ mod output;
 mod plot;
 mod run;
 mod show;
+mod steady;
 mod sweep;
 mod timeline;
 
@@ -41,4 +42,8 @@ pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};
 pub use run::{Run, RunOptions, Summary};
+pub use steady::{
+    BifurcateOptions, Bifurcations, Branch, Cycle, Equilibria, Equilibrium, SpecialPoint, SteadyOptions, Threshold,
+    Thresholds,
+};
 pub use sweep::{Measure, Sweep, SweepOptions};

@@ -18,7 +18,7 @@ mod spec;
 mod syntax;
 
 pub use diagnostic::{Diagnostic, Report};
-pub use model::{EventInfo, Flow, Model, Parameter, Symbol, TimeSpan};
+pub use model::{EventInfo, Flow, Model, Parameter, Symbol, Threshold, TimeSpan};
 pub use source::{Loader, Sources, Span};
 pub use spec::{BASE, Spec};
 pub use syntax::ast::Kind;

@@ -27,6 +27,7 @@ pub struct Model {
     pub written: Vec<Option<(Id, Span)>>,
     /// In the order of the system's events.
     pub events: Vec<EventInfo>,
+    pub thresholds: Vec<Threshold>,
     pub sources: Sources,
 }
 
@@ -62,6 +63,16 @@ pub struct Flow {
 #[derive(Clone, Debug)]
 pub struct EventInfo {
     pub name: String,
+    pub description: Option<String>,
+    pub span: Span,
+}
+
+/// A reproduction number: the infected variables, and the flows that are new infections.
+#[derive(Clone, Debug)]
+pub struct Threshold {
+    pub name: String,
+    pub infected: Vec<usize>,
+    pub flows: Vec<usize>,
     pub description: Option<String>,
     pub span: Span,
 }

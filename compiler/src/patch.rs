@@ -43,6 +43,7 @@ pub struct Declarations {
     /// By the text of the left side.
     pub derivatives: IndexMap<String, Arc<Assignment>>,
     pub events: IndexMap<String, Arc<Event>>,
+    pub thresholds: IndexMap<String, Arc<Threshold>>,
     pub variants: IndexMap<String, Arc<Variant>>,
     /// Names whose declaration has a syntax error.
     pub broken: FxHashSet<String>,
@@ -93,6 +94,7 @@ impl Declarations {
             Decl::Function(function) => drop(self.functions.insert(key, function.clone())),
             Decl::Derivative(derivative) => drop(self.derivatives.insert(key, derivative.clone())),
             Decl::Event(event) => drop(self.events.insert(key, event.clone())),
+            Decl::Threshold(threshold) => drop(self.thresholds.insert(key, threshold.clone())),
             Decl::Variant(variant) if key == crate::BASE => {
                 let error = Diagnostic::error("`base` is the name of the model without a variant");
                 return Err(error.label(variant.name.span, "choose another name"));
@@ -153,6 +155,7 @@ impl Declarations {
         known.extend(self.values.iter().map(|(name, value)| (value.decl.kind.keyword(), name.as_str())));
         known.extend(self.events.keys().map(|name| ("event", name.as_str())));
         known.extend(self.functions.keys().map(|name| ("fn", name.as_str())));
+        known.extend(self.thresholds.keys().map(|name| ("threshold", name.as_str())));
         known.extend(self.indices.keys().map(|name| ("index", name.as_str())));
         known.extend(self.variants.keys().map(|name| ("variant", name.as_str())));
         known.retain(|&(kind, _)| keyword.as_ref().map_or(kind != "variant", |keyword| keyword.text == kind));
@@ -160,6 +163,7 @@ impl Declarations {
         match kinds[..] {
             ["event"] => drop(self.events.shift_remove(text)),
             ["fn"] => drop(self.functions.shift_remove(text)),
+            ["threshold"] => drop(self.thresholds.shift_remove(text)),
             ["index"] => drop(self.indices.shift_remove(text)),
             ["variant"] => drop(self.variants.shift_remove(text)),
             [_] => drop(self.values.shift_remove(text)),
@@ -233,6 +237,7 @@ fn identity(decl: &Decl, sources: &Sources) -> Option<(&'static str, String, Spa
         Decl::Value(value) => named("value", &value.name),
         Decl::Function(function) => named("function", &function.name),
         Decl::Event(event) => named("event", &event.name),
+        Decl::Threshold(threshold) => named("threshold", &threshold.name),
         Decl::Variant(variant) => named("variant", &variant.name),
         Decl::Derivative(derivative) => Some(("derivative", left_side(derivative.span) + "'", derivative.span)),
         Decl::Set(assignment) => Some(("set", left_side(assignment.span), assignment.span)),

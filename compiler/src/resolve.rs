@@ -103,6 +103,18 @@ pub fn check_names(decls: &Declarations, functions: Functions, errors: &mut Vec<
         }
         checker.locals.clear();
     }
+    for threshold in decls.thresholds.values() {
+        let kinds = [
+            (Kind::is_variable as fn(Kind) -> bool, "list the infected compartments"),
+            (|kind| kind == Kind::Flow, "list the flows of new infections"),
+        ];
+        for (list, (allowed, rule)) in threshold.lists.iter().zip(kinds) {
+            for (name, binders) in list {
+                checker.whole_or_part(name, binders.len(), allowed, rule);
+                checker.within(binders, []);
+            }
+        }
+    }
 }
 
 struct Checker<'a> {
@@ -216,7 +228,7 @@ impl<'a> Checker<'a> {
         match self.decls.values.get(&name.text).map(|value| &value.decl) {
             Some(decl) if allowed(decl.kind) => self.subscripts(name, subscripts, decl.binders.len()),
             Some(decl) => self.errors.push(
-                Diagnostic::error(format!("the {} `{}` cannot be changed here", decl.kind.noun(), name.text))
+                Diagnostic::error(format!("the {} `{}` does not belong here", decl.kind.noun(), name.text))
                     .label(name.span, rule)
                     .label(decl.name.span, "declared here"),
             ),

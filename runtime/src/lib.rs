@@ -3,15 +3,18 @@
 //! This crate is internal to modelc and has no stable interface. It knows no syntax, no names and no particular
 //! model, and it never prints: how a computation ended is a value.
 
+pub mod continuation;
 pub mod ensemble;
 pub mod grid;
 pub mod integrate;
 pub mod lyapunov;
 pub mod probes;
+pub mod steady;
 pub mod summary;
 
 mod dynamics;
 mod linear;
+mod matrix;
 mod params;
 mod poly;
 mod solver;

@@ -146,19 +146,10 @@ impl<T: Scalar> Shifted<T> {
 
     #[inline]
     pub fn solve(&mut self, b: &mut [T]) {
-        let n = b.len().max(1);
+        let n = b.len();
         match self {
             Self::Dense { lu, order, scratch } => {
-                for (i, row) in lu.chunks_exact(n).enumerate() {
-                    let mut sum = b[order[i]];
-                    row[..i].iter().zip(&scratch[..i]).for_each(|(l, &y)| sum -= l.times(y));
-                    scratch[i] = sum;
-                }
-                for (i, row) in lu.chunks_exact(n).enumerate().rev() {
-                    let mut sum = scratch[i];
-                    row[i + 1..].iter().zip(&b[i + 1..]).rev().for_each(|(u, &x)| sum -= u.times(x));
-                    b[i] = sum.times(row[i]);
-                }
+                substitute(lu, order, b, scratch);
             }
             Self::Sparse { lu: Some(lu), weights, .. } => {
                 b.iter_mut().zip(weights.iter()).for_each(|(b, &weight)| *b = b.scaled(weight));
@@ -170,7 +161,7 @@ impl<T: Scalar> Shifted<T> {
 }
 
 /// Gaussian elimination in place, by rows. The diagonal is left inverted.
-fn eliminate<T: Scalar>(lu: &mut [T], order: &mut [usize], weights: &[f64]) {
+pub fn eliminate<T: Scalar>(lu: &mut [T], order: &mut [usize], weights: &[f64]) {
     let n = order.len();
     for k in 0..n {
         let merit = |i: usize| lu[i * n + k].size() * weights[order[i]];
@@ -186,5 +177,21 @@ fn eliminate<T: Scalar>(lu: &mut [T], order: &mut [usize], weights: &[f64]) {
             other[k] = multiple;
             other[k + 1..].iter_mut().zip(&row[k + 1..]).for_each(|(entry, &above)| *entry -= multiple.times(above));
         }
+    }
+}
+
+/// Solves with what `eliminate` left.
+#[inline]
+pub fn substitute<T: Scalar>(lu: &[T], order: &[usize], b: &mut [T], scratch: &mut [T]) {
+    let n = b.len().max(1);
+    for (i, row) in lu.chunks_exact(n).enumerate() {
+        let mut sum = b[order[i]];
+        row[..i].iter().zip(&scratch[..i]).for_each(|(l, &y)| sum -= l.times(y));
+        scratch[i] = sum;
+    }
+    for (i, row) in lu.chunks_exact(n).enumerate().rev() {
+        let mut sum = scratch[i];
+        row[i + 1..].iter().zip(&b[i + 1..]).rev().for_each(|(u, &x)| sum -= u.times(x));
+        b[i] = sum.times(row[i]);
     }
 }

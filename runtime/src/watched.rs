@@ -51,8 +51,7 @@ impl Watched {
 
     pub(crate) fn new(graph: Graph, variables: usize, switches: Vec<Switch>, first_mode: usize, others: &[Id]) -> Self {
         let roots: Vec<Id> = switches.iter().map(|switch| switch.guard).chain(others.iter().copied()).collect();
-        let variable = |id| if let Node::Var(i) = graph[id] { Some(i as usize) } else { None };
-        let inputs = graph.reachable(&roots).into_iter().filter_map(variable).collect();
+        let inputs = graph.variables(&roots);
         let (function, rounding, series) = Default::default();
         Self { graph, variables, places: Vec::new(), switches, first_mode, roots, inputs, function, rounding, series }
     }

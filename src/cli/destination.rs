@@ -115,10 +115,22 @@ impl Destination {
         self.finish()
     }
 
+    fn width(&self) -> Option<usize> {
+        terminal_size::terminal_size_of(io::stdout()).filter(|_| self.file.is_none()).map(|(width, _)| width.0.into())
+    }
+
+    /// A table in text, with as many columns as fit the terminal if that is the destination.
+    pub fn fitted(&self, table: &Table) -> String {
+        let mut grid = table.grid();
+        match grid.narrow(self.width().unwrap_or(usize::MAX)) {
+            0 => grid.to_string(),
+            cut => format!("{grid}  and {cut} more columns; choose with --select\n"),
+        }
+    }
+
     /// A panel drawn in text, to fit the terminal if that is the destination.
     pub fn chart(&self, panel: &Panel) -> String {
-        let size = terminal_size::terminal_size_of(io::stdout()).filter(|_| self.file.is_none());
-        let columns = size.map_or(100, |(width, _)| usize::from(width.0).min(WIDEST_CHART));
+        let columns = self.width().unwrap_or(100).min(WIDEST_CHART);
         panel.terminal(columns, CHART_ROWS, self.file.is_none() && console::wants_colour(&io::stdout()))
     }
 }

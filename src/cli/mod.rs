@@ -16,13 +16,14 @@ use clap::{Args, Parser, Subcommand};
 use modelc_compiler::{BASE, Report};
 
 use self::console::Console;
-use self::destination::OutputArgs;
+use self::destination::{OutputArgs, PlotArgs};
 use crate::error::{Error, ErrorKind, Result};
 use crate::files::Disk;
 use crate::lyapunov::LyapunovOptions;
 use crate::model::{Model, read_spec};
 use crate::options::Threads;
 use crate::output::Present;
+use crate::steady::{BifurcateOptions, SteadyOptions};
 
 /// How often `--watch` looks at the files.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
@@ -63,6 +64,14 @@ enum Command {
     Sweep(Box<sweep::SweepArgs>),
     /// Find the Lyapunov exponents, and whether the motion is an equilibrium, a cycle, a torus or chaos
     Lyapunov(Box<Analysis<LyapunovOptions>>),
+    /// Find the equilibria and their stability
+    Equilibria(Box<Analysis<SteadyOptions>>),
+    /// Compute the reproduction numbers that the spec's `threshold` lines declare
+    R0(Box<Analysis<SteadyOptions>>),
+    /// Find the periodic orbit that the model tends to
+    Cycle(Box<Analysis<SteadyOptions>>),
+    /// Draw the bifurcation diagram over one parameter or two
+    Bifurcate(Box<BifurcateArgs>),
 }
 
 #[derive(Args)]
@@ -99,6 +108,15 @@ struct Analysis<Options: Args> {
     output: OutputArgs,
 }
 
+#[derive(Args)]
+struct BifurcateArgs {
+    #[command(flatten)]
+    analysis: Analysis<BifurcateOptions>,
+
+    #[command(flatten)]
+    plot: PlotArgs,
+}
+
 /// What one execution of a command works with.
 struct Session {
     console: Console,
@@ -117,6 +135,12 @@ impl Session {
     fn analyse<O: Args, P: Present>(&mut self, args: &Analysis<O>, work: fn(&Model, &O) -> Result<P>) -> Result<()> {
         let model = self.model(&args.model)?;
         self.present(&args.output, None, || work(&model, &args.options))
+    }
+
+    fn bifurcate(&mut self, BifurcateArgs { analysis, plot }: &BifurcateArgs) -> Result<()> {
+        let model = self.model(&analysis.model)?;
+        let options = BifurcateOptions { threads: self.threads, ..analysis.options.clone() };
+        self.present(&analysis.output, Some(plot), || model.bifurcate(&options))
     }
 
     fn check(&mut self, args: &CheckArgs) -> Result<()> {
@@ -149,6 +173,10 @@ pub fn main() -> ExitCode {
             Command::Compare(args) => compare::compare(args, &mut session),
             Command::Sweep(args) => sweep::sweep(args, &mut session),
             Command::Lyapunov(args) => session.analyse(args, Model::lyapunov),
+            Command::Equilibria(args) => session.analyse(args, Model::equilibria),
+            Command::R0(args) => session.analyse(args, Model::r0),
+            Command::Cycle(args) => session.analyse(args, Model::cycle),
+            Command::Bifurcate(args) => session.bifurcate(args),
         };
         session.console.finish(outcome.as_ref().err());
         let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);

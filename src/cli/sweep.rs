@@ -90,7 +90,8 @@ pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
             .filter(|_| is_line)
             .and_then(|figure| Some(destination.chart(figure.panels.first()?)))
             .unwrap_or_default();
-        destination.text(&format!("{}\n\n{}{more}\n{chart}", model.title(), table.grid()))?;
+        let rows = destination.fitted(&table);
+        destination.text(&format!("{}\n\n{rows}{more}\n{chart}", model.title()))?;
     } else {
         destination.finish()?;
     }

@@ -11,13 +11,31 @@ pub struct Grid {
     pub indent: usize,
 }
 
+impl Grid {
+    /// Drops the columns that pass `width`, and says how many those were.
+    pub fn narrow(&mut self, width: usize) -> usize {
+        let widths = self.widths();
+        let fit = (1..=widths.len())
+            .take_while(|&n| self.indent + widths[..n].iter().sum::<usize>() + 2 * (n - 1) <= width)
+            .count()
+            .max(1);
+        self.rows.iter_mut().for_each(|row| row.truncate(fit));
+        widths.len().saturating_sub(fit)
+    }
+
+    fn widths(&self) -> Vec<usize> {
+        let widest = |k: usize| {
+            self.rows.iter().filter_map(|row| row.get(k)).map(|cell| printable(cell).width()).max().unwrap_or(0)
+        };
+        (0..self.rows.iter().map(Vec::len).max().unwrap_or(0)).map(widest).collect()
+    }
+}
+
 impl std::fmt::Display for Grid {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let rows: Vec<Vec<String>> =
             self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
-        let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
-        let widest = |k: usize| rows.iter().filter_map(|row| row.get(k)).map(|cell| cell.width()).max().unwrap_or(0);
-        let widths: Vec<usize> = (0..columns).map(widest).collect();
+        let widths = self.widths();
         for row in &rows {
             let mut line = " ".repeat(self.indent);
             for (k, cell) in row.iter().enumerate() {

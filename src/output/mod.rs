@@ -50,6 +50,12 @@ impl Cell {
     }
 }
 
+impl From<bool> for Cell {
+    fn from(truth: bool) -> Self {
+        Cell::word(if truth { "true" } else { "false" })
+    }
+}
+
 impl From<String> for Cell {
     fn from(text: String) -> Self {
         Cell::Text(text.into())
@@ -77,6 +83,14 @@ pub struct Table {
 impl Table {
     pub fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: columns.into_iter().map(Into::into).collect(), rows: Vec::new() }
+    }
+
+    /// Fixed columns and then a model's names, each written `value(NAME)` if it clashes with one of those.
+    pub fn with_names(fixed: &[&str], names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let distinct = |name: &str| if fixed.contains(&name) { format!("value({name})") } else { name.to_string() };
+        Self::new(
+            fixed.iter().map(|name| name.to_string()).chain(names.into_iter().map(|name| distinct(name.as_ref()))),
+        )
     }
 
     pub fn write_csv(&self, out: &mut dyn Write, delimiter: u8) -> io::Result<()> {

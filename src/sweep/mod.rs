@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::diagnostic::count;
-use modelc_compiler::system::Start;
+use modelc_compiler::system::{Start, Target};
 use modelc_compiler::{Diagnostic, Report, Symbol};
 use modelc_runtime::Settings;
 use modelc_runtime::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
@@ -19,6 +19,7 @@ use serde::Serialize;
 
 use self::measure::Measurer;
 use self::points::Points;
+pub(crate) use self::points::split_range;
 pub(crate) use self::rows::{Batch, Encoding};
 use crate::error::{Error, Result};
 use crate::lyapunov::Averaging;
@@ -206,6 +207,7 @@ impl<'a> SweepPlan<'a> {
         };
         measure::dispatch(self, encoding, &mut counting)?;
         let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
+        warnings.extend(self.idle_names());
         warnings.extend(self.model.skipped_events(self.span.from));
         let of_all = |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
         if let Some((point, failure)) = &tally.first_failure {
@@ -229,6 +231,22 @@ impl<'a> SweepPlan<'a> {
                 .map(|(n, what)| Diagnostic::warning(format!("in {} {what}", of_all(n)))),
         );
         Ok(self.model.report(warnings))
+    }
+
+    /// Warnings for the varied parameters that this variant never uses.
+    fn idle_names(&self) -> Vec<Diagnostic> {
+        let system = &self.model.checked().system;
+        let roots =
+            [&system.rates[..], &system.starts, &system.event_formulas(), &crate::run::formulas(&self.selected)]
+                .concat();
+        let used = system.sources(&roots);
+        let idle = self
+            .points
+            .varied
+            .iter()
+            .filter(|varied| varied.targets.iter().all(|t| matches!(t, Target::Param(_)) && !used.contains(t)));
+        idle.map(|varied| Diagnostic::warning(format!("`{}` has no effect on {}", varied.column, self.model.label())))
+            .collect()
     }
 
     fn describe(&self, point: u64) -> String {

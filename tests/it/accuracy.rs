@@ -36,6 +36,16 @@ fn problems_without_a_series() {
             ("time 2000 to 2004; compartment y = 0; compartment x = 0; y' = 1; x' = y^0.25", 2001.0, 0.8),
             ("compartment y = 1; compartment x = 0; flow drain: y -> x @ sqrt(y)", 5.0, 1.0),
             ("compartment y = 0; state x = 1; param n = 2.5; x' = hill(y, 1, n) - x", 3.0, (-3f64).exp()),
+            ("state x = 0; x' = sqrt(1 + cos(2 * pi * t))", 10.0, 20.0 * 2f64.sqrt() / PI),
+            ("compartment x = 0; x' = abs(sin(pi * t))^1.5", 2.0, 2.0 * 0.556417894449382),
+            ("compartment x = 0; x' = max(0, sin(2 * pi * t))^0.5", 3.0, 1.5 * 0.762759763501813),
+            ("compartment x = 0; param n = 2; x' = sin(pi * t)^n", 1.0, 0.5),
+            ("compartment y = 100; compartment x = 0; flow clear: y -> x @ 5 * y / (1e-8 + y)", 100.0, 100.0),
+            (
+                "compartment y[j in 1..30] = j == 1; flow hop[j in 1..29]: y[j] -> y[j + 1] @ y[j]; output x = y[3]",
+                2.0,
+                2.0 / E / E,
+            ),
             ("state x = 0; x' = sqrt(1 - t^2)", 1.0, PI / 4.0),
             ("state x = 0; x' = sqrt((t - 1)^2)", 3.0, 2.5),
             ("state x = 0; x' = 1 / (1 + exp(-100 * (t - 50)))", 60.0, 10.0),
@@ -48,6 +58,7 @@ fn problems_without_a_series() {
 fn a_narrow_smooth_pulse_is_not_stepped_over() {
     assert_ends(
         &[
+            ("compartment x = 0; x' = exp(-130 * cos(pi * t)^2)", 10.0, 0.49578695913837845),
             ("state x = 0; x' = exp(-((t - 50) / 0.01)^2)", 100.0, 0.01 * PI.sqrt()),
             ("state x = 1; x' = 50 * (tanh(1000 * (t - 50)) - tanh(1000 * (t - 50.01)))", 100.0, 2.0),
             ("state x = 1; x' = 100 * sech(100 * (t - 70))^2", 100.0, 3.0),

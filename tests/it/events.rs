@@ -36,6 +36,8 @@ fn switches_are_found_exactly() {
                 9.0,
                 (1.0 - (-2.7f64).exp()) / 0.3,
             ),
+            ("state x = 0; x' = max(0, 1 + cos(2 * pi * t))", 20.0, 20.0),
+            ("state x = 0; x' = min(1, 0.5 + 0.5 * sin(2 * pi * t / 365))", 3650.0, 1825.0),
             ("state x = 0; x' = max(0, 1 - x)", 500.0, 1.0),
         ],
         2e-7,

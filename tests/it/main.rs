@@ -1,11 +1,13 @@
 //! Tests of the library and the binary, in one program because each one links Cranelift.
 
 mod accuracy;
+mod bifurcations;
 mod command_line;
 mod events;
 mod failures;
 mod papers;
 mod regimes;
+mod steady;
 mod summaries;
 mod sweeps;
 

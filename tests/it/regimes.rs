@@ -63,6 +63,12 @@ fn exponents_that_say_nothing_about_the_motion_do_not_decide_it() {
 
 #[test]
 fn forcing_counts_as_a_phase() {
+    assert_spectrum(
+        &model("state x = 0; x' = -x / 10; event dose at 0 every 10 { x = x + 10 }"),
+        "cycle",
+        &[-0.1],
+        0.0,
+    );
     assert_spectrum(&model("state x = 0; x' = sin(t) - x"), "cycle", &[-1.0], 0.0);
     assert_spectrum(&model("state x = 0; x' = -x / 2; event dose at 0 every 3 { x = x + 1 }"), "cycle", &[-0.5], 0.0);
     assert_spectrum(

@@ -8,11 +8,12 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::stepper::{Stepper, inverse_root};
+use super::unrolled::Unrolled;
 use super::{Cell, Machine, Program};
 use crate::symbolic::{self, Binary, Unary};
 
 /// Enough lanes to keep the arithmetic units busy, and few enough that a small model stays in the first cache.
-pub const LANES: usize = 16;
+pub const LANES: usize = 32;
 
 pub type Lanes = [f64; LANES];
 
@@ -52,6 +53,7 @@ impl InstructionSet {
 /// A [`Stepper`] with the memory to run it on lanes.
 pub struct Block<'a> {
     stepper: &'a Stepper,
+    unrolled: Unrolled,
     set: InstructionSet,
     memory: Vec<f64>,
     /// Where the cells begin, on a cache line.
@@ -61,9 +63,10 @@ pub struct Block<'a> {
 impl<'a> Block<'a> {
     pub fn new(stepper: &'a Stepper, set: InstructionSet) -> Self {
         const LINE: usize = 64;
-        let start = stepper.memory();
+        let unrolled = Unrolled::new(&stepper.kernel.program.recurrences);
+        let start = [&stepper.memory()[..], &unrolled.added].concat();
         let memory = vec![0.0; start.len() * LANES + LINE];
-        let mut block = Self { stepper, set, first: memory.as_ptr().align_offset(LINE), memory };
+        let mut block = Self { stepper, unrolled, set, first: memory.as_ptr().align_offset(LINE), memory };
         block.cells().iter_mut().zip(start).for_each(|(cell, value)| *cell = [value; LANES]);
         block
     }
@@ -90,13 +93,14 @@ impl<'a> Block<'a> {
     }
 
     fn execute(&mut self, is_setup: bool) {
-        let (arch, stepper) = (self.set.0, self.stepper);
-        arch.dispatch(Execution { stepper, cells: self.cells(), is_setup });
+        let cells = self.memory[self.first..].as_chunks_mut().0;
+        self.set.0.dispatch(Execution { stepper: self.stepper, unrolled: &self.unrolled, cells, is_setup });
     }
 }
 
 struct Execution<'a> {
     stepper: &'a Stepper,
+    unrolled: &'a Unrolled,
     cells: &'a mut [Lanes],
     is_setup: bool,
 }
@@ -120,7 +124,12 @@ impl Execution<'_> {
     fn on<S: Simd, const W: usize>(self, simd: S) {
         let cells = cast_slice_mut::<f64, S::f64s>(self.cells.as_flattened_mut()).as_chunks_mut::<W>().0;
         let (program, mut machine) = (&self.stepper.kernel.program, Vectors { simd, cells });
-        if self.is_setup { program.tape().run_setup(&mut machine) } else { program.run(&mut machine) }
+        if self.is_setup {
+            return program.tape().run_setup(&mut machine);
+        }
+        program.tape().run_body(&mut machine);
+        self.unrolled.run(&mut machine);
+        program.finish(&mut machine);
     }
 }
 
@@ -144,17 +153,31 @@ macro_rules! each {
 }
 
 impl<S: Simd, const W: usize> Vectors<'_, S, W> {
-    /// For operators that have no vector form.
-    #[inline(never)]
+    /// For operators that have no vector form. The operands go through memory of their own, so that the other
+    /// operators' values can stay in registers.
+    #[inline(always)]
     fn by_lane(
-        mut a: [S::f64s; W],
+        &self,
+        a: [S::f64s; W],
         b: [S::f64s; W],
         c: [S::f64s; W],
         f: &dyn Fn(f64, f64, f64) -> f64,
     ) -> [S::f64s; W] {
-        let others = cast_slice::<_, f64>(&b).iter().zip(cast_slice::<_, f64>(&c));
-        cast_slice_mut::<_, f64>(&mut a).iter_mut().zip(others).for_each(|(a, (&b, &c))| *a = f(*a, b, c));
-        a
+        #[inline(never)]
+        fn apply([a, b, c]: &mut [Lanes; 3], f: &dyn Fn(f64, f64, f64) -> f64) {
+            (0..LANES).for_each(|lane| a[lane] = f(a[lane], b[lane], c[lane]));
+        }
+        let mut operands = [[0.0; LANES]; 3];
+        let vectors = cast_slice_mut::<f64, S::f64s>(operands.as_flattened_mut());
+        for w in 0..W {
+            (vectors[w], vectors[W + w], vectors[2 * W + w]) = (a[w], b[w], c[w]);
+        }
+        apply(&mut operands, f);
+        let mut result = a;
+        for (result, &vector) in result.iter_mut().zip(cast_slice::<f64, S::f64s>(&operands[0])) {
+            *result = self.simd.mul_f64s(vector, self.simd.splat_f64s(std::hint::black_box(1.0)));
+        }
+        result
     }
 
     /// `exp` to within an ulp or so: `2^n exp(r)` with `|r| <= ln(2) / 2`, and a Taylor polynomial for the rest.
@@ -195,7 +218,7 @@ impl<S: Simd, const W: usize> Vectors<'_, S, W> {
         if is_ordinary {
             result
         } else {
-            Self::by_lane(result, x, x, &|y, x, _| if x.abs() < LARGEST { y } else { x.exp() })
+            self.by_lane(result, x, x, &|y, x, _| if x.abs() < LARGEST { y } else { x.exp() })
         }
     }
 }
@@ -225,7 +248,7 @@ impl<S: Simd, const W: usize> Machine for Vectors<'_, S, W> {
             Unary::Abs => each!(a => self.simd.abs_f64s(a)),
             Unary::Sqrt => each!(a => self.simd.sqrt_f64s(a)),
             Unary::Exp => self.exp(a),
-            _ => Self::by_lane(a, a, a, &move |a, _, _| op.apply(a)),
+            _ => self.by_lane(a, a, a, &move |a, _, _| op.apply(a)),
         }
     }
 
@@ -236,13 +259,13 @@ impl<S: Simd, const W: usize> Machine for Vectors<'_, S, W> {
             Binary::Sub => each!(a, b => self.simd.sub_f64s(a, b)),
             Binary::Mul => each!(a, b => self.simd.mul_f64s(a, b)),
             Binary::Div => each!(a, b => self.simd.div_f64s(a, b)),
-            _ => Self::by_lane(a, b, b, &move |a, b, _| op.apply(a, b)),
+            _ => self.by_lane(a, b, b, &move |a, b, _| op.apply(a, b)),
         }
     }
 
     #[inline(always)]
     fn select(&mut self, condition: Self::Value, yes: Self::Value, no: Self::Value) -> Self::Value {
-        Self::by_lane(condition, yes, no, &symbolic::select)
+        self.by_lane(condition, yes, no, &symbolic::select)
     }
 
     #[inline(always)]

@@ -13,6 +13,7 @@ mod series_plan;
 mod stepper;
 mod tape;
 mod tiered;
+mod unrolled;
 
 pub use function::{Evaluator, Function};
 pub use lanes::{Block, InstructionSet, LANES, Lanes};

@@ -145,11 +145,9 @@ impl Expander<'_> {
     }
 }
 
-impl Program for Recurrences {
+impl Recurrences {
     #[inline(always)]
-    fn run<M: Machine>(&self, m: &mut M) {
-        self.tape.run_body(m);
-        m.release();
+    pub(super) fn run_higher_orders<M: Machine>(&self, m: &mut M) {
         for k in 1..=self.last {
             let (unit, share) = (m.load(UNIT), m.constant(1.0 / f64::from(k + 1)));
             let advance = m.binary(Binary::Mul, unit, share);
@@ -162,6 +160,15 @@ impl Program for Recurrences {
             }
             m.release();
         }
+    }
+}
+
+impl Program for Recurrences {
+    #[inline(always)]
+    fn run<M: Machine>(&self, m: &mut M) {
+        self.tape.run_body(m);
+        m.release();
+        self.run_higher_orders(m);
     }
 
     fn tape(&self) -> &Tape {

@@ -81,7 +81,7 @@ impl Ports {
 }
 
 pub struct Step {
-    recurrences: Recurrences,
+    pub(super) recurrences: Recurrences,
     ports: Ports,
 }
 
@@ -130,12 +130,7 @@ impl Program for Step {
     #[inline(always)]
     fn run<M: Machine>(&self, m: &mut M) {
         self.recurrences.run(m);
-        self.measure(m);
-        self.choose_length(m);
-        for i in 0..self.ports.variables {
-            self.evaluate(m, i);
-            m.pause();
-        }
+        self.finish(m);
     }
 
     fn tape(&self) -> &Tape {
@@ -159,6 +154,17 @@ fn size<M: Machine>(m: &mut M, cell: usize) -> M::Value {
 }
 
 impl Step {
+    /// All that follows the series.
+    #[inline(always)]
+    pub(super) fn finish<M: Machine>(&self, m: &mut M) {
+        self.measure(m);
+        self.choose_length(m);
+        for i in 0..self.ports.variables {
+            self.evaluate(m, i);
+            m.pause();
+        }
+    }
+
     /// Checks the step before, and adds up the last two terms of each series over the error that it is allowed.
     /// Sums serve for maxima, since they are cheaper and never lose a NaN.
     #[inline(always)]

@@ -351,24 +351,36 @@ impl<'a> Lowerer<'a> {
         declared: &'a [Binder],
     ) -> Vec<(usize, Id)> {
         let Some(array) = self.decls.values.get_index_of(&assignment.name.text) else { return Vec::new() };
-        let dimensions = self.arrays[array].dimensions.clone();
+        let dimensions = if assignment.binders.is_empty() { self.arrays[array].dimensions.clone() } else { Vec::new() };
         let mut values = Vec::new();
-        if assignment.binders.is_empty() {
-            for element in 0..self.arrays[array].elements.len() {
-                let (members, outer) = (members_of(&dimensions, element), scope.bindings.len());
-                declared.iter().zip(&members).for_each(|(binder, &member)| self.bind(binder, member, scope));
-                values.push((element, self.entry(&assignment.value, &dimensions, &members, scope)));
-                scope.bindings.truncate(outer);
-            }
-        } else if assignment.binders.len() == dimensions.len() {
-            self.combinations(&assignment.binders, &dimensions, &mut Vec::new(), scope, &mut |this, scope, members| {
-                let mut places = assignment.binders.iter().zip(members).enumerate();
+        self.for_each_element(array, &assignment.binders, scope, &mut |this, scope, element| {
+            let (members, outer) = (members_of(&dimensions, element), scope.bindings.len());
+            declared.iter().zip(&members).for_each(|(binder, &member)| this.bind(binder, member, scope));
+            values.push((element, this.entry(&assignment.value, &dimensions, &members, scope)));
+            scope.bindings.truncate(outer);
+        });
+        values
+    }
+
+    /// Calls `visit` for each element of an array that the binders pick, or for all if there are none.
+    pub(super) fn for_each_element(
+        &mut self,
+        array: usize,
+        binders: &'a [Binder],
+        scope: &mut Scope<'a>,
+        visit: &mut dyn FnMut(&mut Self, &mut Scope<'a>, usize),
+    ) {
+        let dimensions = self.arrays[array].dimensions.clone();
+        if binders.is_empty() {
+            (0..self.arrays[array].elements.len()).for_each(|element| visit(self, scope, element));
+        } else if binders.len() == dimensions.len() {
+            self.combinations(binders, &dimensions, &mut Vec::new(), scope, &mut |this, scope, members| {
+                let mut places = binders.iter().zip(members).enumerate();
                 let element = places
                     .try_fold(0, |at, (axis, (binder, &member))| this.narrow(array, axis, at, member, binder.span()));
-                values.extend(element.map(|element| (element, this.expr(&assignment.value, scope))));
+                element.into_iter().for_each(|element| visit(this, scope, element));
             });
         }
-        values
     }
 }
 

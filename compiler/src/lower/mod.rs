@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use self::index::{Dimension, Member, Scope};
 use crate::diagnostic::Diagnostic;
 use crate::limits;
-use crate::model::{EventInfo, Flow, Model, Parameter, Symbol, TimeSpan};
+use crate::model::{EventInfo, Flow, Model, Parameter, Symbol, Threshold, TimeSpan};
 use crate::patch::{Declarations, Patched};
 use crate::resolve::Functions;
 use crate::source::Span;
@@ -42,6 +42,7 @@ pub fn lower(decls: &Declarations, functions: Functions, errors: &mut Vec<Diagno
     }
     lowerer.rates();
     decls.events.values().for_each(|event| lowerer.event(event));
+    decls.thresholds.values().for_each(|threshold| lowerer.threshold(threshold));
     lowerer.time();
     let Lowerer { graph, mut model, places, .. } = lowerer;
     model.system.graph = graph;
@@ -210,6 +211,37 @@ impl<'a> Lowerer<'a> {
             this.model.system.events.push(Event { trigger, assignments });
             let name = index::element_name(&event.name.text, members);
             this.model.events.push(EventInfo { name, description: event.description.clone(), span: event.name.span });
+        });
+    }
+
+    fn threshold(&mut self, ast::Threshold { name, lists, description }: &'a ast::Threshold) {
+        let [infected, flows] = lists.each_ref().map(|list| {
+            let mut places = indexmap::IndexSet::new();
+            for (name, binders) in list {
+                let Some(array) = self.decls.values.get_index_of(&name.text) else { continue };
+                // Variables and flows are each numbered in the order of their arrays.
+                let is_flow = |array: &Array| array.source.decl.kind == Kind::Flow;
+                let is_alike = |other: &&Array| {
+                    if is_flow(&self.arrays[array]) { is_flow(other) } else { other.source.decl.kind.is_variable() }
+                };
+                let first: usize = self.arrays[..array].iter().filter(is_alike).map(|other| other.elements.len()).sum();
+                self.for_each_element(array, binders, &mut Scope::default(), &mut |_, _, element| {
+                    places.extend([first + element])
+                });
+            }
+            places.into_iter().collect::<Vec<usize>>()
+        });
+        let infects = |&k: &usize| self.model.flows[k].sides[1].iter().any(|share| infected.contains(&share.0));
+        if self.errors.is_empty() && self.decls.broken.is_empty() && !flows.iter().any(infects) {
+            let error = Diagnostic::error(format!("no flow of `{}` leads into an infected compartment", name.text));
+            self.errors.push(error.label(lists[1][0].0.span, "these should be the flows of new infections"));
+        }
+        self.model.thresholds.push(Threshold {
+            name: name.text.clone(),
+            infected,
+            flows,
+            description: description.clone(),
+            span: name.span,
         });
     }
 

@@ -132,6 +132,12 @@ impl Graph {
         found
     }
 
+    /// The variables that `roots` use.
+    pub fn variables(&self, roots: &[Id]) -> Vec<usize> {
+        let variable = |id| if let Node::Var(i) = self[id] { Some(i as usize) } else { None };
+        self.reachable(roots).into_iter().filter_map(variable).collect()
+    }
+
     /// Rebuilds `roots` from the leaves up. `replace` sees each node with its operands already rebuilt,
     /// and may give something else in its place.
     pub fn rewrite(&mut self, roots: &[Id], mut replace: impl FnMut(&mut Graph, Id, Node) -> Option<Id>) -> Vec<Id> {
@@ -143,6 +149,15 @@ impl Graph {
             new.insert(id, rebuilt);
         }
         roots.iter().map(|root| new[root]).collect()
+    }
+
+    pub fn with_time(&mut self, roots: &[Id], t: f64) -> Vec<Id> {
+        self.rewrite(roots, |graph, _, node| (node == Node::Time).then(|| graph.constant(t)))
+    }
+
+    pub fn with_zeros(&mut self, roots: &[Id], variables: &[usize]) -> Vec<Id> {
+        let leaves: FxHashSet<Node> = variables.iter().map(|&i| Node::Var(i as u32)).collect();
+        self.rewrite(roots, |_, _, node| leaves.contains(&node).then_some(Id::ZERO))
     }
 
     /// The plain meaning of `roots`. Anything evaluated often should be a kernel instead.

@@ -20,6 +20,7 @@ pub enum Decl {
     Function(Arc<Function>),
     Derivative(Arc<Assignment>),
     Event(Arc<Event>),
+    Threshold(Arc<Threshold>),
     Variant(Arc<Variant>),
     Remove(Vec<Removal>),
     /// `p = EXPR`, in a patch.
@@ -161,6 +162,14 @@ pub enum Trigger {
 }
 
 #[derive(Debug)]
+pub struct Threshold {
+    pub name: Name,
+    /// The infected compartments, and the flows; each is a whole array or a part of one.
+    pub lists: [Vec<(Name, Vec<Binder>)>; 2],
+    pub description: Option<String>,
+}
+
+#[derive(Debug)]
 pub struct Variant {
     pub name: Name,
     pub extends: Option<Name>,
@@ -263,7 +272,12 @@ impl Decl {
                 event.trigger.expressions().into_iter().chain(event.assignments.iter().map(|a| &a.value)).collect()
             }
             Decl::Variant(variant) => variant.body.iter().flat_map(Decl::expressions).collect(),
-            Decl::Header(_) | Decl::Index(_) | Decl::Function(_) | Decl::Remove(_) | Decl::Broken(_) => Vec::new(),
+            Decl::Threshold(_)
+            | Decl::Header(_)
+            | Decl::Index(_)
+            | Decl::Function(_)
+            | Decl::Remove(_)
+            | Decl::Broken(_) => Vec::new(),
         }
     }
 }

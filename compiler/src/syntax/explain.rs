@@ -172,6 +172,8 @@ impl Mistake<'_> {
                 _ if before_value => "a number, a name or a bracket",
                 Rule::kw_to => "`to`",
                 Rule::kw_at => "`at`",
+                Rule::kw_of => "`of`",
+                Rule::kw_by => "`by`",
                 Rule::kw_when => "`when`",
                 Rule::kw_extends => "`extends`",
                 Rule::equals => "`=`",
@@ -186,7 +188,7 @@ impl Mistake<'_> {
                 _ if after_value => "an operator",
                 Rule::open => "`(`",
                 Rule::open_square if self.expected.len() == 1 => "`[`",
-                Rule::name | Rule::share | Rule::removal | Rule::target => "a name",
+                Rule::name | Rule::members | Rule::share | Rule::removal | Rule::target => "a name",
                 Rule::text if self.expected.len() == 1 => "text in double quotes",
                 _ => continue,
             };
@@ -241,6 +243,7 @@ fn example(keyword: &str) -> Option<String> {
         "event" => "event lockdown at 30 { beta = 0.1 }",
         "variant" => "variant mild { beta = 0.1 }",
         "remove" => "remove recovery",
+        "threshold" => "threshold R0 of E, I by infection",
         _ => return None,
     };
     Some(format!("for example: `{example}`"))

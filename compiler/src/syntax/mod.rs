@@ -14,7 +14,7 @@ pub use parse::{parse_file, parse_setting};
 struct Grammar;
 
 /// The words that open a declaration.
-const KEYWORDS: [&str; 13] = [
+const KEYWORDS: [&str; 14] = [
     "model",
     "time",
     "index",
@@ -28,6 +28,7 @@ const KEYWORDS: [&str; 13] = [
     "event",
     "variant",
     "remove",
+    "threshold",
 ];
 
 /// Any text as a name that the language allows, changed as little as possible.

@@ -140,6 +140,13 @@ impl<'a> Reader<'a> {
                     description,
                 }))
             }
+            Rule::threshold => {
+                let member = |target: Pair<Rule>| Ok((promised(b.names(&target).pop()), b.binders(&target)?));
+                let mut lists = parts(pair, Rule::members)
+                    .map(|list| parts(&list, Rule::target).map(member).collect::<Built<Vec<_>>>());
+                let lists = [promised(lists.next())?, promised(lists.next())?];
+                Decl::Threshold(Arc::new(Threshold { name: promised(names.next()), lists, description }))
+            }
             Rule::remove => Decl::Remove(parts(pair, Rule::removal).map(|item| removal(b, &item)).collect()),
             Rule::derivative => Decl::Derivative(Arc::new(assignment(b, pair)?)),
             Rule::assignment => Decl::Set(Arc::new(assignment(b, pair)?)),

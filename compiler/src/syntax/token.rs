@@ -49,7 +49,7 @@ impl Token<'_> {
 pub fn opens_declaration(tokens: &[Token]) -> bool {
     match tokens {
         [first, second, ..] if first.is_name() => {
-            let named = second.is_name() && !matches!(second.text, "to" | "step" | "every");
+            let named = second.is_name() && !matches!(second.text, "to" | "step" | "every" | "by");
             second.is_prime() || KEYWORDS.contains(&first.text) && (named || second.class == Class::Number)
         }
         _ => false,

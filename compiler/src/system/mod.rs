@@ -1,10 +1,13 @@
 //! A model as pure mathematics, with no names: what the runtime integrates, and what an analysis transforms.
 
+mod freeze;
+mod generation;
 mod passive;
 mod start;
 mod switches;
 mod variation;
 
+pub use generation::NextGeneration;
 pub use start::Start;
 pub use switches::{Switch, SwitchKind, Switched};
 pub use variation::{Direction, Variation};
@@ -115,6 +118,17 @@ impl System {
                 .collect::<Vec<_>>()
         };
         self.events.iter().flat_map(formulas).collect()
+    }
+
+    /// As `inputs`, with those that they in turn are defined from.
+    pub fn sources(&self, roots: &[Id]) -> rustc_hash::FxHashSet<Target> {
+        let (mut found, mut pending) = (rustc_hash::FxHashSet::default(), self.inputs(roots));
+        while let Some(target) = pending.pop() {
+            if found.insert(target) {
+                pending.extend(self.inputs(&[self.definition(target)]));
+            }
+        }
+        found
     }
 
     /// The variables and parameters that `roots` use.

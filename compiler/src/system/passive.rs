@@ -5,11 +5,9 @@ use crate::symbolic::{Id, Node};
 
 impl System {
     /// The system without the variables that nothing else depends on, such as running totals, and the original
-    /// index of each variable that is left.
-    pub fn without_passive(&self) -> (System, Vec<usize>) {
-        let variables = |roots: &[Id]| {
-            self.inputs(roots).into_iter().filter_map(|t| if let Target::Var(i) = t { Some(i) } else { None })
-        };
+    /// index of each variable that is left. Those in `pinned` stay in any case.
+    pub fn without_passive(&self, pinned: &[usize]) -> (System, Vec<usize>) {
+        let variables = |roots: &[Id]| self.graph.variables(roots).into_iter();
         let mut inputs: Vec<Vec<usize>> = self.rates.iter().map(|&rate| variables(&[rate]).collect()).collect();
         let mut in_events: Vec<usize> = Vec::new();
         for Event { trigger, assignments } in &self.events {
@@ -26,7 +24,7 @@ impl System {
             in_events.extend(variables(&read));
         }
         let mut readers = vec![0; self.rates.len()];
-        inputs.iter().flatten().chain(&in_events).for_each(|&i| readers[i] += 1);
+        inputs.iter().flatten().chain(&in_events).chain(pinned).for_each(|&i| readers[i] += 1);
         let mut unread: Vec<usize> = (0..readers.len()).filter(|&i| readers[i] == 0).collect();
         while let Some(i) = unread.pop() {
             for &j in &inputs[i] {

@@ -123,7 +123,7 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         alone: &mut impl FnMut(&mut Initial) -> Option<Outcome<P::Output>>,
     ) {
         let is_cancelled = feed.cancellation();
-        let mut pending: u32 = (1 << LANES) - 1;
+        let mut pending = u32::MAX >> (32 - LANES);
         while !is_cancelled() {
             let mut stepped = !pending;
             while pending != 0 {
@@ -169,16 +169,15 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         self.set.enable(
             #[inline(always)]
             || {
-                let mut copy = |from: usize, to: usize| {
-                    let (from, to) = (cells[from], &mut cells[to]);
-                    for lane in 0..LANES {
-                        to[lane] = if stepped >> lane & 1 == 1 { from[lane] } else { to[lane] };
-                    }
-                };
-                copy(p.end_time, p.time);
-                copy(p.length, p.unit);
+                let mut masks = [0; LANES];
+                masks
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(lane, mask)| *mask = u64::from(stepped >> lane & 1).wrapping_neg());
+                blend(cells, p.end_time, p.time, &masks);
+                blend(cells, p.length, p.unit, &masks);
                 for i in 0..p.variables {
-                    copy(p.ends + i, p.row(i));
+                    blend(cells, p.ends + i, p.row(i), &masks);
                 }
             },
         );
@@ -191,24 +190,26 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         self.set.enable(
             #[inline(always)]
             || {
-                let mut is_fine = [true; LANES];
-                let [time, stop, reach, length, mismatch] =
-                    [p.time, p.stop, p.reach, p.length, p.mismatch].map(|cell| &cells[cell]);
+                // Flags as wide as the numbers let these loops become vector instructions.
+                let mut flags = [0u64; LANES];
+                let (time, stop, reach) = (cells[p.time], cells[p.stop], cells[p.reach]);
+                let (length, mismatch) = (cells[p.length], cells[p.mismatch]);
                 for lane in 0..LANES {
                     quiet[lane] -= 1.0;
-                    is_fine[lane] = (quiet[lane] >= 0.0)
+                    let is_fine = (quiet[lane] >= 0.0)
                         & (time[lane] < stop[lane])
                         & (mismatch[lane] <= LARGEST_MISMATCH)
                         & (reach[lane] >= 1.0 / RESCALE)
                         & (length[lane] > doubt * (time[lane] - starts[lane]) + shortest_step(time[lane]));
+                    flags[lane] = if is_fine { 0 } else { 1 << lane };
                 }
                 for (ends, &lowest) in cells[p.ends..].iter().zip(lowest) {
                     for lane in 0..LANES {
-                        is_fine[lane] &=
-                            (ends[lane] >= lowest) & ((ends[lane].abs() >= UNDERFLOW) | (ends[lane] == 0.0));
+                        let is_fine = (ends[lane] >= lowest) & ((ends[lane].abs() >= UNDERFLOW) | (ends[lane] == 0.0));
+                        flags[lane] |= if is_fine { 0 } else { 1 << lane };
                     }
                 }
-                (0..LANES).fold(0, |pending, lane| pending | u32::from(!is_fine[lane]) << lane)
+                flags.iter().fold(0, |pending, flag| pending | flag) as u32
             },
         )
     }
@@ -390,5 +391,14 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
             }
         }
         self.retry(lane)
+    }
+}
+
+/// Copies the lanes of one cell to another where the mask is set.
+#[inline(always)]
+fn blend(cells: &mut [Lanes], from: usize, to: usize, masks: &[u64; LANES]) {
+    let (from, to) = (cells[from], &mut cells[to]);
+    for lane in 0..LANES {
+        to[lane] = f64::from_bits(from[lane].to_bits() & masks[lane] | to[lane].to_bits() & !masks[lane]);
     }
 }

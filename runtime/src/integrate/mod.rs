@@ -173,19 +173,30 @@ impl<'a> Integrator<'a> {
         if self.t >= until {
             return self.check_end().map(|()| false);
         }
-        let (stop, end) = loop {
-            let stop = until.min(self.next_timed_event());
-            self.step(stop)?;
-            match self.find_change() {
-                Some(Change::Departure(switch)) => self.depart(switch)?,
-                Some(Change::Arrival(switch, t)) => {
-                    self.arrival = Some(switch);
-                    break (stop, t);
+        let mut limit = until;
+        loop {
+            let stop = limit.min(self.next_timed_event());
+            let change = match self.step(stop) {
+                Ok(()) => self.find_change(),
+                Err(cause) => Some(self.way_round(cause)?),
+            };
+            let (arrival, end) = match change {
+                Some(Change::Departure(switch)) => {
+                    self.depart(switch)?;
+                    continue;
                 }
-                None => break (stop, self.solver.step.t),
+                Some(Change::Arrival(switch, t)) => (Some(switch), t),
+                None => (None, self.solver.step.t),
+            };
+            if end < self.solver.step.t {
+                self.cut_short(end);
             }
-        };
-        self.commit(end, stop);
+            // A step that was cut short may have been long enough to turn several times.
+            match self.overshoot(arrival.is_none() && end < stop) {
+                Some(earlier) => limit = earlier,
+                None => break self.commit(arrival),
+            }
+        }
         self.pace.0 += 1;
         if self.pace.0.is_multiple_of(FADED_INTERVAL) {
             self.check_pace(until)?;
@@ -223,7 +234,11 @@ impl<'a> Integrator<'a> {
         step.t = stop.min(t + shortest_step(t) * f64::from(1 << (self.forced.1 / 2).min(10)));
         step.unit = step.t - t;
         let share = |i: usize| {
-            if self.cx.tolerance.is_filling(i) { 0.0 } else { (step.unit * rates[i]).abs() / self.monitor.peaks[i] }
+            if self.cx.tolerance.is_filling(i) {
+                0.0
+            } else {
+                (step.unit * rates[i]).abs() / (self.monitor.peaks[i] + 1e-50)
+            }
         };
         let worst = (0..rates.len()).max_by(|&i, &j| share(i).total_cmp(&share(j))).unwrap_or(0);
         let huge = self.x.iter().position(|x| x.abs() > 1e-20 * f64::MAX);
@@ -258,20 +273,54 @@ impl<'a> Integrator<'a> {
         None
     }
 
-    /// Moves to `end`, a time within the last step.
+    /// A rate may be undefined only because rounding has put the solution a hair past a switch.
+    #[cold]
+    fn way_round(&mut self, cause: Cause) -> Result<Change, Cause> {
+        let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)));
+        switches
+            .and_then(|switches| switches.pass_boundaries(&mut self.cx.params, self.t, &self.x))
+            .map(Change::Departure)
+            .ok_or(cause)
+    }
+
+    fn cut_short(&mut self, end: f64) {
+        let mut state = self.x.clone();
+        last_step(&self.solver, &self.forced.0, self.t).state_at(end, &mut state);
+        (self.solver.step.end, self.solver.step.t) = (state, end);
+    }
+
+    /// If the step takes a compartment below zero although the equations do not, a time to stop short of that. It
+    /// happens where a rate falls to zero more sharply than any step has seen, as `x / (1e-9 + x)` does.
     #[inline]
-    fn commit(&mut self, end: f64, stop: f64) {
-        if end < self.solver.step.t {
-            let mut state = self.x.clone();
-            last_step(&self.solver, &self.forced.0, self.t).state_at(end, &mut state);
-            (self.solver.step.end, self.solver.step.t) = (state, end);
+    fn overshoot(&mut self, has_slopes: bool) -> Option<f64> {
+        loop {
+            let (piece, step) = (last_step(&self.solver, &self.forced.0, self.t), &self.solver.step);
+            let overdraft = self.monitor.find_overdraft(&self.cx, &piece, has_slopes.then_some(&step.slope[..]))?;
+            if self.monitor.confirm(&mut self.cx, &overdraft) {
+                continue;
+            }
+            let (i, earlier) = (overdraft.variable, self.t + 0.9 * (overdraft.t - self.t));
+            self.solver.restart(f64::INFINITY);
+            if !self.cx.tolerance.is_filling(i) && self.x[i] > 0.0 && earlier - self.t > shortest_step(self.t) {
+                return Some(earlier);
+            }
+            let soon = self.t + 4.0 * shortest_step(self.t);
+            if !self.cx.tolerance.is_filling(i) && self.x[i] > 0.0 && self.solver.step.t > soon {
+                return Some(soon);
+            }
+            // It is as good as empty already, and what is below zero is error.
+            if self.solver.step.end[i] >= 0.0 {
+                return None;
+            }
+            self.solver.step.end[i] = 0.0;
         }
-        let piece = last_step(&self.solver, &self.forced.0, self.t);
-        // A step that was cut short may have been long enough to turn several times.
-        let slopes = (self.arrival.is_none() && end < stop).then_some(&self.solver.step.slope[..]);
-        self.monitor.observe(&mut self.cx, &piece, &self.x, slopes);
+    }
+
+    #[inline]
+    fn commit(&mut self, arrival: Option<usize>) {
+        self.monitor.observe(&mut self.cx, &last_step(&self.solver, &self.forced.0, self.t), &self.x);
         self.x.copy_from_slice(&self.solver.step.end);
-        self.previous = std::mem::replace(&mut self.t, end);
+        (self.previous, self.t, self.arrival) = (self.t, self.solver.step.t, arrival);
         self.jumps.iter_mut().for_each(Jumps::clear);
     }
 

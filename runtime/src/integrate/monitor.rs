@@ -11,6 +11,14 @@ const NOISE_MARGIN: f64 = 10.0;
 /// A value this small that becomes zero has underflowed, rather than been emptied.
 const FADING: f64 = 1e30 * UNDERFLOW;
 
+/// A compartment that a step takes below zero at `t`, and the state at a time just inside the dip.
+pub(crate) struct Overdraft {
+    pub variable: usize,
+    pub t: f64,
+    inside: f64,
+    state: Vec<f64>,
+}
+
 #[derive(Default)]
 pub(crate) struct Monitor {
     /// The compartments that have not yet been negative.
@@ -32,17 +40,35 @@ impl Monitor {
         self.notices.clear();
     }
 
-    /// Looks at a piece that starts from `x`. Without `slopes` at its end, every compartment is searched for a dip.
+    /// The first compartment that a piece takes below zero. Without `slopes` at its end, every one is searched for a dip.
     #[inline]
-    pub fn observe(&mut self, cx: &mut Context, piece: &Piece, x: &[f64], slopes: Option<&[f64]>) {
+    pub fn find_overdraft(&self, cx: &Context, piece: &Piece, slopes: Option<&[f64]>) -> Option<Overdraft> {
+        let may_dip = |i: usize| slopes.is_none_or(|slopes| slopes[i] > 0.0 && piece.row(i)[1] <= 0.0);
+        let suspects = (0..piece.end.len()).filter(|&i| self.watched[i] && (piece.end[i] < 0.0 || may_dip(i)));
+        suspects.filter_map(|i| Self::search(cx, piece, i)).next()
+    }
+
+    /// Reports an overdraft if the equations really go on taking from the empty compartment. If they do not, the
+    /// solver has overshot, and this gives false.
+    pub fn confirm(&mut self, cx: &mut Context, Overdraft { variable, t, inside, state }: &Overdraft) -> bool {
+        let empty: Vec<f64> =
+            state.iter().zip(&self.watched).map(|(&x, &is_watched)| if is_watched { x.max(0.0) } else { x }).collect();
+        let is_real = cx.rhs(*inside, &empty)[*variable] < 0.0;
+        if is_real {
+            self.watched[*variable] = false;
+            let at = Snapshot::new(*t, &empty, cx.model_params());
+            self.notices.push(Notice { kind: NoticeKind::Overdrawn(None), variable: *variable, at });
+        }
+        is_real
+    }
+
+    /// Looks at the end of a piece that starts from `x`.
+    #[inline]
+    pub fn observe(&mut self, cx: &mut Context, piece: &Piece, x: &[f64]) {
         let mut has_zero = false;
-        for (i, (&end, peak)) in piece.end.iter().zip(&mut self.peaks).enumerate() {
+        for ((&end, peak), &start) in piece.end.iter().zip(&mut self.peaks).zip(x) {
             *peak = if end.abs() > *peak { end.abs() } else { *peak };
-            has_zero |= end == 0.0 && x[i] != 0.0;
-            let may_dip = || slopes.is_none_or(|slopes| slopes[i] > 0.0 && piece.row(i)[1] <= 0.0);
-            if self.watched[i] && (end < 0.0 || may_dip()) {
-                Self::search(&mut self.watched[i], &mut self.notices, cx, piece, i);
-            }
+            has_zero |= end == 0.0 && start != 0.0;
         }
         if has_zero {
             cx.tolerance.notice_zeros(piece.end);
@@ -56,19 +82,19 @@ impl Monitor {
         }
     }
 
-    fn search(is_watched: &mut bool, notices: &mut Vec<Notice>, cx: &Context, piece: &Piece, variable: usize) {
+    fn search(cx: &Context, piece: &Piece, variable: usize) -> Option<Overdraft> {
         let mut c = [0.0; CAPACITY];
         let c = &mut c[..piece.width];
         piece.restricted(variable, piece.from, piece.to, c);
         if poly::bounds(c).0 >= 0.0 {
-            return;
+            return None;
         }
         let mut lowest = (1.0, piece.end[variable]);
         poly::turning_points(c, |u, _| {
             lowest = if poly::value(c, u) < lowest.1 { (u, poly::value(c, u)) } else { lowest };
         });
         if lowest.1 >= -NOISE_MARGIN * cx.tolerance.allowed(variable, c[0].abs()) {
-            return;
+            return None;
         }
         let mut crossing = 0.0;
         poly::crossings(c, &mut |u, rising| {
@@ -76,12 +102,9 @@ impl Monitor {
             true
         });
         let t = piece.from + crossing * (piece.to - piece.from);
-        // The state is from well inside the dip, where the flow that causes it is sure to be running.
-        let mut state = piece.end.to_vec();
-        piece.state_at(t + 0.01 * (lowest.0 - crossing) * (piece.to - piece.from), &mut state);
-        *is_watched = false;
-        let at = Snapshot::new(t, &state, cx.model_params());
-        notices.push(Notice { kind: NoticeKind::Overdrawn(None), variable, at });
+        let (inside, mut state) = (t + 0.01 * (lowest.0 - crossing) * (piece.to - piece.from), piece.end.to_vec());
+        piece.state_at(inside, &mut state);
+        Some(Overdraft { variable, t, inside, state })
     }
 
     /// Looks at what an event has made of `before`.

@@ -118,6 +118,15 @@ impl<'a> Switches<'a> {
         self.refresh(params, t, x);
     }
 
+    /// Moves each switch that rounding has carried just past its boundary to that side, where a formula such as
+    /// `max(0, x)^1.5` is defined. Returns one of them.
+    pub fn pass_boundaries(&mut self, params: &mut Params, t: f64, x: &[f64]) -> Option<usize> {
+        let passed: Vec<usize> = (0..self.count()).filter(|&k| self.states[k].offset != 0.0).collect();
+        passed.iter().for_each(|&k| self.states[k].last = f64::NAN);
+        self.refresh(params, t, x);
+        passed.first().copied()
+    }
+
     /// Whether a switch has left and rejoined its boundary again and again at this instant.
     pub fn is_undecided(&self, switch: usize) -> bool {
         const PATIENCE: u32 = 6;
@@ -229,7 +238,9 @@ impl<'a> Switches<'a> {
                 continue;
             }
             for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * 1e-6 < before) {
-                let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= 0.0;
+                // A guard that grazes may be exactly zero for a while, so one that starts there has to get past it.
+                let edge = if margin(start, offset) > 0.0 { 0.0 } else { -f64::MIN_POSITIVE };
+                let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= edge;
                 // A dip that the guard itself does not show is only a graze.
                 if is_out(bottom) {
                     first = first.min(first_true(is_out, from, guess, bottom));

@@ -62,7 +62,7 @@ pub struct Spectrum {
 
 impl Lyapunov {
     pub fn new(system: &System) -> Self {
-        let (core, kept) = system.without_passive();
+        let (core, kept) = system.without_passive(&[]);
         Self {
             dynamics: Dynamics::new(core.with_tangents(kept.len())),
             passive: system.rates.len() - kept.len(),

@@ -3,6 +3,7 @@
 use super::dop853_tableau::{DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS};
 use super::tolerance::flushed;
 use super::{Context, Origin, Step, Stuck};
+use crate::poly;
 
 /// The step times the fastest rate at which the method turns unstable.
 pub const STABILITY_LIMIT: f64 = 6.1;
@@ -15,6 +16,10 @@ const WIDTH: usize = 8;
 
 /// The dense output is an order less accurate than the step's end, so the step aims below the tolerance.
 const DENSE_MARGIN: f64 = 4.0;
+
+/// Where in the step the defect is measured, between two stages, and the share of it that is error in the solution.
+const PROBE: f64 = 0.46;
+const DEFECT_SHARE: f64 = 0.1;
 
 pub struct Dop853 {
     stages: [Vec<f64>; 16],
@@ -52,8 +57,9 @@ impl Dop853 {
             self.change.copy_from_slice(&self.sum);
             step.end.copy_from_slice(&self.point);
             let mut error = self.estimate(cx, x, &step.end, length);
-            if error <= 1.0 && !self.interpolate(cx, from, length) {
-                error = f64::INFINITY;
+            if error <= 1.0 {
+                self.interpolate(cx, from, length);
+                error = error.max(self.defect(cx, from, length, &step.end));
             }
             let proposal = length * (0.9 * error.powf(-1.0 / 8.0)).clamp(0.1, most_growth);
             if error <= 1.0 {
@@ -99,8 +105,17 @@ impl Dop853 {
         cx.tolerance.norm(x, end, self.error.iter().copied())
     }
 
-    /// Builds the dense output, and says whether it is finite.
-    fn interpolate(&mut self, cx: &mut Context, from: Origin, h: f64) -> bool {
+    /// How far the dense output is from solving the equations. The pair's own estimate is all but blind to a step
+    /// that is far too long, where its two parts can happen to cancel.
+    fn defect(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, end: &[f64]) -> f64 {
+        for (i, row) in self.polynomials.chunks_exact(WIDTH).enumerate() {
+            (self.point[i], self.sum[i]) = poly::value_and_slope(row, PROBE);
+        }
+        self.sum.iter_mut().zip(cx.rhs(t + PROBE * h, &self.point)).for_each(|(slope, rate)| *slope -= h * rate);
+        DEFECT_SHARE * cx.tolerance.norm(x, end, self.sum.iter().copied())
+    }
+
+    fn interpolate(&mut self, cx: &mut Context, from: Origin, h: f64) {
         (END + 1..NODES.len()).for_each(|stage| self.stage(cx, from, h, stage));
         for (k, weights) in DENSE.iter().enumerate() {
             self.combine(weights, h);
@@ -121,6 +136,5 @@ impl Dop853 {
             // Exact, since its sign decides which way the solution leaves a switch.
             row[1] = first;
         }
-        self.polynomials.iter().all(|c| c.is_finite())
     }
 }

@@ -1,7 +1,7 @@
 //! Radau IIA collocation for stiff systems (Hairer and Wanner, Solving Ordinary Differential Equations II,
 //! section IV.8), on the symbolic Jacobian.
 //!
-//! The error is estimated from the polynomial's defect in mid-step and not, as usual, at its start. The usual
+//! The error is estimated from the polynomial's defect in mid-step as well as at its start. The usual
 //! estimate lets a step grow until only its end is right, and here rows and events are read from all of it.
 
 use std::sync::OnceLock;
@@ -25,6 +25,9 @@ const GOOD_CONTRACTION: f64 = 1e-3;
 
 /// A step is not lengthened by less than this, so that its factorisations can serve again.
 const WORTHWHILE_GROWTH: f64 = 1.2;
+
+/// The defect at the start is about three times that in mid-step, and should not set the step of a smooth solution.
+const START_SHARE: f64 = 0.25;
 
 /// More stages pay at tighter tolerances.
 pub enum Stiff<'a> {
@@ -296,7 +299,15 @@ impl<'a, const S: usize> Radau<'a, S> {
             .zip(cx.rhs(t + probe * h, &self.point))
             .for_each(|(defect, rate)| *defect = rate - *defect / h);
         solve(&mut self.real, &mut self.error, &self.dormant);
-        cx.tolerance.norm(x, end, self.error.iter().copied())
+        // A kink before the first node shows only at the start.
+        let starts = self.trial.chunks_exact(S + 1).zip(cx.rhs(t, x));
+        self.point.iter_mut().zip(starts).for_each(|(defect, (row, rate))| *defect = START_SHARE * (rate - row[1] / h));
+        solve(&mut self.real, &mut self.point, &self.dormant);
+        cx.tolerance.norm(
+            x,
+            end,
+            self.error.iter().zip(&self.point).map(|(a, b)| if b.abs() > a.abs() { *b } else { *a }),
+        )
     }
 }
 

@@ -1,0 +1,16 @@
+//! Equilibria, and reproduction numbers.
+
+mod chart;
+mod field;
+mod search;
+mod spectrum;
+mod threshold;
+
+pub(crate) use self::chart::Chart;
+pub use self::field::Field;
+pub(crate) use self::field::Instance;
+pub(crate) use self::search::find_all;
+pub use self::search::{Equilibrium, Search, equilibria};
+pub use self::spectrum::Nature;
+pub(crate) use self::spectrum::Spectrum;
+pub use self::threshold::{Reproduction, Trouble, reproduction};

@@ -1,0 +1,134 @@
+//! Where a model comes to rest or repeats: equilibria, reproduction numbers, cycles and bifurcations.
+
+mod bifurcate;
+mod cycle;
+mod diagram_figure;
+mod equilibria;
+mod thresholds;
+
+use clap::Args;
+use indexmap::IndexMap;
+use modelc_compiler::diagnostic::list;
+use modelc_compiler::system::Target;
+use modelc_compiler::{Diagnostic, System};
+use modelc_runtime::Settings;
+use modelc_runtime::integrate::Integrator;
+use modelc_runtime::steady::Field;
+use num_complex::Complex64;
+
+pub use self::bifurcate::{BifurcateOptions, Bifurcations, Branch, SpecialPoint};
+pub use self::cycle::Cycle;
+pub use self::equilibria::{Equilibria, Equilibrium};
+pub use self::thresholds::{Threshold, Thresholds};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::options::number;
+use crate::output::number::{precise, rough};
+
+/// The Jacobian is dense here, and its eigenvalues cost the cube of its size.
+const MOST_VARIABLES: usize = 1500;
+
+/// Options for the analyses that need a model that does not change with time.
+#[derive(Args, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SteadyOptions {
+    /// For a model with events, or one that uses the time: freeze it as it is at this time [default: the start]
+    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    pub at: Option<f64>,
+}
+
+/// A model with time standing still.
+struct Frozen {
+    system: System,
+    t: f64,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Model {
+    fn frozen(&self, options: &SteadyOptions) -> Result<Frozen> {
+        let (model, from) = (self.checked(), self.declared_time().from);
+        if !(1..=MOST_VARIABLES).contains(&model.variables.len()) {
+            let count = model.variables.len();
+            return Err(Error::input(format!(
+                "this analysis needs from 1 to a limit of {MOST_VARIABLES} variables, and the model has {count}"
+            )));
+        }
+        let (t, (params, x)) = (options.at.unwrap_or(from), self.values_at(from));
+        let mut changed = Vec::new();
+        if !model.events.is_empty() {
+            if t < from {
+                return Err(Error::input(format!("--at {} is before the start, at {}", precise(t), precise(from))));
+            }
+            let mut integrator = Integrator::new(self.dynamics(), &Settings::default());
+            integrator
+                .begin(from, &x, &params)
+                .and_then(|()| integrator.run_to(t))
+                .map_err(|failure| self.failure(&failure))?;
+            changed.extend(integrator.params().iter().copied().enumerate().filter(|&(i, value)| value != params[i]));
+        }
+        let reason = match (model.events.first(), model.system.is_forced()) {
+            (Some(event), _) => Some(
+                Diagnostic::warning("the model has events").label(event.span, "events are left out of this analysis"),
+            ),
+            (None, true) => Some(Diagnostic::warning("the model depends on time")),
+            (None, false) => None,
+        };
+        let explain = |mut warning: Diagnostic| {
+            warning.message += &format!(", so it is analysed frozen at t = {}", precise(t));
+            if options.at.is_some() { warning } else { warning.help("--at T chooses another time") }
+        };
+        Ok(Frozen {
+            system: model.system.frozen(from, t, &changed),
+            t,
+            warnings: reason.map(explain).into_iter().collect(),
+        })
+    }
+
+    /// The frozen model as a field, and the warnings so far.
+    fn field(&self, options: &SteadyOptions, free: Vec<Vec<Target>>) -> Result<(Field, Vec<Diagnostic>)> {
+        let Frozen { system, mut warnings, .. } = self.frozen(options)?;
+        let field = Field::new(&system, free, &[]);
+        let names = self.variables();
+        let passive: Vec<&str> =
+            (0..names.len()).filter(|i| field.kept.binary_search(i).is_err()).map(|i| names[i]).collect();
+        if field.kept.is_empty() {
+            return Err(Error::input(format!(
+                "no rate depends on {}, so the model has no state to settle in",
+                list(passive)
+            )));
+        }
+        if !passive.is_empty() {
+            let message =
+                format!("no rate depends on {}; what only accumulates is left out of this analysis", list(passive));
+            warnings.push(Diagnostic::warning(message));
+        }
+        Ok((field, warnings))
+    }
+
+    /// One value for each variable of a field, by name.
+    fn by_name<T>(&self, field: &Field, value: impl Fn(usize) -> T) -> IndexMap<String, T> {
+        field.kept.iter().enumerate().map(|(k, &i)| (self.checked().variables[i].name.clone(), value(k))).collect()
+    }
+}
+
+fn pairs(values: &[Complex64]) -> Vec<[f64; 2]> {
+    values.iter().map(|z| [z.re + 0.0, z.im + 0.0]).collect()
+}
+
+/// Eigenvalues for a reader, with each complex pair once.
+fn spectrum_text(values: &[[f64; 2]]) -> String {
+    const SHOWN: usize = 10;
+    let one = |&[re, im]: &[f64; 2]| if im == 0.0 { rough(re) } else { format!("{} \u{B1} {}i", rough(re), rough(im)) };
+    let mut all: Vec<String> = values.iter().filter(|z| z[1] >= 0.0).map(one).collect();
+    if all.len() > SHOWN {
+        all.splice(SHOWN.., ["...".to_string()]);
+    }
+    all.join(", ")
+}
+
+/// `S = 400, I = 200`, cut short if there are many.
+fn values_text(values: &IndexMap<String, f64>) -> String {
+    const SHOWN: usize = 12;
+    let shown = values.iter().take(SHOWN).map(|(name, &value)| format!("{name} = {}", rough(value)));
+    shown.chain((values.len() > SHOWN).then(|| "...".to_string())).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,169 @@
+//! Reproduction numbers.
+
+use indexmap::IndexMap;
+use modelc_compiler::symbolic::Printer;
+use modelc_compiler::system::{NextGeneration, Start};
+use modelc_compiler::{Diagnostic, Report};
+use modelc_runtime::steady::{Trouble, reproduction};
+use serde::Serialize;
+
+use super::{Frozen, SteadyOptions, values_text};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Model, rendered};
+use crate::output::number::{rough, significant};
+use crate::output::{Cell, Present, Table, printable};
+
+/// The report for people lists this many elasticities, the largest first.
+const ELASTICITIES_SHOWN: usize = 20;
+
+/// The result of [`Model::r0`]. It serialises as `modelc r0 --format json` prints it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Thresholds {
+    pub thresholds: IndexMap<String, Threshold>,
+    #[serde(skip)]
+    title: String,
+    #[serde(skip)]
+    warnings: Report,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Threshold {
+    /// The spectral radius of the next-generation matrix.
+    pub value: f64,
+    /// In the spec's language. A variable in it stands for its value in `at`.
+    pub formula: Option<String>,
+    /// The state without infection at which it is taken.
+    pub at: IndexMap<String, f64>,
+    /// The relative change in the value for a relative change in each parameter.
+    pub elasticities: IndexMap<String, f64>,
+    #[serde(skip)]
+    description: Option<String>,
+}
+
+impl Model {
+    /// The reproduction number of each `threshold` line.
+    pub fn r0(&self, options: &SteadyOptions) -> Result<Thresholds> {
+        if self.checked().thresholds.is_empty() {
+            let error = Error::input(format!("`{}` declares no threshold", self.name()));
+            return Err(error.help(
+                "name the infected compartments and the flows of new infections: `threshold R0 of E, I by infection`",
+            ));
+        }
+        let mut frozen = self.frozen(options)?;
+        let mut thresholds = IndexMap::new();
+        for declared in &self.checked().thresholds {
+            thresholds.insert(declared.name.clone(), self.threshold(declared, &mut frozen)?);
+        }
+        Ok(Thresholds { thresholds, title: self.title(), warnings: self.report(frozen.warnings) })
+    }
+
+    /// Each threshold at time `at`, for setting beside another model's; `None` where it is undefined.
+    pub(crate) fn thresholds_at(&self, at: f64) -> IndexMap<String, Option<Threshold>> {
+        let options = SteadyOptions { at: Some(at) };
+        let one = |declared| self.frozen(&options).and_then(|mut frozen| self.threshold(declared, &mut frozen)).ok();
+        self.checked().thresholds.iter().map(|declared| (declared.name.clone(), one(declared))).collect()
+    }
+
+    fn threshold(
+        &self,
+        declared: &modelc_compiler::Threshold,
+        Frozen { system, t, warnings }: &mut Frozen,
+    ) -> Result<Threshold> {
+        let (model, name) = (self.checked(), &declared.name);
+        let mut generation = NextGeneration::new(model, declared, system, *t);
+        let found = reproduction(system, &generation).map_err(|trouble| {
+            let reason = match trouble {
+                Trouble::NoRest => "with nobody infected, the rest of the model has no stable equilibrium",
+                Trouble::NeverClears => {
+                    "even without new infections the infected do not die out; is a flow missing from its list?"
+                }
+                Trouble::NotSmooth => "a rate has no finite derivative where nobody is infected",
+            };
+            Error::new(
+                ErrorKind::Computation,
+                self.report(vec![Diagnostic::error(format!("`{name}` is undefined")).label(declared.span, reason)]),
+            )
+        })?;
+        let doubts = [
+            (
+                found.is_ambiguous,
+                "other states without infection are stable too; this is the one that the spec's start leads to",
+            ),
+            (found.is_imported, "infection arises even with nobody infected, so it never dies out"),
+        ];
+        let doubt =
+            |(_, why): (bool, &str)| Diagnostic::warning(format!("`{name}` needs care")).label(declared.span, why);
+        warnings.extend(doubts.into_iter().filter(|doubt| doubt.0).map(doubt));
+
+        let (params, _) =
+            Start::new(system, &[]).expect("the compiler refuses circular definitions").evaluate(0.0, &[]);
+        let formula = generation.formula(system, &found.state, &params, found.value);
+        let at = model.variables.iter().zip(found.state).filter(|(_, value)| !value.is_nan());
+        Ok(Threshold {
+            value: found.value,
+            formula: formula.map(|formula| Printer::new(&generation.graph, model.leaf_names()).print(formula)),
+            at: at.map(|(variable, value)| (variable.name.clone(), value + 0.0)).collect(),
+            elasticities: model
+                .parameters
+                .iter()
+                .map(|parameter| parameter.symbol.name.clone())
+                .zip(found.elasticities)
+                .collect(),
+            description: declared.description.clone(),
+        })
+    }
+}
+
+impl Thresholds {
+    pub fn warnings(&self) -> Vec<String> {
+        rendered(&self.warnings)
+    }
+}
+
+impl Present for Thresholds {
+    fn table(&self) -> Table {
+        let parameters = self.thresholds.values().take(1).flat_map(|first| first.elasticities.keys());
+        let mut table = Table::new(
+            ["threshold", "value", "formula"]
+                .map(String::from)
+                .into_iter()
+                .chain(parameters.map(|name| format!("elasticity({name})"))),
+        );
+        for (name, Threshold { value, formula, elasticities, .. }) in &self.thresholds {
+            let first = [name.as_str().into(), Cell::Number(*value), formula.as_deref().unwrap_or_default().into()];
+            table.rows.push(first.into_iter().chain(elasticities.values().copied().map(Cell::Number)).collect());
+        }
+        table
+    }
+
+    fn text(&self) -> String {
+        let mut text = format!("{}\n", self.title);
+        for (name, Threshold { value, formula, at, elasticities, description }) in &self.thresholds {
+            text += format!(
+                "\n{name} = {}  {}",
+                significant(*value, 7),
+                printable(description.as_deref().unwrap_or_default())
+            )
+            .trim_end();
+            text.extend(formula.iter().map(|formula| format!("\n  = {formula}")));
+            text += &format!("\n  at {}\n", values_text(at));
+            let mut felt: Vec<(&String, &f64)> =
+                elasticities.iter().filter(|(_, elasticity)| elasticity.abs() > 0.0).collect();
+            felt.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+            let mut table = Table::new(["", "elasticity"]);
+            table.rows.extend(
+                felt.iter()
+                    .take(ELASTICITIES_SHOWN)
+                    .map(|&(name, &elasticity)| vec![name.as_str().into(), rough(elasticity).into()]),
+            );
+            text.extend((!felt.is_empty()).then(|| table.grid().to_string()));
+        }
+        text
+    }
+
+    fn report(&self) -> &Report {
+        &self.warnings
+    }
+}
