@@ -29,7 +29,7 @@ def auto() -> list[float]:
         subprocess.run(compile, cwd=folder, check=True)
         for constants, wanted in (EQUILIBRIA, "3"), (CYCLES, "8"):
             (folder / "fort.2").write_text(constants)
-            subprocess.run(["./lmhq"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+            subprocess.run(["./lmhq"], cwd=folder, check=True, capture_output=True)
             shutil.copy(folder / "fort.8", folder / "fort.3")
             rows = [line.split() for line in (folder / "fort.7").read_text().splitlines()]
             found += [float(row[4]) for row in rows if row[0] != "0" and row[2].endswith(wanted)]

@@ -38,7 +38,7 @@ def startup() -> None:
 
 def long_runs() -> None:
     long_run(LMHQ, 0.0093, 1e6, [1e-5, 1e-7])
-    long_run(ROSENZWEIG, 4.0, 4e6, [1e-4, 1e-6])
+    long_run(ROSENZWEIG, 4.0, 2e6, [1e-4, 1e-6])
     for years in (1e4, 1e6):
         print(f"memory over {years:g} years: {peak_megabytes(command(LMHQ, 0.0093, years)):.1f} MB")
 
@@ -68,7 +68,7 @@ def long_run(problem: Problem, value: float, length: float, errors: list[float])
     def judge(end: Array) -> float:
         return worst_relative(end, reference)
 
-    tolerances = [10.0**-digits for digits in range(6, 15)]
+    tolerances = [10.0**-digits for digits in range(7, 14)]
     mine, *peers = race(
         [
             Contender("modelc", tolerances, ours, lambda csv: judge(columns(csv, problem.variables)[-1])),

@@ -200,7 +200,7 @@ impl Engine<'_, Cycles<'_>> {
                 &last.x,
                 (last.t - earlier.t, returns.iter().filter(|other| other.t > earlier.t).count()),
                 values,
-                gap(earlier) < 1e-7,
+                gap(earlier) < 1e-5,
             )?;
             let Sample { spectrum, low, high, .. } = &point.survey.sample;
             // A population that was never there cannot invade.
@@ -211,9 +211,9 @@ impl Engine<'_, Cycles<'_>> {
                 .chain(spectrum.invaders.iter().filter(|_| can_invade))
                 .any(|z| z.norm() > 1.0 + 1e-6);
             let is_like = (0..sizes.len()).all(|i| {
-                is_dying(earlier, i) || (high[i] - low[i] - swings[i]).abs() <= 0.3 * swings[i] + 1e-4 * sizes[i]
+                is_dying(earlier, i) || (high[i] - low[i] - swings[i]).abs() <= 0.3 * swings[i] + 1e-7 * sizes[i]
             });
-            (point.survey.fade.is_none() && !repels && (!is_choosy || is_like)).then_some(point)
+            (!repels && if is_choosy { is_like } else { point.survey.fade.is_none() }).then_some(point)
         })
     }
 
@@ -261,12 +261,13 @@ impl Engine<'_, Cycles<'_>> {
         self.system.reframe(&mut point);
         point.tangent.fill(0.0);
         *point.tangent.last_mut()? = 1.0;
-        self.land(&point.frame, point.u.clone(), &point.tangent)
-            .filter(|landed| !is_closed || (landed.survey.sample.period.unwrap_or(0.0) / period - 1.0).abs() < 1e-6)
-            .or_else(|| {
-                // In a family of cycles Newton's method is singular, but then the solution closes by itself.
-                self.system.linearise(&point.frame, &point.u, true).filter(|_| is_closed)?;
-                Some(Point { survey: self.system.survey(&point.frame, &point.u)?, ..point })
-            })
+        // In a family of cycles Newton's method is singular, but then the solution closes by itself.
+        let as_it_is = is_closed.then(|| {
+            self.system.linearise(&point.frame, &point.u, true).and(self.system.survey(&point.frame, &point.u))
+        });
+        match as_it_is.flatten().filter(|survey| survey.sample.spectrum.signs().1 > 0) {
+            Some(survey) => Some(Point { survey, ..point }),
+            None => self.land(&point.frame, point.u.clone(), &point.tangent),
+        }
     }
 }
