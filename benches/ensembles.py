@@ -168,6 +168,5 @@ def lyapunov() -> None:
 
     for curve in mine:
         ratio = fastest(theirs) / fastest(curve)
-        print(
-            f"within 1e-2: {curve.name} {fastest(curve):.3f} s, {theirs.name} {fastest(theirs):.3f} s: {ratio:.2f} times"
-        )
+        times = f"{curve.name} {fastest(curve):.3f} s, {theirs.name} {fastest(theirs):.3f} s"
+        print(f"within 1e-2: {times}: {ratio:.2f} times")

@@ -1,14 +1,15 @@
 //! A [`Machine`] whose every value is a block of lanes, each lane a different trajectory.
 //!
 //! Cranelift stops at 128-bit vectors, so programs are interpreted here: an operation on a whole block is long
-//! enough to hide the dispatch. No lane's result depends on its neighbours, nor on the instruction set, as long as
-//! that has a fused multiply-add.
+//! enough to hide the dispatch. Where `wide` can assemble the rest of a step, only order zero is left to interpret.
+//! No lane's result depends on its neighbours.
 
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::stepper::{Stepper, inverse_root};
 use super::unrolled::Unrolled;
+use super::wide::{WideCode, Width};
 use super::{Cell, Machine, Program};
 use crate::symbolic::{self, Binary, Unary};
 
@@ -43,6 +44,16 @@ impl InstructionSet {
         }
     }
 
+    fn width(self) -> Option<Width> {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Arch::V4(_) => Some(Width::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            Arch::V3(_) => Some(Width::Avx2),
+            _ => None,
+        }
+    }
+
     /// Runs `work` compiled for these instructions. It must be marked `#[inline(always)]`.
     #[inline(always)]
     pub fn enable<T>(self, work: impl FnOnce() -> T) -> T {
@@ -53,6 +64,8 @@ impl InstructionSet {
 /// A [`Stepper`] with the memory to run it on lanes.
 pub struct Block<'a> {
     stepper: &'a Stepper,
+    code: Option<WideCode>,
+    /// Empty if there is code.
     unrolled: Unrolled,
     set: InstructionSet,
     memory: Vec<f64>,
@@ -63,10 +76,13 @@ pub struct Block<'a> {
 impl<'a> Block<'a> {
     pub fn new(stepper: &'a Stepper, set: InstructionSet) -> Self {
         const LINE: usize = 64;
-        let unrolled = Unrolled::new(&stepper.kernel.program.recurrences);
+        let step = &stepper.kernel.program;
+
+        let code = set.width().and_then(|width| WideCode::compile(step, width));
+        let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
         let start = [&stepper.memory()[..], &unrolled.added].concat();
         let memory = vec![0.0; start.len() * LANES + LINE];
-        let mut block = Self { stepper, unrolled, set, first: memory.as_ptr().align_offset(LINE), memory };
+        let mut block = Self { stepper, code, unrolled, set, first: memory.as_ptr().align_offset(LINE), memory };
         block.cells().iter_mut().zip(start).for_each(|(cell, value)| *cell = [value; LANES]);
         block
     }
@@ -85,16 +101,19 @@ impl<'a> Block<'a> {
 
     /// Computes what depends on the parameters alone.
     pub fn settle_params(&mut self) {
-        self.execute(true);
+        self.execute(Part::Setup);
     }
 
     pub fn run(&mut self) {
-        self.execute(false);
+        self.execute(if self.code.is_some() { Part::OrderZero } else { Part::Step });
+        if let Some(code) = &mut self.code {
+            code.run(self.memory[self.first..].as_chunks_mut().0);
+        }
     }
 
-    fn execute(&mut self, is_setup: bool) {
+    fn execute(&mut self, part: Part) {
         let cells = self.memory[self.first..].as_chunks_mut().0;
-        self.set.0.dispatch(Execution { stepper: self.stepper, unrolled: &self.unrolled, cells, is_setup });
+        self.set.0.dispatch(Execution { stepper: self.stepper, unrolled: &self.unrolled, cells, part });
     }
 }
 
@@ -102,7 +121,14 @@ struct Execution<'a> {
     stepper: &'a Stepper,
     unrolled: &'a Unrolled,
     cells: &'a mut [Lanes],
-    is_setup: bool,
+    part: Part,
+}
+
+#[derive(PartialEq)]
+enum Part {
+    Setup,
+    OrderZero,
+    Step,
 }
 
 impl WithSimd for Execution<'_> {
@@ -124,12 +150,14 @@ impl Execution<'_> {
     fn on<S: Simd, const W: usize>(self, simd: S) {
         let cells = cast_slice_mut::<f64, S::f64s>(self.cells.as_flattened_mut()).as_chunks_mut::<W>().0;
         let (program, mut machine) = (&self.stepper.kernel.program, Vectors { simd, cells });
-        if self.is_setup {
+        if self.part == Part::Setup {
             return program.tape().run_setup(&mut machine);
         }
         program.tape().run_body(&mut machine);
-        self.unrolled.run(&mut machine);
-        program.finish(&mut machine);
+        if self.part == Part::Step {
+            self.unrolled.run(&mut machine);
+            program.finish(&mut machine);
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! From formulas to running code.
 //!
 //! A [`Program`] is straight-line arithmetic on an array of cells. It is written once, against the
-//! [`Machine`] trait, and three machines run it: the plain interpreter, Cranelift, and SIMD lanes. All round
+//! [`Machine`] trait, and machines run it: the plain interpreter, Cranelift, and SIMD lanes. The first two round
 //! alike, so it never matters to a result whether a kernel has been compiled yet.
 
 mod function;
@@ -14,6 +14,7 @@ mod stepper;
 mod tape;
 mod tiered;
 mod unrolled;
+mod wide;
 
 pub use function::{Evaluator, Function};
 pub use lanes::{Block, InstructionSet, LANES, Lanes};

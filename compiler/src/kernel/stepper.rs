@@ -41,7 +41,7 @@ pub struct Ports {
     /// Out: how far the slopes from the step before are from the equations, in allowed errors over that step.
     pub mismatch: usize,
     /// For the program's own use.
-    scratch: usize,
+    pub(super) scratch: usize,
 }
 
 impl Ports {
@@ -82,7 +82,7 @@ impl Ports {
 
 pub struct Step {
     pub(super) recurrences: Recurrences,
-    ports: Ports,
+    pub(super) ports: Ports,
 }
 
 pub struct Stepper {

@@ -1,5 +1,5 @@
 use fastrand::Rng;
-use modelc_compiler::kernel::{Engine, Function, Stepper};
+use modelc_compiler::kernel::{Block, Engine, Function, InstructionSet, LANES, Stepper};
 use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Unary};
 
 use crate::is_close;
@@ -117,6 +117,41 @@ fn taylor_coefficients_match_repeated_differentiation() {
         }
     }
     assert!(compared > 3000, "{compared}");
+}
+
+#[test]
+fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
+    let mut compared = 0;
+    for seed in 0..300 {
+        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let rates: Vec<Id> = (0..VARIABLES).map(|_| random::formula(&mut g, &mut rng, 4, true)).collect();
+        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+        if !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
+            continue;
+        }
+        let stepper = Stepper::new(&g, &rates, 7 + 2 * rng.usize(..9), Engine::Interpreter);
+        let (ports, mut first) = (stepper.ports(), stepper.memory());
+        (0..VARIABLES).for_each(|i| (first[ports.row(i)], first[ports.floors + i]) = (x[i], 1e-12));
+        (first[ports.time], first[ports.unit], first[ports.rtol]) = (0.7, 0.05, 1e-6);
+        (first[ports.stop], first[ports.longest]) = (9.0, 8.0);
+        first[ports.slopes..ports.mismatch].fill(0.3);
+        let mut wanted = first.clone();
+        stepper.set_params(&mut wanted, &p);
+        stepper.run(&mut wanted);
+        for set in InstructionSet::available().into_iter().filter(|_| wanted[ports.reach] > 0.1) {
+            let (mut block, lane) = (Block::new(&stepper, set), seed as usize % LANES);
+            (0..=ports.mismatch).for_each(|cell| block.cells()[cell][lane] = first[cell]);
+            block.set_params(lane, &p);
+            block.settle_params();
+            block.run();
+            for cell in (0..ports.reach).chain(ports.end_time..=ports.mismatch) {
+                let (got, wanted) = (block.cells()[cell][lane], wanted[cell]);
+                assert!(is_close(got, wanted, 1e-5), "seed {seed}, {}, cell {cell}: {got} is not {wanted}", set.name());
+            }
+            compared += 1;
+        }
+    }
+    assert!(compared > 30, "{compared}");
 }
 
 #[test]

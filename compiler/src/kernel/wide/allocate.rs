@@ -1,0 +1,201 @@
+//! Gives the values of a recording their registers. When none is free, the value that is needed last makes room
+//! (Belady's rule).
+
+use rustc_hash::FxHashMap;
+
+use super::Slot;
+use super::encode::{Assembler, Opcode, Place, Register, Width};
+use super::record::{Op, Recording, Value};
+use crate::kernel::{Cell, Lanes};
+
+const NEVER: usize = usize::MAX;
+
+/// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses.
+pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
+    let ops = &recording.ops;
+    let mut values = vec![Held::default(); ops.len()];
+    for (at, op) in ops.iter().enumerate().rev() {
+        op.operands().iter().for_each(|&operand| values[operand].uses.push(at));
+    }
+    let mut allocator = Allocator {
+        code: Assembler::new(width),
+        values,
+        registers: vec![None; width.registers()],
+        busy: Vec::new(),
+        tenants: FxHashMap::default(),
+        free_slots: Vec::new(),
+        slots: recording.constants.len(),
+    };
+    for (at, op) in ops.iter().enumerate() {
+        op.operands().clone_into(&mut allocator.busy);
+        for &operand in op.operands() {
+            allocator.values[operand].uses.pop();
+        }
+        match *op {
+            Op::Input(cell) => allocator.lodge(at, offset(cell)),
+            Op::Constant(k) => allocator.values[at].home = Some(slot(k)),
+            Op::Binary(opcode, operands) => allocator.binary(at, opcode, operands),
+            Op::MulAdd(operands) => allocator.mul_add(at, operands),
+            Op::Output(cell, [value]) => allocator.output(value, offset(cell)),
+        }
+        op.operands().iter().chain([&at]).for_each(|&value| allocator.release_if_dead(value));
+    }
+    (allocator.code.finish(), allocator.slots)
+}
+
+fn offset(cell: Cell) -> u32 {
+    cell * size_of::<Lanes>() as u32
+}
+
+fn slot(k: usize) -> Place {
+    Place::Scratch((k * size_of::<Slot>()) as u32)
+}
+
+#[derive(Clone, Default)]
+struct Held {
+    /// The operations that will yet use the value, the next one last.
+    uses: Vec<usize>,
+    register: Option<Register>,
+    /// A copy in memory.
+    home: Option<Place>,
+    is_spilled: bool,
+}
+
+struct Allocator {
+    code: Assembler,
+    values: Vec<Held>,
+    registers: Vec<Option<Value>>,
+    /// The operands of the instruction at hand, which must not lose their registers.
+    busy: Vec<Value>,
+    /// The value whose home is at each offset in the cells.
+    tenants: FxHashMap<u32, Value>,
+    free_slots: Vec<Place>,
+    slots: usize,
+}
+
+impl Allocator {
+    fn next_use(&self, value: Value) -> usize {
+        self.values[value].uses.last().copied().unwrap_or(NEVER)
+    }
+
+    fn place(&self, value: Value) -> Place {
+        let Held { register, home, .. } = self.values[value];
+        register.map(Place::Register).or(home).expect("a live value is somewhere")
+    }
+
+    fn is_loaded(&self, value: Value) -> bool {
+        self.values[value].register.is_some()
+    }
+
+    fn lodge(&mut self, value: Value, offset: u32) {
+        self.values[value].home = Some(Place::Cells(offset));
+        self.tenants.insert(offset, value);
+    }
+
+    /// The register that is best given up, and when its value is next needed.
+    fn victim(&self) -> (usize, usize) {
+        let candidates = self.registers.iter().enumerate().filter_map(|(register, value)| match value {
+            Some(value) if self.busy.contains(value) => None,
+            _ => Some((value.map_or(NEVER, |value| self.next_use(value)), register)),
+        });
+        candidates.max().map(|(needed, register)| (register, needed)).expect("there are more registers than operands")
+    }
+
+    fn vacate(&mut self) -> Register {
+        let register = self.victim().0;
+        if let Some(value) = self.registers[register].take() {
+            if self.values[value].home.is_none() {
+                let place = self.free_slots.pop().unwrap_or(slot(self.slots));
+                self.slots += usize::from(place == slot(self.slots));
+                self.code.emit(Opcode::Store, register as Register, 0, place);
+                (self.values[value].home, self.values[value].is_spilled) = (Some(place), true);
+            }
+            self.values[value].register = None;
+        }
+        register as Register
+    }
+
+    fn assign(&mut self, value: Value, register: Register) {
+        if let Some(former) = self.registers[register as usize].replace(value) {
+            self.values[former].register = None;
+        }
+        self.values[value].register = Some(register);
+    }
+
+    fn load(&mut self, value: Value) -> Register {
+        self.values[value].register.unwrap_or_else(|| {
+            let register = self.vacate();
+            self.code.emit(Opcode::Load, register, 0, self.place(value));
+            self.assign(value, register);
+            register
+        })
+    }
+
+    /// An operand that may stay in memory, unless it is needed again before something that has a register.
+    fn third(&mut self, value: Value) -> Place {
+        if self.next_use(value) < self.victim().1 {
+            self.load(value);
+        }
+        self.place(value)
+    }
+
+    /// Of two operands that commute, the one that should have a register comes first.
+    fn ordered(&self, a: Value, b: Value) -> [Value; 2] {
+        let rank = |value: Value| (!self.is_loaded(value), self.next_use(value));
+        if rank(b) < rank(a) { [b, a] } else { [a, b] }
+    }
+
+    fn spent_register(&self, value: Value) -> Option<Register> {
+        self.values[value].register.filter(|_| self.next_use(value) == NEVER)
+    }
+
+    fn binary(&mut self, result: Value, opcode: Opcode, [a, b]: [Value; 2]) {
+        let [a, b] = if opcode.commutes() { self.ordered(a, b) } else { [a, b] };
+        let (second, third) = (self.load(a), self.third(b));
+        let first = self.spent_register(a).or(self.spent_register(b)).unwrap_or_else(|| self.vacate());
+        self.code.emit(opcode, first, second, third);
+        self.assign(result, first);
+    }
+
+    /// The result replaces one of the operands, so the form depends on which of them is spent.
+    fn mul_add(&mut self, result: Value, [a, b, c]: [Value; 3]) {
+        let [a, b] = self.ordered(a, b);
+        let spent_factor =
+            [(a, b), (b, a)].into_iter().find_map(|(own, other)| Some((self.spent_register(own)?, other)));
+        let (opcode, first, [second, third]) = match (self.spent_register(c), spent_factor) {
+            (Some(sum), _) => (Opcode::MulAdd231, sum, [a, b]),
+            (None, Some((factor, other))) if self.is_loaded(other) => (Opcode::MulAdd213, factor, [other, c]),
+            (None, Some((factor, other))) => (Opcode::MulAdd132, factor, [c, other]),
+            (None, None) => {
+                let sum = self.vacate();
+                self.code.emit(Opcode::Load, sum, 0, self.place(c));
+                self.assign(result, sum);
+                self.busy.push(result);
+                (Opcode::MulAdd231, sum, [a, b])
+            }
+        };
+        let (second, third) = (self.load(second), self.third(third));
+        self.code.emit(opcode, first, second, third);
+        self.assign(result, first);
+    }
+
+    fn output(&mut self, value: Value, offset: u32) {
+        let register = self.load(value);
+        if let Some(tenant) = self.tenants.remove(&offset).filter(|&tenant| self.next_use(tenant) != NEVER) {
+            self.load(tenant);
+            self.values[tenant].home = None;
+        }
+        self.code.emit(Opcode::Store, register, 0, Place::Cells(offset));
+        if self.values[value].home.is_none() {
+            self.lodge(value, offset);
+        }
+    }
+
+    fn release_if_dead(&mut self, value: Value) {
+        if self.next_use(value) == NEVER {
+            let Held { register, home, is_spilled, .. } = std::mem::take(&mut self.values[value]);
+            register.into_iter().for_each(|register| self.registers[register as usize] = None);
+            self.free_slots.extend(home.filter(|_| is_spilled));
+        }
+    }
+}
