@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import heyoka as hy
@@ -86,21 +86,22 @@ def fastest_width(prepare: Callable[[int], Callable[[], Array]]) -> int:
 
 
 def end_states() -> None:
-    for sweep in Sweep(LMHQ, 0.005, 0.07, 200), Sweep(FOOD_WEB, 0.3, 0.8, 500), Sweep(SEIR, 0.15, 0.9, 730):
-        race_ends(sweep)
+    # Each side's tolerances are those that bring its achieved error near 1e-7.
+    race_ends(Sweep(LMHQ, 0.005, 0.07, 200), [1e-8, 1e-9, 1e-10], [1e-8, 1e-9, 1e-10])
+    race_ends(Sweep(FOOD_WEB, 0.3, 0.8, 500), [1e-7, 1e-8, 1e-9], [1e-11, 1e-13, 1e-15])
+    race_ends(Sweep(SEIR, 0.15, 0.9, 730), [1e-3, 1e-4, 1e-5], [1e-4, 1e-5, 1e-6])
 
 
-def race_ends(sweep: Sweep) -> None:
+def race_ends(sweep: Sweep, tolerances: list[float], peer_tolerances: list[float]) -> None:
     reference = sweep.exact()
 
     def judge(ends: Array) -> float:
         # Against the largest variable, since heyoka does not hold tiny ones to relative accuracy.
         return float(np.max(np.abs(ends[::STRIDE] - reference) / np.max(reference, axis=1, keepdims=True)))
 
-    tolerances = [1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10]
-    width = fastest_width(lambda width: sweep.batched(width, 1e-8))
+    width = fastest_width(lambda width: replace(sweep, points=POINTS // 8).batched(width, peer_tolerances[1]))
     ours = our_contenders(sweep.end_command, tolerances, lambda csv: judge(columns(csv, sweep.problem.variables)))
-    peer = Contender(f"heyoka, width {width}", tolerances, partial(sweep.batched, width), judge)
+    peer = Contender(f"heyoka, width {width}", peer_tolerances, partial(sweep.batched, width), judge)
     report_all(sweep.problem.name, race([*ours, peer]), 1e-7)
 
 

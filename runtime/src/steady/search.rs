@@ -1,5 +1,6 @@
 //! Finds equilibria by Newton's method from many starts, on every face where some populations are absent.
 
+use modelc_compiler::symbolic::{Binary, Node, Unary};
 use num_complex::Complex64;
 
 use super::{Chart, Field, Instance, Nature, Spectrum};
@@ -97,6 +98,9 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
             continue;
         }
         let new = instance.describe(x, &sizes);
+        if new.dimension > 0 && instance.rests_by_underflow(&new.state) {
+            continue;
+        }
         if new.dimension == 0 {
             found.push(new);
             continue;
@@ -175,6 +179,21 @@ impl Instance<'_> {
     pub fn is_at_rest(&mut self, x: &[f64], share: f64) -> bool {
         let noise = self.noise(x, share);
         self.rates(x).iter().zip(noise).all(|(rate, noise)| rate.abs() <= 100.0 * noise)
+    }
+
+    /// Whether some rate is zero only because `exp` has underflowed, as `exp(-x)` does far out.
+    fn rests_by_underflow(&mut self, x: &[f64]) -> bool {
+        const LOWEST_EXPONENT: f64 = -600.0;
+        let system = self.field.dynamics.system();
+        let mut graph = system.graph.clone();
+        let floored = graph.rewrite(&system.rates, |graph, _, node| {
+            let Node::Unary(Unary::Exp, exponent) = node else { return None };
+            let lowest = graph.constant(LOWEST_EXPONENT);
+            let exponent = graph.binary(Binary::Max, exponent, lowest);
+            Some(graph.unary(Unary::Exp, exponent))
+        });
+        let (rates, noise) = (graph.evaluate(&floored, 0.0, x, &self.params), self.noise(x, 1e-12));
+        rates.iter().zip(noise).any(|(rate, noise)| *rate != 0.0 && rate.abs() < 1e-200 && noise < rate.abs())
     }
 
     /// An equilibrium with no negative compartment, from a guess, with the marked variables held at zero.
