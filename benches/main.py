@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import bifurcation
 import ensembles
+import fitting
 import measure
 import stiff
 import trajectory
@@ -17,6 +18,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "lyapunov": ensembles.lyapunov,
     "stiff": stiff.sweeps,
     "bifurcate": bifurcation.diagrams,
+    "fit": fitting.fits,
 }
 
 

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::curves::{Curves, caption};
 use crate::error::{Error, Result};
+use crate::fit::Fit;
 use crate::model::{Model, rendered, split_names};
 use crate::output::number::{precise, rough, significant};
 use crate::output::{Cell, Grid, Present, Table};
@@ -21,6 +22,9 @@ const LINES_SHOWN: usize = 24;
 #[derive(Clone, Debug, Serialize)]
 pub struct Comparison {
     runs: Vec<Compared>,
+    /// With data, the names from the best fit to the worst.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    ranking: Vec<String>,
     #[serde(skip)]
     figure: Figure,
     #[serde(skip)]
@@ -34,6 +38,8 @@ struct Compared {
     changes: Vec<String>,
     /// At the start of the window; `None` where one is undefined.
     thresholds: IndexMap<String, Option<Threshold>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fit: Option<Fit>,
     #[serde(flatten)]
     run: Run,
     #[serde(skip)]
@@ -56,7 +62,8 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
         // `t` selects nothing, so a model that has none of the names has no columns, and not all of them.
         let select = own.chain((!selected.is_empty()).then(|| "t".to_string())).collect();
         let in_this = |error: Error| error.help(format!("this is in `{name}`"));
-        let simulation = Simulation::new(model, &RunOptions { select, ..options.clone() }).map_err(in_this)?;
+        let (prepared, options) = model.prepared(&RunOptions { select, ..options.clone() }).map_err(in_this)?;
+        let simulation = Simulation::new(&prepared, &options).map_err(in_this)?;
         let columns: Vec<&Symbol> = simulation.columns.iter().copied().take(MOST_PANELS).collect();
         let mut sketches = [Sketch { curves: Curves::time_series(simulation.span, columns.len()), columns }];
         let run = simulation.collect(&mut sketches).map_err(in_this)?;
@@ -73,6 +80,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
             name,
             changes: changes(&reference, &model.declarations()),
             thresholds: model.thresholds_at(simulation.window.0),
+            fit: None,
             run,
             description,
             window: simulation.window,
@@ -82,6 +90,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
         if models.iter().all(|model| model.path() == first.path()) { first.spec_title() } else { String::new() };
     Ok(Comparison {
         runs,
+        ranking: Vec::new(),
         figure: Figure { title, panels: panels.into_values().take(MOST_PANELS).collect() },
         warnings,
     })
@@ -124,7 +133,8 @@ impl Model {
             .zip(starts.into_iter().chain(params))
             .map(|(symbol, value)| (key(symbol), precise(value)))
             .collect();
-        all.extend(model.formulas.iter().map(|formula| (key(formula), printer.definition(formula.expr))));
+        let definition = |id: Id| model.input_text(id).map_or_else(|| printer.definition(id), String::from);
+        all.extend(model.formulas.iter().map(|formula| (key(formula), definition(formula.expr))));
         for flow in &model.flows {
             let share = |&(i, coefficient): &(usize, Id)| match coefficient {
                 Id::ONE => model.variables[i].name.clone(),
@@ -170,6 +180,46 @@ impl Comparison {
 
     pub fn warnings(&self) -> Vec<String> {
         rendered(&self.warnings)
+    }
+
+    /// Each model's name and fit, from the best to the worst. There are none without data.
+    pub fn fits(&self) -> impl Iterator<Item = (&str, &Fit)> {
+        self.ranking
+            .iter()
+            .filter_map(|name| Some((name.as_str(), self.runs.iter().find(|run| run.name == *name)?.fit.as_ref()?)))
+    }
+
+    pub(crate) fn with_fits(mut self, fits: Vec<Fit>, figure: Figure, warnings: Report) -> Self {
+        self.runs.iter_mut().zip(fits).for_each(|(run, fit)| run.fit = Some(fit));
+        let mut ranked: Vec<(f64, String)> =
+            self.scores().1.into_iter().zip(self.runs.iter().map(|run| run.name.clone())).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.warnings.absorb(&warnings, "");
+        Self { ranking: ranked.into_iter().map(|entry| entry.1).collect(), figure, ..self }
+    }
+
+    /// The criterion that ranks the fits, and each one's value of it.
+    fn scores(&self) -> (&str, Vec<f64>) {
+        let fits = || self.runs.iter().flat_map(|run| &run.fit);
+        match fits().any(|fit| fit.aicc.is_nan()) {
+            true => ("AIC", fits().map(|fit| fit.aic).collect()),
+            false => ("AICc", fits().map(|fit| fit.aicc).collect()),
+        }
+    }
+
+    fn ranks(&self) -> String {
+        let Some((_, best)) = self.fits().next() else { return String::new() };
+        let (criterion, scores) = self.scores();
+        let lowest = scores.iter().copied().fold(f64::INFINITY, f64::min);
+        let total: f64 = scores.iter().map(|score| (0.5 * (lowest - score)).exp()).sum();
+        let mut table = Table::new(["", "free", "SSE", criterion, "behind", "weight"]);
+        for (name, fit) in self.fits() {
+            let score = if criterion == "AIC" { fit.aic } else { fit.aicc };
+            let weight = (1000.0 * (0.5 * (lowest - score)).exp() / total).round() / 1000.0;
+            let numbers = [fit.params.len() as f64, fit.sse, score, score - lowest, weight].map(Cell::Number);
+            table.rows.push([name.into()].into_iter().chain(numbers).collect());
+        }
+        format!("{}\n{}\n", best.columns_note(), table.grid())
     }
 
     fn columns(&self) -> IndexSet<&str> {
@@ -257,7 +307,13 @@ impl Present for Comparison {
         let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
         let hidden = self.columns().len().saturating_sub(LINES_SHOWN);
         let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };
-        format!("{}\n{}{heading}\n{}{more}", Grid { rows, ..Grid::default() }, self.thresholds(), self.summaries())
+        format!(
+            "{}\n{}{}{heading}\n{}{more}",
+            Grid { rows, ..Grid::default() },
+            self.ranks(),
+            self.thresholds(),
+            self.summaries()
+        )
     }
 
     fn figure(&self) -> Option<Figure> {

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use modelc_compiler::{Loader, limits};
+use modelc_compiler::{Loader, TimeSeries, limits};
 use tempfile::NamedTempFile;
 
+use crate::data::Sheet;
 use crate::error::{Error, Result};
 
 /// The file system, remembering what was asked of it.
@@ -39,6 +40,11 @@ impl Loader for Disk {
     fn text(&mut self, path: &Path) -> std::result::Result<String, String> {
         self.note(path);
         decode(&read_bytes(path, limits::FILE_BYTES)?)
+    }
+
+    fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> std::result::Result<TimeSeries, String> {
+        self.note(path);
+        Sheet::read(path)?.series(column, unit)
     }
 
     fn identity(&mut self, path: &Path) -> PathBuf {

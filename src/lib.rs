@@ -20,17 +20,18 @@ pub mod cli;
 
 mod compare;
 mod curves;
-#[allow(dead_code, unused_imports)]
 mod data;
 mod error;
 mod explain;
 mod files;
+mod fit;
 mod lyapunov;
 mod model;
 mod options;
 mod output;
 mod plot;
 mod run;
+mod sensitivity;
 mod show;
 mod steady;
 mod sweep;
@@ -38,6 +39,7 @@ mod timeline;
 
 pub use compare::{Comparison, compare};
 pub use error::{Error, ErrorKind};
+pub use fit::{Data, Estimate, Fit, FitMethod, FitOptions, Objective, compare_fits};
 pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};

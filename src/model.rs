@@ -27,6 +27,8 @@ pub struct Model {
 struct Built {
     checked: compiler::Model,
     start: Start,
+    /// The values that `start` leaves open.
+    given: Vec<f64>,
     dynamics: OnceLock<Dynamics>,
 }
 
@@ -86,12 +88,21 @@ impl Model {
     pub(crate) fn new(spec: Arc<Spec>, variant: &str, settings: &[String]) -> Result<Model> {
         let checked = spec.model(variant, settings)?;
         let start = Start::new(&checked.system, &[]).expect("the compiler refuses circular definitions");
-        let built = Arc::new(Built { checked, start, dynamics: OnceLock::new() });
+        let built = Arc::new(Built { checked, start, given: Vec::new(), dynamics: OnceLock::new() });
         Ok(Model { spec, settings: settings.to_vec(), built, progress: None })
     }
 
     fn rebuilt(&self, variant: &str, settings: &[String]) -> Result<Model> {
         Ok(Model { progress: self.progress.clone(), ..Self::new(self.spec.clone(), variant, settings)? })
+    }
+
+    /// The same spec with other equations, for one run.
+    pub(crate) fn derived(&self, checked: compiler::Model, start: Start, given: Vec<f64>) -> Model {
+        Model { built: Arc::new(Built { checked, start, given, dynamics: OnceLock::new() }), ..self.clone() }
+    }
+
+    pub(crate) fn settings(&self) -> &[String] {
+        &self.settings
     }
 
     pub(crate) fn checked(&self) -> &compiler::Model {
@@ -104,7 +115,7 @@ impl Model {
 
     /// The parameters, and the starts for a run that begins at `t`.
     pub(crate) fn values_at(&self, t: f64) -> (Vec<f64>, Vec<f64>) {
-        self.built.start.evaluate(t, &[])
+        self.built.start.evaluate(t, &self.built.given)
     }
 
     /// The name, with the variant if there is one.

@@ -32,6 +32,10 @@ pub struct RunOptions {
     #[arg(long, value_name = "NAMES")]
     pub select: Vec<String>,
 
+    /// Add the derivative of each column by these parameters or starts, as d(X)/d(P)
+    #[arg(long, value_name = "NAMES")]
+    pub sensitivity: Vec<String>,
+
     #[command(flatten)]
     pub time: TimeOptions,
 
@@ -118,7 +122,8 @@ impl Run {
 impl Model {
     /// Simulates the model.
     pub fn run(&self, options: &RunOptions) -> Result<Run> {
-        Simulation::new(self, options)?.collect(&mut [])
+        let (model, options) = self.prepared(options)?;
+        Simulation::new(&model, &options)?.collect(&mut [])
     }
 }
 

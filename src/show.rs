@@ -1,6 +1,7 @@
 //! A model's equations, Jacobian and conserved totals, as formulas.
 
 use indexmap::IndexMap;
+use modelc_compiler::Kind;
 use modelc_compiler::symbolic::{Form, Graph, Id, Printer, Tidier};
 use modelc_compiler::system::Trigger;
 use serde::Serialize;
@@ -70,13 +71,16 @@ impl<'a> Formulas<'a> {
             rates.iter().copied().chain(rows.iter().flatten().map(|entry| entry.1)).chain(totals).collect();
         let values = graph.evaluate(&exact, from, &starts, &params);
 
-        let names = if for_reader { checked.formula_names() } else { checked.leaf_names() };
+        let mut names = if for_reader { checked.formula_names() } else { checked.leaf_names() };
+        let inputs = checked.formulas.iter().filter(|formula| formula.kind == Kind::Input);
+        names.extend(inputs.map(|input| (input.expr, input.name.clone())));
         let tidied = Tidier::new(&mut graph, names.keys().copied()).tidy(&exact);
         let is_named = |id: &Id| names.contains_key(id) && graph[*id].operands().count() > 0;
         let mut named: Vec<Id> = graph.reachable(&tidied).into_iter().filter(is_named).collect();
         let mut printer = Printer::new(&graph, names.clone());
         named.extend(printer.abbreviate(&tidied, if for_reader { READABLE } else { SELF_CONTAINED }));
-        let definitions = named.into_iter().map(|id| (printer.print(id), printer.definition(id))).collect();
+        let definition = |id: Id| checked.input_text(id).map_or_else(|| printer.definition(id), String::from);
+        let definitions = named.into_iter().map(|id| (printer.print(id), definition(id))).collect();
 
         let first_total = rates.len() + places.len();
         let text = |k: usize| if k < first_total { printer.print(tidied[k]) } else { printer.definition(tidied[k]) };

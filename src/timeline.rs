@@ -51,12 +51,28 @@ impl Model {
                 Error::input(format!("the run would end at {}, before it starts at {}", precise(to), precise(from)));
             return Err(error.help("--to is a time and not a duration; --from moves the start"));
         }
-        Ok(Span { from, to })
+        self.require_inputs(from, to).map(|()| Span { from, to })
+    }
+
+    /// An input series is never extrapolated.
+    pub(crate) fn require_inputs(&self, from: f64, to: f64) -> Result<()> {
+        let mut inputs = self.checked().inputs.iter();
+        let Some(input) = inputs.find(|input| from < input.period.0 || to > input.period.1) else { return Ok(()) };
+        let [first, last, from, to] = [input.period.0, input.period.1, from, to].map(precise);
+        let message = format!("{} covers {first} to {last}, but is needed from {from} to {to}", input.file);
+        Err(self
+            .report(vec![Diagnostic::error(message).at(input.span).help("add rows to it, or shorten the run")])
+            .into())
+    }
+
+    /// The text of the `time` line.
+    pub(crate) fn time_unit(&self) -> Option<&str> {
+        self.checked().time.as_ref()?.unit.as_deref()
     }
 
     /// The label of a time axis.
     pub(crate) fn time_label(&self) -> String {
-        self.checked().time.as_ref().and_then(|time| time.unit.clone()).unwrap_or_else(|| "t".to_string())
+        self.time_unit().unwrap_or("t").to_string()
     }
 
     /// A warning about timed events that come before `from`, and so never fire.

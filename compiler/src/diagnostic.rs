@@ -86,12 +86,12 @@ impl Report {
         Self { sources: sources.clone(), diagnostics }
     }
 
-    /// Adds the diagnostics of a report on other texts, each with a line of help.
+    /// Adds the diagnostics of a report on other texts, each with a line of help unless that is empty.
     pub fn absorb(&mut self, other: &Report, help: &str) {
         let offset = self.sources.append(&other.sources);
         for mut diagnostic in other.diagnostics.iter().cloned() {
             diagnostic.labels.iter_mut().for_each(|label| label.0.file += offset);
-            self.diagnostics.push(diagnostic.help(help));
+            self.diagnostics.push(if help.is_empty() { diagnostic } else { diagnostic.help(help) });
         }
     }
 

@@ -18,8 +18,10 @@ mod spec;
 mod syntax;
 
 pub use diagnostic::{Diagnostic, Report};
-pub use model::{EventInfo, Flow, Model, Parameter, Symbol, Threshold, TimeSpan};
-pub use source::{Loader, Sources, Span};
+pub use model::{
+    Constraint, EventInfo, Flow, Input, Model, Noise, Observation, Parameter, Symbol, Threshold, TimeSpan,
+};
+pub use source::{Loader, Sources, Span, TimeSeries};
 pub use spec::{BASE, Spec};
 pub use syntax::ast::Kind;
 pub use syntax::to_name;

@@ -21,3 +21,6 @@ pub const DEFINITION_DEPTH: usize = 200_000;
 
 /// Diagnostics shown at once; the rest are counted.
 pub const DIAGNOSTICS: usize = 50;
+
+/// Rows of an `input` series. Each is a switch, so the time of a run grows with their square.
+pub const INPUT_ROWS: usize = 10_000;

@@ -20,7 +20,7 @@ pub struct Model {
     pub variables: Vec<Symbol>,
     /// In the order of the system's parameters.
     pub parameters: Vec<Parameter>,
-    /// The `let` and `output` formulas.
+    /// The `let`, `output` and `input` formulas.
     pub formulas: Vec<Symbol>,
     pub flows: Vec<Flow>,
     /// For each variable, the part of its rate of change that is written out and not made of flows.
@@ -28,6 +28,11 @@ pub struct Model {
     /// In the order of the system's events.
     pub events: Vec<EventInfo>,
     pub thresholds: Vec<Threshold>,
+    pub observations: Vec<Observation>,
+    /// The rates inside `incidence`. In an observation, the sum of each is a variable after the system's own.
+    pub incidences: Vec<Id>,
+    pub constraints: Vec<Constraint>,
+    pub inputs: Vec<Input>,
     pub sources: Sources,
 }
 
@@ -74,6 +79,49 @@ pub struct Threshold {
     pub infected: Vec<usize>,
     pub flows: Vec<usize>,
     pub description: Option<String>,
+    pub span: Span,
+}
+
+/// What a column of data measures.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub column: String,
+    pub noise: Noise,
+    /// The mean or median, and the standard deviation or size (zero if the noise has none).
+    pub formulas: [Id; 2],
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Noise {
+    LeastSquares,
+    Normal,
+    Lognormal,
+    Poisson,
+    NegativeBinomial,
+}
+
+impl Noise {
+    pub fn is_of_counts(self) -> bool {
+        matches!(self, Noise::Poisson | Noise::NegativeBinomial)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub name: String,
+    /// A formula of the parameters that must not be above zero.
+    pub excess: Id,
+    pub span: Span,
+}
+
+/// A series from a file, which is undefined outside its period.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub expr: Id,
+    pub file: String,
+    pub period: (f64, f64),
+    /// What follows the `=`.
     pub span: Span,
 }
 
@@ -125,6 +173,11 @@ impl Model {
             names.entry(formula.expr).or_insert_with(|| formula.name.clone());
         }
         names
+    }
+
+    /// What was written for a formula that is an input series, which is far too long to print.
+    pub fn input_text(&self, expr: Id) -> Option<&str> {
+        self.inputs.iter().find(|input| input.expr == expr).map(|input| self.sources.text(input.span))
     }
 
     /// A formula as a message would quote it, cut short if it is long.

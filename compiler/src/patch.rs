@@ -44,6 +44,9 @@ pub struct Declarations {
     pub derivatives: IndexMap<String, Arc<Assignment>>,
     pub events: IndexMap<String, Arc<Event>>,
     pub thresholds: IndexMap<String, Arc<Threshold>>,
+    pub observations: IndexMap<String, Arc<Observation>>,
+    /// By name or, without one, by the text of the condition.
+    pub constraints: IndexMap<String, Arc<Constraint>>,
     pub variants: IndexMap<String, Arc<Variant>>,
     /// Names whose declaration has a syntax error.
     pub broken: FxHashSet<String>,
@@ -95,6 +98,8 @@ impl Declarations {
             Decl::Derivative(derivative) => drop(self.derivatives.insert(key, derivative.clone())),
             Decl::Event(event) => drop(self.events.insert(key, event.clone())),
             Decl::Threshold(threshold) => drop(self.thresholds.insert(key, threshold.clone())),
+            Decl::Observation(observation) => drop(self.observations.insert(key, observation.clone())),
+            Decl::Constraint(constraint) => drop(self.constraints.insert(key, constraint.clone())),
             Decl::Variant(variant) if key == crate::BASE => {
                 let error = Diagnostic::error("`base` is the name of the model without a variant");
                 return Err(error.label(variant.name.span, "choose another name"));
@@ -156,6 +161,8 @@ impl Declarations {
         known.extend(self.events.keys().map(|name| ("event", name.as_str())));
         known.extend(self.functions.keys().map(|name| ("fn", name.as_str())));
         known.extend(self.thresholds.keys().map(|name| ("threshold", name.as_str())));
+        known.extend(self.observations.keys().map(|name| ("observe", name.as_str())));
+        known.extend(self.constraints.keys().map(|name| ("constraint", name.as_str())));
         known.extend(self.indices.keys().map(|name| ("index", name.as_str())));
         known.extend(self.variants.keys().map(|name| ("variant", name.as_str())));
         known.retain(|&(kind, _)| keyword.as_ref().map_or(kind != "variant", |keyword| keyword.text == kind));
@@ -164,6 +171,8 @@ impl Declarations {
             ["event"] => drop(self.events.shift_remove(text)),
             ["fn"] => drop(self.functions.shift_remove(text)),
             ["threshold"] => drop(self.thresholds.shift_remove(text)),
+            ["observe"] => drop(self.observations.shift_remove(text)),
+            ["constraint"] => drop(self.constraints.shift_remove(text)),
             ["index"] => drop(self.indices.shift_remove(text)),
             ["variant"] => drop(self.variants.shift_remove(text)),
             [_] => drop(self.values.shift_remove(text)),
@@ -192,6 +201,8 @@ impl Declarations {
         }
         decls.extend(self.derivatives.values().cloned().map(Decl::Derivative));
         decls.extend(self.events.values().cloned().map(Decl::Event));
+        decls.extend(self.observations.values().cloned().map(Decl::Observation));
+        decls.extend(self.constraints.values().cloned().map(Decl::Constraint));
         decls.extend(self.variants.values().cloned().map(Decl::Variant));
         decls
     }
@@ -238,6 +249,11 @@ fn identity(decl: &Decl, sources: &Sources) -> Option<(&'static str, String, Spa
         Decl::Function(function) => named("function", &function.name),
         Decl::Event(event) => named("event", &event.name),
         Decl::Threshold(threshold) => named("threshold", &threshold.name),
+        Decl::Observation(observation) => named("column", &observation.column),
+        Decl::Constraint(constraint) => match &constraint.name {
+            Some(name) => named("constraint", name),
+            None => Some(("constraint", left_side(constraint.condition.span), constraint.condition.span)),
+        },
         Decl::Variant(variant) => named("variant", &variant.name),
         Decl::Derivative(derivative) => Some(("derivative", left_side(derivative.span) + "'", derivative.span)),
         Decl::Set(assignment) => Some(("set", left_side(assignment.span), assignment.span)),

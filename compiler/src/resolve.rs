@@ -37,6 +37,10 @@ impl<'a> Functions<'a> {
             })
     }
 
+    pub fn is_incidence(self, name: &Name) -> bool {
+        name.text == "incidence" && self.find(name).is_none()
+    }
+
     fn names(self) -> impl Iterator<Item = &'a str> {
         let defined = self.own.functions.keys().chain(self.prelude.functions.keys()).map(String::as_str);
         defined.chain(Unary::FUNCTIONS.map(|entry| entry.0)).chain(Binary::FUNCTIONS.map(|entry| entry.0))
@@ -60,7 +64,8 @@ pub fn check_names(decls: &Declarations, functions: Functions, errors: &mut Vec<
         Members::Range(..) => &[],
     });
     let labels = labels.map(|label| label.text.as_str()).collect();
-    let mut checker = Checker { decls, functions, labels, locals: Vec::new(), inside: None, errors };
+    let mut checker =
+        Checker { decls, functions, labels, locals: Vec::new(), inside: None, may_accumulate: false, errors };
     for function in decls.functions.values() {
         checker.function(function);
     }
@@ -103,6 +108,10 @@ pub fn check_names(decls: &Declarations, functions: Functions, errors: &mut Vec<
         }
         checker.locals.clear();
     }
+    checker.within(&[], decls.constraints.values().map(|constraint| &constraint.condition));
+    checker.may_accumulate = true;
+    checker.within(&[], decls.observations.values().flat_map(|observation| &observation.arguments));
+    checker.may_accumulate = false;
     for threshold in decls.thresholds.values() {
         let kinds = [
             (Kind::is_variable as fn(Kind) -> bool, "list the infected compartments"),
@@ -124,6 +133,8 @@ struct Checker<'a> {
     /// The arguments and index variables in scope.
     locals: Vec<&'a str>,
     inside: Option<&'a Function>,
+    /// `incidence` has a meaning here.
+    may_accumulate: bool,
     errors: &'a mut Vec<Diagnostic>,
 }
 
@@ -178,11 +189,33 @@ impl<'a> Checker<'a> {
     fn expr(&mut self, expr: &'a Expr) {
         match &expr.kind {
             ExprKind::Reference(name, subscripts) => self.reference(name, subscripts.len()),
+            ExprKind::Call(name, arguments) if self.functions.is_incidence(name) => {
+                return self.incidence(name, arguments);
+            }
             ExprKind::Call(name, arguments) => self.call(name, arguments.len()),
             ExprKind::Sum(binders, body) => return self.within(binders, [&**body]),
             _ => {}
         }
         expr.children().into_iter().for_each(|child| self.expr(child));
+    }
+
+    fn incidence(&mut self, name: &Name, arguments: &'a [Expr]) {
+        let is_level = |argument: &Expr| match &argument.kind {
+            ExprKind::Reference(name, _) => {
+                self.decls.values.get(&name.text).is_some_and(|value| value.decl.kind.is_variable())
+            }
+            _ => false,
+        };
+        let message = match arguments {
+            _ if !self.may_accumulate => "`incidence` belongs in an `observe` line, and not inside another `incidence`",
+            [flow] if !is_level(flow) => {
+                self.may_accumulate = false;
+                self.expr(flow);
+                return self.may_accumulate = true;
+            }
+            _ => "`incidence` takes one flow, or a formula of flows",
+        };
+        self.errors.push(Diagnostic::error(message).at(name.span));
     }
 
     fn is_known(&self, name: &Name) -> bool {

@@ -65,9 +65,24 @@ impl Sources {
     }
 }
 
+/// One column of a table, over times that rise. It has at least one row, and no missing value.
+#[derive(Debug)]
+pub struct TimeSeries {
+    pub rows: Vec<(f64, f64)>,
+    /// The times were calendar dates.
+    pub is_dated: bool,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}
+
 /// The compiler's only way to reach files. An error is a reason in words, without the path.
 pub trait Loader {
     fn text(&mut self, path: &Path) -> Result<String, String>;
+
+    /// `unit` is the text of the spec's `time` line, which says what dates mean. An error is a whole message.
+    fn series(&mut self, path: &Path, _column: &str, _unit: Option<&str>) -> Result<TimeSeries, String> {
+        Err(format!("cannot read {}: there are no tables here", path.display()))
+    }
 
     /// A name that is the same for every path to one file, so that a circle of files is seen.
     fn identity(&mut self, path: &Path) -> PathBuf {

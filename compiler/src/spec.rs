@@ -38,6 +38,7 @@ impl Spec {
 
         let decls = reader.parse(&path.display().to_string(), text);
         let base = reader.declarations(path, &decls);
+        let notes = base.as_ref().map_or(Vec::new(), |base| reader.read_inputs(base));
         let Reader { sources, mut errors, .. } = reader;
         let Some(base) = base else { return Err(Report::new(&sources, errors)) };
         let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
@@ -45,7 +46,7 @@ impl Spec {
             name: header(&decls).map_or_else(stem, |header| header.name.text.clone()),
             description: header(&decls).and_then(|header| header.description.clone()),
             path: path.to_owned(),
-            warnings: if errors.is_empty() { unused_parameters(&base) } else { Vec::new() },
+            warnings: if errors.is_empty() { [unused_parameters(&base), notes].concat() } else { Vec::new() },
             sources,
             prelude,
             base,
@@ -159,6 +160,25 @@ impl Reader<'_> {
         }
         merged.apply(decls, Layer::Extension, &self.sources, &mut self.errors);
         Some(merged)
+    }
+
+    /// Reads the series of the model and its variants, each from beside the file that names it. Gives the warnings.
+    fn read_inputs(&mut self, base: &Declarations) -> Vec<Diagnostic> {
+        let (decls, mut notes) = (base.to_decls(), Vec::new());
+        let unit = base.time.as_ref().and_then(|time| time.description.clone());
+        for expr in decls.iter().flat_map(Decl::expressions) {
+            let ExprKind::Input(input) = &expr.kind else { continue };
+            let spec = Path::new(&self.sources.get(expr.span.file).name);
+            let path = spec.parent().unwrap_or(Path::new("")).join(&input.file.text);
+            match self.loader.series(&path, &input.column.text, unit.as_deref()) {
+                Ok(series) => {
+                    notes.extend(series.notes.iter().map(|note| Diagnostic::warning(note).at(expr.span)));
+                    input.series.get_or_init(|| (series, unit.clone()));
+                }
+                Err(message) => self.errors.push(Diagnostic::error(message).at(expr.span)),
+            }
+        }
+        notes
     }
 }
 

@@ -5,6 +5,7 @@
 
 pub mod continuation;
 pub mod ensemble;
+pub mod fit;
 pub mod grid;
 pub mod integrate;
 pub mod lyapunov;

@@ -8,7 +8,9 @@ use modelc_compiler::{BASE, Diagnostic};
 use super::Session;
 use super::destination::{OutputArgs, PlotArgs};
 use crate::error::Result;
+use crate::fit::{Data, FitMethod, FitOptions, compare_fits};
 use crate::model::{Model, read_spec};
+use crate::options::TimeOptions;
 use crate::run::RunOptions;
 
 #[derive(Args)]
@@ -25,6 +27,18 @@ pub struct CompareArgs {
     #[arg(long, value_name = "NAME=EXPR")]
     set: Vec<String>,
 
+    /// Fit each model to these observations first, and rank the fits by AICc
+    #[arg(long, value_name = "FILE")]
+    data: Option<PathBuf>,
+
+    /// The parameters and starts to fit, in every model that has them [default: as for `fit`]
+    #[arg(long, value_name = "NAMES", requires = "data")]
+    free: Vec<String>,
+
+    /// How to search for the fits
+    #[arg(long, value_enum, default_value_t, requires = "data")]
+    method: FitMethod,
+
     #[command(flatten)]
     options: RunOptions,
 
@@ -37,7 +51,20 @@ pub struct CompareArgs {
 
 pub fn compare(args: &CompareArgs, session: &mut Session) -> Result<()> {
     let models = models(args, session)?;
-    session.present(&args.output, Some(&args.plot), || crate::compare(&models, &args.options))
+    args.data.iter().for_each(|path| session.disk.note(path));
+    let fitting = FitOptions {
+        free: args.free.clone(),
+        method: args.method,
+        time: TimeOptions { to: None, ..args.options.time },
+        solver: args.options.solver.clone(),
+        seed: session.seed,
+        threads: session.threads,
+        ..FitOptions::default()
+    };
+    session.present(&args.output, Some(&args.plot), || match &args.data {
+        Some(path) => compare_fits(&models, &Data::load(path)?, &fitting, &args.options),
+        None => crate::compare(&models, &args.options),
+    })
 }
 
 fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {

@@ -3,6 +3,7 @@
 mod compare;
 mod console;
 mod destination;
+mod fit;
 mod new;
 mod run;
 mod show;
@@ -62,6 +63,8 @@ enum Command {
     Compare(Box<compare::CompareArgs>),
     /// Measure a model at many values of its parameters or starts
     Sweep(Box<sweep::SweepArgs>),
+    /// Fit a model to data
+    Fit(Box<fit::FitArgs>),
     /// Find the Lyapunov exponents, and whether the motion is an equilibrium, a cycle, a torus or chaos
     Lyapunov(Box<Analysis<LyapunovOptions>>),
     /// Find the equilibria and their stability
@@ -122,6 +125,7 @@ struct Session {
     console: Console,
     disk: Disk,
     threads: Threads,
+    seed: u64,
 }
 
 impl Session {
@@ -164,7 +168,7 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let threads = cli.threads.map_or(Threads::All, |count| Threads::AtMost(count.into()));
     loop {
-        let mut session = Session { console: Console::new(), disk: Disk::default(), threads };
+        let mut session = Session { console: Console::new(), disk: Disk::default(), threads, seed: cli.seed };
         let outcome = match &cli.command {
             Command::New(args) => new::new(args, &session.console),
             Command::Check(args) => session.check(args),
@@ -172,6 +176,7 @@ pub fn main() -> ExitCode {
             Command::Run(args) => run::run(args, &mut session),
             Command::Compare(args) => compare::compare(args, &mut session),
             Command::Sweep(args) => sweep::sweep(args, &mut session),
+            Command::Fit(args) => fit::fit(args, &mut session),
             Command::Lyapunov(args) => session.analyse(args, Model::lyapunov),
             Command::Equilibria(args) => session.analyse(args, Model::equilibria),
             Command::R0(args) => session.analyse(args, Model::r0),

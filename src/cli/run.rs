@@ -37,8 +37,8 @@ pub struct RunArgs {
 }
 
 pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
-    let model = session.model(&args.model)?;
-    let simulation = Simulation::new(&model, &args.options)?;
+    let (model, options) = session.model(&args.model)?.prepared(&args.options)?;
+    let simulation = Simulation::new(&model, &options)?;
     let sketch = match &args.phase {
         Some(names) => phase_portrait(&model, &simulation, names)?,
         None => simulation.time_series(),

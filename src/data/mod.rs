@@ -5,6 +5,7 @@
 //! read in two ways is refused with a message, and whatever is skipped is told in a note.
 
 mod calendar;
+mod clock;
 mod convention;
 mod date;
 mod grid;
@@ -20,9 +21,7 @@ mod workbook;
 use std::ops::Range;
 use std::path::Path;
 
-pub use calendar::decimal_year;
 use convention::{Convention, Evidence};
-pub use date::parse_date;
 use grid::{Cell, Grid};
 use layout::Layout;
 use number::{Decimal, Shape, Written};

@@ -1,5 +1,7 @@
 use std::io::{Cursor, Write};
 
+use super::calendar::decimal_year;
+use super::date::parse_date;
 use super::*;
 
 /// 2020-03-14.

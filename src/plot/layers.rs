@@ -53,6 +53,14 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect) -> Vec<Item> {
             Layer::Regions { classes, xs, ys, cells } => {
                 items.push(Item::Image(Grid::new(area, scales, xs, ys).regions(classes.len(), cells)));
             }
+            Layer::Band { rows, .. } if rows.is_empty() => {}
+            Layer::Band { colour, rows } => {
+                let edges = rows.iter().map(|row| (row.0, row.1)).chain(rows.iter().rev().map(|row| (row.0, row.2)));
+                // What a log axis cannot show lies below it.
+                let within = |unit: f64| if unit.is_nan() { 0.0 } else { unit.clamp(0.0, 1.0) };
+                let outline = edges.map(|(x, y)| area.place((within(scales.0.unit(x)), within(scales.1.unit(y)))));
+                items.push(Item::Polygon(geometry::simplify(&outline.collect::<Vec<_>>()), style::pale(*colour)));
+            }
             Layer::Marks { .. } => {}
         }
     }

@@ -86,6 +86,8 @@ impl Axis {
 pub enum Layer {
     /// A curve, broken at every point that is not finite.
     Line { label: Option<String>, colour: usize, dashed: bool, points: Vec<(f64, f64)> },
+    /// A pale area between a lower and an upper edge, as `(x, low, high)` with `x` rising.
+    Band { colour: usize, rows: Vec<(f64, f64, f64)> },
     /// Dots, which shrink as they grow in number.
     Points { label: Option<String>, colour: usize, points: Vec<(f64, f64)> },
     /// Special points, each with a short label.

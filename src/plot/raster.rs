@@ -80,6 +80,7 @@ impl Painter {
             Item::Stroke(stroke) => stroke.lines.iter().for_each(|line| self.line(line, stroke)),
             Item::Dots(dots) => self.dots(dots),
             Item::Fill(area, colour) => self.fill(*area, *colour),
+            Item::Polygon(outline, colour) => self.polygon(outline, *colour),
             Item::Image(image) => self.image(image),
             Item::Text(text) => self.text(text),
             Item::Data(_, items) => items.iter().for_each(|item| self.item(item)),
@@ -126,6 +127,15 @@ impl Painter {
         let mut point = tiny_skia::Point::from_xy(x as f32, y as f32);
         self.transform.map_point(&mut point);
         (point.x, point.y)
+    }
+
+    fn polygon(&mut self, outline: &[Point], colour: Rgb) {
+        let mut builder = PathBuilder::new();
+        outline.iter().take(1).for_each(|&(x, y)| builder.move_to(x as f32, y as f32));
+        outline.iter().for_each(|&(x, y)| builder.line_to(x as f32, y as f32));
+        if let Some(path) = builder.finish() {
+            self.pixmap.fill_path(&path, &ink(colour), tiny_skia::FillRule::Winding, self.transform, None);
+        }
     }
 
     fn fill(&mut self, area: Rect, colour: Rgb) {

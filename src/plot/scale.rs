@@ -143,6 +143,7 @@ fn extent(panel: &Panel, axis: &Axis, other: &Axis, orient: fn(Point) -> Point) 
                 points.windows(2).for_each(|pair| add_segment(pair[0], pair[1]));
             }
             Layer::Points { points, .. } => points.iter().for_each(|&point| add_segment(point, point)),
+            Layer::Band { rows, .. } => rows.iter().for_each(|&(x, low, high)| add_segment((x, low), (x, high))),
             Layer::Marks { marks } => marks.iter().for_each(|&(x, y, _)| add_segment((x, y), (x, y))),
             Layer::Heat { xs, ys, .. } | Layer::Regions { xs, ys, .. } => {
                 let ((left, right), (bottom, top)) = (outer_edges(xs, panel.x.log), outer_edges(ys, panel.y.log));

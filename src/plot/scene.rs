@@ -22,6 +22,7 @@ pub enum Item {
     Stroke(Stroke),
     Dots(Dots),
     Fill(Rect, Rgb),
+    Polygon(Vec<Point>, Rgb),
     Image(Image),
     Text(Text),
     /// The data of one panel, free of text, which an SVG may hold as an image if it is too intricate.

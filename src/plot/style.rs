@@ -77,3 +77,8 @@ pub fn region(class: usize) -> Rgb {
 pub fn viridis(unit: f64) -> Rgb {
     colorous::VIRIDIS.eval_continuous(unit).into_array()
 }
+
+/// A series' colour, thinned with white.
+pub fn pale(colour: usize) -> Rgb {
+    series(colour).map(|part| u8::MAX - (u8::MAX - part) / 4)
+}

@@ -49,6 +49,11 @@ impl Writer {
             Item::Stroke(stroke) => self.stroke(stroke),
             Item::Dots(dots) => self.dots(dots),
             Item::Fill(area, colour) => writeln!(self.out, r#"<rect {} fill="{}"/>"#, Placed(*area), Hex(*colour)),
+            Item::Polygon(outline, colour) => {
+                write!(self.out, r#"<polygon fill="{}" points=""#, Hex(*colour))?;
+                outline.iter().try_for_each(|&point| write!(self.out, "{} ", Pair(point)))?;
+                writeln!(self.out, r#""/>"#)
+            }
             Item::Image(image) => self.image(image.area, &raster::indexed_png(image).expect("maps are never empty")),
             Item::Text(text) => self.text(text),
             Item::Data(area, items) => {
@@ -134,6 +139,7 @@ fn vertices(item: &Item) -> usize {
     match item {
         Item::Stroke(stroke) => stroke.lines.iter().map(Vec::len).sum(),
         Item::Dots(dots) => dots.centres.len(),
+        Item::Polygon(outline, _) => outline.len(),
         Item::Data(_, items) => items.iter().map(vertices).sum(),
         Item::Fill(..) | Item::Image(_) | Item::Text(_) => 0,
     }

@@ -5,6 +5,8 @@ mod bifurcations;
 mod command_line;
 mod events;
 mod failures;
+mod fits;
+mod inputs;
 mod papers;
 mod regimes;
 mod steady;

@@ -21,6 +21,7 @@ impl<'a> Lowerer<'a> {
         stacker::maybe_grow(128 << 10, 4 << 20, || match &expr.kind {
             ExprKind::Number(value) => self.graph.constant(*value),
             ExprKind::Reference(name, subscripts) => self.reference(name, subscripts, scope),
+            ExprKind::Input(input) => self.input(input, expr.span),
             ExprKind::Call(name, arguments) => self.call(name, arguments, scope),
             ExprKind::Unary(op, operand) => {
                 let operand = self.expr(operand, scope);
@@ -123,6 +124,7 @@ impl<'a> Lowerer<'a> {
     fn call(&mut self, name: &'a Name, arguments: &'a [Expr], scope: &mut Scope<'a>) -> Id {
         let arguments: Vec<Id> = arguments.iter().map(|argument| self.expr(argument, scope)).collect();
         match self.functions.find(name).filter(|callee| callee.arity().contains(&arguments.len())) {
+            None if self.functions.is_incidence(name) => self.incidence(arguments.first().copied()),
             None => Id::NAN,
             Some(Callee::Unary(op)) => self.graph.unary(op, arguments[0]),
             Some(Callee::Binary(op)) => arguments[1..].iter().fold(arguments[0], |a, &b| self.graph.binary(op, a, b)),

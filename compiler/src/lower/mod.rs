@@ -2,6 +2,7 @@
 //!
 //! Names have been checked by then, so anything unknown here becomes NaN without a second complaint.
 
+mod data;
 mod expr;
 mod index;
 mod verify;
@@ -43,6 +44,8 @@ pub fn lower(decls: &Declarations, functions: Functions, errors: &mut Vec<Diagno
     lowerer.rates();
     decls.events.values().for_each(|event| lowerer.event(event));
     decls.thresholds.values().for_each(|threshold| lowerer.threshold(threshold));
+    decls.observations.values().for_each(|observation| lowerer.observation(observation));
+    decls.constraints.iter().for_each(|(name, constraint)| lowerer.constraint(name, constraint));
     lowerer.time();
     let Lowerer { graph, mut model, places, .. } = lowerer;
     model.system.graph = graph;

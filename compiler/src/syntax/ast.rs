@@ -1,8 +1,8 @@
 //! The syntax tree: what was written, with nothing looked up yet.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::source::Span;
+use crate::source::{Span, TimeSeries};
 use crate::symbolic::{Binary, Unary};
 
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub enum Decl {
     Derivative(Arc<Assignment>),
     Event(Arc<Event>),
     Threshold(Arc<Threshold>),
+    Observation(Arc<Observation>),
+    Constraint(Arc<Constraint>),
     Variant(Arc<Variant>),
     Remove(Vec<Removal>),
     /// `p = EXPR`, in a patch.
@@ -80,6 +82,7 @@ pub enum Kind {
     Parameter,
     Let,
     Output,
+    Input,
     Flow,
 }
 
@@ -91,6 +94,7 @@ impl Kind {
             Kind::Parameter => "parameter",
             Kind::Let => "formula",
             Kind::Output => "output",
+            Kind::Input => "input",
             Kind::Flow => "flow",
         }
     }
@@ -170,6 +174,31 @@ pub struct Threshold {
 }
 
 #[derive(Debug)]
+pub struct Observation {
+    pub column: Name,
+    /// `None` for least squares.
+    pub distribution: Option<Name>,
+    pub arguments: Vec<Expr>,
+}
+
+#[derive(Debug)]
+pub struct Constraint {
+    pub name: Option<Name>,
+    pub condition: Expr,
+}
+
+/// `linear("file.csv", "column")`.
+#[derive(Debug)]
+pub struct Input {
+    /// Otherwise each value holds until the next.
+    pub is_linear: bool,
+    pub file: Name,
+    pub column: Name,
+    /// Set once the file has been read, with the time unit that its dates were put in.
+    pub series: OnceLock<(TimeSeries, Option<String>)>,
+}
+
+#[derive(Debug)]
 pub struct Variant {
     pub name: Name,
     pub extends: Option<Name>,
@@ -203,6 +232,7 @@ pub enum ExprKind {
     If(Vec<(Expr, Expr)>, Box<Expr>),
     Sum(Vec<Binder>, Box<Expr>),
     List(Vec<Expr>),
+    Input(Box<Input>),
 }
 
 impl Expr {
@@ -216,7 +246,7 @@ impl Expr {
 
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
-            ExprKind::Number(_) => Vec::new(),
+            ExprKind::Number(_) | ExprKind::Input(_) => Vec::new(),
             ExprKind::Reference(_, items) | ExprKind::Call(_, items) | ExprKind::List(items) => items.iter().collect(),
             ExprKind::Unary(_, operand) => vec![operand],
             ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect(),
@@ -271,6 +301,8 @@ impl Decl {
             Decl::Event(event) => {
                 event.trigger.expressions().into_iter().chain(event.assignments.iter().map(|a| &a.value)).collect()
             }
+            Decl::Observation(observation) => observation.arguments.iter().collect(),
+            Decl::Constraint(constraint) => vec![&constraint.condition],
             Decl::Variant(variant) => variant.body.iter().flat_map(Decl::expressions).collect(),
             Decl::Threshold(_)
             | Decl::Header(_)

@@ -178,6 +178,7 @@ impl Mistake<'_> {
                 Rule::kw_extends => "`extends`",
                 Rule::equals => "`=`",
                 Rule::colon => "`:`",
+                Rule::tilde => "`~`",
                 Rule::comma => "`,`",
                 Rule::dots => "`..`",
                 Rule::arrow => "`->`",
@@ -244,6 +245,9 @@ fn example(keyword: &str) -> Option<String> {
         "variant" => "variant mild { beta = 0.1 }",
         "remove" => "remove recovery",
         "threshold" => "threshold R0 of E, I by infection",
+        "observe" => "observe cases ~ poisson(incidence(infection))",
+        "constraint" => "constraint a + b <= 1",
+        "input" => "input rain = linear(\"weather.csv\", \"rain\")",
         _ => return None,
     };
     Some(format!("for example: `{example}`"))

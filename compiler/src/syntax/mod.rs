@@ -14,7 +14,7 @@ pub use parse::{parse_file, parse_setting};
 struct Grammar;
 
 /// The words that open a declaration.
-const KEYWORDS: [&str; 14] = [
+const KEYWORDS: [&str; 17] = [
     "model",
     "time",
     "index",
@@ -29,6 +29,9 @@ const KEYWORDS: [&str; 14] = [
     "variant",
     "remove",
     "threshold",
+    "observe",
+    "constraint",
+    "input",
 ];
 
 /// Any text as a name that the language allows, changed as little as possible.

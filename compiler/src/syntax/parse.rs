@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
                 let path = if has(Rule::kw_extends) { texts.pop() } else { None };
                 Decl::Header(Header {
                     name: promised(names.next()),
-                    extends: path.map(|path| Name { text: unquote(&path), span: b.span(&path) }),
+                    extends: path.map(|path| quoted(b, &path)),
                     variant: names.next(),
                     description: description.or(texts.first().map(unquote)),
                 })
@@ -147,6 +147,19 @@ impl<'a> Reader<'a> {
                 let lists = [promised(lists.next())?, promised(lists.next())?];
                 Decl::Threshold(Arc::new(Threshold { name: promised(names.next()), lists, description }))
             }
+            Rule::observe => {
+                let quoted = parts(pair, Rule::text).next().map(|text| quoted(b, &text));
+                let column = quoted.unwrap_or_else(|| promised(names.next()));
+                Decl::Observation(Arc::new(Observation {
+                    column,
+                    distribution: names.next(),
+                    arguments: exprs.collect(),
+                }))
+            }
+            Rule::constraint => {
+                Decl::Constraint(Arc::new(Constraint { name: names.next(), condition: promised(exprs.next()) }))
+            }
+            Rule::input => Decl::Value(Arc::new(value(b, pair, input(b, pair)?, description)?)),
             Rule::remove => Decl::Remove(parts(pair, Rule::removal).map(|item| removal(b, &item)).collect()),
             Rule::derivative => Decl::Derivative(Arc::new(assignment(b, pair)?)),
             Rule::assignment => Decl::Set(Arc::new(assignment(b, pair)?)),
@@ -182,6 +195,7 @@ fn value(b: Builder, pair: &Pair<Rule>, expr: Expr, description: Option<String>)
         Rule::kw_param => Kind::Parameter,
         Rule::kw_let => Kind::Let,
         Rule::kw_output => Kind::Output,
+        Rule::kw_input => Kind::Input,
         _ => Kind::Flow,
     };
     let mut sides = [Vec::new(), Vec::new()];
@@ -197,7 +211,23 @@ fn value(b: Builder, pair: &Pair<Rule>, expr: Expr, description: Option<String>)
         }
     }
     let bounds = parts(pair, Rule::bounds).next().map(|bounds| two(b, &bounds)).transpose()?;
-    Ok(Value { name: promised(b.names(pair).pop()), kind, binders: b.binders(pair)?, expr, bounds, sides, description })
+    Ok(Value { name: b.names(pair).swap_remove(0), kind, binders: b.binders(pair)?, expr, bounds, sides, description })
+}
+
+fn input(b: Builder, pair: &Pair<Rule>) -> Built<Expr> {
+    let shape = promised(b.names(pair).pop());
+    if !matches!(shape.text.as_str(), "linear" | "steps") {
+        let error = Diagnostic::error(format!("an input cannot be `{}`", shape.text));
+        return Err(error.label(shape.span, "write `linear` to join the rows, or `steps` to hold each until the next"));
+    }
+    let mut texts = parts(pair, Rule::text).map(|text| quoted(b, &text));
+    let (file, column) = (promised(texts.next()), promised(texts.next()));
+    let input = Input { is_linear: shape.text == "linear", file, column, series: Default::default() };
+    Ok(Expr { kind: ExprKind::Input(Box::new(input)), span: shape.span.to(b.span(pair)) })
+}
+
+fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
+    Name { text: unquote(pair), span: b.span(pair) }
 }
 
 fn assignment(b: Builder, pair: &Pair<Rule>) -> Built<Assignment> {

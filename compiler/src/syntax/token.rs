@@ -39,7 +39,7 @@ impl Token<'_> {
     pub fn is_operator(&self) -> bool {
         match self.class {
             Class::Word => RESERVED.contains(&self.text),
-            Class::Symbol => PAIRS.contains(&self.text) || "+-−–*×·⋅∗/^<>≤≥≠=@:,→".contains(self.text),
+            Class::Symbol => PAIRS.contains(&self.text) || "+-−–*×·⋅∗/^<>≤≥≠=@:,→~∼".contains(self.text),
             _ => false,
         }
     }

@@ -231,9 +231,10 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         let t = *t;
         self.block.set_params(lane, &state.params);
         self.has_new_params = true;
+        let fate = self.arrive(lane, t);
         // Fixed, so that the point's result does not depend on what the lane did before.
-        self.block.cells()[self.ports.unit][lane] = (state.probe.until() - t) / 64.0;
-        self.arrive(lane, t)
+        self.block.cells()[self.ports.unit][lane] = (self.lanes[lane].probe.until() - t) / 64.0;
+        fate
     }
 
     /// Deals with the events and the probe at a time at which the lane was to stop, with the state in `x`.

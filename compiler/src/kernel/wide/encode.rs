@@ -1,4 +1,4 @@
-//! The bytes of AVX2 and AVX-512 instructions on vectors of 64-bit numbers (Intel's manual, volume 2, chapter 2).
+//! The bytes of AVX2 and AVX-512 instructions on vectors of 64-bit numbers.
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Width {

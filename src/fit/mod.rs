@@ -1,0 +1,191 @@
+//! Fits a model to a table of data.
+
+mod estimates;
+mod figure;
+mod observed;
+mod ranking;
+mod report;
+mod save;
+mod slopes;
+
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+use modelc_compiler::system::Target;
+use modelc_compiler::{Diagnostic, Kind};
+use modelc_runtime::fit::{Axis, Breadth, NoFit, Problem, Search};
+
+pub use self::estimates::{Estimate, Fit};
+use self::observed::Observed;
+pub use self::ranking::compare_fits;
+use crate::data::Sheet;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
+use crate::run::RunOptions;
+
+/// A table of observations, with a column of times.
+pub struct Data {
+    sheet: Sheet,
+}
+
+impl Data {
+    /// Reads a CSV, TSV or xlsx file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Data> {
+        Ok(Data { sheet: Sheet::read(path.as_ref()).map_err(Error::input)? })
+    }
+
+    /// Reads the text of a CSV or TSV file.
+    pub fn parse(text: &str) -> Result<Data> {
+        Ok(Data { sheet: Sheet::from_bytes("the data", text.as_bytes()).map_err(Error::input)? })
+    }
+}
+
+/// What to fit, and how.
+#[derive(Args, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// The parameters and starts to fit [default: each parameter with a range that no variant or --set pins]
+    #[arg(long, value_name = "NAMES")]
+    pub free: Vec<String>,
+
+    /// How to search
+    #[arg(long, value_enum, default_value_t)]
+    pub method: FitMethod,
+
+    /// What to match
+    #[arg(long, value_enum, default_value_t)]
+    pub objective: Objective,
+
+    /// Use only the rows of this period
+    #[arg(long, value_name = "A:B", value_parser = interval, allow_hyphen_values = true)]
+    pub window: Option<(f64, f64)>,
+
+    /// Find the intervals by profile likelihood: slower, and right where the problem is far from linear
+    #[arg(long)]
+    pub profile: bool,
+
+    #[command(flatten)]
+    pub time: TimeOptions,
+
+    #[command(flatten)]
+    pub solver: SolverOptions,
+
+    #[arg(skip)]
+    pub seed: u64,
+
+    #[arg(skip)]
+    pub threads: Threads,
+}
+
+#[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FitMethod {
+    /// A short genetic search, then descent from many of its points
+    #[default]
+    Auto,
+    /// Levenberg-Marquardt descent from the spec's values
+    Lm,
+    /// A long genetic search, then descent from its best few
+    Ga,
+}
+
+#[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Objective {
+    /// The solution, to the data
+    #[default]
+    Trajectory,
+    /// The rates of change at the data's means, to the slopes of straight lines through the data
+    Slopes,
+}
+
+impl FitMethod {
+    fn breadth(self) -> Breadth {
+        let (generations, candidates) = match self {
+            FitMethod::Auto => (30, 24),
+            FitMethod::Lm => (0, 0),
+            FitMethod::Ga => (200, 8),
+        };
+        Breadth { generations, candidates }
+    }
+}
+
+impl Model {
+    /// Finds the values of the free parameters that fit the data best.
+    pub fn fit(&self, data: &Data, options: &FitOptions) -> Result<Fit> {
+        let (observed, free) = (Observed::new(self, &data.sheet, options)?, self.free(&options.free)?);
+        if free.is_empty() {
+            return Err(Error::input(format!("`{}` has no free parameter to fit", self.label()))
+                .help("give one a range, as in `param beta = 0.3 in [0, 2]`, or name it with --free"));
+        }
+        self.fit_observed(&observed, free, options)
+    }
+
+    fn free(&self, names: &[String]) -> Result<Vec<Target>> {
+        let ranged = self.checked().parameters.iter().enumerate().filter(|(_, p)| p.range.is_some() && !p.pinned);
+        if names.is_empty() { Ok(ranged.map(|(i, _)| Target::Param(i)).collect()) } else { self.named_targets(names) }
+    }
+
+    fn fit_observed(&self, observed: &Observed, free: Vec<Target>, options: &FitOptions) -> Result<Fit> {
+        if options.time.from.is_none() {
+            self.require_fixed_start(&free)?;
+        }
+        let axes = self.axes(&free, observed.from)?;
+        let design = observed.design(self, free, options.solver.settings()?);
+        let problem = Problem::new(match options.objective {
+            Objective::Trajectory => design,
+            Objective::Slopes => slopes::design(self, observed, design)?,
+        });
+        let search = Search {
+            problem: &problem,
+            axes: &axes,
+            seed: options.seed,
+            threads: options.threads.count(),
+            lanes: instruction_set()?,
+            go_on: &|share| self.check_progress(share).is_ok(),
+        };
+        let optimum = search.optimum(options.method.breadth()).map_err(|why| self.no_fit(why, observed, options))?;
+        let fit = Fit::new(self, observed, &search, &optimum, options)?;
+        self.check_progress(1.0).map(|()| fit)
+    }
+
+    fn axes(&self, free: &[Target], from: f64) -> Result<Vec<Axis>> {
+        let axis = |(&target, guess): (&Target, f64)| {
+            let symbol = self.checked().target(target);
+            let range = if let Target::Param(i) = target { self.checked().parameters[i].range } else { None };
+            let lowest = if symbol.kind == Kind::Compartment { 0.0 } else { f64::NEG_INFINITY };
+            let [low, high] = range.unwrap_or([lowest, f64::INFINITY]);
+            let axis = Some(Axis { low, high, guess: guess.clamp(low, high) }).filter(|axis| axis.guess.is_finite());
+            axis.ok_or_else(|| Error::input(format!("`{}` needs a finite value to begin a fit from", symbol.name)))
+        };
+        free.iter().zip(self.values_of(free, from)).map(axis).collect()
+    }
+
+    fn no_fit(&self, why: NoFit, observed: &Observed, options: &FitOptions) -> Error {
+        match why {
+            NoFit::Stopped => Error::interrupted(),
+            NoFit::Infeasible => {
+                let error = Diagnostic::error("no values were found within the ranges that meet every constraint");
+                self.report(vec![self.checked().constraints.iter().fold(error, |error, limit| error.at(limit.span))])
+                    .into()
+            }
+            NoFit::Undefined => {
+                let (time, solver) = (options.time.clone(), options.solver.clone());
+                let run =
+                    self.run(&RunOptions { times: observed.times.clone(), time, solver, ..RunOptions::default() });
+                let error = run.err().unwrap_or_else(|| {
+                    Error::plain(
+                        ErrorKind::Computation,
+                        "the data are impossible under the model, or a derivative is undefined",
+                    )
+                    .help("a count above zero needs a mean above zero; a median, an sd and a size must be above zero")
+                });
+                error.help(match options.method {
+                    FitMethod::Lm => "--method lm needs a start that works; leave it out to search the ranges",
+                    _ => "the fit failed at every point that it tried",
+                })
+            }
+        }
+    }
+}

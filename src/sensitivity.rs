@@ -1,0 +1,81 @@
+//! A model with the derivatives of its values as further values, which the usual run then reports.
+
+use modelc_compiler::system::Target;
+use modelc_compiler::{self as compiler, Kind, Parameter, Symbol};
+
+use crate::error::{Error, Result};
+use crate::model::{Model, split_names};
+use crate::run::RunOptions;
+
+impl Model {
+    /// The parameters and starts that some names stand for, each once.
+    pub(crate) fn named_targets(&self, names: &[String]) -> Result<Vec<Target>> {
+        let mut targets = indexmap::IndexSet::new();
+        for name in names.iter().flat_map(|names| split_names(names)) {
+            let symbols = self.find(name, "parameter or variable", Kind::is_settable)?;
+            targets.extend(self.targets(&symbols));
+        }
+        Ok(targets.into_iter().collect())
+    }
+
+    /// Their values in a run that begins at `from`.
+    pub(crate) fn values_of(&self, targets: &[Target], from: f64) -> Vec<f64> {
+        let (params, starts) = self.values_at(from);
+        let value = |target: &Target| match *target {
+            Target::Var(i) => starts[i],
+            Target::Param(i) => params[i],
+        };
+        targets.iter().map(value).collect()
+    }
+
+    /// The start of a run is not differentiated, so it must stay where it is.
+    pub(crate) fn require_fixed_start(&self, targets: &[Target]) -> Result<()> {
+        let model = self.checked();
+        let sources = model.system.sources(&Vec::from_iter(model.time.as_ref().map(|time| time.from)));
+        targets.iter().find(|target| sources.contains(target)).map_or(Ok(()), |&target| {
+            let error =
+                Error::input(format!("the start of the `time` line depends on `{}`", model.target(target).name));
+            Err(error.help("keep the start fixed, and let an event at that time seed the model"))
+        })
+    }
+
+    /// The model and the options that give a run its `--sensitivity` columns.
+    pub(crate) fn prepared(&self, options: &RunOptions) -> Result<(Model, RunOptions)> {
+        let targets = self.named_targets(&options.sensitivity)?;
+        if targets.is_empty() {
+            return Ok((self.clone(), options.clone()));
+        }
+        if options.time.from.is_none() {
+            self.require_fixed_start(&targets)?;
+        }
+        let (model, columns) = (self.checked(), self.select(&options.select)?);
+        let (system, start) = model.system.with_sensitivities(&targets).expect("giving values breaks no circle");
+        let directions = system.variation.clone().map_or(Vec::new(), |variation| variation.directions);
+        let mut varied = compiler::Model { system, ..model.clone() };
+        let mut select: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
+        for (direction, &target) in directions.iter().zip(&targets) {
+            let mut derivative = |of: &Symbol, kind: Kind| Symbol {
+                name: format!("d({})/d({})", of.name, model.target(target).name),
+                expr: direction.derivative(&mut varied.system.graph, &[of.expr])[0],
+                description: None,
+                kind,
+                span: of.span,
+            };
+            varied.variables.extend(model.variables.iter().map(|variable| derivative(variable, Kind::State)));
+            for column in &columns {
+                let symbol = derivative(column, Kind::Output);
+                select.push(symbol.name.clone());
+                varied.formulas.extend((!column.kind.is_variable()).then_some(symbol));
+            }
+        }
+        let added = varied.system.rates.iter().zip(&varied.variables).skip(model.variables.len());
+        varied.written.extend(added.map(|(&rate, variable)| Some((rate, variable.span))));
+        for i in model.parameters.len()..varied.system.params.len() {
+            let (name, expr) = ("a derivative".to_string(), varied.system.graph.param(i));
+            let symbol = Symbol { name, expr, kind: Kind::Parameter, ..model.target(targets[0]).clone() };
+            varied.parameters.push(Parameter { symbol, range: None, pinned: true });
+        }
+        let given = self.values_of(&targets, options.time.from.unwrap_or(self.declared_time().from));
+        Ok((self.derived(varied, start, given), RunOptions { select, sensitivity: Vec::new(), ..options.clone() }))
+    }
+}

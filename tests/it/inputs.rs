@@ -1,0 +1,50 @@
+//! Input series and sensitivities.
+
+use modelc::Model;
+
+use crate::command_line::Folder;
+use crate::{SOLVERS, assert_near, last, model, until};
+
+#[test]
+fn inputs_are_integrated_exactly_and_never_extrapolated() {
+    for (shape, whole, late) in [("linear", 18.5, 9.5), ("steps", 14.0, 8.0)] {
+        let folder = Folder::with(format!("input u = {shape}(\"u.csv\", \"rain\"); state x = 0; x' = u; output y = u"));
+        folder.write("u.csv", "t,Rain\n5,7\n0,1\n1,NA\n2,4\n4,4\n");
+        let model = Model::load(folder.path("m.nera")).unwrap();
+        for solver in SOLVERS {
+            let mut options = until(5.0, solver);
+            let run = model.run(&options).unwrap();
+            assert_near(last(&run, "x"), whole, 1e-10);
+            assert!(run.summary("y").unwrap().end == 7.0 && run.warnings().is_empty());
+            options.time.from = Some(3.0);
+            assert_near(last(&model.run(&options).unwrap(), "x"), late, 1e-10);
+        }
+        assert!(folder.output("show m.nera --format table").contains(&format!("{shape}(\"u.csv\", \"rain\")")));
+        folder.assert_refuses(&[
+            ("run m.nera --to 6", "u.csv covers 0 to 5"),
+            ("run m.nera --to 5 -o u.csv", "overwritten"),
+        ]);
+        folder.write("u.csv", "t,rain\n0,1\n0,2\n");
+        folder.assert_refuses(&[("run m.nera --to 0", "same time")]);
+    }
+}
+
+#[test]
+fn sensitivities_match_differences_through_starts_switches_and_events() {
+    for spec in [
+        "param q = p^2; compartment x = q; x' = -p * x",
+        "state x = 1; x' = if x < 2 * p then x else p",
+        "state x = 1; x' = -x; event dose at p every p { x = x + p }",
+        "param k = p; state x = 1; x' = k * x; event cull when x > 3 * p { x = x / 2; k = k / 2 }",
+    ] {
+        let model = model(&format!("param p = 1.1; output y = p * x^2; {spec}"));
+        for solver in SOLVERS {
+            let mut options = until(3.0, solver);
+            options.solver.rtol = Some(1e-11);
+            let end = |p: f64| last(&model.set([format!("p = {p}")]).unwrap().run(&options).unwrap(), "y");
+            let wanted = (end(1.1001) - end(1.0999)) / 2e-4;
+            options.sensitivity = vec!["p".into()];
+            assert_near(last(&model.run(&options).unwrap(), "d(y)/d(p)"), wanted, 1e-5);
+        }
+    }
+}
