@@ -75,10 +75,20 @@ pub struct Block<'a> {
 
 impl<'a> Block<'a> {
     pub fn new(stepper: &'a Stepper, set: InstructionSet) -> Self {
+        Self::assembled(stepper, set).unwrap_or_else(|| Self::with_code(stepper, set, None))
+    }
+
+    /// `None` unless the step can be machine code.
+    pub fn assembled(stepper: &'a Stepper, set: InstructionSet) -> Option<Self> {
+        let width = set.width()?;
+        let code =
+            stepper.wide[width as usize].get_or_init(|| WideCode::compile(&stepper.kernel.program, width)).clone()?;
+        Some(Self::with_code(stepper, set, Some(code)))
+    }
+
+    fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<WideCode>) -> Self {
         const LINE: usize = 64;
         let step = &stepper.kernel.program;
-
-        let code = set.width().and_then(|width| WideCode::compile(step, width));
         let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
         let start = [&stepper.memory()[..], &unrolled.added].concat();
         let memory = vec![0.0; start.len() * LANES + LINE];
@@ -105,9 +115,14 @@ impl<'a> Block<'a> {
     }
 
     pub fn run(&mut self) {
+        self.run_first(LANES);
+    }
+
+    /// As `run`, where only the first `lanes` lanes matter.
+    pub fn run_first(&mut self, lanes: usize) {
         self.execute(if self.code.is_some() { Part::OrderZero } else { Part::Step });
         if let Some(code) = &mut self.code {
-            code.run(self.memory[self.first..].as_chunks_mut().0);
+            code.run(self.memory[self.first..].as_chunks_mut().0, lanes);
         }
     }
 

@@ -4,10 +4,13 @@
 //! code. It has no branches, so that it runs on lanes as well; what is unusual shows in its outputs, and is the
 //! caller's to deal with.
 
+use std::sync::OnceLock;
+
 use super::series::{Recurrences, Series, TIME, UNIT};
 use super::series_plan::Planner;
 use super::tape::Tape;
 use super::tiered::{Engine, Kernel};
+use super::wide::WideCode;
 use super::{Cell, Machine, Program};
 use crate::symbolic::{Binary, Graph, Id, Unary};
 
@@ -87,6 +90,8 @@ pub struct Step {
 
 pub struct Stepper {
     pub(super) kernel: Kernel<Step>,
+    /// For each [`Width`](super::wide::Width).
+    pub(super) wide: [OnceLock<Option<WideCode>>; 2],
 }
 
 impl Stepper {
@@ -95,7 +100,7 @@ impl Stepper {
         assert!(order % 2 == 1 && order > 1);
         let ports = Ports::new(rates.len(), order);
         let recurrences = Planner::new(graph, rates.len(), order).solution(rates, ports.scratch as Cell + 5);
-        Self { kernel: Kernel::new(Step { recurrences, ports }, engine) }
+        Self { kernel: Kernel::new(Step { recurrences, ports }, engine), wide: Default::default() }
     }
 
     #[inline]

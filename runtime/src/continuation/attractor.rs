@@ -64,10 +64,9 @@ pub fn attracting_cycle(
 
     let (period, cycles) = (point.survey.sample.period.unwrap_or(0.0), &mut engine.system);
     let legs = cycles.shoot_all(&point.frame, &point.u).ok_or(NoCycle::Fails)?;
-    let ends = legs
-        .iter()
-        .zip(&point.frame.mesh)
-        .flat_map(|(leg, from)| leg.steps[..leg.steps.len() - 1].iter().map(move |t| from + t / period).chain([*from]));
+    let ends = legs.iter().zip(&point.frame.mesh).flat_map(|(leg, from)| {
+        leg.flight.steps[..leg.flight.steps.len() - 1].iter().map(move |t| from + t / period).chain([*from])
+    });
     let mut mesh: Vec<f64> = ends.chain([1.0]).collect();
     mesh.sort_by(f64::total_cmp);
     if mesh.len() <= MOST_FINE_SEGMENTS {
@@ -231,7 +230,9 @@ impl Engine<'_, Cycles<'_>> {
             let (node, period) = (point.frame.node(&point.u, 0).to_vec(), point.survey.sample.period?);
             let shooter = &mut self.system.shooter;
             let mut comes_back = |turns: &f64| {
-                let end = shooter.shoot(&chart, &node, period / turns, &[]).map(|leg| shooter.state(&chart, &leg.end));
+                let end = shooter
+                    .shoot(&chart, &[(&node, period / turns)], &[])
+                    .map(|legs| shooter.state(&chart, &legs[0].end));
                 let Sample { state, low, high, .. } = &point.survey.sample;
                 end.is_some_and(|end| {
                     (0..end.len())

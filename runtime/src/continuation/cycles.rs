@@ -5,7 +5,7 @@
 
 use super::critical::Condition;
 use super::engine::{Defining, Domain, Point, Survey, Watch, length_of};
-use super::orbit::{Leg, Shooter, multipliers, product};
+use super::orbit::{Leg, Shooter, extremes, multipliers, product};
 use super::{End, Kind, Sample};
 use crate::matrix::{Matrix, add_multiple, dot, largest, moved};
 use crate::steady::{Chart, Spectrum};
@@ -97,6 +97,7 @@ impl<'a> Cycles<'a> {
         let is_doubled = doublings > 0 && mesh.len() % 2 == 1 && mesh[mesh.len() / 2] == 0.5;
         let mut frame =
             Frame { chart, mesh, anchor: Vec::new(), guides: Vec::new(), first_period: period, doublings, is_doubled };
+        self.legs.clear();
         self.anchor(&mut frame, &u);
         (frame, u)
     }
@@ -111,9 +112,8 @@ impl<'a> Cycles<'a> {
     pub fn shoot_all(&mut self, frame: &Frame, u: &[f64]) -> Option<Vec<Leg>> {
         self.shooter.instance.set(&self.domain.values(u));
         let pushes = self.shooter.pushes(&frame.chart, &self.domain.widths());
-        (0..frame.segments())
-            .map(|k| self.shooter.shoot(&frame.chart, frame.node(u, k), frame.duration(u, k), &pushes))
-            .collect()
+        let segments: Vec<_> = (0..frame.segments()).map(|k| (frame.node(u, k), frame.duration(u, k))).collect();
+        self.shooter.shoot(&frame.chart, &segments, &pushes)
     }
 
     /// Each segment's share of the matrix whose eigenvalues the condition is about.
@@ -188,7 +188,7 @@ impl<'a> Cycles<'a> {
     /// A mesh that shares the solver's steps and the growth of disturbances evenly, unless the present one will do.
     fn better_mesh(frame: &Frame, legs: &[Leg], period: f64) -> Option<Vec<f64>> {
         let load = |(k, leg): (usize, &Leg)| {
-            (leg.steps.len() as f64 / STEPS_PER_SEGMENT)
+            (leg.flight.steps.len() as f64 / STEPS_PER_SEGMENT)
                 .max(frame.across(k, leg).largest().max(1.0).ln() / GROWTH_PER_SEGMENT)
         };
         let loads: Vec<f64> = legs.iter().enumerate().map(load).collect();
@@ -202,8 +202,8 @@ impl<'a> Cycles<'a> {
         }
         let (mut mesh, mut passed) = (vec![0.0], 0.0);
         for (k, (leg, load)) in legs.iter().zip(loads).enumerate() {
-            for (from, to) in [0.0].iter().chain(&leg.steps).zip(&leg.steps) {
-                let share = load / leg.steps.len() as f64;
+            for (from, to) in [0.0].iter().chain(&leg.flight.steps).zip(&leg.flight.steps) {
+                let share = load / leg.flight.steps.len() as f64;
                 while mesh.len() < count && total * mesh.len() as f64 / (count as f64) < passed + share {
                     let within = (total * mesh.len() as f64 / count as f64 - passed) / share;
                     mesh.push(frame.mesh[k] + (from + within * (to - from)) / period);
@@ -223,10 +223,13 @@ impl<'a> Cycles<'a> {
         self.shooter.instance.set(&self.domain.values(u));
         let pushes = self.shooter.pushes(&frame.chart, &self.domain.widths());
         let (mut nodes, mut slopes) = (Vec::new(), Vec::new());
-        for share in &mesh[..mesh.len() - 1] {
+        let locate = |share: &f64| {
             let k = frame.mesh.partition_point(|node| node <= share) - 1;
-            let duration = (share - frame.mesh[k]) * period;
-            let leg = self.shooter.shoot(&frame.chart, frame.node(u, k), duration, &pushes)?;
+            (k, (share - frame.mesh[k]) * period)
+        };
+        let places: Vec<(usize, f64)> = mesh[..mesh.len() - 1].iter().map(locate).collect();
+        let segments: Vec<_> = places.iter().map(|&(k, duration)| (frame.node(u, k), duration)).collect();
+        for (leg, (k, duration)) in self.shooter.shoot(&frame.chart, &segments, &pushes)?.into_iter().zip(places) {
             let mut slope =
                 moved(&leg.by_start.apply(frame.node(tangent, k)), duration * tangent[place], &leg.velocities[1]);
             self.domain
@@ -245,13 +248,10 @@ impl<'a> Cycles<'a> {
     }
 
     /// The multipliers and the extremes.
-    pub fn describe(&mut self, frame: &Frame, u: &[f64], legs: &[Leg]) -> Option<Sample> {
+    pub fn describe(&self, frame: &Frame, u: &[f64], legs: &[Leg]) -> Option<Sample> {
         let across: Vec<Matrix> = legs.iter().enumerate().map(|(k, leg)| frame.across(k, leg)).collect();
         let spectrum = multipliers(&across, &legs.iter().map(|leg| leg.invaders.clone()).collect::<Vec<_>>())?;
-        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); self.sizes.len()];
-        (0..legs.len())
-            .try_for_each(|k| self.shooter.widen(&mut ranges, &frame.chart, frame.node(u, k), frame.duration(u, k)))?;
-        let (low, high) = ranges.into_iter().unzip();
+        let (low, high) = extremes(legs, self.sizes.len());
         let (state, period) = (self.shooter.state(&frame.chart, frame.node(u, 0)), Some(u[frame.period_place()].exp()));
         Some(Sample { values: self.domain.values(u), state, low, high, period, spectrum })
     }
@@ -293,10 +293,7 @@ impl Defining for Cycles<'_> {
 
     fn survey(&mut self, frame: &Frame, u: &[f64]) -> Option<Survey> {
         self.shooter.instance.set(&self.domain.values(u));
-        let legs = std::mem::take(&mut self.legs);
-        let sample = self.describe(frame, u, &legs);
-        self.legs = legs;
-        let sample = sample?;
+        let sample = self.describe(frame, u, &self.legs)?;
         let (field, place, scales) = (self.shooter.instance.field, frame.period_place(), self.scales(frame, u));
         let compartments = || (0..sample.low.len()).filter(|&i| field.is_compartment(i) && !frame.chart.is_absent()[i]);
         let mut readings = self.readings(&sample.spectrum);

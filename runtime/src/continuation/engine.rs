@@ -16,6 +16,9 @@ const NEWTON_ITERATIONS: usize = 9;
 /// Newton's method ends with a correction this small, which leaves about its square.
 const CONVERGED: f64 = 2e-8;
 
+/// In an ordinary step this will do, once corrections shrink a hundredfold: only special points need every digit.
+const NEARLY_CONVERGED: f64 = 1e-6;
+
 /// The most that the tangent may turn in a step, in radians.
 const SHARPEST_TURN: f64 = 0.35;
 
@@ -164,7 +167,8 @@ impl<D: Defining> Engine<'_, D> {
                 return None;
             }
             add_multiple(&mut u, -1.0 / size.max(1.0), &unscaled(correction));
-            if size < CONVERGED {
+            let is_ordinary = most == NEWTON_ITERATIONS && iteration > 1 && size < 0.01 * last;
+            if size < if is_ordinary { NEARLY_CONVERGED } else { CONVERGED } {
                 residuals.fill(0.0);
                 residuals[u.len() - 1] = 1.0;
                 let tangent = normalised(&unscaled(lu.solve(&residuals)), scales);
@@ -189,7 +193,8 @@ impl<D: Defining> Engine<'_, D> {
                 break;
             }
             self.system.reframe(&mut base);
-            let Some(step) = self.step(base, &mut length) else { return (samples, End::Failed) };
+            let bend = previous.as_ref().filter(|last| last.end.u == base.u).map(Step::bend);
+            let Some(step) = self.step(base, bend, &mut length) else { return (samples, End::Failed) };
             // A pair of roots that the last step straddled shows only now, and comes before that step's end.
             let (late, marks) = self.marks(previous.as_ref(), &step);
             let held = if late.is_empty() { None } else { samples.pop() };
@@ -215,8 +220,13 @@ impl<D: Defining> Engine<'_, D> {
         (samples, End::TooLong)
     }
 
-    /// One step of about `length`, which it updates for the next.
-    fn step(&mut self, mut base: Point<D::Frame>, length: &mut f64) -> Option<Step<D::Frame>> {
+    /// One step of about `length`, which it updates for the next. `bend` saves Newton's method an iteration.
+    fn step(
+        &mut self,
+        mut base: Point<D::Frame>,
+        mut bend: Option<Vec<f64>>,
+        length: &mut f64,
+    ) -> Option<Step<D::Frame>> {
         let scales = self.system.scales(&base.frame, &base.u);
         base.tangent = normalised(&base.tangent, &scales);
         let free = base.u.len() - self.domain.moving.len()..base.u.len();
@@ -226,8 +236,9 @@ impl<D: Defining> Engine<'_, D> {
         let straightness = if free.len() == 1 { 5.0 * STRAIGHTNESS } else { STRAIGHTNESS };
         while *length > SHORTEST_STEP {
             let guess = moved(&base.u, *length, &base.tangent);
+            let better = bend.take().map_or_else(|| guess.clone(), |bend| moved(&guess, *length * *length, &bend));
             if let Some((end, iterations)) =
-                self.correct(&base.frame, guess.clone(), &base.tangent, &scales, NEWTON_ITERATIONS)
+                self.correct(&base.frame, better, &base.tangent, &scales, NEWTON_ITERATIONS)
             {
                 let turn = length_of(&moved(&end.tangent, -1.0, &base.tangent), &scales);
                 let stray =

@@ -23,6 +23,15 @@ pub(super) struct Step<F> {
     pub scales: Vec<f64>,
 }
 
+impl<F> Step<F> {
+    /// The coefficient of the length squared in the parabola through the step's ends, about the later one.
+    pub fn bend(&self) -> Vec<f64> {
+        let chord = moved(&self.base.u, -1.0, &self.end.u);
+        let length = length_of(&chord, &self.scales);
+        moved(&chord, length, &self.end.tangent).into_iter().map(|gap| gap / (length * length)).collect()
+    }
+}
+
 /// A point of a step, how far along it is, and the value there of the function in question.
 #[derive(Clone)]
 struct Probe<F> {

@@ -6,7 +6,7 @@
 use num_complex::Complex64;
 
 use crate::Settings;
-use crate::ensemble::Initial;
+use crate::ensemble::{Flight, Initial, Volley};
 use crate::integrate::Integrator;
 use crate::matrix::{Matrix, add_multiple, dot};
 use crate::poly::{self, CAPACITY};
@@ -21,9 +21,15 @@ const ORDER: usize = 13;
 /// A segment that needs more steps than this belongs to a wild trial point.
 const MOST_STEPS: usize = 20_000;
 
+/// Lanes that have failed this much more often than not are given up: the model is stiff.
+const MOST_MISSES: usize = 100;
+
 /// Passes round the ring in which multipliers of different size come apart, and the coupling that counts as none.
 const QR_PASSES: usize = 8;
 const DECOUPLED: f64 = 1e-11;
+
+/// Multipliers within this ratio of one another can be taken from one product.
+const ALIKE: f64 = 1e-4;
 
 type Begin<'a> = dyn FnMut(f64, &[f64], &mut Initial) + 'a;
 
@@ -31,8 +37,9 @@ type Begin<'a> = dyn FnMut(f64, &[f64], &mut Initial) + 'a;
 pub(super) struct Shooter<'a> {
     pub instance: Instance<'a>,
     integrator: Integrator<'a>,
-    /// Without the derivatives.
-    plain: Integrator<'a>,
+    volley: Option<Volley<'a>>,
+    /// How many more segments the lanes have left to the integrator than they have done.
+    misses: usize,
     begin: Box<Begin<'a>>,
     initial: Initial,
 }
@@ -48,8 +55,7 @@ pub(super) struct Leg {
     pub invaders: Matrix,
     /// The velocity at the start and at the end.
     pub velocities: [Vec<f64>; 2],
-    /// The times at which the solver's steps ended.
-    pub steps: Vec<f64>,
+    pub flight: Flight,
 }
 
 impl<'a> Shooter<'a> {
@@ -58,7 +64,8 @@ impl<'a> Shooter<'a> {
         let settings = Settings { rtol: RTOL, added_atol: RTOL, order: Some(ORDER), ..Settings::default() };
         let integrator = Integrator::new(&flow.dynamics, &settings);
         Self {
-            plain: Integrator::new(&field.dynamics, &Settings::default()),
+            volley: Volley::new(&flow.dynamics, &settings),
+            misses: 0,
             instance: field.at(values),
             integrator,
             begin: Box::new(flow.starter.evaluator()),
@@ -114,38 +121,48 @@ impl<'a> Shooter<'a> {
         pushes
     }
 
-    /// Widens each variable's range to take in a segment.
-    pub fn widen(&mut self, ranges: &mut [(f64, f64)], chart: &Chart, node: &[f64], duration: f64) -> Option<()> {
-        self.plain.begin(0.0, &self.state(chart, node), &self.instance.params).ok()?;
-        while let Some(piece) = self.plain.next_piece(duration).ok()? {
-            for (i, (low, high)) in ranges.iter_mut().enumerate() {
-                let c = &mut [0.0; CAPACITY][..piece.width];
-                piece.restricted(i, piece.from, piece.to, c);
-                let mut include = |value: f64| (*low, *high) = (low.min(value), high.max(value));
-                poly::turning_points(c, |u, _| include(poly::value(c, u)));
-                include(piece.end[i]);
-            }
+    /// One leg from each node for its duration.
+    pub fn shoot(&mut self, chart: &Chart, segments: &[(&[f64], f64)], pushes: &[Vec<f64>]) -> Option<Vec<Leg>> {
+        let owners = &self.instance.field.flow().owners;
+        let mut starts = Vec::new();
+        for &(node, duration) in segments {
+            let mut given = self.state(chart, node);
+            given.extend(owners.iter().map(|&k| self.instance.values[k]));
+            (self.begin)(0.0, &given, &mut self.initial);
+            starts.push((self.initial.x.clone(), duration));
         }
-        Some(())
+        let flights = match self.volley.as_mut().filter(|_| self.misses < MOST_MISSES) {
+            Some(volley) => volley.fly(&self.initial.params, &starts),
+            None => vec![None; starts.len()],
+        };
+        let leg = |(flight, (start, duration)): (Option<Flight>, &(Vec<f64>, f64))| {
+            self.misses = if flight.is_some() { self.misses.saturating_sub(1) } else { self.misses + 1 };
+            let flight = flight.or_else(|| self.fly_alone(start, *duration))?;
+            self.leg(chart, &start[..self.instance.field.size()], flight, pushes)
+        };
+        flights.into_iter().zip(&starts).map(leg).collect()
     }
 
-    pub fn shoot(&mut self, chart: &Chart, node: &[f64], duration: f64, pushes: &[Vec<f64>]) -> Option<Leg> {
-        let (x, owners) = (self.state(chart, node), &self.instance.field.flow().owners);
-        let n = x.len();
-        (self.begin)(
-            0.0,
-            &x.iter().copied().chain(owners.iter().map(|&k| self.instance.values[k])).collect::<Vec<_>>(),
-            &mut self.initial,
-        );
-        self.integrator.begin(0.0, &self.initial.x, &self.initial.params).ok()?;
-        let mut steps = Vec::new();
-        while let Some(piece) = self.integrator.next_piece(duration).ok().filter(|_| steps.len() < MOST_STEPS)? {
-            steps.push(piece.to);
+    fn fly_alone(&mut self, start: &[f64], duration: f64) -> Option<Flight> {
+        self.integrator.begin(0.0, start, &self.initial.params).ok()?;
+        let mut flight = Flight { width: CAPACITY, ..Flight::default() };
+        while let Some(piece) = self.integrator.next_piece(duration).ok().filter(|_| flight.steps.len() < MOST_STEPS)? {
+            flight.steps.push(piece.to);
+            for i in 0..self.instance.field.size() {
+                let mut c = [0.0; CAPACITY];
+                piece.restricted(i, piece.from, piece.to, &mut c);
+                flight.polynomials.extend(c);
+            }
         }
-        let all = self.integrator.state().to_vec();
+        flight.end = self.integrator.state().to_vec();
+        Some(flight)
+    }
+
+    fn leg(&mut self, chart: &Chart, x: &[f64], flight: Flight, pushes: &[Vec<f64>]) -> Option<Leg> {
+        let (n, all, owners) = (x.len(), &flight.end, &self.instance.field.flow().owners);
         let (end, whole) = (&all[..n], Matrix::from_fn(n, n, |i, j| all[n * (1 + j) + i]));
         let (before, after, own) =
-            (self.stretches(chart, &x), self.stretches(chart, end), chart.reduce(&whole, &chart.own));
+            (self.stretches(chart, x), self.stretches(chart, end), chart.reduce(&whole, &chart.own));
         let mut by_values = Matrix::zeros(own.rows, pushes.len());
         for (k, push) in pushes.iter().enumerate() {
             let mut change = whole.apply(push);
@@ -163,11 +180,32 @@ impl<'a> Shooter<'a> {
             by_start: Matrix::from_fn(own.rows, own.rows, |i, j| own[(i, j)] * before[j] / after[i]),
             by_values,
             invaders: chart.reduce(&whole, &chart.absent),
-            velocities: [self.velocity(chart, &x), self.velocity(chart, end)],
-            steps,
+            velocities: [self.velocity(chart, x), self.velocity(chart, end)],
+            flight,
         };
         (leg.by_start.is_finite() && leg.end.iter().all(|u| u.is_finite())).then_some(leg)
     }
+}
+
+/// The least and the greatest value of each of `size` variables on a ring.
+pub(super) fn extremes(legs: &[Leg], size: usize) -> (Vec<f64>, Vec<f64>) {
+    let (mut low, mut high) = (vec![f64::INFINITY; size], vec![f64::NEG_INFINITY; size]);
+    let all =
+        || legs.iter().flat_map(|leg| leg.flight.polynomials.chunks_exact(leg.flight.width).zip((0..size).cycle()));
+    for (c, i) in all() {
+        (low[i], high[i]) = (low[i].min(c[0]), high[i].max(c[0]));
+    }
+    // Few steps can reach past the ends of all the others.
+    for (c, i) in all() {
+        let (least, most) = poly::bounds(c);
+        if least < low[i] || most > high[i] {
+            poly::turning_points(c, |u, _| {
+                let value = poly::value(c, u);
+                (low[i], high[i]) = (low[i].min(value), high[i].max(value));
+            });
+        }
+    }
+    (low, high)
 }
 
 impl Leg {
@@ -206,30 +244,41 @@ pub(super) fn multipliers(across: &[Matrix], invaders: &[Matrix]) -> Option<Spec
 /// noise, so orthogonal iteration first parts them into groups of like size (Lust 2001).
 fn product_eigenvalues(ring: &[Matrix]) -> Option<Vec<Complex64>> {
     let plain = product(ring).eigenvalues()?;
-    let size = |pick: fn(f64, f64) -> f64| plain.iter().map(|z| z.norm()).fold(1.0, pick);
-    if size(f64::min) > 1e-4 * size(f64::max) || plain.len() < 2 {
+    let are_alike = |values: &[Complex64], with: f64| {
+        let size = |pick: fn(f64, f64) -> f64| values.iter().map(|z| z.norm()).fold(with, pick);
+        values.len() < 2 || size(f64::min) > ALIKE * size(f64::max)
+    };
+    if are_alike(&plain, 1.0) {
         return Some(plain);
     }
     let n = plain.len();
     // A basis that favours no variable, since the matrices may be triangular.
     let mut basis = Matrix::from_fn(n, n, |i, j| f64::from(i == j) + 0.3 * ((1 + i + n * j) as f64).sin()).qr().0;
-    let (mut turn, mut triangles) = (Matrix::default(), Vec::new());
-    for _ in 0..QR_PASSES {
-        let first = basis.clone();
-        triangles.clear();
+    let mut groups = Vec::new();
+    for pass in 0..QR_PASSES {
+        let (first, mut triangles) = (basis.transposed(), Vec::new());
         for matrix in ring {
             let (q, r) = matrix.times(&basis).qr();
             basis = q;
             triangles.push(r);
         }
-        turn = first.transposed().times(&basis);
-    }
-    let is_cut = |&k: &usize| (k..n).all(|i| (0..k).all(|j| turn[(i, j)].abs() < DECOUPLED));
-    let cuts: Vec<usize> = (0..=n).filter(is_cut).collect();
-    let group = |cut: &[usize]| {
-        let members: Vec<usize> = (cut[0]..cut[1]).collect();
-        product(&triangles.iter().chain([&turn]).map(|matrix| matrix.select(&members, &members)).collect::<Vec<_>>())
+        let turn = first.times(&basis);
+        let is_cut = |&k: &usize| (k..n).all(|i| (0..k).all(|j| turn[(i, j)].abs() < DECOUPLED));
+        let cuts: Vec<usize> = (0..=n).filter(is_cut).collect();
+        if cuts.len() == 2 && pass + 1 < QR_PASSES {
+            continue;
+        }
+        let group = |cut: &[usize]| {
+            let members: Vec<usize> = (cut[0]..cut[1]).collect();
+            product(
+                &triangles.iter().chain([&turn]).map(|matrix| matrix.select(&members, &members)).collect::<Vec<_>>(),
+            )
             .eigenvalues()
-    };
-    Some(cuts.windows(2).map(group).collect::<Option<Vec<_>>>()?.concat())
+        };
+        groups = cuts.windows(2).map(group).collect::<Option<Vec<_>>>()?;
+        if groups.iter().all(|group| are_alike(group, f64::NAN)) {
+            break;
+        }
+    }
+    Some(groups.concat())
 }

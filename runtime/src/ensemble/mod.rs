@@ -5,6 +5,7 @@
 mod lanes;
 mod queue;
 mod single;
+mod volley;
 
 use std::ops::Range;
 
@@ -14,6 +15,7 @@ use modelc_compiler::system::Start;
 use self::lanes::LaneRunner;
 use self::queue::{Batches, Feed};
 pub use self::single::follow;
+pub(crate) use self::volley::{Flight, Volley};
 use crate::integrate::{Failure, Integrator, Piece};
 use crate::{Dynamics, Settings};
 

@@ -9,6 +9,8 @@ mod allocate;
 mod encode;
 mod record;
 
+use std::sync::Arc;
+
 use memmap2::{Mmap, MmapMut};
 
 pub use self::encode::Width;
@@ -25,8 +27,10 @@ const LARGEST: usize = 40_000;
 #[repr(align(64))]
 struct Slot(#[expect(dead_code, reason = "the machine code reads it")] [u64; 8]);
 
+/// Clones share the code.
+#[derive(Clone)]
 pub struct WideCode {
-    code: Mmap,
+    code: Arc<Mmap>,
     /// The constants, and then the values that do not fit the registers.
     scratch: Vec<Slot>,
     cells: usize,
@@ -45,10 +49,16 @@ impl WideCode {
         code.copy_from_slice(&bytes);
         let mut scratch: Vec<Slot> = recording.constants.iter().map(|&bits| Slot([bits; 8])).collect();
         scratch.resize(slots, Slot([0; 8]));
-        Some(Self { code: code.make_exec().ok()?, scratch, cells: step.tape().cells, lanes_per_call: width.lanes() })
+        Some(Self {
+            code: Arc::new(code.make_exec().ok()?),
+            scratch,
+            cells: step.tape().cells,
+            lanes_per_call: width.lanes(),
+        })
     }
 
-    pub fn run(&mut self, cells: &mut [Lanes]) {
+    /// Works on at least the first `lanes` lanes.
+    pub fn run(&mut self, cells: &mut [Lanes], lanes: usize) {
         #[cfg(target_arch = "x86_64")]
         type Entry = unsafe extern "sysv64" fn(*mut f64, *mut Slot);
         #[cfg(not(target_arch = "x86_64"))]
@@ -57,7 +67,7 @@ impl WideCode {
         assert!(cells.len() >= self.cells);
         // SAFETY: `assemble` wrote a function of this type, in instructions that `compile` found the processor to have.
         let entry = unsafe { std::mem::transmute::<*const u8, Entry>(self.code.as_ptr()) };
-        for first in (0..LANES).step_by(self.lanes_per_call) {
+        for first in (0..lanes.min(LANES)).step_by(self.lanes_per_call) {
             // SAFETY: it touches `lanes_per_call` lanes of the cells just checked, and the slots that it asked for.
             unsafe { entry(cells.as_flattened_mut()[first..].as_mut_ptr(), self.scratch.as_mut_ptr()) }
         }
