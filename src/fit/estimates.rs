@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use modelc_compiler::diagnostic::list;
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::fit::{Optimum, Search, Uncertainty};
+use modelc_runtime::fit::{Axis, Optimum, Search, Uncertainty};
 use serde::Serialize;
 
 use super::observed::{Columns, Observed};
@@ -147,6 +147,13 @@ impl Fit {
             ),
             (is_overdrawn, "a compartment goes below zero at the fitted values"),
             (
+                has_noise
+                    && misfit.is_least_squares()
+                    && uncertainty.quantile.is_finite()
+                    && observed.is_met(misfit.sse),
+                "the model passes through every observation, so the standard errors show only rounding, and no real noise",
+            ),
+            (
                 has_noise && uncertainty.quantile.is_nan(),
                 "there are no more observations than parameters, so there are no standard errors",
             ),
@@ -161,6 +168,7 @@ impl Fit {
             .rank_warning(&uncertainty)
             .into_iter()
             .chain(fit.bound_warnings(search, values))
+            .chain(fit.sign_warning(search))
             .chain(doubts)
             .collect();
         fit.context.warnings.diagnostics.extend(more);
@@ -188,6 +196,18 @@ impl Fit {
             .fold(Diagnostic::warning(message), Diagnostic::help);
         (uncertainty.rank < count)
             .then(|| warning.help("these values are one choice among many; fix some of them, or add data"))
+    }
+
+    /// Nothing keeps a rate with no range from going negative, where it mostly means nothing.
+    fn sign_warning(&self, search: &Search) -> Option<Diagnostic> {
+        let has_turned = |(_, axis): &(_, &Axis)| axis.guess > 0.0 && axis.low == f64::NEG_INFINITY;
+        let unbounded = self.params.iter().zip(search.axes).filter(has_turned).map(|(estimate, _)| estimate);
+        let names: Vec<&String> =
+            unbounded.filter(|(_, estimate)| estimate.value < 0.0).map(|(name, _)| name).collect();
+        (!names.is_empty()).then(|| {
+            Diagnostic::warning(format!("positive in the spec, but fitted below zero: {}", list(names)))
+                .help("if that makes no sense, give a range, as in `param k = 0.1 in [0, 1]`")
+        })
     }
 
     fn bound_warnings(&self, search: &Search, values: &[f64]) -> Vec<Diagnostic> {

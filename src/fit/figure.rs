@@ -43,13 +43,8 @@ pub fn of_trajectory(
         let label = if band.is_empty() { "fit" } else { "fit, with its 95% band" };
         let residual =
             |&(t, y): &(f64, f64)| (t, y - rows[times.partition_point(|&earlier| earlier < t)][column].value);
-        let residuals = Layer::Points { label: None, colour: DATA, points: points.iter().map(residual).collect() };
-        let zero = Layer::Line {
-            label: None,
-            colour: MODEL,
-            dashed: true,
-            points: vec![(times[0], 0.0), (times[times.len() - 1], 0.0)],
-        };
+        let residuals = data(points.iter().map(residual).collect());
+        let zero = line(label, MODEL, vec![(times[0], 0.0), (times[times.len() - 1], 0.0)]);
         let line = line(label, MODEL, curve().map(|(t, prediction)| (t, prediction.value)).collect());
         panels.push(panel(model, name, vec![Layer::Band { colour: MODEL, rows: band }, line, data(points)]));
         panels.push(panel(model, &format!("{name}: data less fit"), vec![zero, residuals]));

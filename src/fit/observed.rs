@@ -131,6 +131,11 @@ impl Observed {
             .map(|datum| (self.times[datum.moment], datum.value))
             .collect()
     }
+
+    /// Whether a sum of squares is no more than the solver's own error.
+    pub fn is_met(&self, sse: f64) -> bool {
+        sse <= 1e-18 * self.data.iter().map(|datum| datum.value * datum.value).sum::<f64>()
+    }
 }
 
 fn is_summed(model: &Model, observation: &Observation) -> bool {
