@@ -88,7 +88,7 @@ def fastest_width(prepare: Callable[[int], Callable[[], Array]]) -> int:
 def end_states() -> None:
     # Each side's tolerances are those that bring its achieved error near 1e-7.
     race_ends(Sweep(LMHQ, 0.005, 0.07, 200), [1e-8, 1e-9, 1e-10], [1e-8, 1e-9, 1e-10])
-    race_ends(Sweep(FOOD_WEB, 0.3, 0.8, 500), [1e-7, 1e-8, 1e-9], [1e-11, 1e-13, 1e-15])
+    race_ends(Sweep(FOOD_WEB, 0.3, 0.8, 500), [1e-9, 1e-10, 1e-11], [1e-13, 1e-14, 1e-15])
     race_ends(Sweep(SEIR, 0.15, 0.9, 730), [1e-3, 1e-4, 1e-5], [1e-4, 1e-5, 1e-6])
 
 

@@ -36,7 +36,7 @@ def best_time(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
 
 def modelc(arguments: str, **environment: str) -> bytes:
     command = [MODELC, *arguments.split()]
-    return subprocess.run(command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, check=True).stdout
+    return subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True, check=True).stdout
 
 
 def peak_megabytes(arguments: str) -> float:

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use modelc_compiler::{Loader, TimeSeries, limits};
+use modelc_compiler::{Loader, Text, TimeSeries};
 use tempfile::NamedTempFile;
 
 use crate::data::Sheet;
 use crate::error::{Error, Result};
+use crate::{import, limits};
 
 /// The file system, remembering what was asked of it.
 #[derive(Default)]
@@ -31,15 +32,15 @@ impl Disk {
         self.stamps.push((path.to_owned(), stamp(path)));
     }
 
-    pub fn read(&mut self, path: &Path) -> Result<String> {
+    pub fn read(&mut self, path: &Path) -> Result<Text> {
         self.text(path).map_err(|reason| Error::input(format!("cannot read {}: {reason}", path.display())))
     }
 }
 
 impl Loader for Disk {
-    fn text(&mut self, path: &Path) -> std::result::Result<String, String> {
+    fn text(&mut self, path: &Path) -> std::result::Result<Text, String> {
         self.note(path);
-        decode(&read_bytes(path, limits::FILE_BYTES)?)
+        import::translate(path, decode(&read_bytes(path, limits::FILE_BYTES)?)?)
     }
 
     fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> std::result::Result<TimeSeries, String> {

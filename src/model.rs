@@ -8,6 +8,7 @@ use modelc_compiler::system::Start;
 use modelc_compiler::{self as compiler, BASE, Diagnostic, Kind, Report, Spec, Symbol};
 use modelc_runtime::Dynamics;
 
+use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};
 use crate::files::Disk;
 use crate::output::printable;
@@ -30,17 +31,27 @@ struct Built {
     /// The values that `start` leaves open.
     given: Vec<f64>,
     dynamics: OnceLock<Dynamics>,
+    derivatives: Derivatives,
+}
+
+impl Built {
+    fn new(checked: compiler::Model, start: Start, given: Vec<f64>) -> Arc<Self> {
+        Arc::new(Self { checked, start, given, dynamics: OnceLock::new(), derivatives: Derivatives::default() })
+    }
 }
 
 impl Model {
-    /// Reads a spec and the files that it extends.
+    /// Reads a spec and the files that it extends, or an SBML or XPPAUT file.
     pub fn load(path: impl AsRef<Path>) -> Result<Model> {
         Self::new(read_spec(path.as_ref(), &mut Disk::default())?, BASE, &[])
     }
 
-    /// Reads a spec from text. Paths in it are relative to the current directory.
+    /// Reads a spec, or SBML, from text. Paths in it are relative to the current directory.
     pub fn parse(text: &str) -> Result<Model> {
-        Self::new(Arc::new(Spec::parse(Path::new("model"), text, &mut Disk::default())?), BASE, &[])
+        let path = Path::new("model");
+        let text = crate::import::translate(path, text.to_string())
+            .map_err(|why| Error::input(format!("cannot read the model: {why}")))?;
+        Self::new(Arc::new(Spec::parse(path, &text, &mut Disk::default())?), BASE, &[])
     }
 
     /// Another variant of the same spec, with any values that `set` has given.
@@ -88,7 +99,7 @@ impl Model {
     pub(crate) fn new(spec: Arc<Spec>, variant: &str, settings: &[String]) -> Result<Model> {
         let checked = spec.model(variant, settings)?;
         let start = Start::new(&checked.system, &[]).expect("the compiler refuses circular definitions");
-        let built = Arc::new(Built { checked, start, given: Vec::new(), dynamics: OnceLock::new() });
+        let built = Built::new(checked, start, Vec::new());
         Ok(Model { spec, settings: settings.to_vec(), built, progress: None })
     }
 
@@ -98,7 +109,7 @@ impl Model {
 
     /// The same spec with other equations, for one run.
     pub(crate) fn derived(&self, checked: compiler::Model, start: Start, given: Vec<f64>) -> Model {
-        Model { built: Arc::new(Built { checked, start, given, dynamics: OnceLock::new() }), ..self.clone() }
+        Model { built: Built::new(checked, start, given), ..self.clone() }
     }
 
     pub(crate) fn settings(&self) -> &[String] {
@@ -111,6 +122,10 @@ impl Model {
 
     pub(crate) fn dynamics(&self) -> &Dynamics {
         self.built.dynamics.get_or_init(|| Dynamics::new(self.checked().system.clone()))
+    }
+
+    pub(crate) fn derivatives(&self) -> &Derivatives {
+        &self.built.derivatives
     }
 
     /// The parameters, and the starts for a run that begins at `t`.

@@ -13,13 +13,11 @@ use serde::Serialize;
 
 use crate::curves::Curves;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::model::{Model, rendered};
 use crate::options::{SolverOptions, TimeOptions, interval, number};
 use crate::output::number::time;
 use crate::timeline::{Rows, Span};
-
-/// The most numbers that a result may hold in memory. CSV is streamed, and has no such limit.
-const MOST_VALUES: usize = 100_000_000;
 
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
 const PROGRESS_INTERVAL: usize = 1 << 14;
@@ -174,8 +172,9 @@ impl<'a> Simulation<'a> {
 
     /// Runs, keeping the rows and the summary.
     pub fn collect(&self, sketches: &mut [Sketch]) -> Result<Run> {
-        if self.rows.count().saturating_mul(self.columns.len() + 1) > MOST_VALUES {
-            let error = Error::input(format!("the result would pass the limit of {MOST_VALUES} values held in memory"));
+        if self.rows.count().saturating_mul(self.columns.len() + 1) > limits::VALUES {
+            let error =
+                Error::input(format!("the result would pass the limit of {} values held in memory", limits::VALUES));
             return Err(error.help("use a longer --step, --select fewer columns, or write CSV, which is streamed"));
         }
         let (mut t, mut columns) = (Vec::new(), vec![Vec::new(); self.columns.len()]);

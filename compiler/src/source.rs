@@ -65,8 +65,24 @@ impl Sources {
     }
 }
 
+/// A spec as a loader gives it.
+#[derive(Clone, Debug)]
+pub struct Text {
+    pub text: String,
+    /// The file is in another format, so these are not its own lines.
+    pub is_translated: bool,
+    /// What the user should know about the translation.
+    pub notes: Vec<String>,
+}
+
+impl From<String> for Text {
+    fn from(text: String) -> Self {
+        Self { text, is_translated: false, notes: Vec::new() }
+    }
+}
+
 /// One column of a table, over times that rise. It has at least one row, and no missing value.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct TimeSeries {
     pub rows: Vec<(f64, f64)>,
     /// The times were calendar dates.
@@ -77,7 +93,7 @@ pub struct TimeSeries {
 
 /// The compiler's only way to reach files. An error is a reason in words, without the path.
 pub trait Loader {
-    fn text(&mut self, path: &Path) -> Result<String, String>;
+    fn text(&mut self, path: &Path) -> Result<Text, String>;
 
     /// `unit` is the text of the spec's `time` line, which says what dates mean. An error is a whole message.
     fn series(&mut self, path: &Path, _column: &str, _unit: Option<&str>) -> Result<TimeSeries, String> {
@@ -92,8 +108,8 @@ pub trait Loader {
 
 /// Files held in memory, as pairs of path and text.
 impl Loader for &[(&str, &str)] {
-    fn text(&mut self, path: &Path) -> Result<String, String> {
+    fn text(&mut self, path: &Path) -> Result<Text, String> {
         let found = self.iter().find(|(name, _)| Path::new(name) == path);
-        found.map(|(_, text)| text.to_string()).ok_or_else(|| "no such file".to_string())
+        found.map(|(_, text)| text.to_string().into()).ok_or_else(|| "no such file".to_string())
     }
 }

@@ -10,7 +10,7 @@ use crate::lower::lower;
 use crate::model::Model;
 use crate::patch::{Declarations, Layer};
 use crate::resolve::{Functions, check_names};
-use crate::source::{Loader, Sources};
+use crate::source::{Loader, Sources, Text};
 use crate::syntax::ast::{Decl, ExprKind, Header, Kind};
 use crate::syntax::{parse_file, parse_setting};
 
@@ -30,23 +30,26 @@ pub struct Spec {
 
 impl Spec {
     /// Reads `text` as the file at `path`. The loader is asked only for the files that it names.
-    pub fn parse(path: &Path, text: &str, loader: &mut dyn Loader) -> Result<Spec, Report> {
-        let mut reader = Reader { loader, sources: Sources::default(), errors: Vec::new(), open: Vec::new() };
+    pub fn parse(path: &Path, text: &Text, loader: &mut dyn Loader) -> Result<Spec, Report> {
+        let mut reader =
+            Reader { loader, sources: Sources::default(), errors: Vec::new(), notes: Vec::new(), open: Vec::new() };
         let mut prelude = Declarations::default();
         let builtin = reader.parse("prelude", include_str!("prelude.nera"));
         prelude.apply(&builtin, Layer::Root, &reader.sources, &mut reader.errors);
 
-        let decls = reader.parse(&path.display().to_string(), text);
+        let decls = reader.parse_loaded(path, text);
         let base = reader.declarations(path, &decls);
-        let notes = base.as_ref().map_or(Vec::new(), |base| reader.read_inputs(base));
-        let Reader { sources, mut errors, .. } = reader;
+        base.iter().for_each(|base| reader.read_inputs(base));
+        let Reader { sources, mut errors, mut notes, .. } = reader;
+        // The user did not write a translation, and cannot tidy it.
+        notes.extend(base.iter().filter(|_| !text.is_translated).flat_map(unused_parameters));
         let Some(base) = base else { return Err(Report::new(&sources, errors)) };
         let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let spec = Spec {
             name: header(&decls).map_or_else(stem, |header| header.name.text.clone()),
             description: header(&decls).and_then(|header| header.description.clone()),
             path: path.to_owned(),
-            warnings: if errors.is_empty() { [unused_parameters(&base), notes].concat() } else { Vec::new() },
+            warnings: if errors.is_empty() { notes } else { Vec::new() },
             sources,
             prelude,
             base,
@@ -118,11 +121,17 @@ struct Reader<'a> {
     loader: &'a mut dyn Loader,
     sources: Sources,
     errors: Vec<Diagnostic>,
+    notes: Vec<Diagnostic>,
     /// The files that led to the one being read.
     open: Vec<PathBuf>,
 }
 
 impl Reader<'_> {
+    fn parse_loaded(&mut self, path: &Path, Text { text, is_translated, notes }: &Text) -> Vec<Decl> {
+        self.notes.extend(notes.iter().map(Diagnostic::warning));
+        self.parse(&format!("{}{}", path.display(), if *is_translated { ", as imported" } else { "" }), text)
+    }
+
     fn parse(&mut self, name: &str, text: &str) -> Vec<Decl> {
         if text.len() > limits::FILE_BYTES {
             let limit = limits::FILE_BYTES >> 20;
@@ -153,7 +162,7 @@ impl Reader<'_> {
             self.loader.text(&parent_path).map_err(|reason| format!("cannot read {shown}: {reason}"))
         };
         let text = text.map_err(|message| self.errors.push(Diagnostic::error(message).at(parent.span))).ok()?;
-        let parent_decls = self.parse(&shown, &text);
+        let parent_decls = self.parse_loaded(&parent_path, &text);
         let mut merged = self.declarations(&parent_path, &parent_decls)?;
         if let Some(variant) = &header.variant {
             merged.apply_variant(&variant.text, Some(variant.span), &self.sources, &mut self.errors);
@@ -162,9 +171,9 @@ impl Reader<'_> {
         Some(merged)
     }
 
-    /// Reads the series of the model and its variants, each from beside the file that names it. Gives the warnings.
-    fn read_inputs(&mut self, base: &Declarations) -> Vec<Diagnostic> {
-        let (decls, mut notes) = (base.to_decls(), Vec::new());
+    /// Reads the series of the model and its variants, each from beside the file that names it.
+    fn read_inputs(&mut self, base: &Declarations) {
+        let decls = base.to_decls();
         let unit = base.time.as_ref().and_then(|time| time.description.clone());
         for expr in decls.iter().flat_map(Decl::expressions) {
             let ExprKind::Input(input) = &expr.kind else { continue };
@@ -172,13 +181,12 @@ impl Reader<'_> {
             let path = spec.parent().unwrap_or(Path::new("")).join(&input.file.text);
             match self.loader.series(&path, &input.column.text, unit.as_deref()) {
                 Ok(series) => {
-                    notes.extend(series.notes.iter().map(|note| Diagnostic::warning(note).at(expr.span)));
+                    self.notes.extend(series.notes.iter().map(|note| Diagnostic::warning(note).at(expr.span)));
                     input.series.get_or_init(|| (series, unit.clone()));
                 }
                 Err(message) => self.errors.push(Diagnostic::error(message).at(expr.span)),
             }
         }
-        notes
     }
 }
 

@@ -3,6 +3,7 @@
 mod compare;
 mod console;
 mod destination;
+mod exchange;
 mod fit;
 mod new;
 mod run;
@@ -75,6 +76,10 @@ enum Command {
     Cycle(Box<Analysis<SteadyOptions>>),
     /// Draw the bifurcation diagram over one parameter or two
     Bifurcate(Box<BifurcateArgs>),
+    /// Turn an SBML or XPPAUT file into a spec
+    Import(exchange::ImportArgs),
+    /// Write a model as SBML, Rust, LaTeX or a flow diagram
+    Export(exchange::ExportArgs),
 }
 
 #[derive(Args)]
@@ -86,7 +91,7 @@ struct CheckArgs {
 /// Which model to work on.
 #[derive(Args)]
 struct ModelArgs {
-    /// The model's file
+    /// The model: a spec, or an SBML or XPPAUT file
     spec: PathBuf,
 
     /// Apply one of the spec's variants
@@ -182,6 +187,8 @@ pub fn main() -> ExitCode {
             Command::R0(args) => session.analyse(args, Model::r0),
             Command::Cycle(args) => session.analyse(args, Model::cycle),
             Command::Bifurcate(args) => session.bifurcate(args),
+            Command::Import(args) => exchange::import(args, &mut session),
+            Command::Export(args) => exchange::export(args, &mut session),
         };
         session.console.finish(outcome.as_ref().err());
         let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use modelc_compiler::{BASE, to_name};
 
 use super::Fit;
+use crate::import::quoted;
 use crate::output::number::{rough, significant};
 use crate::output::printable;
 
@@ -20,11 +21,11 @@ impl Fit {
             variant => format!(" variant {variant}"),
         };
         let mut text = format!(
-            "# Fitted by {} to {}, with SSE {}.\nmodel {name} extends \"{}\"{variant}\n\n",
+            "# Fitted by {} to {}, with SSE {}.\nmodel {name} extends {}{variant}\n\n",
             context.criterion,
             printable(&context.file),
             rough(self.sse),
-            parent.replace('\\', "\\\\").replace('"', "\\\""),
+            quoted(&parent),
         );
         // A spec sets each name once, so only the last setting of it is kept.
         let mut lines: IndexMap<String, &str> = IndexMap::new();

@@ -135,3 +135,11 @@ fn a_later_start_names_the_events_that_it_skips() {
     assert_eq!(last(&run, "x"), 6.0);
     assert!(matches!(&run.warnings()[..], [only] if only.contains("skips the earlier event `early`")));
 }
+
+#[test]
+fn firings_that_reach_a_limit_let_the_solution_go_on_but_a_clamp_is_an_error() {
+    // Each firing halves the gap between `x` and 1, and at t = 1 none is left.
+    assert_ends(&[("state x = 2; state y = 1; x' = -1; y' = 1; event e when y > x { y = 1 }", 3.0, -1.0)], 1e-9);
+    let clamp = super::model("state x = 1; x' = -1; event e when x < 0 { x = 0 }");
+    assert!(clamp.run(&super::until(2.0, modelc::Solver::Auto)).is_err());
+}

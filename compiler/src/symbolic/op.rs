@@ -12,6 +12,7 @@ pub enum Unary {
     Sign,
     Floor,
     Ceil,
+    Factorial,
     Sqrt,
     Exp,
     Log,
@@ -32,11 +33,12 @@ pub enum Unary {
 
 impl Unary {
     /// The operators that are written as calls, with their names.
-    pub const FUNCTIONS: [(&str, Unary); 20] = [
+    pub const FUNCTIONS: [(&str, Unary); 21] = [
         ("abs", Self::Abs),
         ("sign", Self::Sign),
         ("floor", Self::Floor),
         ("ceil", Self::Ceil),
+        ("factorial", Self::Factorial),
         ("sqrt", Self::Sqrt),
         ("exp", Self::Exp),
         ("log", Self::Log),
@@ -68,6 +70,9 @@ impl Unary {
             Self::Sign => select(x, 1f64.copysign(x), 0.0),
             Self::Floor => x.floor(),
             Self::Ceil => x.ceil(),
+            // Of whole numbers alone, so it is flat wherever it is defined.
+            Self::Factorial if x >= 0.0 && x == x.floor() => (1..=x.min(171.0) as u32).map(f64::from).product(),
+            Self::Factorial => f64::NAN,
             Self::Sqrt => x.sqrt(),
             Self::Exp => x.exp(),
             Self::Log => x.ln(),
@@ -94,7 +99,7 @@ impl Unary {
         let one = Id::ONE;
         let (numerator, denominator) = match self {
             Self::Neg => return g.neg(one),
-            Self::Not | Self::Sign | Self::Floor | Self::Ceil => return Id::ZERO,
+            Self::Not | Self::Sign | Self::Floor | Self::Ceil | Self::Factorial => return Id::ZERO,
             Self::Abs => return g.unary(Self::Sign, x),
             Self::Exp => return y,
             Self::Sin => return g.unary(Self::Cos, x),

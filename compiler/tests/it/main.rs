@@ -12,7 +12,7 @@ use modelc_compiler::system::Start;
 use modelc_compiler::{BASE, Model, Report, Spec};
 
 fn spec_among(text: &str, mut files: &[(&str, &str)]) -> Result<Spec, Report> {
-    Spec::parse(Path::new("model.nera"), text, &mut files)
+    Spec::parse(Path::new("model.nera"), &text.to_string().into(), &mut files)
 }
 
 fn model(text: &str) -> Model {

@@ -62,7 +62,8 @@ pub fn dual(g: &Graph, id: Id, by: Node, at: (f64, &[f64], &[f64])) -> (f64, f64
             let (a, da) = of(a);
             let step = 1e-4 * a.abs().max(1e-2);
             let spread = |h: f64| (op.apply(a + h) - op.apply(a - h)) / (2.0 * h);
-            let is_flat = da == 0.0 || matches!(op, Unary::Floor | Unary::Ceil | Unary::Sign | Unary::Not);
+            let is_flat =
+                da == 0.0 || matches!(op, Unary::Floor | Unary::Ceil | Unary::Factorial | Unary::Sign | Unary::Not);
             if is_flat { 0.0 } else { da * (4.0 * spread(step / 2.0) - spread(step)) / 3.0 }
         }
         Node::Binary(op, a, b) => {

@@ -1,11 +1,13 @@
 //! Which events are due, and their firing.
 
-use modelc_compiler::system::Target;
+use modelc_compiler::system::{Target, Trigger};
 
 use super::outcome::Cause;
 use crate::dynamics::{Dynamics, EventKernels};
 use crate::grid::{Ladder, slack};
+use crate::matrix::moved;
 use crate::params::{Bound, Params};
+use crate::solver::Context;
 
 pub(crate) struct Events<'a> {
     dynamics: &'a Dynamics,
@@ -97,6 +99,23 @@ impl<'a> Events<'a> {
         }
         Ok(&self.kernels.touched[event])
     }
+}
+
+/// Whether an event that keeps firing would, a moment later, no longer make its own condition false. Its firings have
+/// then come to their limit, and the solution goes on from there. `elapsed` gives the scale of time.
+pub(super) fn is_spent(cx: &mut Context, event: usize, t: f64, x: &[f64], elapsed: f64) -> bool {
+    const MOMENT: f64 = 1e-9;
+    let (system, h) = (cx.dynamics.system(), MOMENT * elapsed);
+    let (event, mut x, mut params) = (&system.events[event], moved(x, h, cx.rhs(t, x)), cx.model_params().to_vec());
+    let Trigger::When(condition) = event.trigger else { return false };
+    let (targets, values): (Vec<Target>, Vec<_>) = event.assignments.iter().copied().unzip();
+    for (target, value) in targets.into_iter().zip(system.graph.evaluate(&values, t + h, &x, &params)) {
+        match target {
+            Target::Var(i) => x[i] = value,
+            Target::Param(i) => params[i] = value,
+        }
+    }
+    system.graph.evaluate(&[condition], t + h, &x, &params)[0].abs() > 0.0
 }
 
 /// The first of the times `first + k * period` that is not before `now` and has not fired; `None` if they make

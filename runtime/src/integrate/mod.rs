@@ -26,6 +26,9 @@ use crate::solver::{Context, Settings, Solver, Stuck, Work, shortest_step};
 /// Events may trigger one another this many times at one instant, beyond firing once each.
 const LONGEST_CASCADE: usize = 1000;
 
+/// After this many firings at one instant, an event that changes nothing is looked into.
+const SPENT_AFTER: usize = 3;
+
 /// This many changes in a row, each within a few floats of the last, will never get anywhere.
 const LONGEST_PILE_UP: u32 = 500;
 const PILED: f64 = 256.0;
@@ -396,7 +399,10 @@ impl<'a> Integrator<'a> {
             let outer = timed.map(|(jumps, repeats)| jumps.reach_timed(&mut self.cx, event, repeats, t, &self.x));
             self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
             let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
-            if let Some(switches) = &mut self.switches {
+            let is_spent = events.fired_at(t) > SPENT_AFTER
+                && self.x == before
+                && events::is_spent(&mut self.cx, event, t, &self.x, t - self.start);
+            if let Some(switches) = self.switches.as_mut().filter(|_| !is_spent) {
                 switches.disturb(touched);
                 switches.refresh(&mut self.cx.params, t, &self.x);
             }

@@ -1,0 +1,76 @@
+//! `modelc import` and `modelc export`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use modelc_compiler::Diagnostic;
+
+use super::destination::replacement;
+use super::{ModelArgs, Session};
+use crate::error::{Error, Result};
+use crate::export::ExportFormat;
+use crate::files::cannot_write;
+
+#[derive(Args)]
+pub struct ImportArgs {
+    /// An SBML file, or an XPPAUT file ending in .ode
+    file: PathBuf,
+
+    /// Write the spec here [default: standard output]
+    #[arg(short, long, value_name = "SPEC")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct ExportArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+
+    /// [default: what the extension of -o names]
+    #[arg(long = "as", value_enum, value_name = "FORMAT")]
+    format: Option<ExportFormat>,
+
+    /// Write it here [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub fn import(args: &ImportArgs, session: &mut Session) -> Result<()> {
+    let spec = session.disk.read(&args.file)?;
+    if !spec.is_translated {
+        let error = Error::input(format!("{} is neither SBML nor an XPPAUT file", args.file.display()));
+        return Err(error.help("SBML is known by its content, and XPPAUT by the extension .ode"));
+    }
+    // A spec that would not run is refused here, and not left for the user to find.
+    session.model(&ModelArgs { spec: args.file.clone(), variant: None, set: Vec::new() })?;
+    deliver(&spec.text, args.output.as_deref(), session)
+}
+
+pub fn export(args: &ExportArgs, session: &mut Session) -> Result<()> {
+    let extension = args.output.as_ref().and_then(|path| path.extension()?.to_str()).map(str::to_lowercase);
+    let format = match (args.format, extension.as_deref()) {
+        (Some(format), _) => format,
+        (None, Some("xml" | "sbml")) => ExportFormat::Sbml,
+        (None, Some("rs")) => ExportFormat::Rust,
+        (None, Some("tex")) => ExportFormat::Latex,
+        (None, Some("dot" | "gv")) => ExportFormat::Dot,
+        _ => return Err(Error::input("say which format to export").help("add --as sbml, rust, latex or dot")),
+    };
+    let model = session.model(&args.model)?;
+    deliver(&model.export(format)?, args.output.as_deref(), session)?;
+    if let Some(event) = model.checked().events.first().filter(|_| format == ExportFormat::Rust) {
+        let warning = Diagnostic::warning("the module has the equations alone, and not the events").at(event.span);
+        session.console.report(&model.report(vec![warning]));
+    }
+    Ok(())
+}
+
+fn deliver(text: &str, path: Option<&Path>, session: &Session) -> Result<()> {
+    match path.filter(|path| *path != Path::new("-")) {
+        Some(path) => replacement(path, session)?.write_whole(text.as_bytes()),
+        None => {
+            std::io::stdout().write_all(text.as_bytes()).map_err(|error| cannot_write(Path::new("the output"), &error))
+        }
+    }
+}
