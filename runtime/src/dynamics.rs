@@ -142,7 +142,9 @@ impl Dynamics {
     }
 
     pub(crate) fn taylor(&self, order: usize) -> &Stepper {
-        self.taylor[order].get_or_init(|| Stepper::new(self.graph(), &self.rates, order, Engine::Tiered))
+        // Derivatives are mostly wanted over many short runs, which together are still brief.
+        let engine = if self.system.variation.is_some() { Engine::Patient } else { Engine::Tiered };
+        self.taylor[order].get_or_init(|| Stepper::new(self.graph(), &self.rates, order, engine))
     }
 
     pub(crate) fn events(&self) -> &EventKernels {

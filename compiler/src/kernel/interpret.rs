@@ -1,6 +1,6 @@
 //! The plain interpreter: one number at a time.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::{Cell, Machine, Program};
 use crate::symbolic::{self, Binary, Unary};
@@ -74,9 +74,18 @@ pub fn is_fused() -> bool {
 pub fn interpret(program: &impl Program, cells: &mut [f64]) {
     match Arch::new() {
         Arch::Scalar => program.run(&mut Interpreter::<false>(cells)),
-        arch => arch.dispatch(
-            #[inline(always)]
-            || program.run(&mut Interpreter::<true>(cells)),
-        ),
+        arch => arch.dispatch(Fused(program, cells)),
+    }
+}
+
+/// A closure would be called through a shim, which is compiled without the processor's multiply-add.
+struct Fused<'a, P>(&'a P, &'a mut [f64]);
+
+impl<P: Program> WithSimd for Fused<'_, P> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.0.run(&mut Interpreter::<true>(self.1));
     }
 }

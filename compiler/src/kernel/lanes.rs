@@ -82,7 +82,7 @@ impl<'a> Block<'a> {
     pub fn assembled(stepper: &'a Stepper, set: InstructionSet) -> Option<Self> {
         let width = set.width()?;
         let code =
-            stepper.wide[width as usize].get_or_init(|| WideCode::compile(&stepper.kernel.program, width)).clone()?;
+            stepper.wide[usize::from(width == Width::Avx512)].get_or_init(|| WideCode::compile(&stepper.kernel.program, width)).clone()?;
         Some(Self::with_code(stepper, set, Some(code)))
     }
 
@@ -90,7 +90,7 @@ impl<'a> Block<'a> {
         const LINE: usize = 64;
         let step = &stepper.kernel.program;
         let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
-        let start = [&stepper.memory()[..], &unrolled.added].concat();
+        let start = [&stepper.kernel.memory()[..], &unrolled.added].concat();
         let memory = vec![0.0; start.len() * LANES + LINE];
         let mut block = Self { stepper, code, unrolled, set, first: memory.as_ptr().align_offset(LINE), memory };
         block.cells().iter_mut().zip(start).for_each(|(cell, value)| *cell = [value; LANES]);

@@ -6,11 +6,12 @@
 
 use std::sync::OnceLock;
 
+use super::interpret::Interpreter;
 use super::series::{Recurrences, Series, TIME, UNIT};
 use super::series_plan::Planner;
 use super::tape::Tape;
 use super::tiered::{Engine, Kernel};
-use super::wide::WideCode;
+use super::wide::{SingleCode, WideCode};
 use super::{Cell, Machine, Program};
 use crate::symbolic::{Binary, Graph, Id, Unary};
 
@@ -90,8 +91,10 @@ pub struct Step {
 
 pub struct Stepper {
     pub(super) kernel: Kernel<Step>,
-    /// For each [`Width`](super::wide::Width).
+    /// For AVX2 and for AVX-512.
     pub(super) wide: [OnceLock<Option<WideCode>>; 2],
+    /// Serves until Cranelift has compiled the step.
+    single: OnceLock<Option<SingleCode>>,
 }
 
 impl Stepper {
@@ -100,7 +103,9 @@ impl Stepper {
         assert!(order % 2 == 1 && order > 1);
         let ports = Ports::new(rates.len(), order);
         let recurrences = Planner::new(graph, rates.len(), order).solution(rates, ports.scratch as Cell + 5);
-        Self { kernel: Kernel::new(Step { recurrences, ports }, engine), wide: Default::default() }
+        let kernel = Kernel::new(Step { recurrences, ports }, engine);
+        let single = if kernel.waits() && engine != Engine::Interpreter { OnceLock::new() } else { None.into() };
+        Self { kernel, wide: Default::default(), single }
     }
 
     #[inline]
@@ -118,7 +123,9 @@ impl Stepper {
 
     /// Fresh cells to run on. Give them parameters before the first step, even if there are none.
     pub fn memory(&self) -> Vec<f64> {
-        self.kernel.memory()
+        let (mut memory, single) = (self.kernel.memory(), self.single.get_or_init(|| SingleCode::compile(&self.kernel.program)));
+        memory.extend(single.iter().flat_map(SingleCode::scratch));
+        memory
     }
 
     pub fn set_params(&self, cells: &mut [f64], params: &[f64]) {
@@ -127,7 +134,11 @@ impl Stepper {
 
     #[inline]
     pub fn run(&self, cells: &mut [f64]) {
-        self.kernel.run(cells);
+        let Some(Some(single)) = self.single.get() else { return self.kernel.run(cells) };
+        self.kernel.run_or(cells, |cells| {
+            self.kernel.program.tape().run_body(&mut Interpreter::<false>(cells));
+            single.run(cells);
+        });
     }
 }
 

@@ -13,6 +13,9 @@ const SMALL: usize = 2_500;
 /// Compiling an operation takes about as long as interpreting it this many times.
 const BREAK_EVEN_RUNS: usize = 600;
 
+/// Cranelift's code is only a little faster than the assembler's, so against that it takes this many runs to pay.
+const BREAK_EVEN_ASSEMBLED_RUNS: usize = 20_000;
+
 /// Past this, straight-line code falls out of the caches and is no faster than the interpreter's loops.
 const HUGE: usize = 300_000;
 
@@ -45,6 +48,11 @@ impl<P: Program> Kernel<P> {
         Self { program, native: OnceLock::new(), runs: AtomicUsize::new(0), runs_before_compiling }
     }
 
+    /// Whether the first runs will go without Cranelift.
+    pub fn waits(&self) -> bool {
+        self.runs_before_compiling > 0
+    }
+
     pub fn is_compiled(&self) -> bool {
         self.native.get().is_some_and(Option::is_some)
     }
@@ -64,17 +72,28 @@ impl<P: Program> Kernel<P> {
 
     #[inline]
     pub fn run(&self, cells: &mut [f64]) {
-        match self.native.get() {
-            Some(Some(native)) => native.run(cells),
-            _ => self.run_cold(cells),
+        match self.native(1) {
+            Some(native) => native.run(cells),
+            None => interpret(&self.program, cells),
         }
     }
 
-    fn run_cold(&self, cells: &mut [f64]) {
-        let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling;
-        match is_due.then(|| self.native.get_or_init(|| Native::compile(&self.program))) {
-            Some(Some(native)) => native.run(cells),
-            _ => interpret(&self.program, cells),
+    /// As `run`, with something faster than the interpreter for the time before compiling.
+    #[inline]
+    pub fn run_or(&self, cells: &mut [f64], assembled: impl FnOnce(&mut [f64])) {
+        match self.native(BREAK_EVEN_ASSEMBLED_RUNS / BREAK_EVEN_RUNS) {
+            Some(native) => native.run(cells),
+            None => assembled(cells),
         }
+    }
+
+    #[inline]
+    fn native(&self, patience: usize) -> Option<&Native> {
+        self.native.get().map_or_else(|| self.compile_if_due(patience), Option::as_ref)
+    }
+
+    fn compile_if_due(&self, patience: usize) -> Option<&Native> {
+        let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling.saturating_mul(patience);
+        is_due.then(|| self.native.get_or_init(|| Native::compile(&self.program)).as_ref())?
     }
 }

@@ -7,7 +7,8 @@ use modelc_compiler::{Noise, System};
 
 use super::misfit::Misfit;
 use crate::ensemble::{Initial, Outcome, Probe, Starter, follow};
-use crate::integrate::Integrator;
+use crate::grid::slack;
+use crate::integrate::{Integrator, Piece};
 use crate::{Dynamics, Settings};
 
 pub struct Design {
@@ -74,7 +75,7 @@ impl Problem {
         Self { plain, varied: compile(varied, &start, design.free.len()), excesses, design }
     }
 
-    /// A probe that gives the misfit. It stops at the first observation that is impossible.
+    /// A probe that gives the misfit. It takes no observation after one that is impossible.
     pub(super) fn scorer<'a>(&'a self, compiled: &'a Compiled) -> impl Probe<Output = Misfit> + use<'a> {
         let (data, width) = (&self.design.data, 2 * (1 + compiled.directions));
         let take = move |misfit: &mut Misfit, moment: usize, outputs: &[f64]| {
@@ -113,21 +114,31 @@ fn with_derivatives(system: &System, groups: &[Vec<Id>]) -> Function {
     Function::new(&graph, &roots, Engine::Patient)
 }
 
-/// Stops at each time, and lets `take` add the outputs there to a result, or end it by returning false.
+/// Lets `take` add the outputs at each time to a result, or end it by returning false. The solver stops at each time
+/// only if there are sums to begin again.
 struct Visitor<'a, T, F> {
     design: &'a Design,
     outputs: Evaluator<'a>,
+    /// That of the parameters which `outputs` has.
+    epoch: Option<u64>,
     times: &'a [f64],
     next: usize,
+    x: Vec<f64>,
     empty: T,
     result: T,
     take: F,
 }
 
-impl<'a, T: Clone, F> Visitor<'a, T, F> {
+impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Visitor<'a, T, F> {
     fn new(problem: &'a Problem, compiled: &'a Compiled, times: &'a [f64], empty: T, take: F) -> Self {
-        let outputs = compiled.outputs.evaluator();
-        Self { design: &problem.design, outputs, times, next: 0, result: empty.clone(), empty, take }
+        let (outputs, x) = (compiled.outputs.evaluator(), vec![0.0; compiled.dynamics.size()]);
+        Self { design: &problem.design, outputs, epoch: None, times, next: 0, x, result: empty.clone(), empty, take }
+    }
+
+    /// Takes the next time, at which the state is `x`.
+    fn visit(&mut self) {
+        let goes_on = (self.take)(&mut self.result, self.next, self.outputs.call(self.times[self.next], &self.x));
+        self.next = if goes_on { self.next + 1 } else { self.times.len() };
     }
 }
 
@@ -135,22 +146,37 @@ impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Visitor<'_
     type Output = T;
 
     fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
-        self.next = 0;
+        (self.next, self.epoch) = (0, None);
         self.result.clone_from(&self.empty);
     }
 
     fn until(&self) -> f64 {
-        self.times[self.next]
+        self.times[if self.design.sums > 0 { self.next } else { self.times.len() - 1 }]
+    }
+
+    fn watches_from(&self) -> f64 {
+        if self.design.sums > 0 { f64::INFINITY } else { self.times.get(self.next).map_or(f64::INFINITY, |&t| t) }
+    }
+
+    /// A time at the end of a piece waits for the next, so that it sees the state after any event there.
+    fn observe(&mut self, piece: &Piece) {
+        if self.epoch.replace(piece.epoch) != Some(piece.epoch) {
+            self.outputs.set_params(piece.params);
+        }
+        while let Some(&t) = self.times.get(self.next).filter(|&&t| t + slack(t) < piece.to) {
+            piece.state_at(t, &mut self.x);
+            self.visit();
+        }
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<T> {
         self.outputs.set_params(params);
-        if !(self.take)(&mut self.result, self.next, self.outputs.call(t, x)) || self.next + 1 == self.times.len() {
-            return Some(std::mem::replace(&mut self.result, self.empty.clone()));
+        self.x.copy_from_slice(x);
+        while self.times.get(self.next).is_some_and(|&due| due <= t) {
+            self.visit();
         }
-        self.next += 1;
         let size = self.design.system.rates.len();
         x.chunks_mut(size.max(1)).for_each(|copy| copy[size - self.design.sums..].fill(0.0));
-        None
+        (self.next == self.times.len()).then(|| std::mem::replace(&mut self.result, self.empty.clone()))
     }
 }

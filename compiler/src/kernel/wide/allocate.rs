@@ -13,12 +13,17 @@ const NEVER: usize = usize::MAX;
 /// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses.
 pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
     let ops = &recording.ops;
-    let mut values = vec![Held::default(); ops.len()];
+    let mut values = vec![UNUSED; ops.len()];
+    // For each operand of each operation, the operation that uses that value next.
+    let mut later = vec![[NEVER; 3]; ops.len()];
     for (at, op) in ops.iter().enumerate().rev() {
-        op.operands().iter().for_each(|&operand| values[operand].uses.push(at));
+        for (k, &operand) in op.operands().iter().enumerate().rev() {
+            later[at][k] = std::mem::replace(&mut values[operand].next_use, at);
+        }
     }
     let mut allocator = Allocator {
         code: Assembler::new(width),
+        width,
         values,
         registers: vec![None; width.registers()],
         busy: Vec::new(),
@@ -28,33 +33,34 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
     };
     for (at, op) in ops.iter().enumerate() {
         op.operands().clone_into(&mut allocator.busy);
-        for &operand in op.operands() {
-            allocator.values[operand].uses.pop();
+        for (&operand, next_use) in op.operands().iter().zip(later[at]) {
+            allocator.values[operand].next_use = next_use;
         }
         match *op {
-            Op::Input(cell) => allocator.lodge(at, offset(cell)),
-            Op::Constant(k) => allocator.values[at].home = Some(slot(k)),
+            Op::Input(cell) => allocator.lodge(at, offset(width, cell)),
+            Op::Constant(k) => allocator.values[at].home = Some(slot(width, k)),
             Op::Binary(opcode, operands) => allocator.binary(at, opcode, operands),
             Op::MulAdd(operands) => allocator.mul_add(at, operands),
-            Op::Output(cell, [value]) => allocator.output(value, offset(cell)),
+            Op::Output(cell, [value]) => allocator.output(value, offset(width, cell)),
         }
         op.operands().iter().chain([&at]).for_each(|&value| allocator.release_if_dead(value));
     }
     (allocator.code.finish(), allocator.slots)
 }
 
-fn offset(cell: Cell) -> u32 {
-    cell * size_of::<Lanes>() as u32
+fn offset(width: Width, cell: Cell) -> u32 {
+    cell * if width == Width::Single { size_of::<f64>() } else { size_of::<Lanes>() } as u32
 }
 
-fn slot(k: usize) -> Place {
-    Place::Scratch((k * size_of::<Slot>()) as u32)
+fn slot(width: Width, k: usize) -> Place {
+    Place::Scratch((k * if width == Width::Single { size_of::<f64>() } else { size_of::<Slot>() }) as u32)
 }
 
-#[derive(Clone, Default)]
+const UNUSED: Held = Held { next_use: NEVER, register: None, home: None, is_spilled: false };
+
+#[derive(Clone)]
 struct Held {
-    /// The operations that will yet use the value, the next one last.
-    uses: Vec<usize>,
+    next_use: usize,
     register: Option<Register>,
     /// A copy in memory.
     home: Option<Place>,
@@ -63,6 +69,7 @@ struct Held {
 
 struct Allocator {
     code: Assembler,
+    width: Width,
     values: Vec<Held>,
     registers: Vec<Option<Value>>,
     /// The operands of the instruction at hand, which must not lose their registers.
@@ -75,7 +82,7 @@ struct Allocator {
 
 impl Allocator {
     fn next_use(&self, value: Value) -> usize {
-        self.values[value].uses.last().copied().unwrap_or(NEVER)
+        self.values[value].next_use
     }
 
     fn place(&self, value: Value) -> Place {
@@ -105,8 +112,8 @@ impl Allocator {
         let register = self.victim().0;
         if let Some(value) = self.registers[register].take() {
             if self.values[value].home.is_none() {
-                let place = self.free_slots.pop().unwrap_or(slot(self.slots));
-                self.slots += usize::from(place == slot(self.slots));
+                let place = self.free_slots.pop().unwrap_or(slot(self.width, self.slots));
+                self.slots += usize::from(place == slot(self.width, self.slots));
                 self.code.emit(Opcode::Store, register as Register, 0, place);
                 (self.values[value].home, self.values[value].is_spilled) = (Some(place), true);
             }
@@ -193,7 +200,7 @@ impl Allocator {
 
     fn release_if_dead(&mut self, value: Value) {
         if self.next_use(value) == NEVER {
-            let Held { register, home, is_spilled, .. } = std::mem::take(&mut self.values[value]);
+            let Held { register, home, is_spilled, .. } = std::mem::replace(&mut self.values[value], UNUSED);
             register.into_iter().for_each(|register| self.registers[register as usize] = None);
             self.free_slots.extend(home.filter(|_| is_spilled));
         }

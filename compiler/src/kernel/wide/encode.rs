@@ -1,23 +1,29 @@
-//! The bytes of AVX2 and AVX-512 instructions on vectors of 64-bit numbers.
+//! The bytes of AVX2 and AVX-512 instructions on 64-bit numbers, and on vectors of them.
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Width {
+    /// One number at a time, on a processor with AVX2.
+    Single,
     Avx2,
     Avx512,
 }
 
 impl Width {
     pub fn lanes(self) -> usize {
-        if self == Width::Avx2 { 4 } else { 8 }
+        match self {
+            Width::Single => 1,
+            Width::Avx2 => 4,
+            Width::Avx512 => 8,
+        }
     }
 
     pub fn registers(self) -> usize {
-        if self == Width::Avx2 { 16 } else { 32 }
+        if self == Width::Avx512 { 32 } else { 16 }
     }
 
     #[cfg(target_arch = "x86_64")]
     pub fn is_supported(self) -> bool {
-        if self == Width::Avx2 { pulp::x86::V3::is_available() } else { pulp::x86::V4::is_available() }
+        if self == Width::Avx512 { pulp::x86::V4::is_available() } else { pulp::x86::V3::is_available() }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
@@ -54,6 +60,20 @@ impl Opcode {
     pub fn commutes(self) -> bool {
         matches!(self, Opcode::Add | Opcode::Mul)
     }
+
+    /// The prefix bits and the change to the opcode that make it work on one number. Those that have no such form
+    /// work on two, and never have a cell as their operand in memory.
+    fn single(self, third: Place) -> (u8, u8) {
+        match self {
+            Opcode::MulAdd132 | Opcode::MulAdd213 | Opcode::MulAdd231 => (PACKED, 1),
+            Opcode::And | Opcode::Xor | Opcode::MulHalves | Opcode::SubBits | Opcode::ShiftRight => {
+                assert!(!matches!(third, Place::Cells(_)));
+                (PACKED, 0)
+            }
+            Opcode::Load if matches!(third, Place::Register(_)) => (PACKED, 0),
+            _ => (SCALAR, 0),
+        }
+    }
 }
 
 pub type Register = u8;
@@ -65,6 +85,10 @@ pub enum Place {
     Cells(u32),
     Scratch(u32),
 }
+
+const PACKED: u8 = 1;
+const SCALAR: u8 = 3;
+const LONG: u8 = 4;
 
 const RSI: u8 = 6;
 const RDI: u8 = 7;
@@ -91,14 +115,20 @@ impl Assembler {
         // The prefixes hold the registers' high bits, inverted.
         let not = |register: u8, bit: u8| !register >> bit & 1;
         let high = not(first, 3) << 7 | not(base, 4) << 6 | not(base, 3) << 5 | map;
-        let middle = 0x85 | (!second & 15) << 3;
+        let middle = 0x80 | (!second & 15) << 3;
         let short_unit = match self.width {
+            Width::Single => {
+                let (prefix, change) = opcode.single(third);
+                self.bytes.extend([0xC4, high, middle | prefix, code + change]);
+                1
+            }
             Width::Avx2 => {
-                self.bytes.extend([0xC4, high, middle, code]);
+                self.bytes.extend([0xC4, high, middle | LONG | PACKED, code]);
                 1
             }
             Width::Avx512 => {
-                self.bytes.extend([0x62, high | not(first, 4) << 4, middle, 0x40 | not(second, 4) << 3, code]);
+                let (high, last) = (high | not(first, 4) << 4, 0x40 | not(second, 4) << 3);
+                self.bytes.extend([0x62, high, middle | LONG | PACKED, last, code]);
                 64
             }
         };

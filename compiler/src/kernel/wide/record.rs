@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::encode::Opcode;
 use crate::kernel::stepper::{Step, root_constants};
-use crate::kernel::{Cell, Machine};
+use crate::kernel::{Cell, Machine, Program};
 use crate::symbolic::{Binary, Unary};
 
 /// The place of the operation that gave it.
@@ -39,18 +39,18 @@ pub struct Recording {
     pub ops: Vec<Op>,
     /// The bits of each.
     pub constants: IndexSet<u64>,
-    in_cell: FxHashMap<Cell, Value>,
+    in_cell: Vec<Option<Value>>,
     of_constant: FxHashMap<u64, Value>,
     /// Cells from here on are the step's own business, and are never written.
     private: Cell,
-
     is_refused: bool,
 }
 
 impl Recording {
     /// `None` if the step has an operation with no instruction here.
     pub fn of(step: &Step) -> Option<Self> {
-        let mut recording = Self { private: step.ports.scratch as Cell, ..Self::default() };
+        let (ops, in_cell) = (Vec::with_capacity(step.size()), vec![None; step.tape().cells]);
+        let mut recording = Self { ops, in_cell, private: step.ports.scratch as Cell, ..Self::default() };
         step.recurrences.run_higher_orders(&mut recording);
         step.finish(&mut recording);
         (!recording.is_refused).then_some(recording)
@@ -85,11 +85,11 @@ impl Machine for Recording {
     type Value = Value;
 
     fn load(&mut self, cell: Cell) -> Value {
-        if !self.in_cell.contains_key(&cell) {
+        self.in_cell[cell as usize].unwrap_or_else(|| {
             let value = self.push(Op::Input(cell));
             self.hold(cell, value);
-        }
-        self.in_cell[&cell]
+            value
+        })
     }
 
     fn store(&mut self, cell: Cell, value: Value) {
@@ -100,7 +100,7 @@ impl Machine for Recording {
     }
 
     fn hold(&mut self, cell: Cell, value: Value) {
-        self.in_cell.insert(cell, value);
+        self.in_cell[cell as usize] = Some(value);
     }
 
     fn constant(&mut self, value: f64) -> Value {
