@@ -12,7 +12,7 @@ use crate::model::{Model, rendered, split_names};
 use crate::output::number::{precise, rough, significant};
 use crate::output::{Cell, Grid, Present, Table};
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
-use crate::run::{Run, RunOptions, Simulation, Sketch};
+use crate::run::{Run, RunOptions, Simulation, Sketch, Summary};
 use crate::steady::Threshold;
 
 /// The report for people lists this many differences for each model, and this many values.
@@ -42,6 +42,9 @@ struct Compared {
     fit: Option<Fit>,
     #[serde(flatten)]
     run: Run,
+    /// What people are shown: the columns, or the totals that stand for them.
+    #[serde(skip)]
+    overview: IndexMap<String, Summary>,
     #[serde(skip)]
     description: String,
     #[serde(skip)]
@@ -63,10 +66,16 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
         let select = own.chain((!selected.is_empty()).then(|| "t".to_string())).collect();
         let in_this = |error: Error| error.help(format!("this is in `{name}`"));
         let (prepared, options) = model.prepared(&RunOptions { select, ..options.clone() }).map_err(in_this)?;
-        let simulation = Simulation::new(&prepared, &options).map_err(in_this)?;
-        let columns: Vec<&Symbol> = simulation.columns.iter().copied().take(MOST_PANELS).collect();
+        let prepared = prepared.with_totals();
+        let mut simulation = Simulation::new(&prepared, &options).map_err(in_this)?;
+        let (shown, count) = (simulation.overview(MOST_PANELS), simulation.columns.len());
+        simulation.columns.extend(&prepared.checked().totals);
+        let columns: Vec<&Symbol> = shown.iter().copied().take(MOST_PANELS).collect();
         let mut sketches = [Sketch { curves: Curves::time_series(simulation.span, columns.len()), columns }];
-        let run = simulation.collect(&mut sketches).map_err(in_this)?;
+        let mut run = simulation.collect(&mut sketches).map_err(in_this)?;
+        let overview =
+            shown.iter().filter_map(|column| Some((column.name.clone(), run.summary(&column.name)?))).collect();
+        run.truncate(count);
         let [Sketch { curves, columns }] = sketches;
         for (symbol, points) in columns.into_iter().zip(curves.into_points()) {
             let empty =
@@ -82,6 +91,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
             thresholds: model.thresholds_at(simulation.window.0),
             fit: None,
             run,
+            overview,
             description,
             window: simulation.window,
         });
@@ -226,6 +236,10 @@ impl Comparison {
         self.runs.iter().flat_map(|compared| compared.run.names()).collect()
     }
 
+    fn overview(&self) -> IndexSet<&str> {
+        self.runs.iter().flat_map(|compared| compared.overview.keys().map(String::as_str)).collect()
+    }
+
     fn thresholds(&self) -> String {
         let names: IndexSet<&String> = self.runs.iter().flat_map(|compared| compared.thresholds.keys()).collect();
         let mut table = Table::new([""].into_iter().chain(names.iter().map(|name| name.as_str())));
@@ -246,13 +260,13 @@ impl Comparison {
 
     fn summaries(&self) -> Grid {
         let mut rows = vec![["", "", "end", "", "mean", "", "peak", "", "at"].map(String::from).to_vec()];
-        for column in self.columns().into_iter().take(LINES_SHOWN) {
-            let reference = self.runs[0].run.summary(column);
+        for column in self.overview().into_iter().take(LINES_SHOWN) {
+            let reference = self.runs[0].overview.get(column);
             let present = self
                 .runs
                 .iter()
                 .enumerate()
-                .filter_map(|(k, compared)| Some((k, compared, compared.run.summary(column)?)));
+                .filter_map(|(k, compared)| Some((k, compared, compared.overview.get(column)?)));
             for (line, (k, compared, s)) in present.enumerate() {
                 let mut row = vec![if line == 0 { column.to_string() } else { String::new() }, compared.name.clone()];
                 let before = reference.filter(|_| k > 0).map(|r| [r.end, r.mean, r.max]);
@@ -305,7 +319,7 @@ impl Present for Comparison {
         }
         let (first, (from, to)) = (&self.runs[0].name, self.runs[0].window);
         let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
-        let hidden = self.columns().len().saturating_sub(LINES_SHOWN);
+        let hidden = self.overview().len().saturating_sub(LINES_SHOWN);
         let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };
         format!(
             "{}\n{}{}{heading}\n{}{more}",

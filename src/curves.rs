@@ -2,6 +2,7 @@
 
 use modelc_compiler::Symbol;
 
+use crate::overview::{CROWDED, arrays};
 use crate::plot::{Axis, Layer, Panel, Thinned};
 use crate::timeline::Span;
 
@@ -15,16 +16,30 @@ const ORBIT_POINTS: usize = 100_000;
 /// Longer descriptions would crowd a legend.
 const LONGEST_LEGEND: usize = 32;
 
+/// Of a crowd of curves this many are drawn, over a band of this many slices that holds them all.
+const SPECIMENS: usize = 8;
+const SLICES: usize = 600;
+
 pub struct Curves {
     span: Span,
-    /// A curve for each column, or none for a phase portrait.
-    series: Vec<Thinned>,
+    /// The columns that are drawn, with their curves; none for a phase portrait.
+    series: Vec<(usize, Thinned)>,
+    /// For a crowd, the lowest and highest value in each slice of time.
+    extremes: Vec<(f64, f64)>,
     orbit: Vec<(f64, f64)>,
 }
 
 impl Curves {
     pub fn time_series(span: Span, columns: usize) -> Self {
-        Self { span, series: (0..columns).map(|_| Thinned::new(span.from, span.to)).collect(), orbit: Vec::new() }
+        let series = (0..columns).map(|column| (column, Thinned::new(span.from, span.to))).collect();
+        Self { span, series, extremes: Vec::new(), orbit: Vec::new() }
+    }
+
+    /// For one panel: if the curves are too many, keeps a few that are evenly spaced, and the range of all.
+    pub fn sparing(self) -> Self {
+        let Some(last) = self.series.len().checked_sub(1).filter(|&last| last >= CROWDED) else { return self };
+        let series = (0..SPECIMENS).map(|k| self.series[k * last / (SPECIMENS - 1)].clone()).collect();
+        Self { series, extremes: vec![(f64::NAN, f64::NAN); SLICES + 1], ..self }
     }
 
     pub fn phase_portrait(span: Span) -> Self {
@@ -42,7 +57,11 @@ impl Curves {
     }
 
     pub fn push(&mut self, t: f64, values: &[f64]) {
-        self.series.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(t, value));
+        self.series.iter_mut().for_each(|(column, curve)| curve.push(t, values[*column]));
+        let slice = (SLICES as f64 * (t - self.span.from) / (self.span.to - self.span.from)).round() as usize;
+        if let Some(range) = self.extremes.get_mut(slice) {
+            *range = values.iter().fold(*range, |(low, high), &value| (low.min(value), high.max(value)));
+        }
         if let ([], &[x, y]) = (&self.series[..], values) {
             if self.orbit.len() == 3 * ORBIT_POINTS {
                 self.orbit.splice(ORBIT_POINTS..2 * ORBIT_POINTS, [(f64::NAN, f64::NAN)]);
@@ -52,7 +71,7 @@ impl Curves {
     }
 
     pub fn into_points(self) -> Vec<Vec<(f64, f64)>> {
-        self.series.into_iter().map(Thinned::into_points).collect()
+        self.series.into_iter().map(|(_, curve)| curve.into_points()).collect()
     }
 
     pub fn into_panel(self, columns: &[&Symbol], time_label: &str) -> Panel {
@@ -61,26 +80,46 @@ impl Curves {
             let layers = vec![orbit, Layer::Marks { marks: vec![(start.0, start.1, "start".to_string())] }];
             return Panel { x: Axis::new(caption(x)), y: Axis::new(caption(y)), layers };
         }
-        let is_alone = columns.len() == 1;
-        let line = |(colour, (points, symbol)): (usize, (_, &&Symbol))| Layer::Line {
-            label: (!is_alone).then(|| caption(symbol)),
+        let (Span { from, to }, groups) = (self.span, arrays(columns));
+        let label = match (groups.first().filter(|_| groups.len() == 1), self.extremes.is_empty()) {
+            _ if columns.len() == 1 => caption(columns[0]),
+            (Some((array, _)), true) => described(array, columns[0]),
+            (Some((array, _)), false) => format!("{array}, with the range of all {}", columns.len()),
+            (None, true) => "value".to_string(),
+            (None, false) => format!("value, with the range of all {}", columns.len()),
+        };
+        let slice =
+            |(&(low, high), k): (&(f64, f64), u32)| (from + (to - from) * f64::from(k) / SLICES as f64, low, high);
+        let rows: Vec<_> = self.extremes.iter().zip(0..).map(slice).collect();
+        let band = (!rows.is_empty()).then_some(Layer::Band { colour: 0, rows });
+        let line = |(colour, (column, curve)): (usize, (usize, Thinned))| Layer::Line {
+            label: match groups.len() {
+                _ if columns.len() == 1 => None,
+                1 => Some(subscripts(columns[column])),
+                _ => Some(caption(columns[column])),
+            },
             colour,
             dashed: false,
-            points,
+            points: curve.into_points(),
         };
-        let y = Axis::new(if is_alone { caption(columns[0]) } else { "value".to_string() });
-        Panel {
-            x: Axis::new(time_label),
-            y,
-            layers: self.into_points().into_iter().zip(columns).enumerate().map(line).collect(),
-        }
+        let layers = band.into_iter().chain(self.series.into_iter().enumerate().map(line)).collect();
+        Panel { x: Axis::new(time_label), y: Axis::new(label), layers }
     }
+}
+
+/// `young,3` of `I[young,3]`.
+fn subscripts(symbol: &Symbol) -> String {
+    symbol.name.split(['[', ']']).skip(1).step_by(2).collect::<Vec<_>>().join("; ")
 }
 
 /// A value's name, with its description if that is short.
 pub fn caption(symbol: &Symbol) -> String {
+    described(&symbol.name, symbol)
+}
+
+fn described(name: &str, symbol: &Symbol) -> String {
     match symbol.description.as_deref().filter(|text| text.chars().count() <= LONGEST_LEGEND) {
-        Some(description) => format!("{} ({description})", symbol.name),
-        None => symbol.name.clone(),
+        Some(description) => format!("{name} ({description})"),
+        None => name.to_string(),
     }
 }

@@ -64,14 +64,14 @@ impl From<Report> for Error {
 
 impl std::fmt::Display for Error {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        self.report.fmt(f)
+        write!(f, "{}", self.report)
     }
 }
 
 /// The same as `Display`, so that `?` in `main` and `unwrap` show the message readably.
 impl std::fmt::Debug for Error {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        self.report.fmt(f)
+        write!(f, "{self}")
     }
 }
 

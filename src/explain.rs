@@ -184,7 +184,7 @@ impl Model {
     }
 
     /// The innermost operation that makes `formula` undefined, and the values that it was given.
-    fn root_cause(&self, formula: Id, at: &Snapshot) -> String {
+    pub(crate) fn root_cause(&self, formula: Id, at: &Snapshot) -> String {
         let (model, graph) = (self.checked(), &self.checked().system.graph);
         let nodes = graph.reachable(&[formula]);
         let values = graph.evaluate(&nodes, at.t, &at.state, &at.params);
@@ -208,7 +208,7 @@ impl Model {
         format!("`{source}` is {}{because}", rough(value(culprit)))
     }
 
-    fn value_of(&self, formula: Id, at: &Snapshot) -> f64 {
+    pub(crate) fn value_of(&self, formula: Id, at: &Snapshot) -> f64 {
         self.checked().system.graph.evaluate(&[formula], at.t, &at.state, &at.params)[0]
     }
 }

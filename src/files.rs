@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use modelc_compiler::{Loader, Text, TimeSeries};
+use modelc_compiler::{Entries, Loader, Text, TimeSeries};
 use tempfile::NamedTempFile;
 
 use crate::data::Sheet;
@@ -46,6 +46,11 @@ impl Loader for Disk {
     fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> std::result::Result<TimeSeries, String> {
         self.note(path);
         Sheet::read(path)?.series(column, unit)
+    }
+
+    fn entries(&mut self, path: &Path) -> std::result::Result<Entries, String> {
+        self.note(path);
+        crate::data::entries(path)
     }
 
     fn identity(&mut self, path: &Path) -> PathBuf {

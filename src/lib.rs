@@ -34,11 +34,13 @@ mod model;
 mod names;
 mod options;
 mod output;
+mod overview;
 mod plot;
 mod run;
 mod sensitivity;
 mod show;
 mod steady;
+mod stochastic;
 mod sweep;
 mod timeline;
 
@@ -54,4 +56,5 @@ pub use steady::{
     BifurcateOptions, Bifurcations, Branch, Cycle, Equilibria, Equilibrium, SpecialPoint, SteadyOptions, Threshold,
     Thresholds,
 };
+pub use stochastic::{StochasticOptions, StochasticRuns};
 pub use sweep::{Measure, Sweep, SweepOptions};

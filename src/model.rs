@@ -112,6 +112,11 @@ impl Model {
         Model { built: Built::new(checked, start, given), ..self.clone() }
     }
 
+    /// The same equations with further named values.
+    pub(crate) fn with_values(&self, checked: compiler::Model) -> Model {
+        self.derived(checked, self.built.start.clone(), self.built.given.clone())
+    }
+
     pub(crate) fn settings(&self) -> &[String] {
         &self.settings
     }

@@ -17,6 +17,8 @@ use crate::limits;
 use crate::model::{Model, rendered};
 use crate::options::{SolverOptions, TimeOptions, interval, number};
 use crate::output::number::time;
+use crate::overview::{CROWDED, arrays};
+use crate::plot::MOST_PANELS;
 use crate::timeline::{Rows, Span};
 
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
@@ -112,6 +114,12 @@ impl Run {
         rendered(&self.warnings)
     }
 
+    /// Drops all but the first `count` columns.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        self.series.truncate(count);
+        self.summary.truncate(count);
+    }
+
     pub(crate) fn stats(&self) -> &Stats {
         &self.stats
     }
@@ -126,8 +134,9 @@ impl Model {
 }
 
 /// A run that has been checked and not yet made.
+#[derive(Clone)]
 pub(crate) struct Simulation<'a> {
-    model: &'a Model,
+    pub model: &'a Model,
     pub columns: Vec<&'a Symbol>,
     pub span: Span,
     pub window: (f64, f64),
@@ -166,8 +175,25 @@ impl<'a> Simulation<'a> {
         })
     }
 
-    pub fn time_series(&self) -> Sketch<'a> {
-        Sketch { curves: Curves::time_series(self.span, self.columns.len()), columns: self.columns.clone() }
+    /// The columns or, if there are more than `most`, what stands for them.
+    pub fn overview(&self, most: usize) -> Vec<&'a Symbol> {
+        if self.columns.len() > most { self.model.condensed(&self.columns) } else { self.columns.clone() }
+    }
+
+    /// The panels of a figure: one or, for many columns, first the single values and totals and then each array.
+    pub fn time_series(&self) -> Vec<Sketch<'a>> {
+        let sketch = |columns: &[&'a Symbol]| Sketch {
+            curves: Curves::time_series(self.span, columns.len()).sparing(),
+            columns: columns.to_vec(),
+        };
+        if self.columns.len() <= CROWDED {
+            return vec![sketch(&self.columns)];
+        }
+        let singles = arrays(&self.overview(CROWDED)).into_values().filter(|array| array.len() == 1);
+        let (singles, arrays) = (singles.flatten().collect::<Vec<_>>(), arrays(&self.columns));
+        let size = CROWDED.max(singles.len().div_ceil(MOST_PANELS / 2));
+        let arrays = arrays.values().filter(|array| array.len() > 1).map(Vec::as_slice);
+        singles.chunks(size).chain(arrays).take(MOST_PANELS).map(sketch).collect()
     }
 
     /// Runs, keeping the rows and the summary.

@@ -21,7 +21,7 @@ pub use diagnostic::{Diagnostic, Report};
 pub use model::{
     Constraint, EventInfo, Flow, Input, Model, Noise, Observation, Parameter, Symbol, Threshold, TimeSpan,
 };
-pub use source::{Loader, Sources, Span, Text, TimeSeries};
+pub use source::{Entries, Entry, Loader, Sources, Span, Text, TimeSeries};
 pub use spec::{BASE, Spec};
 pub use syntax::ast::Kind;
 pub use syntax::to_name;

@@ -22,6 +22,8 @@ pub struct Model {
     pub parameters: Vec<Parameter>,
     /// The `let`, `output` and `input` formulas.
     pub formulas: Vec<Symbol>,
+    /// Sums of arrays, which a front end may add for display.
+    pub totals: Vec<Symbol>,
     pub flows: Vec<Flow>,
     /// For each variable, the part of its rate of change that is written out and not made of flows.
     pub written: Vec<Option<(Id, Span)>>,
@@ -144,7 +146,8 @@ impl Symbol {
 impl Model {
     pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
         let parameters = self.parameters.iter().map(|parameter| &parameter.symbol);
-        self.variables.iter().chain(&self.formulas).chain(parameters).chain(self.flows.iter().map(|flow| &flow.symbol))
+        let flows = self.flows.iter().map(|flow| &flow.symbol);
+        self.variables.iter().chain(&self.formulas).chain(parameters).chain(flows)
     }
 
     /// The value called `name`, or every element of the array of that name.

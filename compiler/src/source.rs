@@ -91,12 +91,34 @@ pub struct TimeSeries {
     pub notes: Vec<String>,
 }
 
+/// One cell of a file that holds an array.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub text: String,
+    pub number: Option<f64>,
+    /// Its place in an editor.
+    pub row: usize,
+    pub column: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Entries {
+    /// At least one, all of the same length.
+    pub rows: Vec<Vec<Entry>>,
+    pub notes: Vec<String>,
+}
+
 /// The compiler's only way to reach files. An error is a reason in words, without the path.
 pub trait Loader {
     fn text(&mut self, path: &Path) -> Result<Text, String>;
 
     /// `unit` is the text of the spec's `time` line, which says what dates mean. An error is a whole message.
     fn series(&mut self, path: &Path, _column: &str, _unit: Option<&str>) -> Result<TimeSeries, String> {
+        Err(format!("cannot read {}: there are no tables here", path.display()))
+    }
+
+    /// An error is a whole message.
+    fn entries(&mut self, path: &Path) -> Result<Entries, String> {
         Err(format!("cannot read {}: there are no tables here", path.display()))
     }
 

@@ -39,7 +39,7 @@ impl Spec {
 
         let decls = reader.parse_loaded(path, text);
         let base = reader.declarations(path, &decls);
-        base.iter().for_each(|base| reader.read_inputs(base));
+        base.iter().for_each(|base| reader.read_data(base));
         let Reader { sources, mut errors, mut notes, .. } = reader;
         // The user did not write a translation, and cannot tidy it.
         notes.extend(base.iter().filter(|_| !text.is_translated).flat_map(unused_parameters));
@@ -171,19 +171,32 @@ impl Reader<'_> {
         Some(merged)
     }
 
-    /// Reads the series of the model and its variants, each from beside the file that names it.
-    fn read_inputs(&mut self, base: &Declarations) {
+    /// Reads the series and tables of the model and its variants, each from beside the file that names it.
+    fn read_data(&mut self, base: &Declarations) {
         let decls = base.to_decls();
         let unit = base.time.as_ref().and_then(|time| time.description.clone());
-        for expr in decls.iter().flat_map(Decl::expressions) {
-            let ExprKind::Input(input) = &expr.kind else { continue };
-            let spec = Path::new(&self.sources.get(expr.span.file).name);
-            let path = spec.parent().unwrap_or(Path::new("")).join(&input.file.text);
-            match self.loader.series(&path, &input.column.text, unit.as_deref()) {
-                Ok(series) => {
-                    self.notes.extend(series.notes.iter().map(|note| Diagnostic::warning(note).at(expr.span)));
-                    input.series.get_or_init(|| (series, unit.clone()));
+        let mut pending: Vec<_> = decls.iter().flat_map(Decl::expressions).rev().collect();
+        while let Some(expr) = pending.pop() {
+            pending.extend(expr.children().into_iter().rev());
+            let folder = Path::new(&self.sources.get(expr.span.file).name).parent().unwrap_or(Path::new(""));
+            let notes = match &expr.kind {
+                ExprKind::Input(input) => {
+                    let series =
+                        self.loader.series(&folder.join(&input.file.text), &input.column.text, unit.as_deref());
+                    series.map(|series| input.series.get_or_init(|| (series, unit.clone())).0.notes.clone())
                 }
+                ExprKind::Table(table) => {
+                    let (rows, notes) = match self.loader.entries(&folder.join(&table.file.text)) {
+                        Ok(entries) => (Some(entries.rows), Ok(entries.notes)),
+                        Err(message) => (None, Err(message)),
+                    };
+                    table.rows.get_or_init(|| rows);
+                    notes
+                }
+                _ => continue,
+            };
+            match notes {
+                Ok(notes) => self.notes.extend(notes.iter().map(|note| Diagnostic::warning(note).at(expr.span))),
                 Err(message) => self.errors.push(Diagnostic::error(message).at(expr.span)),
             }
         }

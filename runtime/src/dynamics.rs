@@ -4,9 +4,10 @@ use std::sync::OnceLock;
 
 use modelc_compiler::System;
 use modelc_compiler::kernel::{Engine, Function, Stepper};
-use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Rounding};
-use modelc_compiler::system::{Direction, Switched, Target, Trigger};
+use modelc_compiler::symbolic::{Form, Graph, Id, Node, Rounding};
+use modelc_compiler::system::{Direction, Switched, Trigger};
 
+use crate::integrate::events::{EventKernels, conditions};
 use crate::linear::Pattern;
 use crate::poly::CAPACITY;
 use crate::watched::Watched;
@@ -21,30 +22,16 @@ pub struct Dynamics {
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     jacobian: OnceLock<(Pattern, Function)>,
-    taylor: [OnceLock<Stepper>; CAPACITY],
+    taylor: [OnceLock<Box<Stepper>>; CAPACITY],
     events: OnceLock<EventKernels>,
     switch_shifts: OnceLock<Function>,
     event_shifts: OnceLock<Function>,
 }
 
-pub(crate) struct EventKernels {
-    /// For each event its condition, or zero if it is timed.
-    pub conditions: Function,
-    /// For each event its time and its period; infinite where there is none.
-    pub times: Function,
-    pub resets: Vec<Function>,
-    /// For each event, the switches whose guards use what it assigns.
-    pub touched: Vec<Vec<usize>>,
-}
-
 impl Dynamics {
     pub fn new(system: System) -> Self {
         let mut graph = system.graph.clone();
-        let condition = |trigger| match trigger {
-            Trigger::When(condition) => graph.binary(Binary::NotEqual, condition, Id::ZERO),
-            Trigger::At { .. } => Id::ZERO,
-        };
-        let conditions: Vec<Id> = system.events.iter().map(|event| event.trigger).map(condition).collect();
+        let conditions = conditions(&mut graph, &system.events);
         let Switched { roots: mut rates, switches, first_mode } =
             Switched::new(&mut graph, &[&system.rates[..], &conditions].concat(), system.params.len());
         Self {
@@ -144,35 +131,13 @@ impl Dynamics {
     pub(crate) fn taylor(&self, order: usize) -> &Stepper {
         // Derivatives are mostly wanted over many short runs, which together are still brief.
         let engine = if self.system.variation.is_some() { Engine::Patient } else { Engine::Tiered };
-        self.taylor[order].get_or_init(|| Stepper::new(self.graph(), &self.rates, order, engine))
+        self.taylor[order].get_or_init(|| Box::new(Stepper::new(self.graph(), &self.rates, order, engine)))
     }
 
     pub(crate) fn events(&self) -> &EventKernels {
         self.events.get_or_init(|| {
-            let mut graph = self.graph().clone();
-            let never = graph.constant(f64::INFINITY);
-            let times = self.system.events.iter().flat_map(|event| match event.trigger {
-                Trigger::At { time, every } => [time, every.unwrap_or(never)],
-                Trigger::When(_) => [never; 2],
-            });
-            let mut readers: rustc_hash::FxHashMap<Target, Vec<usize>> = Default::default();
-            for (k, switch) in self.switches.switches.iter().enumerate() {
-                let inputs = graph.reachable(&[switch.level]).into_iter().filter_map(|id| Target::of(graph[id]));
-                inputs.for_each(|target| readers.entry(target).or_default().push(k));
-            }
-            let (resets, touched) = (self.system.events.iter())
-                .map(|event| {
-                    let (targets, values): (Vec<Target>, Vec<Id>) = event.assignments.iter().copied().unzip();
-                    let touched = targets.iter().filter_map(|target| readers.get(target)).flatten().copied().collect();
-                    (Function::new(&graph, &values, Engine::Patient), touched)
-                })
-                .unzip();
-            EventKernels {
-                conditions: Function::new(&graph, &self.conditions, Engine::Patient),
-                times: Function::new(&graph, &times.collect::<Vec<_>>(), Engine::Patient),
-                resets,
-                touched,
-            }
+            let levels: Vec<Id> = self.switches.switches.iter().map(|switch| switch.level).collect();
+            EventKernels::new(self.graph(), &self.system.events, &self.conditions, &levels)
         })
     }
 }

@@ -11,8 +11,10 @@ pub mod integrate;
 pub mod lyapunov;
 pub mod probes;
 pub mod steady;
+pub mod stochastic;
 pub mod summary;
 
+mod batches;
 mod dynamics;
 mod linear;
 mod matrix;

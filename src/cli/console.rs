@@ -29,8 +29,8 @@ impl Console {
     pub fn progress(&self) -> impl Fn(f64) -> bool + Send + Sync + 'static {
         let (bar, began) = (self.bar.clone(), Instant::now());
         move |share| {
-            catch_interrupts();
             if began.elapsed() > PATIENCE {
+                catch_interrupts();
                 let style = || {
                     ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
                         .unwrap_or(ProgressStyle::default_bar())

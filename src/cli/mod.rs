@@ -8,6 +8,7 @@ mod fit;
 mod new;
 mod run;
 mod show;
+mod stochastic;
 mod sweep;
 
 use std::path::PathBuf;

@@ -10,11 +10,12 @@ use crate::error::{Error, Result};
 use crate::model::{Model, split_names};
 use crate::output::number::time;
 use crate::output::{Cell, Csv, Table};
+use crate::overview::{LINES_SHOWN, and_more};
 use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
+use crate::stochastic::StochasticOptions;
 
-/// The summary for people lists this many columns, and this many rows if particular times were asked for.
-const LINES_SHOWN: usize = 40;
+/// The summary for people lists this many rows if particular times were asked for.
 const ROWS_SHOWN: usize = 1000;
 
 #[derive(Args)]
@@ -34,17 +35,33 @@ pub struct RunArgs {
     /// Draw Y against X, and not against time
     #[arg(long, value_name = "X,Y")]
     phase: Option<String>,
+
+    /// Treat each flow as jumps of single individuals, at random
+    #[arg(long, help_heading = "Stochastic runs", conflicts_with_all = ["phase", "sensitivity", "window", "solver", "rtol", "atol"])]
+    stochastic: bool,
+
+    #[command(flatten)]
+    chance: StochasticOptions,
 }
 
 pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
     let (model, options) = session.model(&args.model)?.prepared(&args.options)?;
-    let simulation = Simulation::new(&model, &options)?;
-    let sketch = match &args.phase {
-        Some(names) => phase_portrait(&model, &simulation, names)?,
+    let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
+    let is_for_people = canvas.is_some() || destination.format == Format::Table;
+    let model = if is_for_people { model.with_totals() } else { model };
+    let mut simulation = Simulation::new(&model, &options)?;
+    if args.stochastic {
+        let options = StochasticOptions { seed: session.seed, threads: session.threads, ..args.chance.clone() };
+        return super::stochastic::run(simulation, &options, destination, canvas, &args.plot, session);
+    }
+    let mut sketches = match &args.phase {
+        Some(names) => vec![phase_portrait(&model, &simulation, names)?],
         None => simulation.time_series(),
     };
-    let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
-    let mut sketches = Vec::from_iter((canvas.is_some() || destination.format == Format::Table).then_some(sketch));
+    sketches.truncate(if canvas.is_some() { usize::MAX } else { usize::from(is_for_people) });
+    if destination.format == Format::Table {
+        simulation.columns = simulation.overview(LINES_SHOWN);
+    }
 
     let wants_rows =
         (args.options.step.is_some() || !args.options.times.is_empty()) && simulation.rows.count() <= ROWS_SHOWN;
@@ -110,10 +127,7 @@ fn summary(model: &Model, simulation: &Simulation, run: &Run) -> String {
     let steps = count(stats.steps as usize, "step");
     let mut text = model.title();
     text += &format!("\nfrom {} to {} ({steps}, {}{events})\n\n{}", time(from), time(to), stats.solver, table.grid());
-    if simulation.columns.len() > LINES_SHOWN {
-        text += &format!("  and {} more; choose with --select\n", simulation.columns.len() - LINES_SHOWN);
-    }
-    text
+    text + &and_more(simulation.columns.len())
 }
 
 fn rows(run: &Run) -> String {

@@ -8,6 +8,10 @@ use super::words::is_missing;
 /// A column with more text than this, and more text than numbers, says nothing about numbers.
 const MOST_TEXT: usize = 100;
 
+/// What is wrong with a cell whose convention is unknown.
+pub const UNSETTLED: &str = "could have a decimal mark or a thousands separator, and the file does not settle it; \
+                             remove the thousands separators, or write one number with a fourth decimal";
+
 /// What one column shows. Each row is the first of its kind.
 #[derive(Default)]
 pub struct Evidence {

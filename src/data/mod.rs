@@ -11,6 +11,7 @@ mod date;
 mod grid;
 mod header;
 mod layout;
+mod matrix;
 mod number;
 mod split;
 #[cfg(test)]
@@ -24,6 +25,7 @@ use std::path::Path;
 use convention::{Convention, Evidence};
 use grid::{Cell, Grid};
 use layout::Layout;
+pub use matrix::entries;
 use number::{Decimal, Shape, Written};
 use split::Separator;
 use words::{is_missing, quote, time_rank};
@@ -53,27 +55,41 @@ pub enum Times {
     Dates(Vec<f64>),
 }
 
+/// Whether a table is known by its row of names, or by its numbers alone.
+#[derive(Clone, Copy, PartialEq)]
+enum Header {
+    Needed,
+    Optional,
+}
+
+fn bytes_of(path: &Path) -> Result<Vec<u8>, String> {
+    files::read_bytes(path, FILE_BYTES).map_err(|reason| format!("cannot read {}: {reason}", path.display()))
+}
+
+/// The cells, and notes on how they were read. The content decides the format, whatever the name ends with.
+fn cells_of(name: &str, bytes: &[u8], header: Header) -> Result<(Grid, Separator, Vec<String>), String> {
+    if bytes.len() > FILE_BYTES {
+        Err(format!("cannot read {name}: it is larger than the limit of {} MB", FILE_BYTES >> 20))
+    } else if bytes.starts_with(ZIP_MARK) {
+        workbook::read(name, bytes, header).map(|(grid, note)| (grid, Separator::Cells, Vec::from_iter(note)))
+    } else if bytes.starts_with(OLE_MARK) {
+        Err(format!("{name} is an old Excel file or has a password; save it as CSV, or as xlsx without one"))
+    } else {
+        let text = files::decode(bytes).map_err(|why| format!("cannot read {name}: {why}; save it as CSV or xlsx"))?;
+        split::split(name, text, header).map(|(grid, separator)| (grid, separator, Vec::new()))
+    }
+}
+
 impl Sheet {
     pub fn read(path: &Path) -> Result<Sheet, String> {
-        let name = path.display().to_string();
-        let bytes = files::read_bytes(path, FILE_BYTES).map_err(|reason| format!("cannot read {name}: {reason}"))?;
-        Self::from_bytes(&name, &bytes)
+        Self::from_bytes(&path.display().to_string(), &bytes_of(path)?)
     }
 
-    /// The content decides the format, whatever the name ends with.
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Sheet, String> {
-        if bytes.len() > FILE_BYTES {
-            Err(format!("cannot read {name}: it is larger than the limit of {} MB", FILE_BYTES >> 20))
-        } else if bytes.starts_with(ZIP_MARK) {
-            workbook::read(name, bytes)
-        } else if bytes.starts_with(OLE_MARK) {
-            Err(format!("{name} is an old Excel file or has a password; save it as CSV, or as xlsx without one"))
-        } else {
-            let text =
-                files::decode(bytes).map_err(|why| format!("cannot read {name}: {why}; save it as CSV or xlsx"))?;
-            let (grid, separator) = split::split(name, text)?;
-            Self::new(name, grid, separator)
-        }
+        let (grid, separator, notes) = cells_of(name, bytes, Header::Needed)?;
+        let mut sheet = Self::new(name, grid, separator)?;
+        sheet.layout.notes.splice(0..0, notes);
+        Ok(sheet)
     }
 
     fn new(name: &str, grid: Grid, separator: Separator) -> Result<Sheet, String> {
@@ -231,11 +247,7 @@ impl Sheet {
     fn decimal(&self, column: usize) -> Result<Decimal, String> {
         match self.conventions[column] {
             Convention::Known(decimal) | Convention::Likely(decimal, _) => Ok(decimal),
-            Convention::Unknown(row) => {
-                let problem = "could have a decimal mark or a thousands separator, and the file does not settle it; \
-                               remove the thousands separators, or write one number with a fourth decimal";
-                Err(self.fault(row, column, problem))
-            }
+            Convention::Unknown(row) => Err(self.fault(row, column, convention::UNSETTLED)),
             Convention::Mixed(point, comma) => {
                 let (first, second) = (point.min(comma), point.max(comma));
                 let (other, line) = (quote(self.cell(first, column).text), self.line(first));

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::Header;
 use super::grid::Grid;
 use super::header::{self, SAMPLE_ROWS};
 use super::words::is_value;
@@ -22,12 +23,12 @@ pub const SEMICOLON: Separator = Separator::Mark(b';');
 /// A tie goes to the later one, which is less likely to be part of a cell.
 const MARKS: [Separator; 4] = [COMMA, Separator::Mark(b'|'), SEMICOLON, Separator::Mark(b'\t')];
 
-pub fn split(name: &str, text: String) -> Result<(Grid, Separator), String> {
+pub fn split(name: &str, text: String, header: Header) -> Result<(Grid, Separator), String> {
     let text = if text.contains('\r') { with_line_feeds(text) } else { text };
     let (first, rest) = text.split_once('\n').unwrap_or((&text, ""));
     let (text, line, separator) = match declared(first) {
         Some(separator) => (rest, 2, separator),
-        None => (text.as_str(), 1, detect(&text)),
+        None => (text.as_str(), 1, detect(&text, header)),
     };
     match cells(text, line, separator, usize::MAX) {
         (grid, None) => Ok((grid, separator)),
@@ -48,20 +49,24 @@ fn declared(line: &str) -> Option<Separator> {
 }
 
 /// The separator that leaves the most text in numbers and dates, of those that split both header and data.
-fn detect(text: &str) -> Separator {
-    let scored = |separator| score(text, separator).map(|score| (separator, score));
-    let best = MARKS.into_iter().filter_map(scored).max_by_key(|&(_, score)| score);
+fn detect(text: &str, header: Header) -> Separator {
+    let scored = |separator| score(text, separator, header).map(|score| (separator, score));
+    let is_there = |separator: &Separator| matches!(separator, Separator::Mark(mark) if text.as_bytes().contains(mark));
+    let best = MARKS.into_iter().filter(is_there).filter_map(scored).max_by_key(|&(_, score)| score);
     best.or_else(|| scored(Separator::Spaces)).map_or(Separator::Lines, |(separator, _)| separator)
 }
 
-fn score(text: &str, separator: Separator) -> Option<usize> {
+fn score(text: &str, separator: Separator, header: Header) -> Option<usize> {
     let (grid, unclosed) = cells(text, 1, separator, SAMPLE_ROWS);
-    let Some(found) = header::find(&grid) else {
+    let first_numbers = || (0..grid.len()).find(|&row| grid.row(row).texts().any(is_value)).map(|row| (row, row));
+    let found =
+        if header == Header::Needed { header::find(&grid).map(|at| (at.names, at.data)) } else { first_numbers() };
+    let Some((names, first)) = found else {
         // The open quote may have swallowed the data, and should be reported.
         return unclosed.filter(|_| (0..grid.len()).any(|row| grid.row(row).written() > 1)).map(|_| 0);
     };
-    let data = || (found.data..grid.len()).map(|row| grid.row(row)).filter(|row| row.texts().any(is_value));
-    let splits = grid.row(found.names).written() > 1 && data().any(|row| row.written() > 1);
+    let data = || (first..grid.len()).map(|row| grid.row(row)).filter(|row| row.texts().any(is_value));
+    let splits = grid.row(names).written() > 1 && data().any(|row| row.written() > 1);
     splits.then(|| data().flat_map(|row| row.texts()).filter(|text| is_value(text)).map(str::len).sum())
 }
 

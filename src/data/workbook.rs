@@ -7,8 +7,8 @@ use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use modelc_compiler::diagnostic::list;
 
 use super::grid::Grid;
-use super::split::Separator;
-use super::{FILE_BYTES, Sheet, header};
+use super::words::is_value;
+use super::{FILE_BYTES, Header, header};
 
 /// Real workbooks expand about tenfold, and very regular ones some fifty-fold.
 const MOST_EXPANSION: usize = 200;
@@ -17,8 +17,8 @@ const ALLOWED_BYTES: usize = 64 << 20;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-/// The first visible sheet that holds a table.
-pub fn read(name: &str, bytes: &[u8]) -> Result<Sheet, String> {
+/// The first visible sheet that holds a table, and a note if there are others.
+pub fn read(name: &str, bytes: &[u8], header: Header) -> Result<(Grid, Option<String>), String> {
     let limit = bytes.len().saturating_mul(MOST_EXPANSION).clamp(ALLOWED_BYTES, FILE_BYTES);
     check_expansion(name, bytes, limit)?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|error| unreadable(name, error))?;
@@ -28,20 +28,20 @@ pub fn read(name: &str, bytes: &[u8]) -> Result<Sheet, String> {
     let mut fallback = Grid::default();
     for title in &titles {
         let grid = cells(name, &mut workbook, title, limit)?;
-        if header::find(&grid).is_some() {
-            let mut sheet = Sheet::new(name, grid, Separator::Cells)?;
-            if titles.len() > 1 {
-                let others = list(titles.iter().filter(|other| *other != title));
-                let note = format!("{name}: read the sheet `{title}` and not {others}; to use another, move it first");
-                sheet.layout.notes.insert(0, note);
-            }
-            return Ok(sheet);
+        let has_table = match header {
+            Header::Needed => header::find(&grid).is_some(),
+            Header::Optional => (0..grid.len()).any(|row| grid.row(row).texts().any(is_value)),
+        };
+        if has_table {
+            let others = list(titles.iter().filter(|other| *other != title));
+            let note = format!("{name}: read the sheet `{title}` and not {others}; to use another, move it first");
+            return Ok((grid, (titles.len() > 1).then_some(note)));
         }
         if fallback.len() == 0 {
             fallback = grid;
         }
     }
-    Sheet::new(name, fallback, Separator::Cells)
+    Ok((fallback, None))
 }
 
 /// Counts the bytes by expanding them, since the sizes that an archive declares can be false.

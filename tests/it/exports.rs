@@ -82,9 +82,13 @@ fn text_stays_text() {
 
 #[test]
 fn formulas_that_double_or_run_deep_stay_small() {
-    let chain: String = (1..3000).map(|k| format!("fn f{k}(x) = g(f{}(x))\n", k - 1)).collect();
-    let text = format!("state x = 1\nfn f0(x) = x\nfn g(x) = sin(x) * x\n{chain}x' = f2999(x)");
+    let chain = |depth: usize| {
+        let links: String = (1..=depth).map(|k| format!("fn f{k}(x) = g(f{}(x))\n", k - 1)).collect();
+        Model::parse(&format!("state x = 1\nfn f0(x) = x\nfn g(x) = sin(x) * x\n{links}x' = f{depth}(x)")).unwrap()
+    };
+    let models = [chain(300), chain(3000)];
     for format in [ExportFormat::Sbml, ExportFormat::Rust, ExportFormat::Latex, ExportFormat::Dot] {
-        assert!(Model::parse(&text).unwrap().export(format).unwrap().len() < 5_000_000, "{format:?}");
+        let [short, long] = models.each_ref().map(|model| model.export(format).unwrap().len());
+        assert!(long < 12 * short, "{format:?}: {short} and {long}");
     }
 }

@@ -1,6 +1,7 @@
 //! Tests of the library and the binary, in one program because each one links Cranelift.
 
 mod accuracy;
+mod arrays;
 mod bifurcations;
 mod command_line;
 mod events;
@@ -12,6 +13,7 @@ mod inputs;
 mod papers;
 mod regimes;
 mod steady;
+mod stochastic;
 mod summaries;
 mod sweeps;
 

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::enclosure::{Encloser, Interval};
 use super::tape::Tape;
 use super::tiered::{Engine, Kernel};
 use super::{Cell, Machine, Program};
@@ -52,6 +53,11 @@ impl Function {
     pub fn evaluator(&self) -> Evaluator<'_> {
         Evaluator { function: self, cells: self.kernel.memory() }
     }
+
+    /// As `evaluator`, for bounds.
+    pub fn enclosure(&self) -> Enclosure<'_> {
+        Enclosure { function: self, cells: Vec::new(), is_continuous: true }
+    }
 }
 
 /// A [`Function`] with the memory to run it.
@@ -75,5 +81,38 @@ impl Evaluator<'_> {
         }
         kernel.run(&mut self.cells);
         &self.cells[..*results]
+    }
+}
+
+/// A [`Function`] with the memory to bound its results over a box of times and states.
+pub struct Enclosure<'a> {
+    function: &'a Function,
+    cells: Vec<Interval>,
+    is_continuous: bool,
+}
+
+impl Enclosure<'_> {
+    pub fn set_params(&mut self, params: &[f64]) {
+        let mut exact = self.function.evaluator();
+        exact.set_params(params);
+        self.cells = exact.cells.into_iter().map(Interval::point).collect();
+    }
+
+    pub fn enclose(&mut self, t: Interval, x: &[Interval]) {
+        let Function { kernel, results, variables } = self.function;
+        self.cells[*results] = t;
+        self.cells[results + 1..].iter_mut().zip(variables).for_each(|(cell, &i)| *cell = x[i]);
+        let mut machine = Encloser { cells: &mut self.cells, is_continuous: true };
+        kernel.program.run_body(&mut machine);
+        self.is_continuous = machine.is_continuous;
+    }
+
+    pub fn results(&self) -> &[Interval] {
+        &self.cells[..self.function.results]
+    }
+
+    /// Whether no comparison, `floor` or the like changed its value within the box.
+    pub fn is_continuous(&self) -> bool {
+        self.is_continuous
     }
 }

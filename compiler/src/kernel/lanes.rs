@@ -81,8 +81,9 @@ impl<'a> Block<'a> {
     /// `None` unless the step can be machine code.
     pub fn assembled(stepper: &'a Stepper, set: InstructionSet) -> Option<Self> {
         let width = set.width()?;
-        let code =
-            stepper.wide[usize::from(width == Width::Avx512)].get_or_init(|| WideCode::compile(&stepper.kernel.program, width)).clone()?;
+        let code = stepper.wide[usize::from(width == Width::Avx512)]
+            .get_or_init(|| WideCode::compile(&stepper.kernel.program, width))
+            .clone()?;
         Some(Self::with_code(stepper, set, Some(code)))
     }
 

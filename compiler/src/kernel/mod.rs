@@ -4,6 +4,7 @@
 //! [`Machine`] trait, and machines run it: the plain interpreter, Cranelift, and SIMD lanes. The first two round
 //! alike, so it never matters to a result whether a kernel has been compiled yet.
 
+mod enclosure;
 mod function;
 mod interpret;
 mod jit;
@@ -16,7 +17,8 @@ mod tiered;
 mod unrolled;
 mod wide;
 
-pub use function::{Evaluator, Function};
+pub use enclosure::Interval;
+pub use function::{Enclosure, Evaluator, Function};
 pub use lanes::{Block, InstructionSet, LANES, Lanes};
 pub use series::{Expander, Series};
 pub use stepper::{Ports, Stepper};

@@ -123,7 +123,8 @@ impl Stepper {
 
     /// Fresh cells to run on. Give them parameters before the first step, even if there are none.
     pub fn memory(&self) -> Vec<f64> {
-        let (mut memory, single) = (self.kernel.memory(), self.single.get_or_init(|| SingleCode::compile(&self.kernel.program)));
+        let (mut memory, single) =
+            (self.kernel.memory(), self.single.get_or_init(|| SingleCode::compile(&self.kernel.program)));
         memory.extend(single.iter().flat_map(SingleCode::scratch));
         memory
     }

@@ -34,6 +34,11 @@ impl<'a> Lowerer<'a> {
                 self.for_each_member(binders, scope, &mut |this, scope, _| terms.push(this.expr(body, scope)));
                 self.graph.sum(&terms)
             }
+            ExprKind::Table(_) => self.fail(
+                Diagnostic::error("a table is not a number")
+                    .label(expr.span, "a table can only be the whole value of an array")
+                    .help("read it into a parameter of its own, and use that in the formula"),
+            ),
             ExprKind::List(_) => self.fail(
                 Diagnostic::error("a list is not a number")
                     .label(expr.span, "a list can only be the whole value of an array")

@@ -54,12 +54,16 @@ impl<'a> Dimension<'a> {
         (self.last - self.first + 1).max(0) as usize
     }
 
-    fn member(self, offset: usize) -> Member<'a> {
+    pub fn has_labels(self) -> bool {
+        self.labels.is_some()
+    }
+
+    pub fn member(self, offset: usize) -> Member<'a> {
         Member { labels: self.labels, position: self.first + offset as i64 }
     }
 
     /// A label is looked up by its text, so one index may name some of the members of another.
-    fn offset(self, member: Member) -> Option<usize> {
+    pub fn offset(self, member: Member) -> Option<usize> {
         let position = match (self.labels, member.labels) {
             (Some(labels), Some(other)) if !std::ptr::eq(labels, other) => position_of(labels, member.label()?)?,
             (None, Some(_)) => return None,
@@ -68,7 +72,7 @@ impl<'a> Dimension<'a> {
         (self.first..=self.last).contains(&position).then(|| (position - self.first) as usize)
     }
 
-    fn describe(self) -> String {
+    pub fn describe(self) -> String {
         match self.labels {
             Some(_) => list((0..self.len()).map(|offset| self.member(offset).to_string())),
             None => format!("{} to {}", self.first, self.last),
@@ -299,9 +303,12 @@ impl<'a> Lowerer<'a> {
         self.entry(&self.arrays[array].source.decl.expr, &dimensions, &members, &mut scope)
     }
 
-    /// One element of a value that may be written as lists, a level for each dimension.
+    /// One element of a value that may be written as lists, a level for each dimension, or be a table.
     fn entry(&mut self, mut expr: &'a Expr, dimensions: &[Dimension], members: &[Member], scope: &mut Scope<'a>) -> Id {
-        for (dimension, &member) in dimensions.iter().zip(members) {
+        for (level, (dimension, &member)) in dimensions.iter().zip(members).enumerate() {
+            if let ExprKind::Table(table) = &expr.kind {
+                return self.tabled(table, expr.span, &dimensions[level..], &members[level..]);
+            }
             let ExprKind::List(items) = &expr.kind else { break };
             if items.len() != dimension.len() {
                 let message = format!("this list has {}, but needs {}", count(items.len(), "value"), dimension.len());

@@ -5,7 +5,10 @@
 mod data;
 mod expr;
 mod index;
+mod table;
 mod verify;
+
+use std::rc::Rc;
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
@@ -31,6 +34,7 @@ pub fn lower(decls: &Declarations, functions: Functions, errors: &mut Vec<Diagno
         indices: FxHashMap::default(),
         arrays: Vec::new(),
         calls: FxHashMap::default(),
+        tables: FxHashMap::default(),
         open: IndexMap::new(),
         work: 0,
         model: Model::default(),
@@ -63,6 +67,8 @@ struct Lowerer<'a> {
     arrays: Vec<Array<'a>>,
     /// Function calls already expanded, by the place of the function's name and the arguments.
     calls: FxHashMap<(Span, Vec<Id>), Id>,
+    /// The values of each `table`, by its place; `None` if it has an error.
+    tables: FxHashMap<Span, Option<Rc<[f64]>>>,
     /// The definitions being expanded, outermost first, to find circles: the place of the name, and the element.
     open: IndexMap<(Span, usize), &'a str>,
     /// Operations so far, against [`limits::EXPANSION`].

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::source::{Span, TimeSeries};
+use crate::source::{Entry, Span, TimeSeries};
 use crate::symbolic::{Binary, Unary};
 
 #[derive(Clone, Debug)]
@@ -198,6 +198,15 @@ pub struct Input {
     pub series: OnceLock<(TimeSeries, Option<String>)>,
 }
 
+/// `table("file.csv")` or `table("file.csv", "column")`.
+#[derive(Debug)]
+pub struct Table {
+    pub file: Name,
+    pub column: Option<Name>,
+    /// Set once the file has been read, to `None` if that failed.
+    pub rows: OnceLock<Option<Vec<Vec<Entry>>>>,
+}
+
 #[derive(Debug)]
 pub struct Variant {
     pub name: Name,
@@ -233,6 +242,7 @@ pub enum ExprKind {
     Sum(Vec<Binder>, Box<Expr>),
     List(Vec<Expr>),
     Input(Box<Input>),
+    Table(Box<Table>),
 }
 
 impl Expr {
@@ -246,7 +256,7 @@ impl Expr {
 
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
-            ExprKind::Number(_) | ExprKind::Input(_) => Vec::new(),
+            ExprKind::Number(_) | ExprKind::Input(_) | ExprKind::Table(_) => Vec::new(),
             ExprKind::Reference(_, items) | ExprKind::Call(_, items) | ExprKind::List(items) => items.iter().collect(),
             ExprKind::Unary(_, operand) => vec![operand],
             ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect(),

@@ -5,7 +5,8 @@ use std::iter::Peekable;
 use pest::iterators::{Pair, Pairs};
 
 use super::Rule;
-use super::ast::{Binder, Expr, ExprKind, Name};
+use super::ast::{Binder, Expr, ExprKind, Name, Table};
+use super::parse::quoted;
 use super::split::too_deep;
 use crate::diagnostic::Diagnostic;
 use crate::limits;
@@ -113,6 +114,11 @@ impl Builder {
             }
             Rule::group => promised(inner.exprs(&pair)?.pop()).kind,
             Rule::call => ExprKind::Call(promised(self.names(&pair).pop()), inner.exprs(&pair)?),
+            Rule::table => {
+                let mut texts = parts(&pair, Rule::text).map(|text| quoted(self, &text));
+                let (file, column) = (promised(texts.next()), texts.next());
+                ExprKind::Table(Box::new(Table { file, column, rows: Default::default() }))
+            }
             Rule::list => ExprKind::List(inner.exprs(&pair)?),
             Rule::sum => ExprKind::Sum(inner.binders(&pair)?, Box::new(promised(inner.exprs(&pair)?.pop()))),
             _ => {

@@ -226,7 +226,7 @@ fn input(b: Builder, pair: &Pair<Rule>) -> Built<Expr> {
     Ok(Expr { kind: ExprKind::Input(Box::new(input)), span: shape.span.to(b.span(pair)) })
 }
 
-fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
+pub fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
     Name { text: unquote(pair), span: b.span(pair) }
 }
 

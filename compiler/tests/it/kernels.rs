@@ -1,5 +1,5 @@
 use fastrand::Rng;
-use modelc_compiler::kernel::{Block, Engine, Function, InstructionSet, LANES, Stepper};
+use modelc_compiler::kernel::{Block, Engine, Function, InstructionSet, Interval, LANES, Stepper};
 use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Unary};
 
 use crate::is_close;
@@ -78,20 +78,22 @@ fn taylor_coefficients_match_repeated_differentiation() {
         if has_zero && seed % 2 == 0 || !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
             continue;
         }
-        let [interpreted, compiled] = [Engine::Interpreter, Engine::Cranelift].map(|engine| {
-            let stepper = Stepper::new(&g, &rates, ORDER, engine);
-            let (ports, mut cells) = (stepper.ports(), stepper.memory());
-            stepper.set_params(&mut cells, &p);
-            (0..VARIABLES).for_each(|i| (cells[ports.row(i)], cells[ports.floors + i]) = (x[i], 1e-12));
-            [ports.time, ports.unit, ports.rtol, ports.stop, ports.longest]
-                .into_iter()
-                .zip([0.7, UNIT, 1e-6, 9.0, 8.0])
-                .for_each(|(cell, value)| cells[cell] = value);
-            stepper.run(&mut cells);
-            let is_finite = !cells[ports.reach].is_nan();
-            cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.rtol }].to_vec()
-        });
+        let [interpreted, assembled, compiled] =
+            [Engine::Interpreter, Engine::Patient, Engine::Cranelift].map(|engine| {
+                let stepper = Stepper::new(&g, &rates, ORDER, engine);
+                let (ports, mut cells) = (stepper.ports(), stepper.memory());
+                stepper.set_params(&mut cells, &p);
+                (0..VARIABLES).for_each(|i| (cells[ports.row(i)], cells[ports.floors + i]) = (x[i], 1e-12));
+                [ports.time, ports.unit, ports.rtol, ports.stop, ports.longest]
+                    .into_iter()
+                    .zip([0.7, UNIT, 1e-6, 9.0, 8.0])
+                    .for_each(|(cell, value)| cells[cell] = value);
+                stepper.run(&mut cells);
+                let is_finite = !cells[ports.reach].is_nan();
+                cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.rtol }].to_vec()
+            });
         assert_eq!(bits(&interpreted), bits(&compiled), "seed {seed}");
+        assert_eq!(bits(&assembled), bits(&compiled), "seed {seed}");
         if has_zero && compiled.iter().any(|c| !c.is_finite()) {
             continue;
         }
@@ -161,4 +163,27 @@ fn a_patient_kernel_is_compiled_once_it_has_earned_it() {
     let function = Function::new(&g, &[root], Engine::Patient);
     assert_eq!((call(&function, 3.0, &[], &[]), function.is_compiled()), (vec![9.0], false));
     assert!((0..2000).all(|_| call(&function, 3.0, &[], &[]) == [9.0]) && function.is_compiled());
+}
+
+#[test]
+fn an_enclosure_holds_every_value_in_its_box() {
+    let mut bounded = 0;
+    for seed in 0..4000 {
+        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let formula = random::formula(&mut g, &mut rng, 3, false);
+        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+        let (function, reach) = (Function::new(&g, &[formula], Engine::Interpreter), 4.0 * rng.f64().powi(3));
+        let mut enclosure = function.enclosure();
+        enclosure.set_params(&p);
+        enclosure.enclose(Interval::new(0.7, 0.7 + reach), &x.map(|x| Interval::new(x - reach, x + reach)));
+        let Interval { low, high } = enclosure.results()[0];
+        bounded += usize::from((high - low).is_finite());
+        for _ in 0..50 {
+            let (t, x) = (0.7 + reach * rng.f64(), x.map(|x| x + reach * (2.0 * rng.f64() - 1.0)));
+            let value = g.evaluate(&[formula], t, &x, &p)[0];
+            let slack = 1e-12 * value.abs();
+            assert!(!value.is_finite() || (low - slack..=high + slack).contains(&value), "seed {seed}: {value}");
+        }
+    }
+    assert!(bounded > 2000, "{bounded}");
 }

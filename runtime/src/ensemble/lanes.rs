@@ -5,7 +5,7 @@
 
 use modelc_compiler::kernel::{Block, InstructionSet, LANES, Lanes, Ports};
 
-use super::queue::Feed;
+use super::feed::Feed;
 use super::{Initial, Outcome, Probe, Task};
 use crate::integrate::{Integrator, Piece};
 use crate::solver::{Context, LARGEST_MISMATCH, Method, RESCALE, UNDERFLOW, is_strained, onset, shortest_step};

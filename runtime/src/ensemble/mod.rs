@@ -2,8 +2,8 @@
 //!
 //! A point's result depends only on the point: not on the threads, its neighbours, or which points are asked for.
 
+mod feed;
 mod lanes;
-mod queue;
 mod single;
 mod volley;
 
@@ -12,10 +12,11 @@ use std::ops::Range;
 use modelc_compiler::kernel::{Engine, Evaluator, Function, InstructionSet};
 use modelc_compiler::system::Start;
 
+use self::feed::Feed;
 use self::lanes::LaneRunner;
-use self::queue::{Batches, Feed};
 pub use self::single::follow;
 pub(crate) use self::volley::{Flight, Volley};
+use crate::batches::Batches;
 use crate::integrate::{Failure, Integrator, Piece};
 use crate::{Dynamics, Settings};
 

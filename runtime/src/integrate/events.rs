@@ -1,16 +1,66 @@
 //! Which events are due, and their firing.
 
-use modelc_compiler::system::{Target, Trigger};
+use modelc_compiler::kernel::{Engine, Function};
+use modelc_compiler::symbolic::{Binary, Graph, Id};
+use modelc_compiler::system::{Event, Target, Trigger};
+use rustc_hash::FxHashMap;
 
 use super::outcome::Cause;
-use crate::dynamics::{Dynamics, EventKernels};
 use crate::grid::{Ladder, slack};
 use crate::matrix::moved;
 use crate::params::{Bound, Params};
 use crate::solver::Context;
 
+/// Events may trigger one another this many times at one instant, beyond firing once each.
+const LONGEST_CASCADE: usize = 1000;
+
+pub(crate) struct EventKernels {
+    pub conditions: Function,
+    /// For each event its time and its period; infinite where there is none.
+    times: Function,
+    resets: Vec<Function>,
+    /// What each event assigns.
+    pub targets: Vec<Vec<Target>>,
+    /// For each event, the switches whose guards use what it assigns.
+    touched: Vec<Vec<usize>>,
+}
+
+/// For each event its condition as 0 or 1, or zero if it is timed.
+pub(crate) fn conditions(graph: &mut Graph, events: &[Event]) -> Vec<Id> {
+    let condition = |event: &Event| match event.trigger {
+        Trigger::When(condition) => graph.binary(Binary::NotEqual, condition, Id::ZERO),
+        Trigger::At { .. } => Id::ZERO,
+    };
+    events.iter().map(condition).collect()
+}
+
+impl EventKernels {
+    pub fn new(graph: &Graph, events: &[Event], conditions: &[Id], guards: &[Id]) -> Self {
+        let mut graph = graph.clone();
+        let never = graph.constant(f64::INFINITY);
+        let times = events.iter().flat_map(|event| match event.trigger {
+            Trigger::At { time, every } => [time, every.unwrap_or(never)],
+            Trigger::When(_) => [never; 2],
+        });
+        let mut readers: FxHashMap<Target, Vec<usize>> = FxHashMap::default();
+        for (k, &guard) in guards.iter().enumerate() {
+            let inputs = graph.reachable(&[guard]).into_iter().filter_map(|id| Target::of(graph[id]));
+            inputs.for_each(|target| readers.entry(target).or_default().push(k));
+        }
+        let (targets, values): (Vec<Vec<Target>>, Vec<Vec<Id>>) =
+            events.iter().map(|event| event.assignments.iter().copied().unzip()).unzip();
+        let touched = |targets: &Vec<Target>| targets.iter().flat_map(|t| readers.get(t)).flatten().copied().collect();
+        Self {
+            conditions: Function::new(&graph, conditions, Engine::Patient),
+            times: Function::new(&graph, &times.collect::<Vec<_>>(), Engine::Patient),
+            resets: values.iter().map(|values| Function::new(&graph, values, Engine::Patient)).collect(),
+            touched: targets.iter().map(touched).collect(),
+            targets,
+        }
+    }
+}
+
 pub(crate) struct Events<'a> {
-    dynamics: &'a Dynamics,
     kernels: &'a EventKernels,
     conditions: Bound<'a>,
     times: Bound<'a>,
@@ -31,10 +81,8 @@ struct State {
 }
 
 impl<'a> Events<'a> {
-    pub fn new(dynamics: &'a Dynamics) -> Self {
-        let kernels = dynamics.events();
+    pub fn new(kernels: &'a EventKernels) -> Self {
         Self {
-            dynamics,
             kernels,
             conditions: Bound::new(&kernels.conditions),
             times: Bound::new(&kernels.times),
@@ -52,11 +100,19 @@ impl<'a> Events<'a> {
         self.states.resize(self.resets.len(), State { holds: true, is_pending: false, last_fired: f64::NEG_INFINITY });
     }
 
+    /// Whether `next_due` has any change of a condition to see.
+    pub fn has_new_condition(&mut self, params: &Params, t: f64, x: &[f64]) -> bool {
+        self.conditions
+            .call(params, t, x)
+            .iter()
+            .zip(&self.states)
+            .any(|(&truth, state)| truth != f64::from(state.holds))
+    }
+
     /// The first event, in the order written, that is due at `t`.
-    pub fn next_due(&mut self, params: &Params, t: f64) -> Result<Option<usize>, Cause> {
+    pub fn next_due(&mut self, params: &Params, t: f64, x: &[f64]) -> Result<Option<usize>, Cause> {
         self.next_time = f64::INFINITY;
-        // The conditions are in terms of modes, and the times of parameters, so neither needs the state.
-        let (conditions, times) = (self.conditions.call(params, t, &[]), self.times.call(params, t, &[]));
+        let (conditions, times) = (self.conditions.call(params, t, x), self.times.call(params, t, &[]));
         for (event, state) in self.states.iter_mut().enumerate() {
             let next = occurrence(times[2 * event], times[2 * event + 1], t, state.last_fired);
             let next = next.filter(|_| !conditions[event].is_nan()).ok_or(Cause::BadEvent(event))?;
@@ -80,12 +136,14 @@ impl<'a> Events<'a> {
 
     /// Makes the event's assignments, and returns the switches whose guards use them.
     pub fn fire(&mut self, event: usize, params: &mut Params, t: f64, x: &mut [f64]) -> Result<&'a [usize], Cause> {
+        if self.fired_at(t) > LONGEST_CASCADE + self.states.len() {
+            return Err(Cause::Cascade(event));
+        }
         self.fired = (t, self.fired_at(t) + 1);
         (self.states[event].is_pending, self.states[event].last_fired) = (false, t);
         let values =
             self.resets[event].get_or_insert_with(|| Bound::new(&self.kernels.resets[event])).call(params, t, x);
-        let assignments =
-            || self.dynamics.system().events[event].assignments.iter().map(|a| a.0).zip(values.iter().copied());
+        let assignments = || self.kernels.targets[event].iter().copied().zip(values.iter().copied());
         if assignments()
             .any(|(target, value)| matches!(target, Target::Var(_)) && value.is_infinite() || value.is_nan())
         {

@@ -4,7 +4,7 @@
 //! no result depends on which rows are asked for.
 
 mod composer;
-mod events;
+pub(crate) mod events;
 mod jumps;
 mod monitor;
 mod outcome;
@@ -22,9 +22,6 @@ pub(crate) use self::tracker::Tracker;
 use crate::dynamics::Dynamics;
 use crate::poly;
 use crate::solver::{Context, Settings, Solver, Stuck, Work, shortest_step};
-
-/// Events may trigger one another this many times at one instant, beyond firing once each.
-const LONGEST_CASCADE: usize = 1000;
 
 /// After this many firings at one instant, an event that changes nothing is looked into.
 const SPENT_AFTER: usize = 3;
@@ -78,7 +75,7 @@ impl<'a> Integrator<'a> {
             settings: *settings,
             solver: Solver::new(size, settings),
             switches: has_switches.then(|| Switches::new(&dynamics.switches, settings)),
-            events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics)),
+            events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics.events())),
             jumps: dynamics.system().variation.as_ref().map(Jumps::new),
             monitor: Monitor::default(),
             start: 0.0,
@@ -387,12 +384,9 @@ impl<'a> Integrator<'a> {
     fn fire_events(&mut self) -> Result<(), Cause> {
         let Some(events) = &mut self.events else { return Ok(()) };
         let t = self.t;
-        while let Some(event) = events.next_due(&self.cx.params, t)? {
+        while let Some(event) = events.next_due(&self.cx.params, t, &self.x)? {
             if self.pile.1 > LONGEST_PILE_UP {
                 return Err(Cause::PileUp(event));
-            }
-            if events.fired_at(t) > LONGEST_CASCADE + self.cx.dynamics.system().events.len() {
-                return Err(Cause::Cascade(event));
             }
             let before = self.x.clone();
             let timed = self.jumps.as_mut().zip(events.repeats(&self.cx.params, event, t));

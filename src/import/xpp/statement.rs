@@ -123,8 +123,8 @@ fn pairs(text: &str) -> Vec<(&str, &str)> {
 }
 
 fn numbers(text: &str) -> Result<Vec<(&str, f64)>, String> {
-    let read = |(name, value)| Ok((checked(name)?, if value == "" { 0.0 } else { number(name, value)? }));
-    pairs(text).into_iter().map(read).collect()
+    let value_of = |name: &str, value: &str| if value.is_empty() { Ok(0.0) } else { number(name, value) };
+    pairs(text).into_iter().map(|(name, value)| Ok((checked(name)?, value_of(name, value)?))).collect()
 }
 
 /// XPPAUT reads `1/4` as 1, which can hardly be what was meant.

@@ -8,7 +8,9 @@ use super::encode::{Assembler, Opcode, Place, Register, Width};
 use super::record::{Op, Recording, Value};
 use crate::kernel::{Cell, Lanes};
 
-const NEVER: usize = usize::MAX;
+/// Later than any operation, and small enough to share a word with a register's number.
+const NEVER: u32 = 1 << 24;
+const MOST_REGISTERS: usize = 32;
 
 /// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses.
 pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
@@ -18,7 +20,7 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
     let mut later = vec![[NEVER; 3]; ops.len()];
     for (at, op) in ops.iter().enumerate().rev() {
         for (k, &operand) in op.operands().iter().enumerate().rev() {
-            later[at][k] = std::mem::replace(&mut values[operand].next_use, at);
+            later[at][k] = std::mem::replace(&mut values[operand].next_use, at as u32);
         }
     }
     let mut allocator = Allocator {
@@ -26,6 +28,7 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
         width,
         values,
         registers: vec![None; width.registers()],
+        claims: std::array::from_fn(|register| if register < width.registers() { claim(register, NEVER) } else { 0 }),
         busy: Vec::new(),
         tenants: FxHashMap::default(),
         free_slots: Vec::new(),
@@ -35,6 +38,9 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
         op.operands().clone_into(&mut allocator.busy);
         for (&operand, next_use) in op.operands().iter().zip(later[at]) {
             allocator.values[operand].next_use = next_use;
+            allocator.values[operand]
+                .register
+                .inspect(|&register| allocator.claims[register as usize] = claim(register.into(), next_use));
         }
         match *op {
             Op::Input(cell) => allocator.lodge(at, offset(width, cell)),
@@ -56,11 +62,16 @@ fn slot(width: Width, k: usize) -> Place {
     Place::Scratch((k * if width == Width::Single { size_of::<f64>() } else { size_of::<Slot>() }) as u32)
 }
 
+/// Of several claims, the largest is the weakest.
+fn claim(register: usize, next_use: u32) -> i32 {
+    (next_use as usize * MOST_REGISTERS + register) as i32
+}
+
 const UNUSED: Held = Held { next_use: NEVER, register: None, home: None, is_spilled: false };
 
 #[derive(Clone)]
 struct Held {
-    next_use: usize,
+    next_use: u32,
     register: Option<Register>,
     /// A copy in memory.
     home: Option<Place>,
@@ -72,6 +83,8 @@ struct Allocator {
     width: Width,
     values: Vec<Held>,
     registers: Vec<Option<Value>>,
+    /// For each register, when its value is next needed, in a form that is quick to search.
+    claims: [i32; MOST_REGISTERS],
     /// The operands of the instruction at hand, which must not lose their registers.
     busy: Vec<Value>,
     /// The value whose home is at each offset in the cells.
@@ -81,7 +94,7 @@ struct Allocator {
 }
 
 impl Allocator {
-    fn next_use(&self, value: Value) -> usize {
+    fn next_use(&self, value: Value) -> u32 {
         self.values[value].next_use
     }
 
@@ -100,12 +113,11 @@ impl Allocator {
     }
 
     /// The register that is best given up, and when its value is next needed.
-    fn victim(&self) -> (usize, usize) {
-        let candidates = self.registers.iter().enumerate().filter_map(|(register, value)| match value {
-            Some(value) if self.busy.contains(value) => None,
-            _ => Some((value.map_or(NEVER, |value| self.next_use(value)), register)),
-        });
-        candidates.max().map(|(needed, register)| (register, needed)).expect("there are more registers than operands")
+    fn victim(&self) -> (usize, u32) {
+        let mut claims = self.claims;
+        self.busy.iter().filter_map(|&value| self.values[value].register).for_each(|busy| claims[busy as usize] = 0);
+        let weakest = claims.into_iter().fold(0, i32::max) as usize;
+        (weakest % MOST_REGISTERS, (weakest / MOST_REGISTERS) as u32)
     }
 
     fn vacate(&mut self) -> Register {
@@ -127,6 +139,7 @@ impl Allocator {
             self.values[former].register = None;
         }
         self.values[value].register = Some(register);
+        self.claims[register as usize] = claim(register.into(), self.next_use(value));
     }
 
     fn load(&mut self, value: Value) -> Register {
@@ -140,7 +153,7 @@ impl Allocator {
 
     /// An operand that may stay in memory, unless it is needed again before something that has a register.
     fn third(&mut self, value: Value) -> Place {
-        if self.next_use(value) < self.victim().1 {
+        if !self.is_loaded(value) && self.next_use(value) < self.victim().1 {
             self.load(value);
         }
         self.place(value)
@@ -201,7 +214,9 @@ impl Allocator {
     fn release_if_dead(&mut self, value: Value) {
         if self.next_use(value) == NEVER {
             let Held { register, home, is_spilled, .. } = std::mem::replace(&mut self.values[value], UNUSED);
-            register.into_iter().for_each(|register| self.registers[register as usize] = None);
+            if let Some(register) = register.map(usize::from) {
+                (self.registers[register], self.claims[register]) = (None, claim(register, NEVER));
+            }
             self.free_slots.extend(home.filter(|_| is_spilled));
         }
     }

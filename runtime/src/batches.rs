@@ -1,13 +1,11 @@
 //! Shares points among threads in batches, and puts the results back in order with bounded memory.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
-
-use super::{Outcome, Task};
 
 /// Each thread should get about this many batches, so that they finish together.
 const BATCHES_PER_THREAD: u64 = 64;
@@ -79,11 +77,15 @@ impl Batches {
         self.has_room.notify_all();
     }
 
-    fn is_cancelled(&self) -> bool {
+    pub fn count_finished(&self, points: usize) {
+        self.finished.fetch_add(points as u64, Ordering::Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
         self.is_cancelled.load(Ordering::Relaxed)
     }
 
-    fn claim(&self, may_wait: bool) -> Option<(u64, Range<u64>)> {
+    pub fn claim(&self, may_wait: bool) -> Option<(u64, Range<u64>)> {
         let is_too_far = |cursor: &mut (u64, u64)| cursor.0 >= cursor.1 + LEAD_PER_THREAD * self.threads as u64;
         let mut cursor = self.cursor.lock().ok()?;
         cursor =
@@ -104,58 +106,6 @@ impl Drop for CancelOnPanic<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
             self.0.cancel();
-        }
-    }
-}
-
-/// One thread's supply of points. Its lanes may be at work on several batches at once.
-pub struct Feed<'a, T: Task> {
-    batches: &'a Batches,
-    task: &'a T,
-    sender: Sender<(u64, T::Packed)>,
-    unclaimed: Range<u64>,
-    open: VecDeque<Open<T::Output>>,
-}
-
-struct Open<T> {
-    batch: u64,
-    first: u64,
-    outcomes: Vec<Option<Outcome<T>>>,
-    missing: usize,
-}
-
-impl<'a, T: Task> Feed<'a, T> {
-    pub fn new(batches: &'a Batches, task: &'a T, sender: Sender<(u64, T::Packed)>) -> Self {
-        Self { batches, task, sender, unclaimed: 0..0, open: VecDeque::new() }
-    }
-
-    pub fn cancellation(&self) -> impl Fn() -> bool + use<'a, T> {
-        let batches = self.batches;
-        || batches.is_cancelled()
-    }
-
-    /// The next point. A thread that has points in hand must not wait, since they may be what holds the rest up.
-    pub fn claim(&mut self, may_wait: bool) -> Option<u64> {
-        if self.unclaimed.is_empty() {
-            let (batch, points) = self.batches.claim(may_wait)?;
-            let outcomes: Vec<_> = points.clone().map(|_| None).collect();
-            self.open.push_back(Open { batch, first: points.start, missing: outcomes.len(), outcomes });
-            self.unclaimed = points;
-        }
-        self.unclaimed.next().filter(|_| !self.batches.is_cancelled())
-    }
-
-    pub fn deliver(&mut self, point: u64, outcome: Outcome<T::Output>) {
-        let at = self.open.partition_point(|open| open.first <= point) - 1;
-        let open = &mut self.open[at];
-        open.outcomes[(point - open.first) as usize] = Some(outcome);
-        open.missing -= 1;
-        if open.missing == 0
-            && let Some(Open { batch, first, outcomes, .. }) = self.open.remove(at)
-        {
-            self.batches.finished.fetch_add(outcomes.len() as u64, Ordering::Relaxed);
-            // The receiver is gone only once the work is cancelled.
-            let _ = self.sender.send((batch, self.task.pack(first, outcomes.into_iter().flatten().collect())));
         }
     }
 }

@@ -1,0 +1,84 @@
+//! A block of numbers for an array, which unlike a table of data needs no header.
+
+use std::path::Path;
+
+use modelc_compiler::{Entries, Entry};
+
+use super::convention::{self, Convention, Evidence};
+use super::grid::{Cell, Row};
+use super::header::{is_comment, is_rule};
+use super::number::{Decimal, Shape, Written};
+use super::split::Separator;
+use super::words::{is_value, quote};
+use super::{Header, bytes_of, cells_of};
+use crate::limits;
+
+/// Rows of one length, with at least one cell. Titles and footnotes are left out, and told in a note.
+pub fn entries(path: &Path) -> Result<Entries, String> {
+    let name = path.display().to_string();
+    let (grid, separator, mut notes) = cells_of(&name, &bytes_of(path)?, Header::Optional)?;
+    let mut rows: Vec<Row> = (0..grid.len()).map(|row| grid.row(row)).filter(|&row| !is_rule(row)).collect();
+    rows.retain(|&row| !is_comment(row));
+    let has_values = |row: &Row| row.texts().any(is_value);
+    let (Some(first), Some(last)) = (rows.iter().position(has_values), rows.iter().rposition(has_values)) else {
+        return Err(format!("{name} has no numbers"));
+    };
+    let width = rows[first..=last].iter().map(|row| row.width()).max().unwrap_or(0);
+    let margin = rows[first..=last].iter().map(|row| row.first().0).min().unwrap_or(0);
+    if (last + 1 - first).saturating_mul(width) > 2 * limits::ELEMENTS {
+        return Err(format!("{name} has more values than the limit of {}", limits::ELEMENTS));
+    }
+    // A header may lack its corner, and a lone phrase at the side is a title or a footnote.
+    let is_full = |row: &Row| row.width() + 1 >= width && (row.filled().count() > 1 || row.width() == width);
+    let is_numbered = rows[first].cell(margin).text.is_empty();
+    let top = first - usize::from(first > 0 && is_full(&rows[first - 1]) && !is_numbered);
+    let bottom = last + rows[last + 1..].iter().take_while(|row| row.filled().count() > 1).count();
+    if let Some(row) = rows[..top].iter().chain(&rows[bottom + 1..]).next() {
+        notes.push(format!("{name}: skipped row {} ({}), outside the numbers", row.line(), quote(row.first().1)));
+    }
+    let rows = &rows[top..=bottom];
+    // R writes no cell above its row names.
+    let has_names = |row: &Row| row.quoted() || !is_value(row.cell(0).text);
+    let lacks_corner = top < first && rows[0].written() + 1 == width && rows[1..].iter().all(has_names);
+    let cell = |row: usize, column: usize| match (lacks_corner && row == 0, column) {
+        (true, 0) => Cell::default(),
+        (shifted, _) => rows[row].cell(column - usize::from(shifted)),
+    };
+    let width = width.max(rows[0].width());
+    let places = || (0..rows.len()).flat_map(|row| (margin..width).map(move |column| (row, column)));
+    let fault = |at: usize, problem: &str| {
+        let (row, column) = places().nth(at).unwrap_or_default();
+        format!("{name}, row {}, column {}: {} {problem}", rows[row].line(), column + 1, quote(cell(row, column).text))
+    };
+    let evidence = Evidence::of(places().map(|(row, column)| cell(row, column)).map(only_numbers));
+    let decimal = match convention::decide(&[evidence], separator)[0] {
+        Convention::Known(decimal) => decimal,
+        Convention::Likely(decimal, at) => {
+            notes.push(fault(at, &format!("is read with `{}` as the decimal mark", decimal.mark())));
+            decimal
+        }
+        Convention::Unknown(at) => return Err(fault(at, convention::UNSETTLED)),
+        Convention::Mixed(_, at) => return Err(fault(at, "has a decimal comma, and other cells a decimal point")),
+    };
+    if separator != Separator::Cells
+        && let Some(row) = rows.iter().skip(usize::from(lacks_corner)).find(|row| row.written() < width)
+    {
+        return Err(format!("{name}, row {} has only {} of {width} cells", row.line(), row.written()));
+    }
+    let entry = |row: usize, column: usize| {
+        let Cell { text, typed } = cell(row, column);
+        let number = Written::parse(text).and_then(|written| match written.shape {
+            _ if typed => written.value(Decimal::Point, &mut String::new()),
+            Shape::Needs(needed) => written.value(needed, &mut String::new()),
+            _ => written.value(decimal, &mut String::new()),
+        });
+        Entry { text: text.to_string(), number, row: rows[row].line(), column: column + 1 }
+    };
+    let rows = (0..rows.len()).map(|row| (margin..width).map(|column| entry(row, column)).collect()).collect();
+    Ok(Entries { rows, notes })
+}
+
+/// Labels say nothing about decimal marks.
+fn only_numbers(cell: Cell) -> Cell {
+    if Written::parse(cell.text).is_some() { cell } else { Cell::default() }
+}

@@ -1,0 +1,138 @@
+//! Whether a model can be read as a jump process, and what to say when a path cannot go on.
+
+use modelc_compiler::symbolic::Id;
+use modelc_compiler::system::Target;
+use modelc_compiler::{Diagnostic, Flow, Symbol};
+use modelc_runtime::ensemble::Initial;
+use modelc_runtime::integrate::{Cause, Failure, Snapshot};
+use modelc_runtime::stochastic::{Halt, Network, Reaction, whole};
+use rustc_hash::FxHashSet;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::output::number::{precise, rough, time};
+use crate::run::formulas;
+
+/// Well below the largest count that a float holds exactly.
+const LARGEST_START: f64 = 1e15;
+
+impl Model {
+    /// The process, where it begins, and warnings about that.
+    pub(super) fn process(
+        &self,
+        from: f64,
+        population: Option<f64>,
+        columns: &[&Symbol],
+    ) -> Result<(Network, Initial, Vec<Diagnostic>)> {
+        if let Some(size) = population.filter(|size| !(*size > 0.0 && size.is_finite())) {
+            return Err(Error::input(format!("--population must be above zero, not {}", precise(size))));
+        }
+        let (model, (params, mut x)) = (self.checked(), self.values_at(from));
+        let mut written = model.variables.iter().zip(&model.written);
+        if let Some((variable, span)) = written.find_map(|(variable, written)| Some((variable, written.as_ref()?.1))) {
+            let error = Diagnostic::error(format!("`{}` has a written derivative, so it has no jumps", variable.name))
+                .label(span, "this gives the net change, and not who arrives and who leaves")
+                .help("for a stochastic run, write each gain and loss as a flow: `flow death: X -> @ d * X`");
+            return Err(self.report(vec![error]).into());
+        }
+        if let Err(i) = model.system.admit(&mut x) {
+            return Err(
+                self.failure(&Failure { cause: Cause::BadStart(i), at: Snapshot { t: from, state: x, params } })
+            );
+        }
+        let assigned = model.system.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
+        let reactions = model.flows.iter().map(|flow| self.reaction(flow, &params, &assigned));
+        let network = Network::new(&model.system, reactions.collect::<Result<_>>()?, population, &formulas(columns));
+        let warnings = self.count(&mut x, &network.is_count, population)?;
+        Ok((network, Initial { t: from, x, params }, Vec::from_iter(warnings)))
+    }
+
+    fn reaction(&self, flow: &Flow, params: &[f64], assigned: &FxHashSet<Target>) -> Result<Reaction> {
+        let (model, graph) = (self.checked(), &self.checked().system.graph);
+        let change = |&(i, coefficient): &(usize, Id)| {
+            let is_fixed = !graph.is_live(coefficient)
+                && !model.system.inputs(&[coefficient]).iter().any(|input| assigned.contains(input));
+            let value = is_fixed.then(|| graph.evaluate(&[coefficient], 0.0, &[], params)[0]);
+            value.and_then(whole).map(|change| (i, change)).ok_or_else(|| {
+                let amount = value.map_or("an amount that varies".to_string(), rough);
+                let message =
+                    format!("the flow `{}` changes `{}` by {amount}", flow.symbol.name, model.variables[i].name);
+                let error = Diagnostic::error(message)
+                    .label(flow.symbol.span, "a jump moves a fixed, whole number of individuals")
+                    .help("write one flow for each outcome, with its share in the rate");
+                Error::from(self.report(vec![error]))
+            })
+        };
+        Ok(Reaction { rate: flow.symbol.expr, changes: flow.changes.iter().map(change).collect::<Result<_>>()? })
+    }
+
+    /// Turns the starts into counts. Shares of a population are rounded so that their total is kept, and those that
+    /// lose most by rounding down are the ones rounded up.
+    fn count(&self, x: &mut [f64], is_count: &[bool], population: Option<f64>) -> Result<Option<Diagnostic>> {
+        let (variables, mut fractional) = (&self.checked().variables, Vec::new());
+        for i in (0..x.len()).filter(|&i| is_count[i]) {
+            let count = x[i] * population.unwrap_or(1.0);
+            if count.abs() > LARGEST_START || population.is_none() && whole(count).is_none() {
+                let message = format!("`{}` starts at {}, which cannot be counted", variables[i].name, precise(count));
+                let help = match count.abs() > LARGEST_START {
+                    true => format!("counts go up to {LARGEST_START:e}"),
+                    false => "for a model in proportions, or in thousands, give its scale with --population N".into(),
+                };
+                let error =
+                    Diagnostic::error(message).label(variables[i].span, "a stochastic run needs a whole number");
+                return Err(self.report(vec![error.help(help)]).into());
+            }
+            x[i] = whole(count).unwrap_or(count.floor());
+            fractional.extend(whole(count).is_none().then_some((i, count)));
+        }
+        let fraction = |&(_, count): &(usize, f64)| count - count.floor();
+        fractional.sort_by(|a, b| fraction(b).total_cmp(&fraction(a)));
+        let spare = fractional.iter().map(fraction).sum::<f64>().round() as usize;
+        fractional.iter().take(spare).for_each(|&(i, _)| x[i] += 1.0);
+        let change = |&(i, count): &(usize, f64)| (x[i] / count - 1.0).abs();
+        Ok(fractional.iter().max_by(|a, b| change(a).total_cmp(&change(b))).map(|&(i, count)| {
+            Diagnostic::warning("the starts are rounded to whole individuals").label(
+                variables[i].span,
+                format!("`{}` changes most, from {} to {}", variables[i].name, rough(count), x[i]),
+            )
+        }))
+    }
+
+    pub(super) fn blocked(&self, flow: usize, t: f64) -> Diagnostic {
+        let flow = &self.checked().flows[flow].symbol;
+        Diagnostic::warning(format!("the flow `{}` has a rate but too few to take from at t = {}", flow.name, time(t)))
+            .label(flow.span, "it makes no jump at such times")
+    }
+
+    /// `run` counts from 1.
+    pub(super) fn halted(&self, halt: Halt, at: Snapshot, run: Option<u64>) -> Error {
+        let (model, t) = (self.checked(), time(at.t));
+        let error = match halt {
+            Halt::Cancelled => return Error::interrupted(),
+            Halt::Run(Cause::Stalled) => Diagnostic::error(format!("there are too many jumps to finish, at t = {t}"))
+                .help("a fast flow into or out of a small count, or under --exact, is followed jump by jump"),
+            Halt::Run(cause) => self.diagnose(&Failure { cause, at }),
+            Halt::Rate(flow) => {
+                let flow = &model.flows[flow].symbol;
+                let rate = self.value_of(flow.expr, &at);
+                let error = |what: &str| Diagnostic::error(format!("the flow `{}` has {what} at t = {t}", flow.name));
+                match rate.is_finite() {
+                    true => error("a negative rate").label(flow.span, format!("it is {}", rough(rate))).help(
+                        "jumps go one way: write what is added and what is subtracted as two flows, \
+                         as births and deaths are for logistic growth",
+                    ),
+                    false => error("an undefined rate").at(flow.span).help(self.root_cause(flow.expr, &at)),
+                }
+            }
+            Halt::Count { event, variable } => {
+                let (event, value) = (&model.events[event], at.state[variable]);
+                let name = &model.variables[variable].name;
+                Diagnostic::error(format!("the event `{}` sets `{name}` to {} at t = {t}", event.name, precise(value)))
+                    .label(event.span, "a stochastic run needs a whole number, and no less than zero")
+                    .help(if value < 0.0 { "bound it with `max`" } else { "round it with `floor`" })
+            }
+        };
+        let error = Error::new(ErrorKind::Computation, self.report(vec![error]));
+        run.into_iter().fold(error, |error, run| error.help(format!("this is in run {run}")))
+    }
+}
