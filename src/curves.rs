@@ -17,7 +17,7 @@ const ORBIT_POINTS: usize = 100_000;
 const LONGEST_LEGEND: usize = 32;
 
 /// Of a crowd of curves this many are drawn, over a band of this many slices that holds them all.
-const SPECIMENS: usize = 8;
+const SPECIMENS: usize = 7;
 const SLICES: usize = 600;
 
 pub struct Curves {

@@ -131,7 +131,7 @@ fn points_of_codimension_two() {
     let bautin = assert_points(&rotation("p + q * r - r^2"), &square, &[("generalized_hopf", &[0.0, 0.0])]);
     let folds = bautin.branches.iter().find(|branch| branch.kind == "cycle_fold").unwrap();
     assert!(folds.params["p"].iter().zip(&folds.params["q"]).all(|(p, q)| (p + q * q / 4.0).abs() < 1e-7));
-    for k in 1..40 {
+    for k in 1..100 {
         let loop_of = with_p("state x = 1; x' = (p - q^2) * x - x^3").set([format!("p = {k} / 400")]).unwrap();
         let found = diagram(&loop_of, &["q=-1:1"]);
         assert_eq!((found.points.len(), found.branches.len()), (2, 2), "{k}");

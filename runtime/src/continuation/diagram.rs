@@ -300,17 +300,21 @@ impl<'a> Explorer<'a> {
                     .then(|| self.crossings.meet(kind, number, sample, &widths, sizes))?;
             };
             let kind = condition.kind(of_cycle);
-            let is_same = |known: &Sample| match condition {
-                Condition::Crossing => known.is_at_crossing(sample, &widths, sizes),
-                _ => known.matches(sample, &widths, sizes, SAME_POINT),
-            };
-            if !self.diagram.points.iter().any(|known| known.kind == kind && is_same(&known.sample)) {
+            let share = if condition == Condition::Crossing { SAME_CROSSING } else { SAME_POINT };
+            if !self
+                .diagram
+                .points
+                .iter()
+                .any(|known| known.kind == kind && known.sample.matches(sample, &widths, sizes, share))
+            {
                 self.waiting.push_back((self.diagram.points.len(), source(condition, mark.point.clone())));
                 self.diagram.points.push(Special::new(kind, sample.clone(), mark.is_converged));
                 self.sources.push(source(condition, mark.point.clone()));
             }
             // A side branch that comes back to where it began is a closed loop.
-            parent.filter(|parent| condition == Condition::Crossing && is_same(parent)).map(|_| End::Closed)
+            parent
+                .filter(|parent| condition == Condition::Crossing && parent.matches(sample, &widths, sizes, share))
+                .map(|_| End::Closed)
         };
         let mut branch = match parent {
             None => both_ways(engine, kind, point, &mut meet),
@@ -326,7 +330,7 @@ impl<'a> Explorer<'a> {
         for (end, sample) in branch.ends.iter_mut().zip([branch.samples.first(), branch.samples.last()]) {
             let is_at = |known: &Special| {
                 known.kind == Kind::Branch
-                    && sample.is_some_and(|sample| known.sample.is_at_crossing(sample, &widths, sizes))
+                    && sample.is_some_and(|sample| known.sample.matches(sample, &widths, sizes, SAME_CROSSING))
             };
             if matches!(end, End::LeftRegion | End::Failed) && self.diagram.points.iter().any(is_at) {
                 *end = End::Joined;
@@ -342,14 +346,6 @@ impl Source {
             Source::Equilibrium(_, point) => &point.survey.sample,
             Source::Cycle(_, point) => &point.survey.sample,
         }
-    }
-}
-
-impl Sample {
-    /// At a branch point the state is far less sharply defined than the free value.
-    fn is_at_crossing(&self, other: &Sample, widths: &[f64], sizes: &[f64]) -> bool {
-        let blurred: Vec<f64> = sizes.iter().map(|size| 10.0 * size).collect();
-        self.matches(other, widths, &blurred, SAME_CROSSING)
     }
 }
 
@@ -376,6 +372,6 @@ impl Branch {
             crate::matrix::dot(&way, &other) > 0.95 * length * other_length
         };
         let mut pairs = self.samples.windows(2).flat_map(|pair| [(&pair[0], &pair[1]), (&pair[1], &pair[0])]);
-        pairs.any(|(at, next)| at.is_at_crossing(parent, widths, sizes) && is_that_way(next))
+        pairs.any(|(at, next)| at.matches(parent, widths, sizes, SAME_CROSSING) && is_that_way(next))
     }
 }

@@ -19,6 +19,9 @@ const CONVERGED: f64 = 2e-8;
 /// In an ordinary step this will do, once corrections shrink a hundredfold: only special points need every digit.
 const NEARLY_CONVERGED: f64 = 1e-6;
 
+/// A branch on which the free value has less than this share of the tangent is near a fold or a pitchfork.
+const TURNING: f64 = 0.02;
+
 /// The most that the tangent may turn in a step, in radians.
 const SHARPEST_TURN: f64 = 0.35;
 
@@ -150,7 +153,7 @@ impl<D: Defining> Engine<'_, D> {
         most: usize,
     ) -> Option<(Point<D::Frame>, usize)> {
         let normal: Vec<f64> = direction.iter().zip(scales).map(|(direction, scale)| direction / scale).collect();
-        let mut last = f64::INFINITY;
+        let (mut last, mut found) = (f64::INFINITY, None);
         for iteration in 1..=most {
             let (mut residuals, mut jacobian) =
                 self.system.linearise(frame, &u, iteration > 1 && last > 1e-5 && iteration < 5)?;
@@ -164,7 +167,7 @@ impl<D: Defining> Engine<'_, D> {
             let correction = lu.solve(&residuals);
             let size = largest(&correction);
             if size > 2.0 * last.min(1.0) && most == NEWTON_ITERATIONS || size > 10.0 {
-                return None;
+                break;
             }
             add_multiple(&mut u, -1.0 / size.max(1.0), &unscaled(correction));
             let is_ordinary = most == NEWTON_ITERATIONS && iteration > 1 && size < 0.01 * last;
@@ -173,11 +176,17 @@ impl<D: Defining> Engine<'_, D> {
                 residuals[u.len() - 1] = 1.0;
                 let tangent = normalised(&unscaled(lu.solve(&residuals)), scales);
                 let survey = self.system.survey(frame, &u).filter(|_| largest(&tangent).is_finite())?;
-                return Some((Point { frame: frame.clone(), u, tangent, survey }, iteration));
+                // The tangent is that of the last guess. Beside a pitchfork its error is the root of that guess's.
+                let is_turning = tangent[u.len() - 1].abs() < TURNING * scales[u.len() - 1];
+                let is_sure = found.is_some() || !is_turning || survey.sample.period.is_some();
+                found = Some((Point { frame: frame.clone(), u: u.clone(), tangent, survey }, iteration));
+                if is_sure || self.domain.moving.len() > 1 {
+                    break;
+                }
             }
             last = size;
         }
-        None
+        found
     }
 
     /// Follows the curve from `base` along its tangent. `meet` is shown each mark in turn, and may end the curve there.

@@ -12,9 +12,6 @@ const NOISE: f64 = 1e-9;
 const PRECISION: f64 = 1e-10;
 const ACCEPTABLE: f64 = 1e-6;
 
-/// Where branches cross, a place along the curve is known only to the square root of Newton's tolerance.
-const AT_CROSSING: f64 = 1e-3;
-
 const ROOT_ITERATIONS: usize = 40;
 const DIP_ITERATIONS: usize = 12;
 const NEWTON_ITERATIONS: usize = 12;
@@ -147,7 +144,7 @@ impl<D: Defining> Engine<'_, D> {
             .collect();
         marks.retain(|(at, mark)| {
             mark.watch != Watch::Condition(Condition::Singular)
-                || crossings.iter().all(|other| (other - at).abs() > AT_CROSSING)
+                || crossings.iter().all(|other| (other - at).abs() > 1e-4)
         });
         let in_order = |mut marks: Vec<(f64, Mark<D::Frame>)>| {
             marks.sort_by(|a, b| a.0.total_cmp(&b.0));
