@@ -39,7 +39,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         let entries: Vec<_> =
             system.graph.jacobian(&system.rates, Form::Numeric).concat().iter().map(|entry| entry.1).collect();
         let functions = [&system.rates, &entries].map(|roots| Function::new(&system.graph, roots, Engine::Cranelift));
-        let (x, params) = (model.start(), model.parameters().iter().map(|parameter| parameter.1).collect::<Vec<_>>());
+        let (x, params) =
+            (model.initial_state(), model.parameters().iter().map(|parameter| parameter.1).collect::<Vec<_>>());
 
         let mut best = [[f64::INFINITY; 2]; 2];
         for _ in 0..ROUNDS {

@@ -8,9 +8,9 @@ use serde::Serialize;
 use crate::curves::{Curves, caption};
 use crate::error::{Error, Result};
 use crate::fit::Fit;
-use crate::model::{Model, rendered, split_names};
+use crate::model::{Model, split_names};
 use crate::output::number::{precise, rough, significant};
-use crate::output::{Cell, Grid, Present, Table};
+use crate::output::{Cell, Grid, Output, Table};
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 use crate::run::{Run, RunOptions, Simulation, Sketch, Summary};
 use crate::steady::Threshold;
@@ -188,10 +188,6 @@ impl Comparison {
         self.runs.iter().map(|compared| (compared.name.as_str(), &compared.run))
     }
 
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-
     /// Each model's name and fit, from the best to the worst. There are none without data.
     pub fn fits(&self) -> impl Iterator<Item = (&str, &Fit)> {
         self.ranking
@@ -291,16 +287,13 @@ fn difference(before: f64, after: f64) -> String {
     }
 }
 
-impl Present for Comparison {
+impl Output for Comparison {
     fn table(&self) -> Table {
         let columns = self.columns();
         let mut table = Table::with_names(&["variant", "t"], &columns);
         for Compared { name, run, .. } in &self.runs {
-            let series: Vec<Option<&[f64]>> = columns.iter().map(|column| run.series(column)).collect();
-            for (k, &t) in run.t().iter().enumerate() {
-                let values = series.iter().map(|series| Cell::Number(series.map_or(f64::NAN, |series| series[k])));
-                table.rows.push([name.as_str().into(), t.into()].into_iter().chain(values).collect());
-            }
+            let series: Vec<&[f64]> = columns.iter().map(|column| run.series(column).unwrap_or_default()).collect();
+            table.push_series(Some(name.as_str().into()), run.t(), &series);
         }
         table
     }
@@ -330,8 +323,8 @@ impl Present for Comparison {
         )
     }
 
-    fn figure(&self) -> Option<Figure> {
-        Some(self.figure.clone())
+    fn figure(&self) -> Result<Figure> {
+        Ok(self.figure.clone())
     }
 
     fn report(&self) -> &Report {

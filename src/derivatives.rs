@@ -20,7 +20,7 @@ pub struct Derivatives {
 
 impl Model {
     /// The values of the variables at the start.
-    pub fn start(&self) -> Vec<f64> {
+    pub fn initial_state(&self) -> Vec<f64> {
         self.values_at(self.declared_time().from).1
     }
 

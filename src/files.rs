@@ -3,60 +3,11 @@
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use modelc_compiler::{Entries, Loader, Text, TimeSeries};
 use tempfile::NamedTempFile;
 
-use crate::data::Sheet;
 use crate::error::{Error, Result};
-use crate::{import, limits};
-
-/// The file system, remembering what was asked of it.
-#[derive(Default)]
-pub struct Disk {
-    pub stamps: Vec<(PathBuf, Stamp)>,
-}
-
-/// What changes when a file is saved; `None` if it is missing.
-pub type Stamp = Option<(SystemTime, u64)>;
-
-pub fn stamp(path: &Path) -> Stamp {
-    fs::metadata(path).and_then(|file| Ok((file.modified()?, file.len()))).ok()
-}
-
-impl Disk {
-    /// Records that a command uses a file.
-    pub fn note(&mut self, path: &Path) {
-        self.stamps.push((path.to_owned(), stamp(path)));
-    }
-
-    pub fn read(&mut self, path: &Path) -> Result<Text> {
-        self.text(path).map_err(|reason| Error::input(format!("cannot read {}: {reason}", path.display())))
-    }
-}
-
-impl Loader for Disk {
-    fn text(&mut self, path: &Path) -> std::result::Result<Text, String> {
-        self.note(path);
-        import::translate(path, decode(&read_bytes(path, limits::FILE_BYTES)?)?)
-    }
-
-    fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> std::result::Result<TimeSeries, String> {
-        self.note(path);
-        Sheet::read(path)?.series(column, unit)
-    }
-
-    fn entries(&mut self, path: &Path) -> std::result::Result<Entries, String> {
-        self.note(path);
-        crate::data::entries(path)
-    }
-
-    fn identity(&mut self, path: &Path) -> PathBuf {
-        fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
-    }
-}
 
 pub fn read_bytes(path: &Path, limit: usize) -> std::result::Result<Vec<u8>, String> {
     let mut bytes = Vec::new();

@@ -29,6 +29,7 @@ mod files;
 mod fit;
 mod import;
 mod limits;
+mod loader;
 mod lyapunov;
 mod model;
 mod names;
@@ -41,20 +42,24 @@ mod sensitivity;
 mod show;
 mod steady;
 mod stochastic;
+mod stored;
 mod sweep;
 mod timeline;
 
 pub use compare::{Comparison, compare};
+pub use data::Data;
 pub use error::{Error, ErrorKind};
 pub use export::ExportFormat;
-pub use fit::{Data, Estimate, Fit, FitMethod, FitOptions, Objective, compare_fits};
+pub use fit::{Estimate, Fit, FitMethod, FitOptions, Objective, compare_fits};
 pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};
+pub use output::{Output, Table};
+pub use plot::Figure;
 pub use run::{Run, RunOptions, Summary};
 pub use steady::{
     BifurcateOptions, Bifurcations, Branch, Cycle, Equilibria, Equilibrium, SpecialPoint, SteadyOptions, Threshold,
     Thresholds,
 };
 pub use stochastic::{StochasticOptions, StochasticRuns};
-pub use sweep::{Measure, Sweep, SweepOptions};
+pub use sweep::{Measure, Sweep, SweepOptions, SweepPart};

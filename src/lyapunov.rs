@@ -10,10 +10,10 @@ use modelc_runtime::lyapunov::{self, Plan, Regime};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::options::{SolverOptions, number};
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Present, Table};
+use crate::output::{Cell, Output, Table};
 
 /// An exponent is an average, and far less sensitive to the tolerance than a state is.
 const DEFAULT_RTOL: f64 = 1e-7;
@@ -162,13 +162,7 @@ impl Model {
     }
 }
 
-impl Lyapunov {
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Present for Lyapunov {
+impl Output for Lyapunov {
     fn table(&self) -> Table {
         let mut table = Table::new(["index", "exponent", "error", "regime", "dimension"]);
         for (k, (&exponent, &error)) in self.exponents.iter().zip(&self.errors).enumerate() {

@@ -5,21 +5,23 @@ use std::sync::{Arc, OnceLock};
 
 use modelc_compiler::diagnostic::{list, nearest};
 use modelc_compiler::system::Start;
-use modelc_compiler::{self as compiler, BASE, Diagnostic, Kind, Report, Spec, Symbol};
+use modelc_compiler::{self as compiler, BASE, Diagnostic, Kind, Report, Symbol};
 use modelc_runtime::Dynamics;
 
 use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};
-use crate::files::Disk;
+use crate::loader::{Disk, Files, Loaded};
 use crate::output::printable;
 
 /// Told the share of the work that is done; returns whether to go on.
 type Progress = dyn Fn(f64) -> bool + Send + Sync;
 
 /// One variant of a spec, checked and ready to run. It is cheap to clone, and clones share their machine code.
+///
+/// It serialises with every file that it was read from, so it can be stored, or sent to another machine.
 #[derive(Clone)]
 pub struct Model {
-    spec: Arc<Spec>,
+    spec: Arc<Loaded>,
     settings: Vec<String>,
     built: Arc<Built>,
     progress: Option<Arc<Progress>>,
@@ -43,15 +45,14 @@ impl Built {
 impl Model {
     /// Reads a spec and the files that it extends, or an SBML or XPPAUT file.
     pub fn load(path: impl AsRef<Path>) -> Result<Model> {
-        Self::new(read_spec(path.as_ref(), &mut Disk::default())?, BASE, &[])
+        Self::new(Disk::default().spec(path.as_ref())?, BASE, &[])
     }
 
     /// Reads a spec, or SBML, from text. Paths in it are relative to the current directory.
     pub fn parse(text: &str) -> Result<Model> {
         let path = Path::new("model");
-        let text = crate::import::translate(path, text.to_string())
-            .map_err(|why| Error::input(format!("cannot read the model: {why}")))?;
-        Self::new(Arc::new(Spec::parse(path, &text, &mut Disk::default())?), BASE, &[])
+        let files = Files::from([(path.to_owned(), text.as_bytes().into())]);
+        Self::new(Disk::holding(files, false).spec(path)?, BASE, &[])
     }
 
     /// Another variant of the same spec, with any values that `set` has given.
@@ -96,7 +97,7 @@ impl Model {
         rendered(&self.spec.warnings())
     }
 
-    pub(crate) fn new(spec: Arc<Spec>, variant: &str, settings: &[String]) -> Result<Model> {
+    pub(crate) fn new(spec: Arc<Loaded>, variant: &str, settings: &[String]) -> Result<Model> {
         let checked = spec.model(variant, settings)?;
         let start = Start::new(&checked.system, &[]).expect("the compiler refuses circular definitions");
         let built = Built::new(checked, start, Vec::new());
@@ -160,6 +161,10 @@ impl Model {
         described(self.name().to_string(), self.spec.description())
     }
 
+    pub(crate) fn loaded(&self) -> &Loaded {
+        &self.spec
+    }
+
     pub(crate) fn path(&self) -> &Path {
         self.spec.path()
     }
@@ -217,11 +222,6 @@ impl std::fmt::Debug for Model {
 
 fn described(name: String, description: Option<&str>) -> String {
     printable(&description.into_iter().fold(name, |name, description| format!("{name} \u{2013} {description}")))
-}
-
-pub(crate) fn read_spec(path: &Path, disk: &mut Disk) -> Result<Arc<Spec>> {
-    let text = disk.read(path)?;
-    Ok(Arc::new(Spec::parse(path, &text, disk)?))
 }
 
 pub(crate) fn rendered(report: &Report) -> Vec<String> {

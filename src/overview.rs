@@ -39,7 +39,7 @@ impl Model {
         let adds_up = |symbol: &&Symbol| matches!(symbol.kind, Kind::Compartment | Kind::Flow);
         let mut arrays = arrays(&self.checked().symbols().filter(adds_up).collect::<Vec<_>>());
         arrays.retain(|_, elements| elements.len() > 1);
-        if arrays.is_empty() {
+        if arrays.is_empty() || !self.checked().totals.is_empty() {
             return self.clone();
         }
         let mut checked = self.checked().clone();

@@ -7,9 +7,10 @@ use modelc_compiler::{BASE, Diagnostic};
 
 use super::Session;
 use super::destination::{OutputArgs, PlotArgs};
+use crate::data::Data;
 use crate::error::Result;
-use crate::fit::{Data, FitMethod, FitOptions, compare_fits};
-use crate::model::{Model, read_spec};
+use crate::fit::{FitMethod, FitOptions, compare_fits};
+use crate::model::Model;
 use crate::options::TimeOptions;
 use crate::run::RunOptions;
 
@@ -71,7 +72,7 @@ fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
     let wanted: Vec<(&Path, Option<&str>)> = args.specs.iter().map(|spec| split_variant(spec)).collect();
     let mut models = Vec::new();
     for (k, &(path, variant)) in wanted.iter().enumerate() {
-        let spec = read_spec(path, &mut session.disk)?;
+        let spec = session.disk.spec(path)?;
         if wanted[..k].iter().all(|earlier| earlier.0 != path) {
             session.console.report(&spec.warnings());
         }

@@ -9,8 +9,8 @@ use serde::Serialize;
 use super::{Session, console};
 use crate::error::{Error, Result};
 use crate::files::{Replacement, cannot_write, is_same_file};
-use crate::output::{Present, Table};
-use crate::plot::{Figure, Layer, Panel};
+use crate::output::{Output, Table};
+use crate::plot::{Encoding, Figure, Panel};
 
 const CHART_ROWS: usize = 20;
 const WIDEST_CHART: usize = 110;
@@ -138,37 +138,31 @@ impl Destination {
 /// A picture's file, opened and waiting for the picture.
 pub struct Canvas {
     file: Replacement,
-    is_png: bool,
+    encoding: Encoding,
 }
 
 impl PlotArgs {
     pub fn apply(&self, figure: &mut Figure) {
-        let is_map = |panel: &Panel| panel.layers.iter().any(|layer| matches!(layer, Layer::Heat { .. }));
-        figure.panels.iter_mut().filter(|panel| !is_map(panel)).for_each(|panel| panel.y.log |= self.log);
+        if self.log {
+            figure.use_log_scale();
+        }
     }
 
     pub fn open(&self, session: &Session) -> Result<Option<Canvas>> {
         let Some(path) = &self.plot else { return Ok(None) };
-        match extension(path).as_str() {
-            kind @ ("svg" | "png") => Ok(Some(Canvas { is_png: kind == "png", file: replacement(path, session)? })),
-            _ => Err(Error::input(format!("cannot draw to {}: a plot is a .svg or a .png file", path.display()))),
-        }
+        Ok(Some(Canvas { encoding: Encoding::of(path)?, file: replacement(path, session)? }))
     }
 }
 
 impl Canvas {
     pub fn draw(self, figure: &Figure) -> Result<()> {
-        self.file.write_whole(&if self.is_png {
-            figure.png().map_err(Error::input)?
-        } else {
-            figure.svg().into_bytes()
-        })
+        self.file.write_whole(&figure.encoded(self.encoding)?)
     }
 }
 
 impl Session {
     /// Opens the destinations, does the work, and delivers its result.
-    pub fn present<P: Present>(
+    pub fn present<P: Output>(
         &self,
         output: &OutputArgs,
         plot: Option<&PlotArgs>,
@@ -177,7 +171,8 @@ impl Session {
         let (destination, canvas) = (output.open(self, Format::Csv)?, plot.map_or(Ok(None), |plot| plot.open(self))?);
         let result = work()?;
         self.console.end_progress();
-        let mut figure = (canvas.is_some() || destination.format == Format::Table).then(|| result.figure()).flatten();
+        let mut figure =
+            (canvas.is_some() || destination.format == Format::Table).then(|| result.figure().ok()).flatten();
         figure.iter_mut().zip(plot).for_each(|(figure, plot)| plot.apply(figure));
         canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
         let written = match destination.format {

@@ -6,8 +6,9 @@ use clap::Args;
 
 use super::destination::{OutputArgs, PlotArgs, replacement};
 use super::{ModelArgs, Session};
+use crate::data::Data;
 use crate::error::Result;
-use crate::fit::{Data, FitOptions};
+use crate::fit::FitOptions;
 
 #[derive(Args)]
 pub struct FitArgs {

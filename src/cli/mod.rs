@@ -8,7 +8,6 @@ mod fit;
 mod new;
 mod run;
 mod show;
-mod stochastic;
 mod sweep;
 
 use std::path::PathBuf;
@@ -21,11 +20,11 @@ use modelc_compiler::{BASE, Report};
 use self::console::Console;
 use self::destination::{OutputArgs, PlotArgs};
 use crate::error::{Error, ErrorKind, Result};
-use crate::files::Disk;
+use crate::loader::{Disk, stamp};
 use crate::lyapunov::LyapunovOptions;
-use crate::model::{Model, read_spec};
+use crate::model::Model;
 use crate::options::Threads;
-use crate::output::Present;
+use crate::output::Output;
 use crate::steady::{BifurcateOptions, SteadyOptions};
 
 /// How often `--watch` looks at the files.
@@ -136,13 +135,13 @@ struct Session {
 
 impl Session {
     fn model(&mut self, args: &ModelArgs) -> Result<Model> {
-        let spec = read_spec(&args.spec, &mut self.disk)?;
+        let spec = self.disk.spec(&args.spec)?;
         let model = Model::new(spec.clone(), args.variant.as_deref().unwrap_or(BASE), &args.set)?;
         self.console.report(&spec.warnings());
         Ok(model.with_progress(self.console.progress()))
     }
 
-    fn analyse<O: Args, P: Present>(&mut self, args: &Analysis<O>, work: fn(&Model, &O) -> Result<P>) -> Result<()> {
+    fn analyse<O: Args, P: Output>(&mut self, args: &Analysis<O>, work: fn(&Model, &O) -> Result<P>) -> Result<()> {
         let model = self.model(&args.model)?;
         self.present(&args.output, None, || work(&model, &args.options))
     }
@@ -156,7 +155,7 @@ impl Session {
     fn check(&mut self, args: &CheckArgs) -> Result<()> {
         let mut failed = 0;
         for path in &args.specs {
-            let checked = read_spec(path, &mut self.disk).map(|spec| (spec.check(), spec.variants().len() - 1));
+            let checked = self.disk.spec(path).map(|spec| (spec.check(), spec.variants().len() - 1));
             let (report, variants) = checked.unwrap_or_else(|error| (error.report, 0));
             self.console.report(&report);
             if report.has_errors() {
@@ -218,7 +217,7 @@ fn wait_for_change(session: &Session) -> bool {
     let mut has_changed = false;
     while !console::is_interrupted() {
         std::thread::sleep(WATCH_INTERVAL);
-        let now: Vec<_> = seen.iter().map(|(path, _)| (path.clone(), crate::files::stamp(path))).collect();
+        let now: Vec<_> = seen.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
         // One quiet interval after a change lets the editor finish writing.
         if has_changed && now == seen {
             session.console.clear_screen();

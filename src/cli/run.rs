@@ -1,16 +1,14 @@
 //! `modelc run`.
 
 use clap::Args;
-use modelc_compiler::diagnostic::count;
 
-use super::destination::{Destination, Format, OutputArgs, PlotArgs};
+use super::destination::{Canvas, Destination, Format, OutputArgs, PlotArgs};
 use super::{ModelArgs, Session};
 use crate::curves::Curves;
 use crate::error::{Error, Result};
 use crate::model::{Model, split_names};
-use crate::output::number::time;
-use crate::output::{Cell, Csv, Table};
-use crate::overview::{LINES_SHOWN, and_more};
+use crate::output::{Csv, Output, Table};
+use crate::overview::LINES_SHOWN;
 use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
 use crate::stochastic::StochasticOptions;
@@ -50,10 +48,6 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
     let is_for_people = canvas.is_some() || destination.format == Format::Table;
     let model = if is_for_people { model.with_totals() } else { model };
     let mut simulation = Simulation::new(&model, &options)?;
-    if args.stochastic {
-        let options = StochasticOptions { seed: session.seed, threads: session.threads, ..args.chance.clone() };
-        return super::stochastic::run(simulation, &options, destination, canvas, &args.plot, session);
-    }
     let mut sketches = match &args.phase {
         Some(names) => vec![phase_portrait(&model, &simulation, names)?],
         None => simulation.time_series(),
@@ -61,6 +55,9 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
     sketches.truncate(if canvas.is_some() { usize::MAX } else { usize::from(is_for_people) });
     if destination.format == Format::Table {
         simulation.columns = simulation.overview(LINES_SHOWN);
+    }
+    if args.stochastic {
+        return stochastic(&simulation, args, (destination, canvas), session);
     }
 
     let wants_rows =
@@ -71,8 +68,7 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
         Format::Table | Format::Json => simulation.collect(&mut sketches)?,
     };
     session.console.end_progress();
-    let panels = sketches.into_iter().map(|sketch| sketch.curves.into_panel(&sketch.columns, &model.time_label()));
-    let mut figure = Figure { title: model.title(), panels: panels.collect() };
+    let mut figure = simulation.figure(sketches);
     args.plot.apply(&mut figure);
     figure.panels.iter_mut().for_each(|panel| panel.x.log = panel.y.log && args.phase.is_some());
     canvas.map(|canvas| canvas.draw(&figure)).transpose()?;
@@ -81,7 +77,7 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
         Format::Json => destination.json(&run),
         Format::Table => {
             let chart = figure.panels.first().map(|panel| destination.chart(panel)).unwrap_or_default();
-            destination.text(&format!("{}\n{chart}{}", summary(&model, &simulation, &run), rows(&run)))
+            destination.text(&format!("{}\n{chart}{}", run.text(), rows(&run)))
         }
     };
     session.console.report(&run.warnings);
@@ -114,28 +110,42 @@ fn stream_csv(simulation: &Simulation, destination: &mut Destination, sketches: 
     run.and_then(|run| written.map(|()| run))
 }
 
-fn summary(model: &Model, simulation: &Simulation, run: &Run) -> String {
-    let mut table = Table::new(["", "start", "peak", "at", "end", "mean", ""]);
-    for column in simulation.columns.iter().take(LINES_SHOWN) {
-        let Some(s) = run.summary(&column.name) else { continue };
-        let numbers = [s.start, s.max, s.t_max, s.end, s.mean].map(Cell::Number);
-        let description = column.description.as_deref().unwrap_or_default();
-        table.rows.push([column.name.as_str().into()].into_iter().chain(numbers).chain([description.into()]).collect());
-    }
-    let (stats, (from, to)) = (run.stats(), simulation.window);
-    let events = if stats.events > 0 { format!(", {}", count(stats.events as usize, "event")) } else { String::new() };
-    let steps = count(stats.steps as usize, "step");
-    let mut text = model.title();
-    text += &format!("\nfrom {} to {} ({steps}, {}{events})\n\n{}", time(from), time(to), stats.solver, table.grid());
-    text + &and_more(simulation.columns.len())
+fn rows(run: &Run) -> String {
+    let mut table = Table::new(["t"].into_iter().chain(run.names().take(LINES_SHOWN)));
+    table.push_series(
+        None,
+        run.t(),
+        &run.names().take(LINES_SHOWN).flat_map(|name| run.series(name)).collect::<Vec<_>>(),
+    );
+    if table.rows.is_empty() { String::new() } else { format!("\n{}", table.grid()) }
 }
 
-fn rows(run: &Run) -> String {
-    let columns: Vec<&[f64]> = run.names().take(LINES_SHOWN).filter_map(|name| run.series(name)).collect();
-    let mut table = Table::new(["t"].into_iter().chain(run.names().take(LINES_SHOWN)));
-    let row = |(k, &t): (usize, &f64)| {
-        [t].into_iter().chain(columns.iter().map(|column| column[k])).map(Cell::Number).collect()
+fn stochastic(
+    simulation: &Simulation,
+    args: &RunArgs,
+    to: (Destination, Option<Canvas>),
+    session: &Session,
+) -> Result<()> {
+    let runs = simulation.sample(&StochasticOptions {
+        seed: session.seed,
+        threads: session.threads,
+        ..args.chance.clone()
+    })?;
+    let scaled = |mut figure: Figure| {
+        args.plot.apply(&mut figure);
+        figure
     };
-    table.rows.extend(run.t().iter().enumerate().map(row));
-    if table.rows.is_empty() { String::new() } else { format!("\n{}", table.grid()) }
+    let (destination, canvas) = to;
+    canvas.map(|canvas| canvas.draw(&scaled(runs.figure()?))).transpose()?;
+    session.console.end_progress();
+    let written = match destination.format {
+        Format::Csv => destination.csv(&runs.table()),
+        Format::Json => destination.json(&runs),
+        Format::Table => {
+            let chart = destination.chart(&scaled(runs.means()).panels[0]);
+            destination.text(&format!("{}\n{chart}", runs.text()))
+        }
+    };
+    session.console.report(runs.report());
+    written
 }

@@ -1,22 +1,28 @@
 //! `modelc sweep`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use modelc_compiler::diagnostic::count;
 
 use super::destination::{Format, OutputArgs, PlotArgs};
 use super::{ModelArgs, Session, console};
+use crate::data::Data;
 use crate::error::{ErrorKind, Result};
 use crate::output::{Csv, Table};
-use crate::sweep::{Encoding, Measure, SweepOptions, SweepPlan};
+use crate::sweep::{Encoding, Measure, ROWS_SHOWN, SweepOptions, SweepPlan};
 
-/// The report for people shows this many rows, and a chart if there are no more points than this.
-const ROWS_SHOWN: usize = 30;
+/// The report for people has a chart if there are no more points than this.
 const MOST_CHARTED: u64 = 100_000;
 
 #[derive(Args)]
 pub struct SweepArgs {
     #[command(flatten)]
     model: ModelArgs,
+
+    /// A table with a column for each name to vary, and a row for each point
+    #[arg(long, value_name = "FILE", conflicts_with = "vary")]
+    points: Option<PathBuf>,
 
     #[command(flatten)]
     options: SweepOptions,
@@ -30,8 +36,9 @@ pub struct SweepArgs {
 
 pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
     let model = session.model(&args.model)?;
-    let options = SweepOptions { threads: session.threads, ..args.options.clone() };
-    options.points.iter().for_each(|path| session.disk.note(path));
+    args.points.iter().for_each(|path| session.disk.note(path));
+    let points = args.points.as_ref().map(Data::load).transpose()?;
+    let options = SweepOptions { threads: session.threads, points, ..args.options.clone() };
     let plan = SweepPlan::new(&model, &options)?;
     let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
     if canvas.is_some() {
@@ -75,7 +82,7 @@ pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
             .inspect(|path| session.console.note(&format!("the rows so far are in {}", path.display())));
         return outcome.map(drop);
     }
-    let warnings = outcome?;
+    let warnings = plan.warnings(outcome?);
     let mut figure = keeps_all.then(|| plan.figure(&table));
     figure.iter_mut().filter(|_| options.measure != Measure::Lyapunov).for_each(|figure| args.plot.apply(figure));
     canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;

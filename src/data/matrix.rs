@@ -1,7 +1,5 @@
 //! A block of numbers for an array, which unlike a table of data needs no header.
 
-use std::path::Path;
-
 use modelc_compiler::{Entries, Entry};
 
 use super::convention::{self, Convention, Evidence};
@@ -10,13 +8,12 @@ use super::header::{is_comment, is_rule};
 use super::number::{Decimal, Shape, Written};
 use super::split::Separator;
 use super::words::{is_value, quote};
-use super::{Header, bytes_of, cells_of};
+use super::{Header, cells_of};
 use crate::limits;
 
 /// Rows of one length, with at least one cell. Titles and footnotes are left out, and told in a note.
-pub fn entries(path: &Path) -> Result<Entries, String> {
-    let name = path.display().to_string();
-    let (grid, separator, mut notes) = cells_of(&name, &bytes_of(path)?, Header::Optional)?;
+pub fn entries(name: &str, bytes: &[u8]) -> Result<Entries, String> {
+    let (grid, separator, mut notes) = cells_of(name, bytes, Header::Optional)?;
     let mut rows: Vec<Row> = (0..grid.len()).map(|row| grid.row(row)).filter(|&row| !is_rule(row)).collect();
     rows.retain(|&row| !is_comment(row));
     let has_values = |row: &Row| row.texts().any(is_value);

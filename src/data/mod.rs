@@ -11,6 +11,7 @@ mod date;
 mod grid;
 mod header;
 mod layout;
+mod loaded;
 mod matrix;
 mod number;
 mod split;
@@ -25,6 +26,7 @@ use std::path::Path;
 use convention::{Convention, Evidence};
 use grid::{Cell, Grid};
 use layout::Layout;
+pub use loaded::Data;
 pub use matrix::entries;
 use number::{Decimal, Shape, Written};
 use split::Separator;
@@ -32,7 +34,7 @@ use words::{is_missing, quote, time_rank};
 
 use crate::files;
 
-const FILE_BYTES: usize = 1 << 30;
+pub const FILE_BYTES: usize = 1 << 30;
 /// The numbers that a spreadsheet shows for dates from 1927 to 2119 when they lose their format.
 const SERIAL_DATES: Range<f64> = 10_000.0..80_000.0;
 const ZIP_MARK: &[u8] = b"PK\x03\x04";
@@ -81,10 +83,6 @@ fn cells_of(name: &str, bytes: &[u8], header: Header) -> Result<(Grid, Separator
 }
 
 impl Sheet {
-    pub fn read(path: &Path) -> Result<Sheet, String> {
-        Self::from_bytes(&path.display().to_string(), &bytes_of(path)?)
-    }
-
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Sheet, String> {
         let (grid, separator, notes) = cells_of(name, bytes, Header::Needed)?;
         let mut sheet = Self::new(name, grid, separator)?;

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::observed::{Columns, Observed};
 use super::{FitOptions, Objective, figure};
 use crate::error::Result;
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::output::number::significant;
 use crate::plot::Figure;
 
@@ -65,10 +65,6 @@ impl Fit {
     /// The model with the fitted values.
     pub fn model(&self) -> &Model {
         &self.context.fitted
-    }
-
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.context.warnings)
     }
 
     pub(super) fn new(

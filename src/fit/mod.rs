@@ -8,8 +8,6 @@ mod report;
 mod save;
 mod slopes;
 
-use std::path::Path;
-
 use clap::{Args, ValueEnum};
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, Kind};
@@ -18,28 +16,11 @@ use modelc_runtime::fit::{Axis, Breadth, NoFit, Problem, Search};
 pub use self::estimates::{Estimate, Fit};
 use self::observed::Observed;
 pub use self::ranking::compare_fits;
-use crate::data::Sheet;
+use crate::data::Data;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
 use crate::run::RunOptions;
-
-/// A table of observations, with a column of times.
-pub struct Data {
-    sheet: Sheet,
-}
-
-impl Data {
-    /// Reads a CSV, TSV or xlsx file.
-    pub fn load(path: impl AsRef<Path>) -> Result<Data> {
-        Ok(Data { sheet: Sheet::read(path.as_ref()).map_err(Error::input)? })
-    }
-
-    /// Reads the text of a CSV or TSV file.
-    pub fn parse(text: &str) -> Result<Data> {
-        Ok(Data { sheet: Sheet::from_bytes("the data", text.as_bytes()).map_err(Error::input)? })
-    }
-}
 
 /// What to fit, and how.
 #[derive(Args, Clone, Debug, Default)]

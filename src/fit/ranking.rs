@@ -4,8 +4,9 @@ use modelc_compiler::diagnostic::list;
 use modelc_compiler::{Diagnostic, Report};
 
 use super::observed::Observed;
-use super::{Data, Fit, FitOptions, Objective, figure};
+use super::{Fit, FitOptions, Objective, figure};
 use crate::compare::{Comparison, compare, names};
+use crate::data::Data;
 use crate::error::{Error, Result};
 use crate::model::{Model, split_names};
 use crate::run::RunOptions;

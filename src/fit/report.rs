@@ -4,8 +4,9 @@ use modelc_compiler::Report;
 use modelc_compiler::diagnostic::{count, list};
 
 use super::{Estimate, Fit};
+use crate::error::Result;
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Grid, Present, Table, printable};
+use crate::output::{Cell, Grid, Output, Table, printable};
 use crate::plot::Figure;
 
 /// A larger matrix of correlations would not fit a screen.
@@ -46,7 +47,7 @@ impl Fit {
     }
 }
 
-impl Present for Fit {
+impl Output for Fit {
     fn table(&self) -> Table {
         let mut table = Table::new(["name", "value", "stderr", "low", "high", "at_bound"]);
         for (name, &Estimate { value, stderr, interval, at_bound }) in &self.params {
@@ -90,8 +91,8 @@ impl Present for Fit {
         )
     }
 
-    fn figure(&self) -> Option<Figure> {
-        Some(self.context.figure.clone())
+    fn figure(&self) -> Result<Figure> {
+        Ok(self.context.figure.clone())
     }
 
     fn report(&self) -> &Report {

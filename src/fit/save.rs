@@ -6,16 +6,31 @@ use indexmap::IndexMap;
 use modelc_compiler::{BASE, to_name};
 
 use super::Fit;
+use crate::error::{Error, Result};
+use crate::files::{Replacement, is_same_file};
 use crate::import::quoted;
 use crate::output::number::{rough, significant};
 use crate::output::printable;
 
 impl Fit {
+    /// Writes a spec that extends the original with the fitted values. It never replaces a file of the original's.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (path, loaded) = (path.as_ref(), self.context.original.loaded());
+        let Some(home) = &loaded.home else {
+            return Err(Error::input("a saved fit extends its model's file, and this model was not loaded from one"));
+        };
+        if loaded.files.keys().any(|file| is_same_file(&home.join(file), path)) {
+            return Err(Error::input(format!("{} is part of the model, and would be overwritten", path.display())));
+        }
+        Replacement::create(path)?.write_whole(self.spec(path).as_bytes())
+    }
+
     /// The text of the spec, for a file at `path`.
     pub(crate) fn spec(&self, path: &Path) -> String {
         let (model, context) = (&self.context.original, &self.context);
         let name = to_name(&path.file_stem().unwrap_or_default().to_string_lossy());
-        let parent = relative(model.path(), path).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        let original = model.loaded().home.clone().unwrap_or_default().join(model.path());
+        let parent = relative(&original, path).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
         let variant = match model.checked().variant.as_str() {
             BASE => String::new(),
             variant => format!(" variant {variant}"),

@@ -25,6 +25,7 @@ impl Csv {
         for cell in cells {
             match cell {
                 Cell::Number(value) => self.number(*value),
+                Cell::Truth(truth) => self.text(&truth.to_string()),
                 Cell::Text(text) => self.text(text),
             }
         }

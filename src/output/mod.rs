@@ -12,20 +12,29 @@ use serde::{Serialize, Serializer};
 
 pub use self::csv::Csv;
 pub use self::grid::{Grid, printable};
+use crate::error::Error;
 use crate::plot::Figure;
 
-/// A result in each of the forms that a user can ask for. Serialising it gives the JSON.
-pub trait Present: Serialize {
-    /// For CSV.
+/// What every result offers. Serialising one gives the command line's JSON. It is not for other types to implement.
+pub trait Output: Serialize {
+    /// What the command line writes as CSV.
     fn table(&self) -> Table;
-    /// For people.
-    fn text(&self) -> String;
-    /// The warnings.
-    fn report(&self) -> &Report;
 
-    fn figure(&self) -> Option<Figure> {
-        None
+    /// A summary for people.
+    fn text(&self) -> String;
+
+    /// The picture, or why there is none. A run is made again for it, so that the curves do not depend on the rows.
+    fn figure(&self) -> crate::error::Result<Figure> {
+        Err(Error::input("this kind of result has no picture"))
     }
+
+    /// What the user should know before trusting the result: an overdrawn compartment, say.
+    fn warnings(&self) -> Vec<String> {
+        crate::model::rendered(self.report())
+    }
+
+    #[doc(hidden)]
+    fn report(&self) -> &Report;
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -34,6 +43,7 @@ pub enum Cell {
     /// NaN is an empty cell.
     Number(f64),
     Text(Cow<'static, str>),
+    Truth(bool),
 }
 
 impl Cell {
@@ -52,7 +62,7 @@ impl Cell {
 
 impl From<bool> for Cell {
     fn from(truth: bool) -> Self {
-        Cell::word(if truth { "true" } else { "false" })
+        Cell::Truth(truth)
     }
 }
 
@@ -74,39 +84,61 @@ impl From<&str> for Cell {
     }
 }
 
+/// Named columns, each of numbers, of words or of truth values.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    pub columns: Vec<String>,
-    pub rows: Vec<Vec<Cell>>,
+    pub(crate) columns: Vec<String>,
+    pub(crate) rows: Vec<Vec<Cell>>,
 }
 
 impl Table {
-    pub fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    pub(crate) fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: columns.into_iter().map(Into::into).collect(), rows: Vec::new() }
     }
 
+    /// Adds a row for each time: `lead`, the time, and each column's value. An empty column gives empty cells.
+    pub(crate) fn push_series(&mut self, lead: Option<Cell>, t: &[f64], columns: &[&[f64]]) {
+        let row = |(k, &t): (usize, &f64)| {
+            let values = columns.iter().map(|column| column.get(k).map_or(f64::NAN, |&value| value));
+            lead.iter().cloned().chain([t].into_iter().chain(values).map(Cell::Number)).collect()
+        };
+        self.rows.extend(t.iter().enumerate().map(row));
+    }
+
     /// Fixed columns and then a model's names, each written `value(NAME)` if it clashes with one of those.
-    pub fn with_names(fixed: &[&str], names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+    pub(crate) fn with_names(fixed: &[&str], names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let distinct = |name: &str| if fixed.contains(&name) { format!("value({name})") } else { name.to_string() };
         Self::new(
             fixed.iter().map(|name| name.to_string()).chain(names.into_iter().map(|name| distinct(name.as_ref()))),
         )
     }
 
-    pub fn write_csv(&self, out: &mut dyn Write, delimiter: u8) -> io::Result<()> {
+    pub(crate) fn write_csv(&self, out: &mut dyn Write, delimiter: u8) -> io::Result<()> {
         let mut csv = Csv::new(delimiter);
         csv.header(&self.columns);
         self.rows.iter().for_each(|row| csv.row(row));
         csv.drain_to(out)
     }
 
+    /// NaN where a cell is empty; `None` if there is no such column, or it holds words.
     pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
-        self.column(column)?.map(|cell| cell.text().is_none().then(|| cell.number())).collect()
+        self.column(column)?.map(|cell| matches!(cell, Cell::Number(_)).then(|| cell.number())).collect()
     }
 
-    /// An empty cell is an empty word.
+    /// An empty cell is an empty word; `None` if there is no such column, or it holds numbers.
     pub fn words(&self, column: &str) -> Option<Vec<&str>> {
-        self.column(column)?.map(|cell| cell.text().or(cell.number().is_nan().then_some(""))).collect()
+        self.column(column)?
+            .map(|cell| cell.text().or(matches!(cell, Cell::Number(value) if value.is_nan()).then_some("")))
+            .collect()
+    }
+
+    /// A column of `true` and `false`.
+    pub fn truths(&self, column: &str) -> Option<Vec<bool>> {
+        self.column(column)?.map(|cell| if let Cell::Truth(truth) = cell { Some(*truth) } else { None }).collect()
     }
 
     fn column(&self, name: &str) -> Option<impl Iterator<Item = &Cell>> {
@@ -115,11 +147,12 @@ impl Table {
     }
 
     /// For a person: rounded, with numbers aligned right.
-    pub fn grid(&self) -> Grid {
+    pub(crate) fn grid(&self) -> Grid {
         let shown = |cell: &Cell| match cell {
             Cell::Number(value) if value.is_nan() => String::new(),
             Cell::Number(value) => number::rough(*value),
             Cell::Text(text) => text.to_string(),
+            Cell::Truth(truth) => truth.to_string(),
         };
         let is_numeric = |k: usize| self.rows.iter().any(|row| matches!(row.get(k), Some(Cell::Number(_))));
         let rows =

@@ -21,7 +21,7 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect) -> Vec<Item> {
     let count: usize = dots.iter().map(Vec::len).sum();
     let radius = DOT_RADII.into_iter().find(|&(most, _)| count <= most).map_or(FINEST_RADIUS, |(_, radius)| radius);
     let mut items = Vec::new();
-    let mut on_heat = false;
+    let (mut on_heat, mut last_band) = (false, None);
     for (layer, centres) in panel.layers.iter().zip(dots) {
         match layer {
             Layer::Line { colour, dashed, points, .. } => {
@@ -59,7 +59,8 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect) -> Vec<Item> {
                 // What a log axis cannot show lies below it.
                 let within = |unit: f64| if unit.is_nan() { 0.0 } else { unit.clamp(0.0, 1.0) };
                 let outline = edges.map(|(x, y)| area.place((within(scales.0.unit(x)), within(scales.1.unit(y)))));
-                items.push(Item::Polygon(geometry::simplify(&outline.collect::<Vec<_>>()), style::pale(*colour)));
+                let tint = style::pale(*colour, last_band.replace(colour) == Some(colour));
+                items.push(Item::Polygon(geometry::simplify(&outline.collect::<Vec<_>>()), tint));
             }
             Layer::Marks { .. } => {}
         }

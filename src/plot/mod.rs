@@ -26,7 +26,12 @@ mod text;
 mod thin;
 mod ticks;
 
+use std::path::Path;
+
 pub use thin::Thinned;
+
+use crate::error::{Error, Result};
+use crate::files::Replacement;
 
 /// More panels than this are too small to read.
 pub const MOST_PANELS: usize = 16;
@@ -34,8 +39,8 @@ pub const MOST_PANELS: usize = 16;
 /// A titled grid of panels. A legend that is the same for all of them is drawn once.
 #[derive(Clone, Debug, Default)]
 pub struct Figure {
-    pub title: String,
-    pub panels: Vec<Panel>,
+    pub(crate) title: String,
+    pub(crate) panels: Vec<Panel>,
 }
 
 impl Figure {
@@ -44,8 +49,43 @@ impl Figure {
     }
 
     /// The same picture as [`Figure::svg`], at twice its nominal resolution.
-    pub fn png(&self) -> Result<Vec<u8>, String> {
-        raster::png(&layout::scene(self))
+    pub fn png(&self) -> Result<Vec<u8>> {
+        raster::png(&layout::scene(self)).map_err(Error::input)
+    }
+
+    /// Writes SVG or PNG, as the extension says. An old file is replaced only once the new one is complete.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let bytes = self.encoded(Encoding::of(path.as_ref())?)?;
+        Replacement::create(path.as_ref())?.write_whole(&bytes)
+    }
+
+    /// Puts the values on a logarithmic axis, except in a map.
+    pub fn use_log_scale(&mut self) {
+        let is_map = |layer: &Layer| matches!(layer, Layer::Heat { .. });
+        self.panels.iter_mut().filter(|panel| !panel.layers.iter().any(is_map)).for_each(|panel| panel.y.log = true);
+    }
+
+    pub(crate) fn encoded(&self, encoding: Encoding) -> Result<Vec<u8>> {
+        match encoding {
+            Encoding::Svg => Ok(self.svg().into_bytes()),
+            Encoding::Png => self.png(),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Encoding {
+    Svg,
+    Png,
+}
+
+impl Encoding {
+    pub fn of(path: &Path) -> Result<Self> {
+        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+            "svg" => Ok(Self::Svg),
+            "png" => Ok(Self::Png),
+            _ => Err(Error::input(format!("cannot draw to {}: a plot is a .svg or a .png file", path.display()))),
+        }
     }
 }
 
@@ -86,7 +126,8 @@ impl Axis {
 pub enum Layer {
     /// A curve, broken at every point that is not finite.
     Line { label: Option<String>, colour: usize, dashed: bool, points: Vec<(f64, f64)> },
-    /// A pale area between a lower and an upper edge, as `(x, low, high)` with `x` rising.
+    /// A pale area between a lower and an upper edge, as `(x, low, high)` with `x` rising. A second of one colour is
+    /// darker.
     Band { colour: usize, rows: Vec<(f64, f64, f64)> },
     /// Dots, which shrink as they grow in number.
     Points { label: Option<String>, colour: usize, points: Vec<(f64, f64)> },

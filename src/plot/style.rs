@@ -78,7 +78,7 @@ pub fn viridis(unit: f64) -> Rgb {
     colorous::VIRIDIS.eval_continuous(unit).into_array()
 }
 
-/// A series' colour, thinned with white.
-pub fn pale(colour: usize) -> Rgb {
-    series(colour).map(|part| u8::MAX - (u8::MAX - part) / 4)
+/// A series' colour, thinned with white: less so over an area that is pale already.
+pub fn pale(colour: usize, is_second: bool) -> Rgb {
+    series(colour).map(|part| u8::MAX - (u8::MAX - part) / if is_second { 2 } else { 4 })
 }

@@ -10,10 +10,10 @@ use serde::Serialize;
 
 use super::{SteadyOptions, diagram_figure, values_text};
 use crate::error::{Error, Result};
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::options::{Threads, interval};
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Grid, Present, Table};
+use crate::output::{Cell, Grid, Output, Table};
 use crate::plot::{Figure, Layer};
 use crate::sweep::{Encoding, Measure, SweepOptions, SweepPlan, split_range};
 
@@ -217,13 +217,7 @@ impl Model {
     }
 }
 
-impl Bifurcations {
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Present for Bifurcations {
+impl Output for Bifurcations {
     /// A row for each point of each branch, and then for each special point.
     fn table(&self) -> Table {
         let first = self.branches.first();
@@ -298,8 +292,8 @@ impl Present for Bifurcations {
         format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
     }
 
-    fn figure(&self) -> Option<Figure> {
-        Some(self.figure.clone())
+    fn figure(&self) -> Result<Figure> {
+        Ok(self.figure.clone())
     }
 
     fn report(&self) -> &Report {

@@ -9,9 +9,9 @@ use serde::Serialize;
 
 use super::{SteadyOptions, pairs, spectrum_text};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::output::number::significant;
-use crate::output::{Cell, Present, Table};
+use crate::output::{Cell, Output, Table};
 
 /// How long to wait for the solution to repeat, in solver steps.
 const MOST_STEPS: usize = 2_000_000;
@@ -92,13 +92,7 @@ impl Model {
     }
 }
 
-impl Cycle {
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Present for Cycle {
+impl Output for Cycle {
     fn table(&self) -> Table {
         let mut table = Table::new(["variable", "min", "max", "state", "period", "stable"]);
         for ((name, &[low, high]), &state) in self.range.iter().zip(self.state.values()) {

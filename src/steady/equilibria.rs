@@ -8,8 +8,8 @@ use serde::Serialize;
 
 use super::{SteadyOptions, pairs, spectrum_text, values_text};
 use crate::error::{Error, Result};
-use crate::model::{Model, rendered};
-use crate::output::{Cell, Grid, Present, Table};
+use crate::model::Model;
+use crate::output::{Cell, Grid, Output, Table};
 
 /// The result of [`Model::equilibria`]. It serialises as `modelc equilibria --format json` prints it.
 #[derive(Clone, Debug, Serialize)]
@@ -62,13 +62,7 @@ impl Model {
     }
 }
 
-impl Equilibria {
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Present for Equilibria {
+impl Output for Equilibria {
     fn table(&self) -> Table {
         let names = self.equilibria.first().into_iter().flat_map(|first| first.state.keys());
         let mut table = Table::with_names(&["type", "stable", "leading_real", "leading_imaginary"], names);

@@ -9,9 +9,9 @@ use serde::Serialize;
 
 use super::{Frozen, SteadyOptions, values_text};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Present, Table, printable};
+use crate::output::{Cell, Output, Table, printable};
 
 /// The report for people lists this many elasticities, the largest first.
 const ELASTICITIES_SHOWN: usize = 20;
@@ -116,13 +116,7 @@ impl Model {
     }
 }
 
-impl Thresholds {
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Present for Thresholds {
+impl Output for Thresholds {
     fn table(&self) -> Table {
         let parameters = self.thresholds.values().take(1).flat_map(|first| first.elasticities.keys());
         let mut table = Table::new(

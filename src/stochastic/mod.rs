@@ -14,7 +14,7 @@ use self::spread::{LEVELS, Spread};
 use crate::curves::caption;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::options::{Threads, number};
 use crate::run::{RunOptions, Simulation};
 
@@ -78,11 +78,11 @@ struct Stats {
     events: u64,
 }
 
-/// What only people are shown.
+/// What the runs were made from, for their summary in words and their picture.
 #[derive(Clone, Debug)]
 struct About {
-    title: String,
-    time_label: String,
+    model: Model,
+    run: RunOptions,
     captions: Vec<String>,
     options: StochasticOptions,
 }
@@ -116,10 +116,6 @@ impl StochasticRuns {
     pub fn paths<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [f64]> {
         let only = self.series.iter().filter(|_| self.paths.is_empty());
         only.chain(&self.paths).filter_map(move |path| path.get(name).map(Vec::as_slice))
-    }
-
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
     }
 }
 
@@ -191,8 +187,8 @@ impl Simulation<'_> {
             paths: (0..runs as usize).filter(|_| options.paths).map(path).collect(),
             stats,
             about: About {
-                title: model.title(),
-                time_label: model.time_label(),
+                model: (*model).clone(),
+                run: self.options.clone(),
                 captions: columns.iter().map(|column| caption(column)).collect(),
                 options: options.clone(),
             },

@@ -3,15 +3,22 @@
 use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
 
+use super::StochasticRuns;
 use super::spread::LEVELS;
-use super::{Columns, StochasticRuns};
+use crate::error::Result;
 use crate::output::number::{precise, time};
-use crate::output::{Cell, Present, Table};
+use crate::output::{Cell, Output, Table};
 use crate::overview::{CROWDED, LINES_SHOWN, and_more};
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
+use crate::run::Simulation;
+use crate::timeline::Rows;
 
 /// More paths than this would hide the fan.
-const PATHS_DRAWN: usize = 5;
+const PATHS_DRAWN: usize = 3;
+
+/// The rows that a picture needs: of one path, and of a fan.
+const PATH_ROWS: usize = 2000;
+const FAN_ROWS: usize = 100;
 
 impl StochasticRuns {
     /// The columns of the CSV file, but for a table of paths.
@@ -35,14 +42,15 @@ impl StochasticRuns {
     }
 
     fn panel(&self, label: &str, layers: Vec<Layer>) -> Panel {
-        Panel { x: Axis::new(&self.about.time_label), y: Axis::new(label), layers }
+        Panel { x: Axis::new(self.about.model.time_label()), y: Axis::new(label), layers }
     }
 
     /// Every column's mean on one pair of axes.
-    pub(crate) fn means(&self) -> Panel {
+    pub(crate) fn means(&self) -> Figure {
         let columns = self.about.captions.iter().zip(self.mean.values()).take(CROWDED).enumerate();
         let lines = columns.map(|(colour, (caption, values))| self.line(Some(caption), colour, false, values));
-        self.panel(if self.runs > 1 { "mean" } else { "value" }, lines.collect())
+        let panel = self.panel(if self.runs > 1 { "mean" } else { "value" }, lines.collect());
+        Figure { title: self.about.model.title(), panels: vec![panel] }
     }
 
     fn fan(&self, column: usize) -> Panel {
@@ -75,21 +83,23 @@ impl StochasticRuns {
     }
 }
 
-impl Present for StochasticRuns {
+impl Output for StochasticRuns {
     fn table(&self) -> Table {
-        let rows = |lead: Option<f64>, columns: Vec<&[f64]>| -> Vec<Vec<Cell>> {
-            let row = |(k, &t): (usize, &f64)| {
-                lead.into_iter().chain([t]).chain(columns.iter().map(|values| values[k])).map(Cell::Number).collect()
-            };
-            self.t.iter().enumerate().map(row).collect()
-        };
         if self.paths.is_empty() {
             let (names, columns): (Vec<String>, Vec<&[f64]>) = self.columns().into_iter().unzip();
-            return Table { rows: rows(None, columns), ..Table::with_names(&["t"], names) };
+            let mut table = Table::with_names(&["t"], names);
+            table.push_series(None, &self.t, &columns);
+            return table;
         }
-        let path = |(path, run): (&Columns, u32)| rows(Some(run.into()), path.values().map(Vec::as_slice).collect());
-        let rows = self.paths.iter().zip(1..).flat_map(path).collect();
-        Table { rows, ..Table::with_names(&["run", "t"], self.mean.keys()) }
+        let mut table = Table::with_names(&["run", "t"], self.mean.keys());
+        for (path, run) in self.paths.iter().zip(1u32..) {
+            table.push_series(
+                Some(Cell::Number(run.into())),
+                &self.t,
+                &path.values().map(Vec::as_slice).collect::<Vec<_>>(),
+            );
+        }
+        table
     }
 
     fn text(&self) -> String {
@@ -103,16 +113,26 @@ impl Present for StochasticRuns {
         let (runs, seed) = (count(self.runs as usize, "stochastic run"), options.seed);
         let heading = format!("{runs} from {from} to {to} (seed {seed}{scale}; {method})");
         let at = if self.runs > 1 { format!("\nthe spread is at {to}") } else { String::new() };
-        format!("{}\n{heading}{at}\n\n{}{}", self.about.title, self.ends().grid(), and_more(self.mean.len()))
+        format!("{}\n{heading}{at}\n\n{}{}", self.about.model.title(), self.ends().grid(), and_more(self.mean.len()))
     }
 
     fn report(&self) -> &Report {
         &self.warnings
     }
 
-    fn figure(&self) -> Option<Figure> {
-        let fans = (0..self.mean.len().min(MOST_PANELS)).map(|column| self.fan(column));
-        let panels = if self.runs > 1 { fans.collect() } else { vec![self.means()] };
-        Some(Figure { title: self.about.title.clone(), panels })
+    /// Neither rows nor columns change a path, so where it needs others it shows the same paths again.
+    fn figure(&self) -> Result<Figure> {
+        let model = self.about.model.with_totals();
+        let mut drawn = Simulation::new(&model, &self.about.run)?;
+        let (span, wanted) = (drawn.span, if self.runs > 1 { FAN_ROWS } else { PATH_ROWS });
+        drawn.columns = drawn.overview(CROWDED).into_iter().take(MOST_PANELS).collect();
+        if drawn.rows.count() < wanted && span.to > span.from {
+            drawn.rows = Rows::even(span, Some((span.to - span.from) / wanted as f64))?;
+        }
+        let is_same = drawn.rows.count() == self.t.len() && drawn.columns.iter().map(|c| &c.name).eq(self.mean.keys());
+        let again = (!is_same).then(|| drawn.sample(&self.about.options)).transpose()?;
+        let runs = again.as_ref().unwrap_or(self);
+        let fans = || (0..runs.mean.len()).map(|column| runs.fan(column)).collect();
+        Ok(if self.runs > 1 { Figure { title: model.title(), panels: fans() } } else { runs.means() })
     }
 }

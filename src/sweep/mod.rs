@@ -3,10 +3,10 @@
 mod figure;
 mod measure;
 mod points;
+mod result;
 mod rows;
 
 use std::ops::Range;
-use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::diagnostic::count;
@@ -15,17 +15,20 @@ use modelc_compiler::{Diagnostic, Report, Symbol};
 use modelc_runtime::Settings;
 use modelc_runtime::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
 use modelc_runtime::integrate::Integrator;
-use serde::Serialize;
 
 use self::measure::Measurer;
 use self::points::Points;
 pub(crate) use self::points::split_range;
+use self::result::Mishaps;
+pub(crate) use self::result::ROWS_SHOWN;
+pub use self::result::{Sweep, SweepPart};
 pub(crate) use self::rows::{Batch, Encoding};
+use crate::data::Data;
 use crate::error::{Error, Result};
 use crate::lyapunov::Averaging;
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
-use crate::output::{Cell, Table};
+use crate::output::Cell;
 use crate::timeline::Span;
 
 /// The most rows that a sweep keeps in memory, for a picture or for the library's caller.
@@ -39,9 +42,9 @@ pub struct SweepOptions {
     #[arg(long, value_name = "NAME=LO:HI:N", required_unless_present = "points")]
     pub vary: Vec<String>,
 
-    /// A table with a column for each name to vary, and a row for each point
-    #[arg(long, value_name = "FILE", conflicts_with = "vary")]
-    pub points: Option<PathBuf>,
+    /// In place of `vary`: a table with a column for each name to vary, and a row for each point
+    #[arg(skip)]
+    pub points: Option<Data>,
 
     /// What to report at each point
     #[arg(long, value_enum, default_value_t)]
@@ -90,48 +93,6 @@ pub enum Measure {
     Lyapunov,
 }
 
-/// The result of [`Model::sweep`]: a table. It serialises as `modelc sweep --format json` prints it.
-#[derive(Clone, Debug, Serialize)]
-pub struct Sweep {
-    rows: Table,
-    #[serde(skip)]
-    warnings: Report,
-}
-
-impl Sweep {
-    pub fn columns(&self) -> &[String] {
-        &self.rows.columns
-    }
-
-    /// A column of numbers, with NaN where a point failed.
-    pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
-        self.rows.numbers(column)
-    }
-
-    /// A column of words, such as `status` or `regime`.
-    pub fn words(&self, column: &str) -> Option<Vec<&str>> {
-        self.rows.words(column)
-    }
-
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-}
-
-impl Model {
-    /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
-    pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
-        let plan = SweepPlan::new(self, options)?;
-        plan.check_keepable()?;
-        let mut rows = Table::new(plan.columns());
-        let warnings = plan.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
-            rows.rows.extend(batch.rows);
-            Ok(())
-        })?;
-        Ok(Sweep { rows, warnings })
-    }
-}
-
 /// A sweep that has been checked and not yet made.
 pub(crate) struct SweepPlan<'a> {
     model: &'a Model,
@@ -148,7 +109,7 @@ pub(crate) struct SweepPlan<'a> {
 impl<'a> SweepPlan<'a> {
     pub fn new(model: &'a Model, options: &'a SweepOptions) -> Result<Self> {
         let points = match (&options.points, &options.vary[..]) {
-            (Some(path), []) => Points::file(model, path)?,
+            (Some(data), []) => Points::table(model, &data.sheet)?,
             (None, [_, ..]) => Points::grid(model, &options.vary)?,
             _ => return Err(Error::input("a sweep needs either --vary or --points")),
         };
@@ -198,39 +159,45 @@ impl<'a> SweepPlan<'a> {
         Ok(())
     }
 
-    /// Hands on each batch of rows in order, and returns the warnings.
-    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Report> {
+    /// Hands on each batch of rows in order.
+    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Mishaps> {
         let mut tally = rows::Tally::default();
-        let mut counting = |batch: Batch| {
+        measure::dispatch(self, encoding, &mut |batch: Batch| {
             tally.add(&batch.tally);
             sink(batch)
+        })?;
+        let describe = |(point, failure): (u64, Box<_>)| {
+            let first = format!("the first is {}", self.describe(point));
+            // A tangent system numbers its variables differently.
+            if self.options.measure == Measure::Lyapunov {
+                return (first, Vec::new());
+            }
+            let Diagnostic { message, labels, .. } = self.model.diagnose(&failure);
+            let plain = labels.into_iter().map(|(span, text)| ([span.file, span.start, span.end], text));
+            (format!("{first}, where {message}"), plain.collect())
         };
-        measure::dispatch(self, encoding, &mut counting)?;
+        Ok(Mishaps { counts: [tally.failed, tally.overdrawn, tally.faded], first: tally.first_failure.map(describe) })
+    }
+
+    pub fn warnings(&self, Mishaps { counts: [failed, overdrawn, faded], first }: Mishaps) -> Report {
         let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
         warnings.extend(self.idle_names());
         warnings.extend(self.model.skipped_events(self.span.from));
         let of_all = |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
-        if let Some((point, failure)) = &tally.first_failure {
-            let mut warning = Diagnostic::warning(format!("{} failed; `status` says why", of_all(tally.failed)));
-            let mut first = format!("the first is {}", self.describe(*point));
-            // A tangent system numbers its variables differently.
-            if self.options.measure != Measure::Lyapunov {
-                let Diagnostic { message, labels, .. } = self.model.diagnose(failure);
-                (warning.labels, first) = (labels, format!("{first}, where {message}"));
+        if let Some((first, labels)) = first {
+            let mut warning = Diagnostic::warning(format!("{} failed; `status` says why", of_all(failed))).help(first);
+            for ([file, start, end], text) in labels {
+                warning = warning.label(modelc_compiler::Span { file, start, end }, text);
             }
-            warnings.push(warning.help(first));
+            warnings.push(warning);
         }
-        let counts = [
-            (tally.overdrawn, "a compartment went below zero; `modelc run` at such a point names the flow"),
-            (tally.faded, "a variable fell below 1e-285 and was taken as zero from then on"),
-        ];
-        warnings.extend(
-            counts
-                .into_iter()
-                .filter(|count| count.0 > 0)
-                .map(|(n, what)| Diagnostic::warning(format!("in {} {what}", of_all(n)))),
-        );
-        Ok(self.model.report(warnings))
+        for (points, what) in [
+            (overdrawn, "a compartment went below zero; `modelc run` at such a point names the flow"),
+            (faded, "a variable fell below 1e-285 and was taken as zero from then on"),
+        ] {
+            warnings.extend((points > 0).then(|| Diagnostic::warning(format!("in {} {what}", of_all(points)))));
+        }
+        self.model.report(warnings)
     }
 
     /// Warnings for the varied parameters that this variant never uses.

@@ -1,7 +1,5 @@
 //! The points of a sweep: a grid of ranges, or the rows of a file.
 
-use std::path::Path;
-
 use modelc_compiler::system::Target;
 use modelc_compiler::{Kind, Symbol};
 use modelc_runtime::grid::Ladder;
@@ -56,8 +54,7 @@ impl Points {
         Self { varied, is_grid: true, count, notes: Vec::new() }.checked(model)
     }
 
-    pub fn file(model: &Model, path: &Path) -> Result<Self> {
-        let sheet = Sheet::read(path).map_err(Error::input)?;
+    pub fn table(model: &Model, sheet: &Sheet) -> Result<Self> {
         let mut varied = Vec::new();
         for (column, name) in sheet.columns().iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             let values = sheet.numbers(column);

@@ -1,6 +1,6 @@
 //! Textbook systems with known special points, and the papers' models against AUTO-07p.
 
-use modelc::{BifurcateOptions, Bifurcations, Model};
+use modelc::{BifurcateOptions, Bifurcations, Model, Output};
 
 use crate::command_line::Folder;
 use crate::*;

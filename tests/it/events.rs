@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use modelc::Solver;
+use modelc::{Output, Solver};
 
 use crate::*;
 

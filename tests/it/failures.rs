@@ -1,6 +1,6 @@
 //! A run that cannot go on says when and why, and one that is suspect says so.
 
-use modelc::{ErrorKind, Solver};
+use modelc::{ErrorKind, Output, Solver};
 
 use crate::*;
 

@@ -1,6 +1,6 @@
 //! Fits, against closed forms and simulated data.
 
-use modelc::{Data, Fit, FitMethod, FitOptions, Objective, RunOptions, Threads, compare_fits};
+use modelc::{Data, Fit, FitMethod, FitOptions, Objective, Output, RunOptions, Threads, compare_fits};
 
 use crate::command_line::Folder;
 use crate::{assert_near, json, model, shipped};

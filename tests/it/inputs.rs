@@ -1,6 +1,6 @@
 //! Input series and sensitivities.
 
-use modelc::Model;
+use modelc::{Model, Output};
 
 use crate::command_line::Folder;
 use crate::{SOLVERS, assert_near, last, model, until};

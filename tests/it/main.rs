@@ -17,7 +17,7 @@ mod stochastic;
 mod summaries;
 mod sweeps;
 
-use modelc::{Model, Run, RunOptions, Solver};
+use modelc::{Model, Output, Run, RunOptions, Solver};
 
 const SOLVERS: [Solver; 3] = [Solver::Auto, Solver::Rk, Solver::Stiff];
 

@@ -1,6 +1,6 @@
 //! Equilibria, reproduction numbers and cycles.
 
-use modelc::{Equilibrium, ErrorKind, SteadyOptions, Threshold};
+use modelc::{Equilibrium, ErrorKind, Output, SteadyOptions, Threshold};
 
 use crate::*;
 

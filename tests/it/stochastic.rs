@@ -1,6 +1,6 @@
 //! Jump processes, against closed forms. The seeds are fixed, and the margins are four standard errors.
 
-use modelc::{ErrorKind, RunOptions, StochasticOptions, StochasticRuns, Threads};
+use modelc::{ErrorKind, Output, RunOptions, StochasticOptions, StochasticRuns, Threads};
 
 use crate::{json, model, shipped};
 

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use modelc::{Solver, Summary};
+use modelc::{Output, Solver, Summary};
 
 use crate::*;
 

@@ -1,7 +1,7 @@
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Command, Stdio};
 
-use modelc::{Measure, Sweep, SweepOptions};
+use modelc::{Measure, Output, Sweep, SweepOptions};
 use modelc_compiler::kernel::InstructionSet;
 
 use crate::command_line::Folder;

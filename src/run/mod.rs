@@ -1,5 +1,9 @@
 //! One simulation: its rows, its summary and its picture.
 
+mod report;
+
+use std::sync::Arc;
+
 use clap::Args;
 use indexmap::IndexMap;
 use modelc_compiler::kernel::{Engine, Function};
@@ -14,11 +18,9 @@ use serde::Serialize;
 use crate::curves::Curves;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Model, rendered};
+use crate::model::Model;
 use crate::options::{SolverOptions, TimeOptions, interval, number};
 use crate::output::number::time;
-use crate::overview::{CROWDED, arrays};
-use crate::plot::MOST_PANELS;
 use crate::timeline::{Rows, Span};
 
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
@@ -64,6 +66,17 @@ pub struct Run {
     stats: Stats,
     #[serde(skip)]
     pub(crate) warnings: Report,
+    #[serde(skip)]
+    origin: Origin,
+}
+
+/// What a run was made from, for its summary in words and its picture.
+#[derive(Clone, Debug)]
+struct Origin {
+    model: Model,
+    options: RunOptions,
+    window: (f64, f64),
+    descriptions: Vec<Option<Arc<str>>>,
 }
 
 /// One column over the whole run or its window, from the continuous solution.
@@ -83,7 +96,7 @@ pub struct Summary {
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Stats {
+struct Stats {
     /// The methods that took steps, joined by `+`.
     pub solver: String,
     pub steps: u64,
@@ -109,19 +122,10 @@ impl Run {
         self.summary.get(name).copied()
     }
 
-    /// What the user should know before trusting the result: an overdrawn compartment, say.
-    pub fn warnings(&self) -> Vec<String> {
-        rendered(&self.warnings)
-    }
-
     /// Drops all but the first `count` columns.
     pub(crate) fn truncate(&mut self, count: usize) {
         self.series.truncate(count);
         self.summary.truncate(count);
-    }
-
-    pub(crate) fn stats(&self) -> &Stats {
-        &self.stats
     }
 }
 
@@ -134,13 +138,13 @@ impl Model {
 }
 
 /// A run that has been checked and not yet made.
-#[derive(Clone)]
 pub(crate) struct Simulation<'a> {
     pub model: &'a Model,
     pub columns: Vec<&'a Symbol>,
     pub span: Span,
     pub window: (f64, f64),
     pub rows: Rows,
+    pub options: &'a RunOptions,
     settings: Settings,
 }
 
@@ -154,7 +158,7 @@ pub(crate) struct Sketch<'a> {
 pub(crate) type RowSink<'s> = dyn FnMut(f64, &[f64]) -> Result<()> + 's;
 
 impl<'a> Simulation<'a> {
-    pub fn new(model: &'a Model, options: &RunOptions) -> Result<Self> {
+    pub fn new(model: &'a Model, options: &'a RunOptions) -> Result<Self> {
         let span = model.span(&options.time, options.times.iter().copied().reduce(f64::max))?;
         let rows = match options.times.is_empty() {
             true => Rows::even(span, options.step.or(model.declared_time().step))?,
@@ -171,29 +175,9 @@ impl<'a> Simulation<'a> {
             span,
             window: span.window(options.window)?,
             rows,
+            options,
             settings: options.solver.settings()?,
         })
-    }
-
-    /// The columns or, if there are more than `most`, what stands for them.
-    pub fn overview(&self, most: usize) -> Vec<&'a Symbol> {
-        if self.columns.len() > most { self.model.condensed(&self.columns) } else { self.columns.clone() }
-    }
-
-    /// The panels of a figure: one or, for many columns, first the single values and totals and then each array.
-    pub fn time_series(&self) -> Vec<Sketch<'a>> {
-        let sketch = |columns: &[&'a Symbol]| Sketch {
-            curves: Curves::time_series(self.span, columns.len()).sparing(),
-            columns: columns.to_vec(),
-        };
-        if self.columns.len() <= CROWDED {
-            return vec![sketch(&self.columns)];
-        }
-        let singles = arrays(&self.overview(CROWDED)).into_values().filter(|array| array.len() == 1);
-        let (singles, arrays) = (singles.flatten().collect::<Vec<_>>(), arrays(&self.columns));
-        let size = CROWDED.max(singles.len().div_ceil(MOST_PANELS / 2));
-        let arrays = arrays.values().filter(|array| array.len() > 1).map(Vec::as_slice);
-        singles.chunks(size).chain(arrays).take(MOST_PANELS).map(sketch).collect()
     }
 
     /// Runs, keeping the rows and the summary.
@@ -292,6 +276,12 @@ impl<'a> Simulation<'a> {
             summary: self.names().zip(summaries.iter().map(Summary::of)).collect(),
             stats: Stats::of(integrator.work()),
             warnings: model.report(warnings),
+            origin: Origin {
+                model: (*model).clone(),
+                options: self.options.clone(),
+                window: self.window,
+                descriptions: self.columns.iter().map(|column| column.description.clone()).collect(),
+            },
         })
     }
 

@@ -1,0 +1,169 @@
+//! A sweep's rows in memory: whole, or as parts that were computed elsewhere.
+
+use indexmap::IndexSet;
+use modelc_compiler::Report;
+use modelc_compiler::diagnostic::count;
+use serde::{Deserialize, Serialize};
+
+use super::{Encoding, SweepOptions, SweepPlan};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::output::{Cell, Output, Table};
+use crate::plot::Figure;
+
+/// A report for people shows this many rows.
+pub const ROWS_SHOWN: usize = 30;
+
+/// The result of [`Model::sweep`]: a table. It serialises as `modelc sweep --format json` prints it.
+#[derive(Clone, Debug, Serialize)]
+pub struct Sweep {
+    rows: Table,
+    #[serde(skip)]
+    origin: (Model, SweepOptions),
+    #[serde(skip)]
+    warnings: Report,
+}
+
+/// One shard of a sweep, from [`Model::sweep_part`]. It can be sent, in a binary format that keeps NaN, to the same
+/// version of modelc.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SweepPart {
+    version: String,
+    shard: (u64, u64),
+    /// Row by row.
+    cells: Vec<Packed>,
+    words: IndexSet<String>,
+    mishaps: Mishaps,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+enum Packed {
+    Number(f64),
+    Word(usize),
+    Truth(bool),
+}
+
+/// A span in the spec, and what to say of it.
+type Label = ([u32; 3], String);
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Mishaps {
+    /// The points that failed, that overdrew a compartment, and in which a variable faded away.
+    pub(super) counts: [u64; 3],
+    /// The first failure.
+    pub(super) first: Option<(String, Vec<Label>)>,
+}
+
+impl Sweep {
+    pub fn columns(&self) -> &[String] {
+        self.rows.columns()
+    }
+
+    /// A column of numbers, with NaN where a point failed.
+    pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
+        self.rows.numbers(column)
+    }
+
+    /// A column of words, such as `status` or `regime`.
+    pub fn words(&self, column: &str) -> Option<Vec<&str>> {
+        self.rows.words(column)
+    }
+}
+
+impl Model {
+    /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
+    pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
+        let (plan, mut rows) = (SweepPlan::new(self, options)?, Vec::new());
+        let mishaps = plan.keep(|batch| rows.extend(batch))?;
+        Ok(plan.result(rows, mishaps))
+    }
+
+    /// Checks a sweep without making it, and gives the number of its points.
+    pub fn sweep_size(&self, options: &SweepOptions) -> Result<u64> {
+        let plan = SweepPlan::new(self, options)?;
+        plan.check_keepable().map(|()| plan.point_count())
+    }
+
+    /// Computes the shard that the options name, for [`Model::join_sweep`].
+    pub fn sweep_part(&self, options: &SweepOptions) -> Result<SweepPart> {
+        let (mut cells, mut words) = (Vec::new(), IndexSet::<String>::new());
+        let mut pack = |cell: Cell| match cell {
+            Cell::Number(value) => Packed::Number(value),
+            Cell::Truth(truth) => Packed::Truth(truth),
+            Cell::Text(word) => {
+                Packed::Word(words.get_index_of(&*word).unwrap_or_else(|| words.insert_full(word.into()).0))
+            }
+        };
+        let mishaps =
+            SweepPlan::new(self, options)?.keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
+        let (version, shard) = (env!("CARGO_PKG_VERSION").into(), options.shard.unwrap_or((1, 1)));
+        Ok(SweepPart { version, shard, cells, words, mishaps })
+    }
+
+    /// What [`Model::sweep`] would give, from all its shards in order.
+    pub fn join_sweep(&self, options: &SweepOptions, parts: Vec<SweepPart>) -> Result<Sweep> {
+        let shards = parts.len() as u64;
+        if options.shard.is_some()
+            || parts.is_empty()
+            || parts.iter().zip(1..).any(|(part, k)| part.shard != (k, shards))
+        {
+            return Err(Error::input("a sweep is joined from each of its shards once, in order"));
+        }
+        if let Some(other) = parts.iter().find(|part| part.version != env!("CARGO_PKG_VERSION")) {
+            return Err(Error::input(format!("a part of the sweep was made by another modelc, {}", other.version)));
+        }
+        let (plan, mut rows, mut all) = (SweepPlan::new(self, options)?, Vec::new(), Mishaps::default());
+        let width = plan.columns().len();
+        for SweepPart { cells, words, mishaps, .. } in parts {
+            let unpack = |cell: &Packed| match *cell {
+                Packed::Number(value) => Cell::Number(value),
+                Packed::Truth(truth) => Cell::Truth(truth),
+                Packed::Word(k) => words.get_index(k).map_or("", String::as_str).into(),
+            };
+            rows.extend(cells.chunks_exact(width).map(|row| row.iter().map(unpack).collect()));
+            all = Mishaps {
+                counts: [0, 1, 2].map(|k| all.counts[k] + mishaps.counts[k]),
+                first: all.first.or(mishaps.first),
+            };
+        }
+        Ok(plan.result(rows, all))
+    }
+}
+
+impl SweepPlan<'_> {
+    fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Mishaps> {
+        self.check_keepable()?;
+        self.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
+            take(batch.rows);
+            Ok(())
+        })
+    }
+
+    fn result(&self, rows: Vec<Vec<Cell>>, mishaps: Mishaps) -> Sweep {
+        let origin = (self.model.clone(), self.options.clone());
+        Sweep { rows: Table { columns: self.columns(), rows }, origin, warnings: self.warnings(mishaps) }
+    }
+}
+
+impl Output for Sweep {
+    fn table(&self) -> Table {
+        self.rows.clone()
+    }
+
+    fn text(&self) -> String {
+        let Table { columns, rows } = &self.rows;
+        let first = Table { columns: columns.clone(), rows: rows.iter().take(ROWS_SHOWN).cloned().collect() };
+        let more =
+            rows.len().checked_sub(ROWS_SHOWN + 1).map(|hidden| format!("  and {}\n", count(hidden + 1, "more row")));
+        format!("{}\n\n{}{}", self.origin.0.title(), first.grid(), more.unwrap_or_default())
+    }
+
+    fn figure(&self) -> Result<Figure> {
+        let plan = SweepPlan::new(&self.origin.0, &self.origin.1)?;
+        plan.check_drawable().map(|()| plan.figure(&self.rows))
+    }
+
+    fn report(&self) -> &Report {
+        &self.warnings
+    }
+}
