@@ -6,7 +6,10 @@ from collections.abc import Callable
 import bifurcation
 import ensembles
 import fitting
+import jumps
 import measure
+import package
+import scale
 import stiff
 import trajectory
 
@@ -19,6 +22,11 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "stiff": stiff.sweeps,
     "bifurcate": bifurcation.diagrams,
     "fit": fitting.fits,
+    "growth": scale.growth,
+    "regions": scale.regions,
+    "stochastic": jumps.exact_runs,
+    "python": package.calls,
+    "cluster": package.cluster,
 }
 
 

@@ -68,8 +68,11 @@ class Curve:
         """From a straight line in logarithms through the four nearest points, since single errors are erratic."""
         nearest = sorted(self.points, key=lambda point: abs(np.log(point[1] / error)))[:4]
         errors = [point[1] for point in self.points]
-        if not min(errors) <= error <= max(errors):
-            raise ValueError(f"{self.name} has no runs on both sides of {error:g}: {errors}")
+        if error < min(errors):
+            raise ValueError(f"{self.name} has no run as accurate as {error:g}: {errors}")
+        if error > max(errors):
+            # Even its loosest setting does better, and it is given no credit for that.
+            return min(seconds for seconds, _ in self.points)
         seconds, achieved = np.log(np.array(nearest)).T
         return float(np.exp(np.polyval(np.polyfit(achieved, seconds, 1), np.log(error))))
 

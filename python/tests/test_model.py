@@ -91,7 +91,7 @@ def test_a_fit_is_saved_beside_its_model_and_never_over_it(tmp_path, monkeypatch
 
 
 def test_errors_carry_the_diagnostic(decay):
-    with pytest.raises(modelc.InputError, match=r"(?s)model:1.*did you mean `beta`"):
+    with pytest.raises(modelc.InputError, match=r"(?s)model:1.*did you mean the parameter `beta`"):
         modelc.parse("param beta = 1; state x = 0; x' = betta")
     with pytest.raises(modelc.ComputationError, match="`x` blows up at t = 1"):
         modelc.parse("state x = 1; x' = x^2").run(to=2)

@@ -5,16 +5,14 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Condvar, Mutex, PoisonError};
-use std::time::Duration;
+
+use crate::threads::HEARTBEAT;
 
 /// Each thread should get about this many batches, so that they finish together.
 const BATCHES_PER_THREAD: u64 = 64;
 
 /// No batch is begun this many for each thread ahead of the first that is still unwritten.
 const LEAD_PER_THREAD: u64 = 128;
-
-/// How long the caller may go without a chance to stop the work.
-const HEARTBEAT: Duration = Duration::from_millis(50);
 
 pub struct Batches {
     points: Range<u64>,

@@ -21,6 +21,7 @@ mod matrix;
 mod params;
 mod poly;
 mod solver;
+mod threads;
 mod watched;
 
 pub use dynamics::Dynamics;

@@ -35,8 +35,9 @@ impl Console {
                     ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
                         .unwrap_or(ProgressStyle::default_bar())
                 };
-                bar.get_or_init(|| ProgressBar::new(BAR_STEPS as u64).with_style(style()))
-                    .set_position((share * BAR_STEPS) as u64);
+                let bar = bar.get_or_init(|| ProgressBar::new(BAR_STEPS as u64).with_style(style()));
+                // Threads report out of order.
+                bar.set_position(bar.position().max((share * BAR_STEPS) as u64));
             }
             !is_interrupted()
         }

@@ -123,6 +123,15 @@ fn lorenz_cycles_end_in_a_homoclinic_orbit() {
 }
 
 #[test]
+fn curves_in_narrow_windows_of_chaos_take_few_steps() {
+    let mut options = BifurcateOptions::default();
+    options.vary = vec!["h=0.001:0.012".into(), "b=0.05:0.65".into()];
+    let branches = crate::shipped("lmhq.spec").bifurcate(&options).unwrap().branches;
+    assert!(branches.iter().filter(|branch| branch.kind == "cycle_fold").count() > 2);
+    assert!(branches.iter().all(|branch| branch.stable.len() < 400));
+}
+
+#[test]
 fn points_of_codimension_two() {
     let square = ["p=-1:1", "q=-1:1"];
     assert_points(&with_p("state x = 0; x' = p - 0.1 + (q - 0.2) * x - x^3"), &square, &[("cusp", &[0.1, 0.2])]);

@@ -25,9 +25,8 @@ Options: TypeAlias = dict[str, Any]
 
 def settings(values: Mapping[str, ArrayLike]) -> list[str]:
     """Text is a formula; anything else is a number or an array of them."""
-    return [
-        f"{name} = {value if isinstance(value, str) else _numbers(value).tolist()}" for name, value in values.items()
-    ]
+    written = (value if isinstance(value, str) else _numbers(value).tolist() for value in values.values())
+    return [f"{name} = {value}" for name, value in zip(values, written)]
 
 
 def ranges(vary: Mapping[str, ArrayLike] | None, separator: str) -> list[str]:
@@ -52,13 +51,18 @@ def table(source: Table | None) -> tuple[str, bytes] | None:
             raise InputError(f"error: cannot read {os.fspath(source)}: {error.strerror}") from error
     if isinstance(source, Mapping):
         text = io.StringIO()
-        rows = zip(*(np.asarray(column).astype(str) for column in source.values()), strict=True)
-        csv.writer(text).writerows([list(source), *([cell.replace("None", "NA") for cell in row] for row in rows)])
+        rows = zip(*(_cells(column) for column in source.values()), strict=True)
+        csv.writer(text).writerows([list(source), *(["NA" if cell is None else cell for cell in row] for row in rows)])
         return "the table", text.getvalue().encode()
     # An index is a column if it has a name or holds dates; otherwise it only numbers the rows.
     is_column = any(source.index.names) or hasattr(source.index, "year")
     label = None if any(source.index.names) else "date"
     return "the DataFrame", source.to_csv(index=is_column, index_label=label, na_rep="NA").encode()
+
+
+def _cells(column: ArrayLike) -> Any:
+    array = np.asarray(column)
+    return (array.astype("datetime64[s]") if array.dtype.kind == "M" else array).tolist()
 
 
 def _numbers(values: ArrayLike) -> Array:

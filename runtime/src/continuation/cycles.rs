@@ -30,6 +30,11 @@ const LONGEST_PERIOD: f64 = 1e3;
 /// The share of an unknown's scale for a forward difference: about the root of the integrator's error.
 const NUDGE: f64 = 3e-7;
 
+/// A condition this steep curves too much for a forward difference, as in a narrow window of chaos. It gets a central
+/// one, short enough to change it by no more than this.
+const STEEP: f64 = 100.0;
+const LARGEST_CHANGE: f64 = 1e-3;
+
 pub(super) struct Cycles<'a> {
     pub shooter: Shooter<'a>,
     domain: &'a Domain,
@@ -137,16 +142,28 @@ impl<'a> Cycles<'a> {
         }
         let (m, place, scales) = (frame.chart.own.len(), frame.period_place(), self.unit_scales(frame, u));
         let groups = (0..m).map(|i| (i..place).step_by(m).collect::<Vec<_>>()).chain((place..u.len()).map(|k| vec![k]));
+        // The products of the factors before each segment, and after it.
+        let one = Matrix::identity(factors[0].rows);
+        let (mut before, mut after) = (vec![one.clone(); factors.len()], vec![one; factors.len()]);
+        for (k, back) in (1..factors.len()).zip((1..factors.len()).rev()) {
+            (before[k], after[back - 1]) = (factors[k - 1].times(&before[k - 1]), after[back].times(&factors[back]));
+        }
+        let steepness =
+            self.gradient.iter().zip(&scales).fold(0.0, |most, (slope, scale)| (slope * scale).abs().max(most));
+        let short = (LARGEST_CHANGE / steepness).clamp(1e-3 * NUDGE, NUDGE);
+        let nudges: &[f64] = if steepness > STEEP { &[short, -short] } else { &[NUDGE] };
         self.gradient = vec![0.0; u.len()];
-        for group in groups {
+        for (group, nudge) in groups.flat_map(|group| nudges.iter().map(move |nudge| (group.clone(), nudge))) {
             let mut nudged = u.to_vec();
-            group.iter().for_each(|&k| nudged[k] += NUDGE * scales[k]);
+            group.iter().for_each(|&k| nudged[k] += nudge * scales[k]);
             let legs = self.shoot_all(frame, &nudged)?;
             let changed = self.factors(frame, &legs);
             for k in group {
-                let ring = (0..factors.len())
-                    .map(|segment| if k >= place || segment == k / m { &changed[segment] } else { &factors[segment] });
-                self.gradient[k] = (test(product(ring))? - value) / (NUDGE * scales[k]);
+                let ring = match k < place {
+                    true => after[k / m].times(&changed[k / m]).times(&before[k / m]),
+                    false => product(&changed),
+                };
+                self.gradient[k] += (test(ring)? - value) / (nudge * scales[k] * nudges.len() as f64);
             }
         }
         Some(value)

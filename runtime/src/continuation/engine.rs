@@ -13,6 +13,9 @@ const SHORTEST_STEP: f64 = 1e-9;
 const MOST_STEPS: usize = 4000;
 const NEWTON_ITERATIONS: usize = 9;
 
+/// A curve of special points that comes no further in so many steps is lost in the errors of its own Jacobian.
+const CRAWL: (usize, f64) = (50, 0.03);
+
 /// Newton's method ends with a correction this small, which leaves about its square.
 const CONVERGED: f64 = 2e-8;
 
@@ -197,7 +200,8 @@ impl<D: Defining> Engine<'_, D> {
     ) -> (Vec<Sample>, End) {
         let mut samples = vec![base.survey.sample.clone()];
         let (mut length, mut previous) = (FIRST_STEP, None::<Step<D::Frame>>);
-        for _ in 0..MOST_STEPS {
+        let mut covered = 0.0;
+        for taken in 1..=MOST_STEPS {
             if !(self.go_on)() {
                 break;
             }
@@ -222,6 +226,10 @@ impl<D: Defining> Engine<'_, D> {
                 && step.base.survey.fade.is_none_or(|before| measure < before.1 || before.0 != end)
             {
                 return (samples, end);
+            }
+            covered += step.length;
+            if taken % CRAWL.0 == 0 && std::mem::take(&mut covered) < CRAWL.1 && self.domain.moving.len() > 1 {
+                return (samples, End::Failed);
             }
             base = step.end.clone();
             previous = Some(step);

@@ -22,6 +22,10 @@ const DEGENERATE: f64 = 1e-9;
 
 const HOPF_SEGMENTS: usize = 6;
 
+/// With two parameters a doubled cycle of more segments is left out: its curves would take minutes, and lie too close
+/// to its parent's to be told from them.
+const LONGEST_IN_PLANE: usize = 40;
+
 impl Explorer<'_> {
     /// `place` is the point's own among those of the diagram.
     pub fn branch_from(&mut self, place: usize, source: Source) {
@@ -30,13 +34,18 @@ impl Explorer<'_> {
             Source::Equilibrium(condition @ (Condition::Crossing | Condition::Invasion), point) => {
                 self.at_branch(place, condition, &point)
             }
-            Source::Cycle(Condition::Flip, point) if point.frame.doublings < self.request.doublings => {
+            Source::Cycle(Condition::Flip, point) if self.follows_doubled(&point.frame) => {
                 self.beside_cycle(&point, -1.0)
             }
             Source::Cycle(Condition::Crossing, point) => self.beside_cycle(&point, 1.0),
             Source::Cycle(Condition::Invasion, point) => self.invade_cycle(&point),
             _ => None,
         };
+    }
+
+    fn follows_doubled(&self, frame: &cycles::Frame) -> bool {
+        let is_affordable = self.request.ranges.len() == 1 || 2 * frame.segments() <= LONGEST_IN_PLANE;
+        frame.doublings < self.request.doublings && is_affordable
     }
 
     fn at_branch(&mut self, place: usize, condition: Condition, point: &Point<equilibria::Frame>) -> Option<()> {

@@ -9,6 +9,7 @@ use super::engine::{Defining, Domain, Engine, Mark, Point, Watch};
 use super::equilibria::Equilibria;
 use super::orbit::Shooter;
 use super::{End, Kind, Sample, Special};
+use crate::threads::together;
 
 /// Where the box is cut, as shares of each range.
 const SLICES: [f64; 6] = [0.0311, 0.1193, 0.2887, 0.5171, 0.7433, 0.9671];
@@ -33,9 +34,8 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
             Domain { ranges: request.ranges.clone(), moving: vec![k], fixed, slices: inner }
         })
         .collect();
-    let explored = in_parallel(&lines, request.threads, |line, share| {
-        explore(request, line, &|_| (request.go_on)(SLICE_WORK * share))
-    });
+    let explored =
+        in_parallel(&lines, request, |line, share| explore(request, line, &|_| (request.go_on)(SLICE_WORK * share)));
 
     let domain = Domain { ranges: request.ranges.clone(), moving: vec![0, 1], fixed: vec![0.0; 2], slices };
     let seeds = lines
@@ -46,7 +46,7 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
     seeds.sort_by_key(|seed| seed.0.kind());
     // Curves of different kinds never meet one another's crossings, so each kind is a task of its own.
     let groups: Vec<&[Seed]> = seeds.chunk_by(|a, b| a.0.kind() == b.0.kind()).rev().collect();
-    let parts = in_parallel(&groups, request.threads, |group, share| {
+    let parts = in_parallel(&groups, request, |group, share| {
         let go_on = || (request.go_on)(SLICE_WORK + (1.0 - SLICE_WORK) * share);
         let mut tracer = Tracer {
             request,
@@ -84,21 +84,15 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
 }
 
 /// The results in order. `work` is also told the share of the items that come before its own.
-fn in_parallel<T: Sync, R: Send>(items: &[T], threads: usize, work: impl Fn(&T, f64) -> R + Sync) -> Vec<R> {
+fn in_parallel<T: Sync, R: Send>(items: &[T], request: &Request, work: impl Fn(&T, f64) -> R + Sync) -> Vec<R> {
     let next = AtomicUsize::new(0);
     let take = || {
         let k = next.fetch_add(1, Ordering::Relaxed);
         items.get(k).map(|item| (k, work(item, k as f64 / items.len() as f64)))
     };
-    let mut results: Vec<(usize, R)> = std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads.min(items.len()))
-            .map(|_| scope.spawn(|| std::iter::from_fn(take).collect::<Vec<_>>()))
-            .collect();
-        workers
-            .into_iter()
-            .flat_map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
-    });
+    let share = || std::iter::from_fn(take).collect::<Vec<_>>();
+    let mut results: Vec<(usize, R)> =
+        together(request.threads.min(items.len()), |_| share(), request.go_on).into_iter().flatten().collect();
     results.sort_by_key(|result| result.0);
     results.into_iter().map(|result| result.1).collect()
 }

@@ -22,6 +22,7 @@ pub use self::problem::{Datum, Design, Prediction, Problem};
 pub use self::profile::Profile;
 pub use self::space::Axis;
 pub use self::uncertainty::Uncertainty;
+use crate::threads::together;
 
 /// Steps of descent for each candidate of a global search, and for the best of them.
 const TRIAL_STEPS: usize = 40;
@@ -91,14 +92,7 @@ impl Search<'_> {
             let mut descent = Descent::new(self.problem, self.go_on);
             items.iter().map(|item| work(&mut descent, item)).collect::<Vec<T>>()
         };
-        let mut shares = items.chunks(items.len().div_ceil(self.threads).max(1));
-        std::thread::scope(|scope| {
-            let own = shares.next().unwrap_or_default();
-            let others: Vec<_> = shares.map(|share| scope.spawn(|| some(share))).collect();
-            let joined = others
-                .into_iter()
-                .flat_map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            some(own).into_iter().chain(joined).collect()
-        })
+        let shares: Vec<&[I]> = items.chunks(items.len().div_ceil(self.threads).max(1)).collect();
+        together(shares.len(), |k| some(shares[k]), self.go_on).into_iter().flatten().collect()
     }
 }
