@@ -28,7 +28,6 @@ def compete(name: str, text: str, to: float, runs: int) -> None:
         runner = roadrunner.RoadRunner(modelc(f"export {spec} --as sbml").decode())
         runner.setIntegrator("gillespie")
         runner.integrator.variable_step_size, runner.integrator.seed = False, 1
-        runner.integrator.maximum_num_steps = 10**9
         runner.timeCourseSelections = ["X"]
 
         def one() -> float:

@@ -88,7 +88,7 @@ impl Dynamics {
                 let backwards = graph.neg(speed);
                 shifts.extend(changes.iter().map(|changes| graph.div(changes[k], backwards)));
             }
-            Function::new(&graph, &shifts, Engine::Patient)
+            Function::new(&graph, &shifts, Engine::Tiered)
         })
     }
 
@@ -103,7 +103,7 @@ impl Dynamics {
                 };
                 shifts.extend(self.directions().iter().flat_map(|direction| direction.derivative(&mut graph, &timing)));
             }
-            Function::new(&graph, &shifts, Engine::Patient)
+            Function::new(&graph, &shifts, Engine::Tiered)
         })
     }
 
@@ -129,9 +129,7 @@ impl Dynamics {
     }
 
     pub(crate) fn taylor(&self, order: usize) -> &Stepper {
-        // Derivatives are mostly wanted over many short runs, which together are still brief.
-        let engine = if self.system.variation.is_some() { Engine::Patient } else { Engine::Tiered };
-        self.taylor[order].get_or_init(|| Box::new(Stepper::new(self.graph(), &self.rates, order, engine)))
+        self.taylor[order].get_or_init(|| Box::new(Stepper::new(self.graph(), &self.rates, order, Engine::Tiered)))
     }
 
     pub(crate) fn events(&self) -> &EventKernels {

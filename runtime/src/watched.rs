@@ -72,7 +72,7 @@ impl Watched {
     }
 
     pub(crate) fn function(&self) -> &Function {
-        self.function.get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Patient))
+        self.function.get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Tiered))
     }
 
     pub(crate) fn rounding(&self) -> &Rounding {
@@ -80,6 +80,6 @@ impl Watched {
     }
 
     pub(crate) fn series(&self, order: usize) -> &Series {
-        self.series[order].get_or_init(|| Series::new(&self.graph, &self.roots, self.variables, order, Engine::Patient))
+        self.series[order].get_or_init(|| Series::new(&self.graph, &self.roots, self.variables, order, Engine::Tiered))
     }
 }

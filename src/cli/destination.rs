@@ -188,6 +188,10 @@ impl Session {
     }
 }
 
+pub fn print(bytes: &[u8]) -> Result<()> {
+    io::stdout().write_all(bytes).map_err(|error| cannot_write(Path::new("the output"), &error))
+}
+
 pub fn replacement(path: &Path, session: &Session) -> Result<Replacement> {
     if session.disk.stamps.iter().any(|(input, _)| is_same_file(input, path)) {
         return Err(Error::input(format!("{} is an input of this command, and would be overwritten", path.display())));

@@ -1,16 +1,14 @@
 //! `modelc import` and `modelc export`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use modelc_compiler::Diagnostic;
 
-use super::destination::replacement;
+use super::destination::{print, replacement};
 use super::{ModelArgs, Session};
 use crate::error::{Error, Result};
 use crate::export::ExportFormat;
-use crate::files::cannot_write;
 
 #[derive(Args)]
 pub struct ImportArgs {
@@ -69,8 +67,6 @@ pub fn export(args: &ExportArgs, session: &mut Session) -> Result<()> {
 fn deliver(text: &str, path: Option<&Path>, session: &Session) -> Result<()> {
     match path.filter(|path| *path != Path::new("-")) {
         Some(path) => replacement(path, session)?.write_whole(text.as_bytes()),
-        None => {
-            std::io::stdout().write_all(text.as_bytes()).map_err(|error| cannot_write(Path::new("the output"), &error))
-        }
+        None => print(text.as_bytes()),
     }
 }

@@ -14,7 +14,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 use modelc_compiler::{BASE, Report};
 
 use self::console::Console;
@@ -80,6 +81,9 @@ enum Command {
     Import(exchange::ImportArgs),
     /// Write a model as SBML, Rust, LaTeX or a flow diagram
     Export(exchange::ExportArgs),
+    /// Print the script that completes commands and flags in a shell
+    #[command(after_help = "For bash, add to ~/.bashrc:\n  source <(modelc completions bash)")]
+    Completions { shell: Shell },
 }
 
 #[derive(Args)]
@@ -189,6 +193,7 @@ pub fn main() -> ExitCode {
             Command::Bifurcate(args) => session.bifurcate(args),
             Command::Import(args) => exchange::import(args, &mut session),
             Command::Export(args) => exchange::export(args, &mut session),
+            Command::Completions { shell } => completions(*shell),
         };
         session.console.finish(outcome.as_ref().err());
         let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
@@ -196,6 +201,13 @@ pub fn main() -> ExitCode {
             return ExitCode::from(outcome.map_or_else(|error| exit_status(&error), |()| 0));
         }
     }
+}
+
+fn completions(shell: Shell) -> Result<()> {
+    // The generator panics if it cannot write, as on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "modelc", &mut script);
+    destination::print(&script)
 }
 
 fn exit_status(error: &Error) -> u8 {

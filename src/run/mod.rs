@@ -207,7 +207,7 @@ impl<'a> Simulation<'a> {
         let watched = summarise.then(|| Watched::formulas(&model.checked().system, &formulas(&self.columns)));
         let mut summarizer = watched.as_ref().map(|watched| Summarizer::new(watched, &self.settings, self.window));
         let function =
-            |columns: &[&Symbol]| Function::new(&model.checked().system.graph, &formulas(columns), Engine::Patient);
+            |columns: &[&Symbol]| Function::new(&model.checked().system.graph, &formulas(columns), Engine::Tiered);
         let (row_function, drawn) =
             (function(&self.columns), sketches.iter().map(|s| function(&s.columns)).collect::<Vec<_>>());
         let (mut row_values, mut drawn) =

@@ -47,7 +47,7 @@ pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch
     let (system, formulas) = (&plan.model.checked().system, formulas(&plan.selected));
     match plan.options.measure {
         Measure::End => {
-            plan.execute(&Ends(plan, Function::new(&system.graph, &formulas, Engine::Patient)), encoding, sink)
+            plan.execute(&Ends(plan, Function::new(&system.graph, &formulas, Engine::Tiered)), encoding, sink)
         }
         Measure::Summary => plan.execute(&Summaries(plan, Watched::formulas(system, &formulas)), encoding, sink),
         Measure::Peaks => plan.execute(&Ridges(plan, Watched::formulas(system, &formulas)), encoding, sink),

@@ -104,7 +104,7 @@ impl Stepper {
         let ports = Ports::new(rates.len(), order);
         let recurrences = Planner::new(graph, rates.len(), order).solution(rates, ports.scratch as Cell + 5);
         let kernel = Kernel::new(Step { recurrences, ports }, engine);
-        let single = if kernel.waits() && engine != Engine::Interpreter { OnceLock::new() } else { None.into() };
+        let single = if engine == Engine::Tiered { OnceLock::new() } else { None.into() };
         Self { kernel, wide: Default::default(), single }
     }
 

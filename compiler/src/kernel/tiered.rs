@@ -7,9 +7,6 @@ use super::Program;
 use super::interpret::{Interpreter, interpret};
 use super::jit::Native;
 
-/// A program this small compiles in a few milliseconds, so it is compiled at once.
-const SMALL: usize = 2_500;
-
 /// Compiling an operation takes about as long as interpreting it this many times.
 const BREAK_EVEN_RUNS: usize = 600;
 
@@ -22,11 +19,9 @@ const HUGE: usize = 300_000;
 /// What runs a kernel. The results are the same to the last bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Engine {
-    /// Cranelift, once the program is small enough or has run often enough to repay it.
+    /// Cranelift, once the program has run often enough to repay it.
     #[default]
     Tiered,
-    /// As `Tiered`, for a kernel that may run only a few times: even a small one waits.
-    Patient,
     Interpreter,
     Cranelift,
 }
@@ -41,16 +36,11 @@ pub struct Kernel<P> {
 impl<P: Program> Kernel<P> {
     pub fn new(program: P, engine: Engine) -> Self {
         let runs_before_compiling = match (engine, program.size()) {
-            (Engine::Cranelift, _) | (Engine::Tiered, ..=SMALL) => 0,
+            (Engine::Cranelift, _) => 0,
             (Engine::Interpreter, _) | (_, HUGE..) => usize::MAX,
             _ => BREAK_EVEN_RUNS,
         };
         Self { program, native: OnceLock::new(), runs: AtomicUsize::new(0), runs_before_compiling }
-    }
-
-    /// Whether the first runs will go without Cranelift.
-    pub fn waits(&self) -> bool {
-        self.runs_before_compiling > 0
     }
 
     pub fn is_compiled(&self) -> bool {

@@ -79,7 +79,7 @@ fn taylor_coefficients_match_repeated_differentiation() {
             continue;
         }
         let [interpreted, assembled, compiled] =
-            [Engine::Interpreter, Engine::Patient, Engine::Cranelift].map(|engine| {
+            [Engine::Interpreter, Engine::Tiered, Engine::Cranelift].map(|engine| {
                 let stepper = Stepper::new(&g, &rates, ORDER, engine);
                 let (ports, mut cells) = (stepper.ports(), stepper.memory());
                 stepper.set_params(&mut cells, &p);
@@ -160,7 +160,7 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
 fn a_patient_kernel_is_compiled_once_it_has_earned_it() {
     let mut g = Graph::default();
     let root = g.square(Id::TIME);
-    let function = Function::new(&g, &[root], Engine::Patient);
+    let function = Function::new(&g, &[root], Engine::Tiered);
     assert_eq!((call(&function, 3.0, &[], &[]), function.is_compiled()), (vec![9.0], false));
     assert!((0..2000).all(|_| call(&function, 3.0, &[], &[]) == [9.0]) && function.is_compiled());
 }

@@ -78,7 +78,7 @@ pub struct Starter {
 impl Starter {
     pub fn new(start: &Start) -> Self {
         let roots = [&start.params[..], &start.starts].concat();
-        Self { function: Function::new(&start.graph, &roots, Engine::Patient), params: start.params.len() }
+        Self { function: Function::new(&start.graph, &roots, Engine::Tiered), params: start.params.len() }
     }
 
     /// A function from the start time and the given values to where the trajectory begins.

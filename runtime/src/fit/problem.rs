@@ -111,7 +111,7 @@ fn with_derivatives(system: &System, groups: &[Vec<Id>]) -> Function {
             roots.extend(direction.derivative(&mut graph, group));
         }
     }
-    Function::new(&graph, &roots, Engine::Patient)
+    Function::new(&graph, &roots, Engine::Tiered)
 }
 
 /// Lets `take` add the outputs at each time to a result, or end it by returning false. The solver stops at each time

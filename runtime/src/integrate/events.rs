@@ -51,9 +51,9 @@ impl EventKernels {
             events.iter().map(|event| event.assignments.iter().copied().unzip()).unzip();
         let touched = |targets: &Vec<Target>| targets.iter().flat_map(|t| readers.get(t)).flatten().copied().collect();
         Self {
-            conditions: Function::new(&graph, conditions, Engine::Patient),
-            times: Function::new(&graph, &times.collect::<Vec<_>>(), Engine::Patient),
-            resets: values.iter().map(|values| Function::new(&graph, values, Engine::Patient)).collect(),
+            conditions: Function::new(&graph, conditions, Engine::Tiered),
+            times: Function::new(&graph, &times.collect::<Vec<_>>(), Engine::Tiered),
+            resets: values.iter().map(|values| Function::new(&graph, values, Engine::Tiered)).collect(),
             touched: targets.iter().map(touched).collect(),
             targets,
         }

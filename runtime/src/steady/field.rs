@@ -53,9 +53,9 @@ impl Field {
         Self {
             totals: totals.into_iter().map(|total| total.into_iter().map(place).collect()).collect(),
             free,
-            start: Function::new(&start.graph, &roots, Engine::Patient),
-            rhs: Function::new(&graph, &core.rates, Engine::Patient),
-            jacobian: (places, Function::new(&graph, &entries, Engine::Patient)),
+            start: Function::new(&start.graph, &roots, Engine::Tiered),
+            rhs: Function::new(&graph, &core.rates, Engine::Tiered),
+            jacobian: (places, Function::new(&graph, &entries, Engine::Tiered)),
             rounding: Rounding::new(&graph, &core.rates),
             curvature: OnceLock::new(),
             flow: OnceLock::new(),
@@ -115,7 +115,7 @@ impl Field {
                     _ => Id::ZERO,
                 }));
             }
-            Function::new(&graph, &orders[2..].concat(), Engine::Patient)
+            Function::new(&graph, &orders[2..].concat(), Engine::Tiered)
         })
     }
 }

@@ -41,7 +41,7 @@ pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Repr
     let healthy = system.holding_at_zero(&generation.infected);
     let field = Field::new(&healthy, Vec::new(), &generation.inputs());
     let matrices =
-        Function::new(&generation.graph, &[&generation.gains[..], &generation.losses].concat(), Engine::Patient);
+        Function::new(&generation.graph, &[&generation.gains[..], &generation.losses].concat(), Engine::Tiered);
     let mut solver = Solver { generation, matrices: &matrices, instance: field.at(&[]), size: system.rates.len() };
     let start = |given: &[Target]| Start::new(system, given).expect("giving values breaks no circle");
     let (params, starts) = start(&[]).evaluate(0.0, &[]);

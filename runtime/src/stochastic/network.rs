@@ -90,9 +90,9 @@ impl Network {
         Self {
             is_forced: watched.iter().any(|&id| graph.uses_time(id)),
             has_conditions: conditions.iter().any(|&id| graph.is_live(id)),
-            rates: Function::new(&graph, &rates, Engine::Patient),
+            rates: Function::new(&graph, &rates, Engine::Tiered),
             events: EventKernels::new(&graph, &events, &conditions, &[]),
-            columns: Function::new(&graph, &columns, Engine::Patient),
+            columns: Function::new(&graph, &columns, Engine::Tiered),
             width: columns.len(),
             readers: readers(&graph, &reactions, is_count.len()).unwrap_or_default(),
             updates: reactions.iter().map(|_| OnceLock::new()).collect(),
@@ -128,7 +128,7 @@ impl Network {
             }
             let rates: Vec<Id> = flows.iter().map(|&flow| self.reactions[flow].rate).collect();
             self.spent.fetch_add(self.graph.reachable(&rates).len(), Ordering::Relaxed);
-            Some(Update { flows, rates: Function::new(&self.graph, &rates, Engine::Patient) })
+            Some(Update { flows, rates: Function::new(&self.graph, &rates, Engine::Tiered) })
         };
         self.updates[flow].get_or_init(build).as_ref()
     }
