@@ -1,6 +1,15 @@
-//! Bounds on what is read and held, beside the compiler's own. All are well above real use.
+//! Every bound on what is read, held and written, with the compiler's own. `docs/limits.md` states them for users.
 
 pub use modelc_compiler::limits::*;
+
+/// Bytes in a table, or in a workbook once it is unpacked.
+pub const DATA_BYTES: usize = 1 << 30;
+
+/// How far a workbook may unpack. Real ones expand about tenfold, and very regular ones some fifty-fold.
+pub const WORKBOOK_EXPANSION: usize = 200;
+
+/// What any workbook may unpack to, however small it is.
+pub const WORKBOOK_BYTES: usize = 64 << 20;
 
 /// Depth of the elements of an SBML file. A long sum is often written as nested pairs.
 pub const XML_DEPTH: usize = 1000;
@@ -10,3 +19,24 @@ pub const XPP_OPERANDS: usize = 2000;
 
 /// Numbers that a result may hold in memory. CSV is streamed, and has no such limit.
 pub const VALUES: usize = 100_000_000;
+
+/// Rows of a run. More are surely a mistake in the step.
+pub const RUN_ROWS: f64 = 1e9;
+
+/// Points of a sweep. More would take years.
+pub const SWEEP_POINTS: u64 = 1_000_000_000_000;
+
+/// Rows that a sweep keeps in memory, for a picture or for the library's caller.
+pub const KEPT_ROWS: u64 = 20_000_000;
+
+/// Variables in `show`'s JSON, whose Jacobian is dense.
+pub const SHOWN_VARIABLES: usize = 3000;
+
+/// Variables for equilibria, thresholds and diagrams. Eigenvalues cost the cube of the size.
+pub const STEADY_VARIABLES: usize = 1500;
+
+/// Variables for a Lyapunov spectrum. The tangent equations grow as the square, and their factorisation as the cube.
+pub const LYAPUNOV_VARIABLES: usize = 200;
+
+/// Individuals in a compartment at the start of a stochastic run: well below what a float holds exactly.
+pub const START_COUNT: f64 = 1e15;

@@ -80,7 +80,7 @@ impl Disk {
     /// The name of a table for messages, and its content.
     fn table(&mut self, path: &Path) -> std::result::Result<(String, Arc<[u8]>), String> {
         let name = path.display().to_string();
-        let bytes = self.bytes(path, data::FILE_BYTES).map_err(|reason| format!("cannot read {name}: {reason}"))?;
+        let bytes = self.bytes(path, limits::DATA_BYTES).map_err(|reason| format!("cannot read {name}: {reason}"))?;
         Ok((name, bytes))
     }
 }

@@ -10,6 +10,7 @@ use modelc_runtime::lyapunov::{self, Plan, Regime};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::limits::LYAPUNOV_VARIABLES;
 use crate::model::Model;
 use crate::options::{SolverOptions, number};
 use crate::output::number::{rough, significant};
@@ -17,9 +18,6 @@ use crate::output::{Cell, Output, Table};
 
 /// An exponent is an average, and far less sensitive to the tolerance than a state is.
 const DEFAULT_RTOL: f64 = 1e-7;
-
-/// The tangent equations grow as the square of the model, and their factorisation as the cube.
-const MOST_VARIABLES: usize = 200;
 
 /// What to leave out, and what to measure over.
 #[derive(Args, Clone, Debug, Default)]
@@ -142,9 +140,9 @@ impl Model {
     pub(crate) fn tangent_system(&self) -> Result<lyapunov::Lyapunov> {
         match self.variables().len() {
             0 => Err(Error::input(format!("`{}` has no compartments or states", self.name()))),
-            1..=MOST_VARIABLES => Ok(lyapunov::Lyapunov::new(&self.checked().system)),
+            1..=LYAPUNOV_VARIABLES => Ok(lyapunov::Lyapunov::new(&self.checked().system)),
             n => Err(Error::input(format!(
-                "a Lyapunov spectrum has a limit of {MOST_VARIABLES} variables, and this model has {n}"
+                "a Lyapunov spectrum has a limit of {LYAPUNOV_VARIABLES} variables, and this model has {n}"
             ))),
         }
     }

@@ -7,12 +7,10 @@ use modelc_compiler::system::Trigger;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::limits::SHOWN_VARIABLES;
 use crate::model::Model;
 use crate::output::number::{precise, rough};
 use crate::output::{Cell, Grid, Table};
-
-/// A dense Jacobian of more variables than this is too large to be of use as JSON.
-const LARGEST_DENSE: usize = 3000;
 
 /// A repeated part of a formula gets a name of its own above this many operations: for a reader, and for a program,
 /// which would rather have each formula whole.
@@ -93,9 +91,9 @@ impl<'a> Formulas<'a> {
 
     pub fn equations(self) -> Result<Equations> {
         let n = self.rhs.len();
-        if n > LARGEST_DENSE {
+        if n > SHOWN_VARIABLES {
             let error =
-                Error::input(format!("JSON holds the whole Jacobian, up to a limit of {LARGEST_DENSE} variables"));
+                Error::input(format!("JSON holds the whole Jacobian, up to a limit of {SHOWN_VARIABLES} variables"));
             return Err(error.help("--format csv lists only the entries that are not zero"));
         }
         let (mut jacobian, mut numbers) = (vec![vec!["0".to_string(); n]; n], vec![vec![0.0; n]; n]);

@@ -6,15 +6,13 @@ use modelc_compiler::system::Trigger;
 use modelc_runtime::grid::{Ladder, round_step, slack};
 
 use crate::error::{Error, Result};
+use crate::limits::RUN_ROWS;
 use crate::model::Model;
 use crate::options::TimeOptions;
 use crate::output::number::precise;
 
 /// A run with no step has at least this many intervals between rows, of a round length.
 const DEFAULT_INTERVALS: f64 = 100.0;
-
-/// More rows than this are surely a mistake in the step.
-const MOST_ROWS: f64 = 1e9;
 
 /// The spec's own `time` line, in numbers.
 #[derive(Clone, Copy, Default)]
@@ -134,9 +132,9 @@ impl Rows {
             return Err(Error::input(format!("--step must be above zero, not {}", precise(step))));
         }
         let intervals = (to - from) / step;
-        if intervals > MOST_ROWS || to > from && step < slack(from.abs().max(to.abs())) {
+        if intervals > RUN_ROWS || to > from && step < slack(from.abs().max(to.abs())) {
             let message = format!(
-                "a step of {} gives more rows than the limit of {MOST_ROWS:e}, or rows at one time",
+                "a step of {} gives more rows than the limit of {RUN_ROWS:e}, or rows at one time",
                 precise(step)
             );
             return Err(Error::input(message).help("choose a longer --step, or list the rows with --times"));

@@ -2,11 +2,12 @@
 
 use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Once, OnceLock};
+use std::sync::{Arc, LazyLock, Once, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use modelc_compiler::Report;
+use signal_hook::{consts as signals, flag};
 
 use crate::error::Error;
 
@@ -15,7 +16,7 @@ const PATIENCE: Duration = Duration::from_millis(500);
 
 const BAR_STEPS: f64 = 1e6;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 pub struct Console {
     bar: Arc<OnceLock<ProgressBar>>,
@@ -84,17 +85,19 @@ pub fn wants_colour(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && !is_set("NO_COLOR") && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
-/// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. Short commands never
-/// call this, and so never pay for the handler's thread.
+/// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. A hang-up is left alone, so
+/// that `nohup` works.
 pub fn catch_interrupts() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
-        // Without the handler Ctrl-C still works, only less tidily.
-        let _ = ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        });
+        // Without the handlers these signals still end the work, only less tidily.
+        for signal in [signals::SIGINT, signals::SIGTERM] {
+            let _ = flag::register_conditional_shutdown(signal, 130, INTERRUPTED.clone());
+            let _ = flag::register(signal, INTERRUPTED.clone());
+        }
+        // A file that passes the process's quota is then an error of `write`, like a full disk.
+        #[cfg(unix)]
+        let _ = flag::register(signals::SIGXFSZ, Arc::default());
     });
 }
 

@@ -171,8 +171,10 @@ impl Session {
         let (destination, canvas) = (output.open(self, Format::Csv)?, plot.map_or(Ok(None), |plot| plot.open(self))?);
         let result = work()?;
         self.console.end_progress();
-        let mut figure =
-            (canvas.is_some() || destination.format == Format::Table).then(|| result.figure().ok()).flatten();
+        let mut figure = match canvas {
+            Some(_) => Some(result.figure()?),
+            None => (destination.format == Format::Table).then(|| result.figure().ok()).flatten(),
+        };
         figure.iter_mut().zip(plot).for_each(|(figure, plot)| plot.apply(figure));
         canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
         let written = match destination.format {

@@ -33,8 +33,8 @@ use split::Separator;
 use words::{is_missing, quote, time_rank};
 
 use crate::files;
+use crate::limits::DATA_BYTES;
 
-pub const FILE_BYTES: usize = 1 << 30;
 /// The numbers that a spreadsheet shows for dates from 1927 to 2119 when they lose their format.
 const SERIAL_DATES: Range<f64> = 10_000.0..80_000.0;
 const ZIP_MARK: &[u8] = b"PK\x03\x04";
@@ -65,13 +65,13 @@ enum Header {
 }
 
 fn bytes_of(path: &Path) -> Result<Vec<u8>, String> {
-    files::read_bytes(path, FILE_BYTES).map_err(|reason| format!("cannot read {}: {reason}", path.display()))
+    files::read_bytes(path, DATA_BYTES).map_err(|reason| format!("cannot read {}: {reason}", path.display()))
 }
 
 /// The cells, and notes on how they were read. The content decides the format, whatever the name ends with.
 fn cells_of(name: &str, bytes: &[u8], header: Header) -> Result<(Grid, Separator, Vec<String>), String> {
-    if bytes.len() > FILE_BYTES {
-        Err(format!("cannot read {name}: it is larger than the limit of {} MB", FILE_BYTES >> 20))
+    if bytes.len() > DATA_BYTES {
+        Err(format!("cannot read {name}: it is larger than the limit of {} MB", DATA_BYTES >> 20))
     } else if bytes.starts_with(ZIP_MARK) {
         workbook::read(name, bytes, header).map(|(grid, note)| (grid, Separator::Cells, Vec::from_iter(note)))
     } else if bytes.starts_with(OLE_MARK) {

@@ -8,18 +8,14 @@ use modelc_compiler::diagnostic::list;
 
 use super::grid::Grid;
 use super::words::is_value;
-use super::{FILE_BYTES, Header, header};
-
-/// Real workbooks expand about tenfold, and very regular ones some fifty-fold.
-const MOST_EXPANSION: usize = 200;
-/// What any workbook may expand to, however small it is.
-const ALLOWED_BYTES: usize = 64 << 20;
+use super::{Header, header};
+use crate::limits::{DATA_BYTES, WORKBOOK_BYTES, WORKBOOK_EXPANSION};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The first visible sheet that holds a table, and a note if there are others.
 pub fn read(name: &str, bytes: &[u8], header: Header) -> Result<(Grid, Option<String>), String> {
-    let limit = bytes.len().saturating_mul(MOST_EXPANSION).clamp(ALLOWED_BYTES, FILE_BYTES);
+    let limit = bytes.len().saturating_mul(WORKBOOK_EXPANSION).clamp(WORKBOOK_BYTES, DATA_BYTES);
     check_expansion(name, bytes, limit)?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|error| unreadable(name, error))?;
     let sheets = workbook.sheets_metadata().iter();

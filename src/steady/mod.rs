@@ -21,12 +21,10 @@ pub use self::cycle::Cycle;
 pub use self::equilibria::{Equilibria, Equilibrium};
 pub use self::thresholds::{Threshold, Thresholds};
 use crate::error::{Error, Result};
+use crate::limits::STEADY_VARIABLES;
 use crate::model::Model;
 use crate::options::number;
 use crate::output::number::{precise, rough};
-
-/// The Jacobian is dense here, and its eigenvalues cost the cube of its size.
-const MOST_VARIABLES: usize = 1500;
 
 /// Options for the analyses that need a model that does not change with time.
 #[derive(Args, Clone, Debug, Default)]
@@ -47,10 +45,10 @@ struct Frozen {
 impl Model {
     fn frozen(&self, options: &SteadyOptions) -> Result<Frozen> {
         let (model, from) = (self.checked(), self.declared_time().from);
-        if !(1..=MOST_VARIABLES).contains(&model.variables.len()) {
+        if !(1..=STEADY_VARIABLES).contains(&model.variables.len()) {
             let count = model.variables.len();
             return Err(Error::input(format!(
-                "this analysis needs from 1 to a limit of {MOST_VARIABLES} variables, and the model has {count}"
+                "this analysis needs from 1 to a limit of {STEADY_VARIABLES} variables, and the model has {count}"
             )));
         }
         let (t, (params, x)) = (options.at.unwrap_or(from), self.values_at(from));

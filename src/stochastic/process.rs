@@ -9,12 +9,10 @@ use modelc_runtime::stochastic::{Halt, Network, Reaction, whole};
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits::START_COUNT;
 use crate::model::Model;
 use crate::output::number::{precise, rough, time};
 use crate::run::formulas;
-
-/// Well below the largest count that a float holds exactly.
-const LARGEST_START: f64 = 1e15;
 
 impl Model {
     /// The process, where it begins, and warnings about that.
@@ -72,10 +70,10 @@ impl Model {
         let (variables, mut fractional) = (&self.checked().variables, Vec::new());
         for i in (0..x.len()).filter(|&i| is_count[i]) {
             let count = x[i] * population.unwrap_or(1.0);
-            if count.abs() > LARGEST_START || population.is_none() && whole(count).is_none() {
+            if count.abs() > START_COUNT || population.is_none() && whole(count).is_none() {
                 let message = format!("`{}` starts at {}, which cannot be counted", variables[i].name, precise(count));
-                let help = match count.abs() > LARGEST_START {
-                    true => format!("counts go up to {LARGEST_START:e}"),
+                let help = match count.abs() > START_COUNT {
+                    true => format!("counts go up to {START_COUNT:e}"),
                     false => "for a model in proportions, or in thousands, give its scale with --population N".into(),
                 };
                 let error =

@@ -25,14 +25,12 @@ pub use self::result::{Sweep, SweepPart};
 pub(crate) use self::rows::{Batch, Encoding};
 use crate::data::Data;
 use crate::error::{Error, Result};
+use crate::limits::KEPT_ROWS;
 use crate::lyapunov::Averaging;
 use crate::model::Model;
 use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
 use crate::output::Cell;
 use crate::timeline::Span;
-
-/// The most rows that a sweep keeps in memory, for a picture or for the library's caller.
-pub(crate) const MOST_KEPT_ROWS: u64 = 20_000_000;
 
 /// What to vary and what to measure.
 #[derive(Args, Clone, Debug, Default)]
@@ -151,9 +149,8 @@ impl<'a> SweepPlan<'a> {
     }
 
     pub fn check_keepable(&self) -> Result<()> {
-        if self.point_count() > MOST_KEPT_ROWS {
-            let error =
-                Error::input(format!("the sweep has more rows than the limit of {MOST_KEPT_ROWS} held in memory"));
+        if self.point_count() > KEPT_ROWS {
+            let error = Error::input(format!("the sweep has more rows than the limit of {KEPT_ROWS} held in memory"));
             return Err(error.help("CSV and JSON are streamed, and have no limit"));
         }
         Ok(())

@@ -6,11 +6,9 @@ use modelc_runtime::grid::Ladder;
 
 use crate::data::Sheet;
 use crate::error::{Error, Result};
+use crate::limits::SWEEP_POINTS;
 use crate::model::Model;
 use crate::options::number;
-
-/// More points than this would take years, so they are a slip.
-const MOST_POINTS: u64 = 1_000_000_000_000;
 
 /// A parameter or a start that takes many values; an array's name stands for all its elements.
 #[derive(Clone)]
@@ -48,9 +46,9 @@ impl Points {
         });
         let varied: Vec<Varied> = varied.collect::<Result<_>>()?;
         let count = varied.iter().try_fold(1u64, |count, varied| count.checked_mul(varied.values.count()));
-        let count = count.filter(|&count| count <= MOST_POINTS);
+        let count = count.filter(|&count| count <= SWEEP_POINTS);
         let count =
-            count.ok_or_else(|| Error::input(format!("the grid has more points than the limit of {MOST_POINTS}")))?;
+            count.ok_or_else(|| Error::input(format!("the grid has more points than the limit of {SWEEP_POINTS}")))?;
         Self { varied, is_grid: true, count, notes: Vec::new() }.checked(model)
     }
 

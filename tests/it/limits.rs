@@ -1,0 +1,87 @@
+//! The edges: refusals past each limit, a full disk, and memory over many models.
+
+use std::fs;
+use std::process::Command;
+
+use crate::command_line::Folder;
+use crate::*;
+
+const DECAY: &str = "time 0 to 1; param k = 1; compartment x = 1; flow loss: x -> @ k * x";
+
+#[test]
+fn a_request_past_a_limit_is_refused() {
+    let folder = Folder::with(DECAY);
+    let line = |n: u64| format!("time 0 to 1; state x[1..{n}] = 1; x[j in 1..{n}]' = -x[j]");
+    folder.write("wide.nera", line(3001));
+    folder.write("vast.nera", line(10_000_000_000));
+    folder.write("deep.nera", format!("state x = {}1{}", "(".repeat(201), ")".repeat(201)));
+    folder.write("deep.xml", "<sbml>".repeat(1001));
+    fs::File::create(folder.path("long.nera")).unwrap().set_len((64 << 20) + 1).unwrap();
+    folder.assert_refuses(&[
+        ("run long.nera", "limit of 64 MB"),
+        ("run deep.nera", "limit of 200"),
+        ("run deep.xml", "limit of 1000"),
+        ("run vast.nera", "limit of 2000000"),
+        ("run m.nera --step 1e-10", "limit of 1e9"),
+        ("run m.nera --step 1e-8 --format json", "limit of 100000000"),
+        ("sweep m.nera --vary k=0:1:2000000 --vary x=0:1:2000000", "limit of 1000000000000"),
+        ("sweep m.nera --vary k=0:1:30000000 --plot a.svg", "limit of 20000000"),
+        ("show wide.nera --format json", "limit of 3000"),
+        ("equilibria wide.nera", "limit of 1500"),
+        ("lyapunov wide.nera", "limit of 200"),
+    ]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_disk_leaves_the_old_file_whole() {
+    let folder = Folder::with(DECAY);
+    for (call, name) in [
+        ("run m.nera -o", "a.csv"),
+        ("run m.nera -o", "a.json"),
+        ("run m.nera --plot", "a.png"),
+        ("sweep m.nera --vary k=0:1:999 -o", "a.csv"),
+        ("export m.nera -o", "a.xml"),
+    ] {
+        folder.write(name, "precious");
+        let script = format!("ulimit -f 1; exec \"$0\" {call} {name}");
+        let mut shell = Command::new("sh");
+        let done =
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_modelc")]).current_dir(folder.path("")).output().unwrap();
+        assert_eq!(done.status.code(), Some(2), "{call}");
+        assert!(String::from_utf8_lossy(&done.stderr).contains(&format!("cannot write {name}")), "{call}");
+        assert_eq!((folder.read(name).as_str(), fs::read_dir(folder.path("")).unwrap().count()), ("precious", 2));
+        fs::remove_file(folder.path(name)).unwrap();
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ten_thousand_models_do_not_grow_the_process() {
+    use modelc_compiler::kernel::{Engine, Function};
+    use modelc_compiler::{BASE, Spec};
+
+    // The other tests share this process, so the measuring is done in one of its own.
+    if std::env::var_os("MODELC_TEST_ALONE").is_none() {
+        let name = std::thread::current().name().unwrap().to_string();
+        let mut alone = Command::new(std::env::current_exe().unwrap());
+        let done = alone.args(["--exact", &name]).env("MODELC_TEST_ALONE", "1").output().unwrap();
+        let report = String::from_utf8_lossy(&done.stdout);
+        return assert!(report.contains("1 passed"), "{report}");
+    }
+    let resident_pages = || fs::read_to_string("/proc/self/statm").unwrap().split(' ').nth(1).unwrap().parse::<u64>();
+    let compile = |seed: u32| {
+        let text = format!("time 0 to 1; state x{seed} = 1; x{seed}' = -sin(x{seed}) * 1.{seed}");
+        assert!(last(&model(&text).run(&RunOptions::default()).unwrap(), &format!("x{seed}")) < 0.5);
+        // So short a run never earns Cranelift, whose memory must be freed too.
+        let spec = Spec::parse("m".as_ref(), &text.into(), &mut &[][..]).ok().unwrap();
+        let system = spec.model(BASE, &[]).ok().unwrap().system;
+        let function = Function::new(&system.graph, &system.rates, Engine::Cranelift);
+        assert!(function.evaluator().call(0.0, &[1.0])[0] < 0.0 && function.is_compiled());
+    };
+    (0..500).for_each(compile);
+    let before = resident_pages().unwrap();
+    (500..10_500).for_each(compile);
+    let after = resident_pages().unwrap();
+    assert!(after < before + 100, "{before} pages grew to {after}");
+}
