@@ -56,6 +56,7 @@ impl Error {
     }
 }
 
+#[doc(hidden)]
 impl From<Report> for Error {
     fn from(report: Report) -> Self {
         Self::new(ErrorKind::Input, report)

@@ -34,9 +34,11 @@ impl Model {
         let (params, x) = self.values_at(from);
         let mut integrator = Integrator::new(self.dynamics(), &solver.settings().unwrap_or_default());
         let a_little_later = failure.at.t + 1e-3 * (failure.at.t - from) + 1e-9 * from.abs().max(1.0);
-        match integrator.begin(from, &x, &params).and_then(|()| integrator.run_to(a_little_later)) {
-            Err(own) => self.failure(&own),
-            Ok(()) => Error::plain(
+        let begun = integrator.begin(from, &x, &params);
+        match if begun.is_ok() { self.run_on(&mut integrator, a_little_later) } else { Ok(begun) } {
+            Err(stopped) => stopped,
+            Ok(Err(own)) => self.failure(&own),
+            Ok(Ok(())) => Error::plain(
                 ErrorKind::Computation,
                 format!("the model's derivatives are undefined at t = {}", time(failure.at.t)),
             )

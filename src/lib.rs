@@ -14,6 +14,9 @@
 //! assert!(end.is_some_and(|x| (x - 100.0 * f64::exp(-2.0)).abs() < 1e-6));
 //! # Ok::<(), modelc::Error>(())
 //! ```
+//!
+//! What is documented here keeps working in later releases. Hidden items, and the implementations of clap's traits, serve
+//! the command line and the Python package alone.
 
 #[doc(hidden)]
 pub mod cli;
@@ -30,6 +33,7 @@ mod fit;
 mod import;
 mod limits;
 mod loader;
+mod lookup;
 mod lyapunov;
 mod model;
 mod names;
@@ -37,6 +41,7 @@ mod options;
 mod output;
 mod overview;
 mod plot;
+mod replacement;
 mod run;
 mod sensitivity;
 mod show;
@@ -51,6 +56,8 @@ pub use data::Data;
 pub use error::{Error, ErrorKind};
 pub use export::ExportFormat;
 pub use fit::{Estimate, Fit, FitMethod, FitOptions, Objective, compare_fits};
+/// Results hold values by name in this map, which keeps the order of the spec.
+pub use indexmap::IndexMap;
 pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};
@@ -62,4 +69,6 @@ pub use steady::{
     Thresholds,
 };
 pub use stochastic::{StochasticOptions, StochasticRuns};
-pub use sweep::{Measure, Sweep, SweepOptions, SweepPart};
+#[doc(hidden)]
+pub use sweep::SweepPart;
+pub use sweep::{Measure, Sweep, SweepOptions};

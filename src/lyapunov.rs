@@ -1,7 +1,6 @@
 //! Lyapunov exponents, and the regime that they show.
 
 use clap::Args;
-use modelc_compiler::system::Trigger;
 use modelc_compiler::{Diagnostic, Report};
 use modelc_runtime::Settings;
 use modelc_runtime::ensemble::{Initial, follow};
@@ -98,13 +97,14 @@ impl Averaging {
             Effort::Survey => (0.25, 1 << 19),
             Effort::Single => (0.01, 1 << 23),
         };
-        Ok(Plan {
-            transient,
-            duration,
-            settled_by: model.last_change().max(from + transient.unwrap_or(0.0)),
-            precision,
-            most_steps,
-        })
+        let length = duration.map(|duration| transient.unwrap_or(lyapunov::TRANSIENT_SHARE * duration) + duration);
+        model
+            .require_inputs(from, from + length.unwrap_or(f64::INFINITY))
+            .map_err(|error| error.help("--transient and --duration set its length"))?;
+        // A model that depends on time may change its ways anywhere in its own span.
+        let declared = model.declared_time().to.filter(|_| model.checked().system.is_forced());
+        let settled_by = declared.into_iter().fold(from + transient.unwrap_or(0.0), f64::max);
+        Ok(Plan { transient, duration, settled_by, precision, most_steps })
     }
 }
 
@@ -145,18 +145,6 @@ impl Model {
                 "a Lyapunov spectrum has a limit of {LYAPUNOV_VARIABLES} variables, and this model has {n}"
             ))),
         }
-    }
-
-    /// The time up to which a model that depends on time may still change its ways, as far as its spec shows.
-    fn last_change(&self) -> f64 {
-        let (system, params) = (&self.checked().system, self.values_at(0.0).0);
-        let timed = system
-            .events
-            .iter()
-            .filter_map(|event| if let Trigger::At { time, .. } = event.trigger { Some(time) } else { None });
-        let times = system.graph.evaluate(&timed.collect::<Vec<_>>(), 0.0, &[], &params);
-        let declared = self.declared_time().to.filter(|_| system.is_forced());
-        times.into_iter().chain(declared).filter(|t| t.is_finite()).fold(f64::NEG_INFINITY, f64::max)
     }
 }
 

@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use modelc_compiler::diagnostic::{list, nearest};
 use modelc_compiler::system::Start;
-use modelc_compiler::{self as compiler, BASE, Diagnostic, Kind, Report, Symbol};
+use modelc_compiler::{self as compiler, BASE, Diagnostic, Report};
 use modelc_runtime::Dynamics;
+use modelc_runtime::integrate::{Failure, Integrator};
 
 use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};
@@ -23,6 +23,8 @@ type Progress = dyn Fn(f64) -> bool + Send + Sync;
 pub struct Model {
     spec: Arc<Loaded>,
     settings: Vec<String>,
+    /// In place of the `time` line's span, in a model that was fitted from another start.
+    pub(crate) moved: Option<(f64, f64)>,
     built: Arc<Built>,
     progress: Option<Arc<Progress>>,
 }
@@ -99,13 +101,17 @@ impl Model {
 
     pub(crate) fn new(spec: Arc<Loaded>, variant: &str, settings: &[String]) -> Result<Model> {
         let checked = spec.model(variant, settings)?;
-        let start = Start::new(&checked.system, &[]).expect("the compiler refuses circular definitions");
+        let start = Start::new(&checked.system, &[]);
         let built = Built::new(checked, start, Vec::new());
-        Ok(Model { spec, settings: settings.to_vec(), built, progress: None })
+        Ok(Model { spec, settings: settings.to_vec(), moved: None, built, progress: None })
     }
 
     fn rebuilt(&self, variant: &str, settings: &[String]) -> Result<Model> {
-        Ok(Model { progress: self.progress.clone(), ..Self::new(self.spec.clone(), variant, settings)? })
+        Ok(Model {
+            progress: self.progress.clone(),
+            moved: self.moved,
+            ..Self::new(self.spec.clone(), variant, settings)?
+        })
     }
 
     /// The same spec with other equations, for one run.
@@ -169,41 +175,24 @@ impl Model {
         self.spec.path()
     }
 
-    /// The values that `names` ask for, each once; with no names, the variables and then the outputs.
-    pub(crate) fn select(&self, names: &[String]) -> Result<Vec<&Symbol>> {
-        let model = self.checked();
-        let mut chosen: indexmap::IndexMap<&str, &Symbol> = indexmap::IndexMap::new();
-        if names.is_empty() {
-            let shown = model.symbols().filter(|symbol| symbol.kind.is_variable() || symbol.kind == Kind::Output);
-            chosen.extend(shown.map(|symbol| (symbol.name.as_str(), symbol)));
-        }
-        for name in names.iter().flat_map(|names| split_names(names)).filter(|&name| name != "t") {
-            chosen.extend(self.find(name, "name", |_| true)?.into_iter().map(|symbol| (symbol.name.as_str(), symbol)));
-        }
-        Ok(chosen.into_values().collect())
-    }
-
-    /// The value or the whole array called `name`, among the kinds that are `allowed` and that `noun` describes.
-    pub(crate) fn find(&self, name: &str, noun: &str, allowed: fn(Kind) -> bool) -> Result<Vec<&Symbol>> {
-        let found = self.checked().find(name);
-        match found.first() {
-            Some(symbol) if allowed(symbol.kind) => return Ok(found),
-            Some(symbol) => return Err(Error::input(format!("the {} `{name}` is not a {noun}", symbol.kind.noun()))),
-            None => {}
-        }
-        let candidates = || self.checked().symbols().filter(|symbol| allowed(symbol.kind));
-        let mut arrays: Vec<&str> = candidates().map(Symbol::array).collect();
-        arrays.dedup();
-        let error = Error::input(format!("the model has no {noun} `{name}`"));
-        Err(match nearest(name, arrays.iter().copied().chain(candidates().map(|symbol| symbol.name.as_str()))) {
-            Some(near) => error.help(format!("did you mean `{near}`?")),
-            None => error.help(format!("it has {}", list(arrays))),
-        })
-    }
-
     /// Diagnostics that point into this model's spec.
     pub(crate) fn report(&self, diagnostics: Vec<Diagnostic>) -> Report {
         Report { sources: self.checked().sources.clone(), diagnostics }
+    }
+
+    /// Runs on to `to`, unless the progress callback stops it. The inner result is the integrator's own.
+    pub(crate) fn run_on(&self, integrator: &mut Integrator, to: f64) -> Result<std::result::Result<(), Failure>> {
+        const STEPS_BETWEEN_CHECKS: usize = 4096;
+        let from = integrator.time();
+        loop {
+            for _ in 0..STEPS_BETWEEN_CHECKS {
+                match integrator.next_piece(to) {
+                    Ok(Some(_)) => {}
+                    ended => return Ok(ended.map(drop)),
+                }
+            }
+            self.check_progress((integrator.time() - from) / (to - from))?;
+        }
     }
 
     pub(crate) fn check_progress(&self, share: f64) -> Result<()> {
@@ -226,14 +215,4 @@ fn described(name: String, description: Option<&str>) -> String {
 
 pub(crate) fn rendered(report: &Report) -> Vec<String> {
     report.diagnostics.iter().map(|diagnostic| diagnostic.render(&report.sources, false)).collect()
-}
-
-/// Splits a list of names at its commas, except those inside subscripts.
-pub(crate) fn split_names(names: &str) -> impl Iterator<Item = &str> {
-    let mut depth = 0;
-    let is_separator = move |c| {
-        depth += i32::from(c == '[') - i32::from(c == ']');
-        c == ',' && depth <= 0
-    };
-    names.split(is_separator).map(str::trim).filter(|name| !name.is_empty())
 }

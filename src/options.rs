@@ -60,6 +60,7 @@ pub struct TimeOptions {
 
 /// How many threads to use. Results never depend on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Threads {
     /// One for each core.
     #[default]

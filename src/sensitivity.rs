@@ -1,44 +1,12 @@
 //! A model with the derivatives of its values as further values, which the usual run then reports.
 
-use modelc_compiler::system::Target;
 use modelc_compiler::{self as compiler, Kind, Parameter, Symbol};
 
-use crate::error::{Error, Result};
-use crate::model::{Model, split_names};
+use crate::error::Result;
+use crate::model::Model;
 use crate::run::RunOptions;
 
 impl Model {
-    /// The parameters and starts that some names stand for, each once.
-    pub(crate) fn named_targets(&self, names: &[String]) -> Result<Vec<Target>> {
-        let mut targets = indexmap::IndexSet::new();
-        for name in names.iter().flat_map(|names| split_names(names)) {
-            let symbols = self.find(name, "parameter or variable", Kind::is_settable)?;
-            targets.extend(self.targets(&symbols));
-        }
-        Ok(targets.into_iter().collect())
-    }
-
-    /// Their values in a run that begins at `from`.
-    pub(crate) fn values_of(&self, targets: &[Target], from: f64) -> Vec<f64> {
-        let (params, starts) = self.values_at(from);
-        let value = |target: &Target| match *target {
-            Target::Var(i) => starts[i],
-            Target::Param(i) => params[i],
-        };
-        targets.iter().map(value).collect()
-    }
-
-    /// The start of a run is not differentiated, so it must stay where it is.
-    pub(crate) fn require_fixed_start(&self, targets: &[Target]) -> Result<()> {
-        let model = self.checked();
-        let sources = model.system.sources(&Vec::from_iter(model.time.as_ref().map(|time| time.from)));
-        targets.iter().find(|target| sources.contains(target)).map_or(Ok(()), |&target| {
-            let error =
-                Error::input(format!("the start of the `time` line depends on `{}`", model.target(target).name));
-            Err(error.help("keep the start fixed, and let an event at that time seed the model"))
-        })
-    }
-
     /// The model and the options that give a run its `--sensitivity` columns.
     pub(crate) fn prepared(&self, options: &RunOptions) -> Result<(Model, RunOptions)> {
         let targets = self.named_targets(&options.sensitivity)?;
@@ -49,7 +17,7 @@ impl Model {
             self.require_fixed_start(&targets)?;
         }
         let (model, columns) = (self.checked(), self.select(&options.select)?);
-        let (system, start) = model.system.with_sensitivities(&targets).expect("giving values breaks no circle");
+        let (system, start) = model.system.with_sensitivities(&targets);
         let directions = system.variation.clone().map_or(Vec::new(), |variation| variation.directions);
         let mut varied = compiler::Model { system, ..model.clone() };
         let mut select: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();

@@ -30,10 +30,12 @@ pub struct Span {
 
 impl Model {
     pub(crate) fn declared_time(&self) -> Declared {
-        let Some(time) = &self.checked().time else { return Declared::default() };
-        let (params, _) = self.values_at(0.0);
-        let value = |id| self.checked().system.graph.evaluate(&[id], 0.0, &[], &params)[0];
-        Declared { from: value(time.from), to: Some(value(time.to)), step: time.step.map(value) }
+        let written = self.checked().time.as_ref().map_or(Declared::default(), |time| {
+            let (params, _) = self.values_at(0.0);
+            let value = |id| self.checked().system.graph.evaluate(&[id], 0.0, &[], &params)[0];
+            Declared { from: value(time.from), to: Some(value(time.to)), step: time.step.map(value) }
+        });
+        self.moved.map_or(written, |(from, to)| Declared { from, to: Some(to), ..written })
     }
 
     /// The span of a run. `last` is the end if `--to` does not say.

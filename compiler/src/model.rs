@@ -111,7 +111,6 @@ impl Noise {
 
 #[derive(Clone, Debug)]
 pub struct Constraint {
-    pub name: String,
     /// A formula of the parameters that must not be above zero.
     pub excess: Id,
     pub span: Span,

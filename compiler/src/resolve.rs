@@ -227,7 +227,7 @@ impl<'a> Checker<'a> {
         let text = name.text.as_str();
         let value = self.decls.values.get(text).filter(|_| !self.locals.contains(&text));
         match self.inside {
-            Some(function) if !self.locals.contains(&text) && (text == "t" || value.is_some() && text != "pi") => {
+            Some(function) if !self.locals.contains(&text) && (text == "t" || value.is_some()) => {
                 let message =
                     format!("the function `{}` uses `{text}`, which is not one of its arguments", function.name.text);
                 self.errors.push(Diagnostic::error(message).at(name.span).help("pass it as an argument, or use `let`"));
@@ -244,8 +244,10 @@ impl<'a> Checker<'a> {
         let error = match (given, wanted) {
             _ if given == wanted => return,
             (_, 0) => Diagnostic::error(format!("`{text}` is not an array")).label(name.span, "it takes no subscript"),
-            (0, _) => Diagnostic::error(format!("`{text}` is an array"))
-                .label(name.span, format!("pick an element with `{text}[...]`, or add them up with `sum`")),
+            (0, _) => Diagnostic::error(format!("`{text}` is an array")).label(
+                name.span,
+                format!("pick an element with `{text}[...]`, or add them up with `sum(i in INDEX: {text}[i])`"),
+            ),
             _ => Diagnostic::error(format!("`{text}` takes {}, not {given}", count(wanted, "subscript"))).at(name.span),
         };
         self.errors.push(error);
@@ -315,7 +317,12 @@ impl<'a> Checker<'a> {
                     None => format!("declare it with `fn {text}(...) = ...`"),
                 },
             };
-            return self.report(name, Diagnostic::error(format!("unknown function `{text}`")).label(name.span, label));
+            let message = if text == "sum" {
+                "`sum` needs an index to range over".into()
+            } else {
+                format!("unknown function `{text}`")
+            };
+            return self.report(name, Diagnostic::error(message).label(name.span, label));
         };
         let arity = callee.arity();
         if !arity.contains(&arguments) {

@@ -166,8 +166,11 @@ impl Model {
 #[pyfunction]
 pub fn compare(py: Python, models: Vec<PyRef<Model>>, options: Keywords) -> PyResult<Output> {
     let (watch, run, data, mut fitting) = (Watch::new(), options.run()?, options.table("data")?, options.fit()?);
-    // These are for the runs, and the fits use all the data.
-    (fitting.time.to, fitting.window) = (None, None);
+    // It ends the runs, and the fits use all the data.
+    fitting.time.to = None;
+    if data.is_none() && !fitting.free.is_empty() {
+        return Err(unreadable("`free` needs `data` to fit"));
+    }
     let models: Vec<_> = models.iter().map(|model| watch.over(&model.0)).collect();
     let comparison = watch.run(py, || match &data {
         Some(data) => modelc::compare_fits(&models, data, &fitting, &run),

@@ -82,13 +82,13 @@ impl Output {
         self.result.data(py)
     }
 
-    /// The columns of the command line's CSV: arrays of numbers, and lists of words.
+    /// The columns of the command line's CSV: arrays of numbers, and lists of words or truths.
     fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let (table, columns) = (py.detach(|| self.result.table()), PyDict::new(py));
         for name in table.columns() {
             match (table.numbers(name), table.truths(name)) {
                 (Some(numbers), _) => columns.set_item(name, PyArray1::from_vec(py, numbers))?,
-                (_, Some(truths)) => columns.set_item(name, PyArray1::from_vec(py, truths))?,
+                (_, Some(truths)) => columns.set_item(name, PyList::new(py, truths)?)?,
                 _ => columns.set_item(name, PyList::new(py, table.words(name).unwrap_or_default())?)?,
             }
         }

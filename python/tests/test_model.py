@@ -49,6 +49,19 @@ def test_the_analyses_give_known_values(root, lmhq):
     assert (hopf["kind"], hopf["params"]["p"]) == ("hopf", approx(0, abs=1e-8))
 
 
+def test_a_diagram_converts_to_pandas_with_its_special_points(lmhq):
+    frame = lmhq.bifurcate({"h": (0.005, 0.02)}, cycles=False).to_pandas()
+    assert frame["kind"].iloc[-1] == "hopf" and frame["stable"].isna().sum() == 1
+
+
+def test_options_that_conflict_are_refused(decay):
+    for call in lambda: decay.run(step=1, times=[1]), lambda: decay.compare(free="k"):
+        with pytest.raises(modelc.InputError):
+            call()
+    with pytest.raises(TypeError, match="tuple"):
+        decay.sweep({"k": (0, 1, 50)})
+
+
 def test_stochastic_runs(decay):
     runs = decay.run_stochastic(runs=4000, times=[10], seed=3)
     assert runs.mean["x"] == approx([100 / np.e], abs=0.3) and runs.paths is None

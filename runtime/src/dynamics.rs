@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use modelc_compiler::System;
 use modelc_compiler::kernel::{Engine, Function, Stepper};
 use modelc_compiler::symbolic::{Form, Graph, Id, Node, Rounding};
-use modelc_compiler::system::{Direction, Switched, Trigger};
+use modelc_compiler::system::{Direction, SwitchKind, Switched, Trigger};
 
 use crate::integrate::events::{EventKernels, conditions};
 use crate::linear::Pattern;
@@ -18,7 +18,7 @@ pub struct Dynamics {
     rates: Vec<Id>,
     /// The switches of the rates and of the events' conditions.
     pub(crate) switches: Watched,
-    conditions: Vec<Id>,
+    pub(crate) conditions: Vec<Id>,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     jacobian: OnceLock<(Pattern, Function)>,
@@ -56,6 +56,34 @@ impl Dynamics {
     /// The expression, as the user wrote it, that a switch comes from.
     pub fn switch_origin(&self, switch: usize) -> Id {
         self.switches.switches[switch].origin
+    }
+
+    /// The switches whose modes a formula uses.
+    pub(crate) fn modes_in(&self, formula: Id) -> Vec<usize> {
+        let mode = |id: Id| match self.graph()[id] {
+            Node::Param(i) => (i as usize).checked_sub(self.switches.first_mode),
+            _ => None,
+        };
+        self.graph().reachable(&[formula]).into_iter().filter_map(mode).collect()
+    }
+
+    /// The times of the timed events' first firings, and of switches such as `t > 30`.
+    pub(crate) fn change_times(&self, params: &[f64]) -> Vec<f64> {
+        let (graph, mut params) = (self.graph(), params.to_vec());
+        params.resize(self.switches.first_mode + self.switches.switches.len(), f64::NAN);
+        let at = |formula: Id, t: f64| graph.evaluate(&[formula], t, &[], &params)[0];
+        let events = self.system.events.iter().filter_map(|event| match event.trigger {
+            Trigger::At { time, .. } => Some(at(time, 0.0)),
+            Trigger::When(_) => None,
+        });
+        let clocks =
+            self.switches.switches.iter().filter(|s| s.kind == SwitchKind::Sign && !graph.uses_variables(s.level));
+        let roots = clocks.filter_map(|switch| {
+            let [start, next, later] = [0.0, 1.0, 2.0].map(|t| at(switch.level, t));
+            let is_linear = (later - 2.0 * next + start).abs() <= 1e-6 * (next - start).abs();
+            is_linear.then(|| start / (start - next))
+        });
+        events.chain(roots).filter(|t| t.is_finite()).collect()
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -57,6 +57,7 @@ pub fn compare(args: &CompareArgs, session: &mut Session) -> Result<()> {
         free: args.free.clone(),
         method: args.method,
         time: TimeOptions { to: None, ..args.options.time },
+        window: args.options.window,
         solver: args.options.solver.clone(),
         seed: session.seed,
         threads: session.threads,

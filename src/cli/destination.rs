@@ -8,9 +8,10 @@ use serde::Serialize;
 
 use super::{Session, console};
 use crate::error::{Error, Result};
-use crate::files::{Replacement, cannot_write, is_same_file};
+use crate::files::is_same_file;
 use crate::output::{Output, Table};
 use crate::plot::{Encoding, Figure, Panel};
+use crate::replacement::{Replacement, cannot_write};
 
 const CHART_ROWS: usize = 20;
 const WIDEST_CHART: usize = 110;
@@ -198,6 +199,10 @@ pub fn replacement(path: &Path, session: &Session) -> Result<Replacement> {
     if session.disk.stamps.iter().any(|(input, _)| is_same_file(input, path)) {
         return Err(Error::input(format!("{} is an input of this command, and would be overwritten", path.display())));
     }
+    if session.outputs.borrow().iter().any(|output| is_same_file(output, path)) && !path.starts_with("/dev/null") {
+        return Err(Error::input(format!("{} is named for two results", path.display())));
+    }
+    session.outputs.borrow_mut().push(path.to_owned());
     // So that Ctrl-C leaves no temporary file behind.
     console::catch_interrupts();
     Replacement::create(path)

@@ -10,6 +10,7 @@ mod run;
 mod show;
 mod sweep;
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -133,6 +134,8 @@ struct BifurcateArgs {
 struct Session {
     console: Console,
     disk: Disk,
+    /// The files that are being written.
+    outputs: RefCell<Vec<PathBuf>>,
     threads: Threads,
     seed: u64,
 }
@@ -177,7 +180,13 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let threads = cli.threads.map_or(Threads::All, |count| Threads::AtMost(count.into()));
     loop {
-        let mut session = Session { console: Console::new(), disk: Disk::default(), threads, seed: cli.seed };
+        let mut session = Session {
+            console: Console::new(),
+            disk: Disk::default(),
+            outputs: RefCell::default(),
+            threads,
+            seed: cli.seed,
+        };
         let outcome = match &cli.command {
             Command::New(args) => new::new(args, &session.console),
             Command::Check(args) => session.check(args),

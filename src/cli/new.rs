@@ -7,7 +7,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::console::Console;
 use crate::error::{Error, Result};
-use crate::files::Replacement;
+use crate::replacement::Replacement;
 
 /// Each template's name, file name and text.
 const TEMPLATES: [(&str, &str, &str); 5] = [

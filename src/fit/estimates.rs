@@ -1,19 +1,15 @@
-//! The result of a fit, and the warnings that go with it.
+//! The result of a fit.
 
 use indexmap::IndexMap;
-use modelc_compiler::diagnostic::list;
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::fit::{Axis, Optimum, Search, Uncertainty};
+use modelc_runtime::fit::{Optimum, Search};
 use serde::Serialize;
 
 use super::observed::{Columns, Observed};
 use super::{FitOptions, Objective, figure};
 use crate::error::Result;
 use crate::model::Model;
-use crate::output::number::significant;
 use crate::plot::Figure;
-
-const COMBINATIONS_SHOWN: usize = 8;
 
 /// The result of [`Model::fit`]. It serialises as `modelc fit --format json` prints it. What is undefined is NaN.
 #[derive(Clone, Debug, Serialize)]
@@ -111,7 +107,12 @@ impl Fit {
             _ if misfit.is_least_squares() => "least squares",
             _ => "maximum likelihood",
         };
-        let fitted = model.set(names.iter().zip(values).map(|(name, value)| format!("{name} = {value:?}")))?;
+        let mut fitted = model.set(names.iter().zip(values).map(|(name, value)| format!("{name} = {value:?}")))?;
+        if options.time.from.is_some() {
+            let last = observed.times.last().copied().unwrap_or(observed.from).max(observed.from);
+            let end = options.time.to.or(model.declared_time().to).filter(|&to| to >= last).unwrap_or(last);
+            fitted.moved = (end > observed.from).then_some((observed.from, end));
+        }
         let (file, warnings) = (observed.file.clone(), model.report(observed.warnings.clone()));
         let mut fit = Fit {
             params: free.clone().map(estimate).collect(),
@@ -165,58 +166,10 @@ impl Fit {
             .into_iter()
             .chain(fit.bound_warnings(search, values))
             .chain(fit.sign_warning(search))
+            .chain(fit.width_warning(search))
             .chain(doubts)
             .collect();
         fit.context.warnings.diagnostics.extend(more);
         Ok(fit)
-    }
-
-    fn rank_warning(&self, uncertainty: &Uncertainty) -> Option<Diagnostic> {
-        let is_loose = |name: &&String| self.unidentifiable.iter().any(|change| change.contains_key(*name));
-        let (names, count) = (list(self.params.keys().filter(is_loose)), self.params.len());
-        let message =
-            format!("not identifiable: {names}. The problem has rank {} in {count} unknowns", uncertainty.rank);
-        let describe = |change: &IndexMap<String, f64>| match change.len() {
-            1 => format!("{} has no effect on the fit", list(change.keys())),
-            _ => {
-                let parts: Vec<String> =
-                    change.iter().map(|(name, &part)| format!("{name} by {}", significant(part, 3))).collect();
-                format!("the fit stays the same for small changes in the proportion {}", parts.join(", "))
-            }
-        };
-        let warning = self
-            .unidentifiable
-            .iter()
-            .take(COMBINATIONS_SHOWN)
-            .map(describe)
-            .fold(Diagnostic::warning(message), Diagnostic::help);
-        (uncertainty.rank < count)
-            .then(|| warning.help("these values are one choice among many; fix some of them, or add data"))
-    }
-
-    /// Nothing keeps a rate with no range from going negative, where it mostly means nothing.
-    fn sign_warning(&self, search: &Search) -> Option<Diagnostic> {
-        let has_turned = |(_, axis): &(_, &Axis)| axis.guess > 0.0 && axis.low == f64::NEG_INFINITY;
-        let unbounded = self.params.iter().zip(search.axes).filter(has_turned).map(|(estimate, _)| estimate);
-        let names: Vec<&String> =
-            unbounded.filter(|(_, estimate)| estimate.value < 0.0).map(|(name, _)| name).collect();
-        (!names.is_empty()).then(|| {
-            Diagnostic::warning(format!("positive in the spec, but fitted below zero: {}", list(names)))
-                .help("if that makes no sense, give a range, as in `param k = 0.1 in [0, 1]`")
-        })
-    }
-
-    fn bound_warnings(&self, search: &Search, values: &[f64]) -> Vec<Diagnostic> {
-        const HELP: &str = "the data may want to go further, and standard errors are only a rough guide there";
-        let held: Vec<&String> =
-            self.params.iter().filter(|(_, estimate)| estimate.at_bound).map(|(name, _)| name).collect();
-        let on_bound =
-            (!held.is_empty()).then(|| Diagnostic::warning(format!("on a bound of its range: {}", list(held))));
-        let constraints = &self.context.original.checked().constraints;
-        let binding = search
-            .binding(values)
-            .into_iter()
-            .map(|k| Diagnostic::warning("the fit lies on a constraint").at(constraints[k].span));
-        on_bound.into_iter().chain(binding).map(|warning| warning.help(HELP)).collect()
     }
 }

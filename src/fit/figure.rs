@@ -47,7 +47,9 @@ pub fn of_trajectory(
         let zero = line(label, MODEL, vec![(times[0], 0.0), (times[times.len() - 1], 0.0)]);
         let line = line(label, MODEL, curve().map(|(t, prediction)| (t, prediction.value)).collect());
         panels.push(panel(model, name, vec![Layer::Band { colour: MODEL, rows: band }, line, data(points)]));
-        panels.push(panel(model, &format!("{name}: data less fit"), vec![zero, residuals]));
+        let mut below = panel(model, &format!("{name}: data less fit"), vec![zero, residuals]);
+        below.y.is_signed = true;
+        panels.push(below);
     }
     (Figure { title: model.title(), panels }, outcome.is_overdrawn)
 }

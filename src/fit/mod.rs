@@ -7,6 +7,7 @@ mod ranking;
 mod report;
 mod save;
 mod slopes;
+mod warnings;
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::system::Target;

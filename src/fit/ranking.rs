@@ -8,7 +8,8 @@ use super::{Fit, FitOptions, Objective, figure};
 use crate::compare::{Comparison, compare, names};
 use crate::data::Data;
 use crate::error::{Error, Result};
-use crate::model::{Model, split_names};
+use crate::lookup::unknown_names;
+use crate::model::Model;
 use crate::run::RunOptions;
 
 /// Fits each model, and then compares the fitted models as [`compare`] does. They must explain the same observations.
@@ -24,15 +25,14 @@ pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options
     for (name, other) in names.iter().zip(&observed).skip(1) {
         require_alike([(&names[0], &observed[0]), (name, other)])?;
     }
-    let wanted: Vec<&str> = fitting.free.iter().flat_map(|names| split_names(names)).collect();
-    for name in wanted.iter().filter(|name| models.iter().all(|model| model.checked().find(name).is_empty())) {
-        first.named_targets(&[name.to_string()])?;
-    }
+    first.named_targets(&unknown_names(models, &fitting.free))?;
     let (mut fits, mut warnings) = (Vec::<Fit>::new(), Report::default());
     for (k, model) in models.iter().enumerate() {
-        let own: Vec<String> =
-            wanted.iter().filter(|name| !model.checked().find(name).is_empty()).map(|name| name.to_string()).collect();
-        let free = if wanted.is_empty() { model.free(&[]) } else { model.named_targets(&own) };
+        let free = if fitting.free.is_empty() {
+            model.free(&[])
+        } else {
+            model.named_targets(&model.own_names(&fitting.free))
+        };
         fits.push(
             free.and_then(|free| model.fit_observed(&observed[k], free, fitting))
                 .map_err(|error| error.help(in_model(k)))?,
@@ -46,7 +46,7 @@ pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options
     }
     let mut options = options.clone();
     let last = observed[0].times.last().copied();
-    if options.times.is_empty() && models.iter().any(|model| model.declared_time().to.is_none()) {
+    if options.times.is_empty() && fits.iter().any(|fit| fit.model().declared_time().to.is_none()) {
         options.time.to = options.time.to.or(last);
     }
     let comparison = compare(&fits.iter().map(|fit| fit.model().clone()).collect::<Vec<_>>(), &options)?;

@@ -7,10 +7,11 @@ use modelc_compiler::{BASE, to_name};
 
 use super::Fit;
 use crate::error::{Error, Result};
-use crate::files::{Replacement, is_same_file};
+use crate::files::is_same_file;
 use crate::import::quoted;
 use crate::output::number::{rough, significant};
 use crate::output::printable;
+use crate::replacement::Replacement;
 
 impl Fit {
     /// Writes a spec that extends the original with the fitted values. It never replaces a file of the original's.
@@ -42,6 +43,11 @@ impl Fit {
             rough(self.sse),
             quoted(&parent),
         );
+        if let Some((from, to)) = context.fitted.moved {
+            let step = model.declared_time().step.map_or(String::new(), |step| format!(" step {step:?}"));
+            let unit = model.time_unit().map_or(String::new(), |unit| format!(" {}", quoted(unit)));
+            text += &format!("time {from:?} to {to:?}{step}{unit}\n");
+        }
         // A spec sets each name once, so only the last setting of it is kept.
         let mut lines: IndexMap<String, &str> = IndexMap::new();
         let statements =

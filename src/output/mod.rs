@@ -136,9 +136,14 @@ impl Table {
             .collect()
     }
 
-    /// A column of `true` and `false`.
-    pub fn truths(&self, column: &str) -> Option<Vec<bool>> {
-        self.column(column)?.map(|cell| if let Cell::Truth(truth) = cell { Some(*truth) } else { None }).collect()
+    /// A column of `true`, `false` and empty cells; `None` if there is no such column, or it holds anything else.
+    pub fn truths(&self, column: &str) -> Option<Vec<Option<bool>>> {
+        let truth = |cell: &Cell| match cell {
+            Cell::Truth(truth) => Some(Some(*truth)),
+            Cell::Number(value) if value.is_nan() => Some(None),
+            _ => None,
+        };
+        self.column(column)?.map(truth).collect()
     }
 
     fn column(&self, name: &str) -> Option<impl Iterator<Item = &Cell>> {

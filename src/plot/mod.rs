@@ -31,7 +31,7 @@ use std::path::Path;
 pub use thin::Thinned;
 
 use crate::error::{Error, Result};
-use crate::files::Replacement;
+use crate::replacement::Replacement;
 
 /// More panels than this are too small to read.
 pub const MOST_PANELS: usize = 16;
@@ -59,10 +59,13 @@ impl Figure {
         Replacement::create(path.as_ref())?.write_whole(&bytes)
     }
 
-    /// Puts the values on a logarithmic axis, except in a map.
+    /// Puts the values on a logarithmic axis, except in maps and residuals.
     pub fn use_log_scale(&mut self) {
         let is_map = |layer: &Layer| matches!(layer, Layer::Heat { .. });
-        self.panels.iter_mut().filter(|panel| !panel.layers.iter().any(is_map)).for_each(|panel| panel.y.log = true);
+        self.panels
+            .iter_mut()
+            .filter(|panel| !panel.layers.iter().any(is_map))
+            .for_each(|panel| panel.y.log = !panel.y.is_signed);
     }
 
     pub(crate) fn encoded(&self, encoding: Encoding) -> Result<Vec<u8>> {
@@ -110,6 +113,8 @@ pub struct Axis {
     pub label: String,
     /// Values that are not positive are left out of a log axis.
     pub log: bool,
+    /// The sign is what matters, so a request for logarithms does not apply.
+    pub is_signed: bool,
     /// The ends, in either order; data beyond them is clipped. `None` fits the data, as does an end that the axis
     /// cannot show.
     pub range: Option<(f64, f64)>,

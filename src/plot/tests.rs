@@ -106,7 +106,7 @@ fn long_text_stays_inside_the_picture() {
 fn every_pair_of_awkward_numbers_gives_usable_axes() {
     for (a, b) in AWKWARD.into_iter().flat_map(|a| AWKWARD.map(|b| (a, b))) {
         for (log, range) in [(false, None), (true, None), (false, Some((a, b))), (true, Some((a, b)))] {
-            let axis = Axis { label: "x".into(), log, range };
+            let axis = Axis { log, range, ..Axis::new("x") };
             let panel = Panel { x: axis.clone(), y: axis, layers: vec![line("I", 0, vec![(a, a), (b, b)])] };
             let (x, y) = scale::Scale::of(&panel);
             for scale in [x, y] {

@@ -162,6 +162,7 @@ impl<'a> Simulation<'a> {
         let span = model.span(&options.time, options.times.iter().copied().reduce(f64::max))?;
         let rows = match options.times.is_empty() {
             true => Rows::even(span, options.step.or(model.declared_time().step))?,
+            false if options.step.is_some() => return Err(Error::input("give --step or --times, and not both")),
             false => Rows::listed(span, &options.times)?,
         };
         let columns = model.select(&options.select)?;
@@ -304,8 +305,8 @@ impl<'a> Simulation<'a> {
         let (column, t) = self.columns.iter().zip(first_times).find_map(|(column, t)| Some((column, (*t)?)))?;
         let others = first_times.iter().flatten().count() - 1;
         let message = format!("`{}` is not a finite number at t = {}", column.name, time(t));
-        let warning = Diagnostic::warning(message)
-            .label(column.span, "an undefined value is an empty cell in CSV, and null in JSON");
+        let warning =
+            Diagnostic::warning(message).label(column.span, "in CSV that is an empty cell or `inf`, and in JSON null");
         Some(if others > 0 { warning.help(format!("so are {others} more columns")) } else { warning })
     }
 }

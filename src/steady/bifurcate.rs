@@ -2,20 +2,22 @@
 
 use clap::Args;
 use indexmap::IndexMap;
-use modelc_compiler::diagnostic::count;
-use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::continuation::{self, End, Kind, MOST_CYCLE_VARIABLES, Request, one_parameter, two_parameters};
+use modelc_compiler::system::{Start, Target};
+use modelc_compiler::{Diagnostic, Report, Symbol};
+use modelc_runtime::continuation::{
+    self, Diagram, End, Kind, MOST_CYCLE_VARIABLES, Request, one_parameter, two_parameters,
+};
 use modelc_runtime::steady::Field;
 use serde::Serialize;
 
-use super::{SteadyOptions, diagram_figure, values_text};
+use super::{Frozen, SteadyOptions, diagram_figure};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::options::{Threads, interval};
-use crate::output::number::{rough, significant};
-use crate::output::{Cell, Grid, Output, Table};
+use crate::output::Table;
 use crate::plot::{Figure, Layer};
-use crate::sweep::{Encoding, Measure, SweepOptions, SweepPlan, split_range};
+use crate::run::formulas;
+use crate::sweep::{Measure, SweepOptions, SweepPlan, split_range};
 
 const DEFAULT_DOUBLINGS: usize = 2;
 
@@ -39,7 +41,7 @@ pub struct BifurcateOptions {
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "80", require_equals = true)]
     pub regimes: Option<u32>,
 
-    /// The variables to draw, with one parameter [default: all]
+    /// The values to draw, with one parameter [default: the variables]
     #[arg(long, value_name = "NAMES")]
     pub select: Vec<String>,
 
@@ -57,9 +59,9 @@ pub struct Bifurcations {
     pub points: Vec<SpecialPoint>,
     pub branches: Vec<Branch>,
     #[serde(skip)]
-    figure: Figure,
+    pub(super) figure: Figure,
     #[serde(skip)]
-    warnings: Report,
+    pub(super) warnings: Report,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -108,6 +110,15 @@ impl Model {
             return Err(Error::input("--regimes shades a plane, so it needs a second --vary")
                 .help("for one parameter use `sweep --measure lyapunov`"));
         }
+        if options.regimes.is_some_and(|size| size < 2) {
+            return Err(Error::input("--regimes needs a grid of at least 2 by 2"));
+        }
+        if options.regimes.is_some() && (self.checked().system.is_forced() || !self.checked().events.is_empty()) {
+            return Err(Error::input(
+                "the curves are of the frozen model, and --regimes would shade the one that changes",
+            )
+            .help("map that one with `sweep --measure lyapunov`"));
+        }
         let (mut names, mut free, mut ranges, mut own) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let (params, starts) = self.values_at(self.declared_time().from);
         for text in &options.vary {
@@ -126,8 +137,9 @@ impl Model {
             ranges.push((low, high));
         }
         self.check_distinct(&free.concat())?;
-        let drawn: Vec<String> = self.select(&options.select)?.into_iter().map(|symbol| symbol.name.clone()).collect();
-        let (field, mut warnings) = self.field(&options.steady, free)?;
+        let mut drawn = self.select(&options.select)?;
+        drawn.retain(|symbol| symbol.kind.is_variable() || !options.select.is_empty());
+        let (field, mut warnings) = self.field(&options.steady, free.clone())?;
         let request = Request {
             field: &field,
             ranges: ranges.clone(),
@@ -137,8 +149,15 @@ impl Model {
             threads: options.threads.count(),
             go_on: &|share| self.check_progress(share).is_ok(),
         };
-        let diagram = if names.len() == 1 { one_parameter(&request) } else { two_parameters(&request) }
+        let mut diagram = if names.len() == 1 { one_parameter(&request) } else { two_parameters(&request) }
             .ok_or_else(Error::interrupted)?;
+        // An end is found to within rounding, which shows at a bound of zero.
+        for sample in diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples) {
+            for (value, &(low, high)) in sample.values.iter_mut().zip(&ranges) {
+                *value =
+                    [low, high].into_iter().find(|end| (*value - end).abs() < 1e-13 * (high - low)).unwrap_or(*value);
+            }
+        }
         let stopped = diagram
             .branches
             .iter()
@@ -146,6 +165,12 @@ impl Model {
             .count();
         let notes = [
             (diagram.has_continuum, "some equilibria form a continuum, which is not followed".to_string()),
+            (
+                names.len() == 1
+                    && drawn.iter().any(|symbol| !symbol.kind.is_variable())
+                    && diagram.branches.iter().any(|branch| branch.kind == Kind::Cycle),
+                "a formula is drawn on the equilibria alone; select a variable to see the cycles".to_string(),
+            ),
             (diagram.is_cut, "there are too many branches to follow them all".to_string()),
             (
                 !options.no_cycles && field.size() > MOST_CYCLE_VARIABLES,
@@ -163,10 +188,51 @@ impl Model {
         let mut result = Bifurcations { points, branches, figure: Figure::default(), warnings: self.report(warnings) };
         result.figure.title = self.title();
         result.figure.panels = match options.regimes.map(|size| self.regime_layer(options, size)).transpose()? {
-            _ if names.len() == 1 => diagram_figure::line(self, &diagram, &field, (&names[0], ranges[0]), &drawn),
+            _ if names.len() == 1 => {
+                let columns = self.add_columns(&mut diagram, &field, &options.steady, &free[0], &drawn)?;
+                diagram_figure::line(&diagram, (&names[0], ranges[0]), &columns)
+            }
             shading => vec![diagram_figure::plane(&diagram, &names, &ranges, shading)],
         };
         Ok(result)
+    }
+
+    /// Each drawn value with its place in the samples' extremes, to which formulas are added for equilibria.
+    fn add_columns<'a>(
+        &self,
+        diagram: &mut Diagram,
+        field: &Field,
+        options: &SteadyOptions,
+        varied: &[Target],
+        drawn: &[&'a Symbol],
+    ) -> Result<Vec<(usize, &'a Symbol)>> {
+        let (variables, added): (Vec<&Symbol>, Vec<&Symbol>) =
+            drawn.iter().partition(|symbol| symbol.kind.is_variable());
+        let Frozen { system, t, .. } = self.frozen(options)?;
+        let (start, roots) = (Start::new(&system, varied), formulas(&added));
+        let on_branches = diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples);
+        for sample in
+            on_branches.chain(diagram.points.iter_mut().map(|point| &mut point.sample)).filter(|_| !added.is_empty())
+        {
+            let (params, mut x) = start.evaluate(t, &vec![sample.values[0]; varied.len()]);
+            x.fill(f64::NAN);
+            field
+                .kept
+                .iter()
+                .zip(&sample.state)
+                .filter(|_| sample.period.is_none())
+                .for_each(|(&i, &value)| x[i] = value);
+            let values = system.graph.evaluate(&roots, t, &x, &params);
+            [&mut sample.low, &mut sample.high].into_iter().for_each(|extremes| extremes.extend(&values));
+        }
+        let place = |symbol: &'a Symbol| {
+            Some((field.kept.iter().position(|&i| self.checked().variables[i].name == symbol.name)?, symbol))
+        };
+        let columns: Vec<_> = variables.into_iter().filter_map(place).chain((field.size()..).zip(added)).collect();
+        if columns.is_empty() {
+            return Err(Error::input("--select names only what accumulates, and so has no place in a diagram"));
+        }
+        Ok(columns)
     }
 
     fn regime_layer(&self, options: &BifurcateOptions, size: u32) -> Result<Layer> {
@@ -174,11 +240,7 @@ impl Model {
         let options =
             SweepOptions { vary, measure: Measure::Lyapunov, threads: options.threads, ..SweepOptions::default() };
         let (plan, mut table) = (SweepPlan::new(self, &options)?, Table::default());
-        plan.check_keepable()?;
-        plan.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
-            table.rows.extend(batch.rows);
-            Ok(())
-        })?;
+        plan.keep(|rows| table.rows.extend(rows))?;
         Ok(plan.regime_map(&table))
     }
 
@@ -214,89 +276,5 @@ impl Model {
             start: ends[0].name(),
             end: ends[1].name(),
         }
-    }
-}
-
-impl Output for Bifurcations {
-    /// A row for each point of each branch, and then for each special point.
-    fn table(&self) -> Table {
-        let first = self.branches.first();
-        let extremes = first
-            .into_iter()
-            .flat_map(|branch| branch.min.keys())
-            .flat_map(|name| [format!("min({name})"), format!("max({name})")]);
-        let mut table = Table::with_names(
-            &["branch", "kind", "stable", "period"],
-            first.into_iter().flat_map(|branch| branch.params.keys()),
-        );
-        table.columns.extend(extremes);
-        for (number, branch) in self.branches.iter().enumerate() {
-            for (k, &stable) in branch.stable.iter().enumerate() {
-                let extremes = branch.min.values().zip(branch.max.values()).flat_map(|(low, high)| [low[k], high[k]]);
-                let period = branch.period.as_ref().map_or(f64::NAN, |period| period[k]);
-                let numbers =
-                    [period].into_iter().chain(branch.params.values().map(|values| values[k])).chain(extremes);
-                let first = [Cell::Number((number + 1) as f64), Cell::word(branch.kind), stable.into()];
-                table.rows.push(first.into_iter().chain(numbers.map(Cell::Number)).collect());
-            }
-        }
-        for point in &self.points {
-            let is_cycle = point.period.is_some() && point.kind != Kind::Hopf.name();
-            let extremes = point.state.values().flat_map(|&x| [if is_cycle { f64::NAN } else { x }; 2]);
-            let numbers = [f64::NAN, point.period.unwrap_or(f64::NAN)]
-                .into_iter()
-                .chain(point.params.values().copied())
-                .chain(extremes);
-            table
-                .rows
-                .push([f64::NAN.into(), Cell::word(point.kind)].into_iter().chain(numbers.map(Cell::Number)).collect());
-        }
-        table
-    }
-
-    fn text(&self) -> String {
-        let point = |point: &SpecialPoint| {
-            let place = point
-                .params
-                .iter()
-                .map(|(name, &value)| format!("{name} = {}", significant(value, 7)))
-                .collect::<Vec<_>>()
-                .join(", ");
-            let what =
-                point.period.map_or_else(|| values_text(&point.state), |period| format!("period {}", rough(period)));
-            let notes = point
-                .criticality
-                .into_iter()
-                .chain((!point.converged).then_some("did not converge"))
-                .collect::<Vec<_>>()
-                .join(", ");
-            vec![point.kind.to_string(), place, notes, what]
-        };
-        let branch = |branch: &Branch| {
-            let end = |k: usize, why: &str| {
-                format!(
-                    "{} ({why})",
-                    values_text(&branch.params.iter().map(|(name, values)| (name.clone(), values[k])).collect())
-                )
-            };
-            vec![
-                branch.kind.to_string(),
-                format!("from {} to {}", end(0, branch.start), end(branch.stable.len() - 1, branch.end)),
-            ]
-        };
-        let grid = |rows| Grid { rows, indent: 2, ..Grid::default() };
-        let (points, branches) =
-            (count(self.points.len(), "special point"), count(self.branches.len(), "branch").replace("chs", "ches"));
-        let (point_rows, branch_rows) =
-            (self.points.iter().map(point).collect(), self.branches.iter().map(branch).collect());
-        format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
-    }
-
-    fn figure(&self) -> Result<Figure> {
-        Ok(self.figure.clone())
-    }
-
-    fn report(&self) -> &Report {
-        &self.warnings
     }
 }

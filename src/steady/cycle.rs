@@ -27,7 +27,8 @@ pub struct Cycle {
     /// One point of the cycle.
     pub state: IndexMap<String, f64>,
     /// The least and the greatest value of each variable.
-    pub range: IndexMap<String, [f64; 2]>,
+    pub min: IndexMap<String, f64>,
+    pub max: IndexMap<String, f64>,
     #[serde(skip)]
     is_neutral: bool,
     #[serde(skip)]
@@ -69,7 +70,8 @@ impl Model {
             multipliers: pairs(&cycle.multipliers),
             stable: cycle.is_stable,
             state: self.by_name(&field, |i| sample.state[i]),
-            range: self.by_name(&field, |i| [sample.low[i], sample.high[i]]),
+            min: self.by_name(&field, |i| sample.low[i]),
+            max: self.by_name(&field, |i| sample.high[i]),
             is_neutral: cycle.is_neutral,
             title: self.title(),
             warnings: self.report(warnings),
@@ -95,15 +97,9 @@ impl Model {
 impl Output for Cycle {
     fn table(&self) -> Table {
         let mut table = Table::new(["variable", "min", "max", "state", "period", "stable"]);
-        for ((name, &[low, high]), &state) in self.range.iter().zip(self.state.values()) {
-            table.rows.push(vec![
-                name.as_str().into(),
-                low.into(),
-                high.into(),
-                state.into(),
-                self.period.into(),
-                Cell::from(self.stable),
-            ]);
+        for (name, &state) in &self.state {
+            let numbers = [self.min[name], self.max[name], state, self.period].map(Cell::Number);
+            table.rows.push([name.as_str().into()].into_iter().chain(numbers).chain([self.stable.into()]).collect());
         }
         table
     }
@@ -112,7 +108,7 @@ impl Output for Cycle {
         let mut table = Table::new(["", "min", "max"]);
         table
             .rows
-            .extend(self.range.iter().map(|(name, &[low, high])| vec![name.as_str().into(), low.into(), high.into()]));
+            .extend(self.min.iter().map(|(name, &low)| vec![name.as_str().into(), low.into(), self.max[name].into()]));
         let kind = match (self.stable, self.is_neutral) {
             (true, _) => "a stable cycle",
             (_, true) => "a neutral cycle, one of a family,",

@@ -1,29 +1,23 @@
 //! Bifurcation diagrams as the field draws them: solid where stable, dashed where not, with labelled points.
 
+use modelc_compiler::Symbol;
 use modelc_runtime::continuation::{Branch, Diagram, Kind, Sample};
-use modelc_runtime::steady::Field;
 
 use crate::curves::caption;
-use crate::model::Model;
 use crate::plot::{Axis, Layer, MOST_PANELS, Panel};
 
 /// A branch that runs off to infinity is cut at this many times the value that nine tenths of the diagram is under.
 const HEADROOM: f64 = 4.0;
 
-/// A panel for each of the variables that are `drawn`, against the parameter.
-pub fn line(
-    model: &Model,
-    diagram: &Diagram,
-    field: &Field,
-    (name, range): (&str, (f64, f64)),
-    drawn: &[String],
-) -> Vec<Panel> {
-    let symbols = field.kept.iter().map(|&i| &model.checked().variables[i]).enumerate();
-    let panel = |(i, symbol)| {
+/// A panel against the parameter for each value, which comes with its place in the samples' extremes.
+pub fn line(diagram: &Diagram, (name, range): (&str, (f64, f64)), columns: &[(usize, &Symbol)]) -> Vec<Panel> {
+    let panel = |&(i, symbol): &(usize, &Symbol)| {
         let mut layers = Vec::new();
         for branch in &diagram.branches {
             let is_cycle = branch.kind == Kind::Cycle;
-            for (is_stable, samples) in stretches(branch) {
+            for (is_stable, samples) in stretches(branch, diagram).into_iter().filter(|stretch| {
+                stretch.1.iter().any(|sample| sample.period.is_some() == is_cycle && !sample.high[i].is_nan())
+            }) {
                 let curve = |extreme: fn(&Sample) -> &Vec<f64>| {
                     samples.iter().map(move |sample| (sample.values[0], extreme(sample)[i]))
                 };
@@ -46,7 +40,7 @@ pub fn line(
         let x = Axis { range: Some(range), log: range.0 > 0.0 && range.1 > 1e3 * range.0, ..Axis::new(name) };
         Panel { x, y: Axis { range: finite_part(diagram, i), ..Axis::new(caption(symbol)) }, layers }
     };
-    symbols.filter(|(_, symbol)| drawn.contains(&symbol.name)).take(MOST_PANELS).map(panel).collect()
+    columns.iter().take(MOST_PANELS).map(panel).collect()
 }
 
 /// The curves in the plane of two parameters, over a map of regimes if there is one.
@@ -70,8 +64,14 @@ pub fn plane(diagram: &Diagram, names: &[String], ranges: &[(f64, f64)], shading
 }
 
 /// The runs of a branch that are all stable or all not. A special point is neutral, and belongs to both sides.
-fn stretches(branch: &Branch) -> Vec<(bool, &[Sample])> {
-    let links: Vec<bool> = branch.samples.windows(2).map(|pair| pair[0].is_stable() && pair[1].is_stable()).collect();
+fn stretches<'a>(branch: &'a Branch, diagram: &Diagram) -> Vec<(bool, &'a [Sample])> {
+    let is_special = |sample: &Sample| diagram.points.iter().any(|point| point.sample.values == sample.values);
+    let link = |pair: &[Sample]| match (is_special(&pair[0]), is_special(&pair[1])) {
+        (true, false) => pair[1].is_stable(),
+        (false, true) => pair[0].is_stable(),
+        _ => pair.iter().all(Sample::is_stable),
+    };
+    let links: Vec<bool> = branch.samples.windows(2).map(link).collect();
     let mut first = 0;
     let stretch = |run: &[bool]| {
         first += run.len();

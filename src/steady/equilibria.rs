@@ -18,6 +18,8 @@ pub struct Equilibria {
     /// Those with the most absent populations first.
     pub equilibria: Vec<Equilibrium>,
     #[serde(skip)]
+    variables: Vec<String>,
+    #[serde(skip)]
     title: String,
     #[serde(skip)]
     warnings: Report,
@@ -31,7 +33,6 @@ pub struct Equilibrium {
     pub eigenvalues: Vec<[f64; 2]>,
     pub stable: bool,
     /// Such as `stable focus`, `saddle` or `continuum`.
-    #[serde(rename = "type")]
     pub kind: &'static str,
     /// Above zero if this is one point of a line, a plane or more of equilibria.
     pub dimension: usize,
@@ -56,6 +57,7 @@ impl Model {
         };
         Ok(Equilibria {
             equilibria: search.found.into_iter().map(describe).collect(),
+            variables: self.by_name(&field, drop).into_keys().collect(),
             title: self.title(),
             warnings: self.report(warnings),
         })
@@ -64,8 +66,7 @@ impl Model {
 
 impl Output for Equilibria {
     fn table(&self) -> Table {
-        let names = self.equilibria.first().into_iter().flat_map(|first| first.state.keys());
-        let mut table = Table::with_names(&["type", "stable", "leading_real", "leading_imaginary"], names);
+        let mut table = Table::with_names(&["kind", "stable", "leading_real", "leading_imaginary"], &self.variables);
         for Equilibrium { state, eigenvalues, stable, kind, .. } in &self.equilibria {
             let numbers =
                 eigenvalues.first().copied().unwrap_or([f64::NAN; 2]).into_iter().chain(state.values().copied());

@@ -3,6 +3,7 @@
 mod bifurcate;
 mod cycle;
 mod diagram_figure;
+mod diagram_report;
 mod equilibria;
 mod thresholds;
 
@@ -26,6 +27,9 @@ use crate::model::Model;
 use crate::options::number;
 use crate::output::number::{precise, rough};
 
+const DRIVEN: &str = "a model that is driven periodically behaves otherwise, and has other thresholds; \
+                      `lyapunov` and `sweep --measure peaks` analyse it as it is";
+
 /// Options for the analyses that need a model that does not change with time.
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
@@ -44,7 +48,11 @@ struct Frozen {
 
 impl Model {
     fn frozen(&self, options: &SteadyOptions) -> Result<Frozen> {
-        let (model, from) = (self.checked(), self.declared_time().from);
+        self.frozen_from(self.declared_time().from, options)
+    }
+
+    fn frozen_from(&self, from: f64, options: &SteadyOptions) -> Result<Frozen> {
+        let model = self.checked();
         if !(1..=STEADY_VARIABLES).contains(&model.variables.len()) {
             let count = model.variables.len();
             return Err(Error::input(format!(
@@ -52,16 +60,15 @@ impl Model {
             )));
         }
         let (t, (params, x)) = (options.at.unwrap_or(from), self.values_at(from));
+        self.require_inputs(if model.events.is_empty() { t } else { from.min(t) }, t)?;
         let mut changed = Vec::new();
         if !model.events.is_empty() {
             if t < from {
                 return Err(Error::input(format!("--at {} is before the start, at {}", precise(t), precise(from))));
             }
             let mut integrator = Integrator::new(self.dynamics(), &Settings::default());
-            integrator
-                .begin(from, &x, &params)
-                .and_then(|()| integrator.run_to(t))
-                .map_err(|failure| self.failure(&failure))?;
+            integrator.begin(from, &x, &params).map_err(|failure| self.failure(&failure))?;
+            self.run_on(&mut integrator, t)?.map_err(|failure| self.failure(&failure))?;
             changed.extend(integrator.params().iter().copied().enumerate().filter(|&(i, value)| value != params[i]));
         }
         let reason = match (model.events.first(), model.system.is_forced()) {
@@ -73,7 +80,11 @@ impl Model {
         };
         let explain = |mut warning: Diagnostic| {
             warning.message += &format!(", so it is analysed frozen at t = {}", precise(t));
-            if options.at.is_some() { warning } else { warning.help("--at T chooses another time") }
+            match options.at {
+                _ if model.system.is_driven() => warning.help(DRIVEN),
+                Some(_) => warning,
+                None => warning.help("--at T chooses another time"),
+            }
         };
         Ok(Frozen {
             system: model.system.frozen(from, t, &changed),
@@ -110,7 +121,8 @@ impl Model {
 }
 
 fn pairs(values: &[Complex64]) -> Vec<[f64; 2]> {
-    values.iter().map(|z| [z.re + 0.0, z.im + 0.0]).collect()
+    // A repeated real eigenvalue comes out as a pair, split by the root of the rounding.
+    values.iter().map(|z| [z.re + 0.0, if z.im.abs() > 1e-7 * z.norm() { z.im } else { 0.0 }]).collect()
 }
 
 /// Eigenvalues for a reader, with each complex pair once.

@@ -59,11 +59,49 @@ impl Model {
         Ok(Thresholds { thresholds, title: self.title(), warnings: self.report(frozen.warnings) })
     }
 
-    /// Each threshold at time `at`, for setting beside another model's; `None` where it is undefined.
-    pub(crate) fn thresholds_at(&self, at: f64) -> IndexMap<String, Option<Threshold>> {
-        let options = SteadyOptions { at: Some(at) };
-        let one = |declared| self.frozen(&options).and_then(|mut frozen| self.threshold(declared, &mut frozen)).ok();
-        self.checked().thresholds.iter().map(|declared| (declared.name.clone(), one(declared))).collect()
+    /// Each threshold at time `at` of a run that starts at `from`, for setting beside another model's, with what
+    /// needs care. It is `None` where it is undefined.
+    pub(crate) fn thresholds_at(&self, from: f64, at: f64) -> Result<(IndexMap<String, Option<Threshold>>, Report)> {
+        let (mut thresholds, mut doubts) = (IndexMap::new(), Vec::new());
+        for declared in &self.checked().thresholds {
+            let found = self.frozen_from(from, &SteadyOptions { at: Some(at) }).and_then(|mut frozen| {
+                // The heading gives the time, which says enough of a model that changes only now and then.
+                frozen.warnings.retain(|_| self.checked().system.is_driven() && thresholds.is_empty());
+                self.threshold(declared, &mut frozen).inspect(|_| doubts.append(&mut frozen.warnings))
+            });
+            match found {
+                Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
+                found => thresholds.insert(declared.name.clone(), found.ok()),
+            };
+        }
+        Ok((thresholds, self.report(doubts)))
+    }
+
+    /// Warnings for flows that infect the uninfected at `state`, and that the threshold does not count as new.
+    fn unlisted_flows(
+        &self,
+        declared: &modelc_compiler::Threshold,
+        t: f64,
+        state: &[f64],
+        params: &[f64],
+    ) -> Vec<Diagnostic> {
+        const TRACE: f64 = 1e-100;
+        let model = self.checked();
+        let touches = |side: &[(usize, _)]| side.iter().any(|share| declared.infected.contains(&share.0));
+        let entering = model.flows.iter().enumerate().filter(|(k, flow)| {
+            let [from, to] = &flow.sides;
+            !from.is_empty() && !touches(from) && touches(to) && !declared.flows.contains(k)
+        });
+        let entering: Vec<_> = entering.map(|(_, flow)| &flow.symbol).collect();
+        let mut state = state.to_vec();
+        declared.infected.iter().for_each(|&i| state[i] = TRACE);
+        let rates = model.system.graph.evaluate(&crate::run::formulas(&entering), t, &state, params);
+        let is_infection = |rate: f64| (1e-12..1e50).contains(&(rate / TRACE));
+        let warning = |(flow, _): (&&modelc_compiler::Symbol, f64)| {
+            Diagnostic::warning(format!("`{}` does not count the infections by `{}`", declared.name, flow.name))
+                .label(declared.span, "if they are new infections, add the flow to this list")
+        };
+        entering.iter().zip(rates).filter(|entry| is_infection(entry.1)).take(1).map(warning).collect()
     }
 
     fn threshold(
@@ -97,8 +135,8 @@ impl Model {
             |(_, why): (bool, &str)| Diagnostic::warning(format!("`{name}` needs care")).label(declared.span, why);
         warnings.extend(doubts.into_iter().filter(|doubt| doubt.0).map(doubt));
 
-        let (params, _) =
-            Start::new(system, &[]).expect("the compiler refuses circular definitions").evaluate(0.0, &[]);
+        let (params, _) = Start::new(system, &[]).evaluate(0.0, &[]);
+        warnings.extend(self.unlisted_flows(declared, *t, &found.state, &params));
         let formula = generation.formula(system, &found.state, &params, found.value);
         let at = model.variables.iter().zip(found.state).filter(|(_, value)| !value.is_nan());
         Ok(Threshold {

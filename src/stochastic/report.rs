@@ -3,6 +3,7 @@
 use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
 
+use super::StochasticOptions;
 use super::StochasticRuns;
 use super::spread::LEVELS;
 use crate::error::Result;
@@ -19,6 +20,9 @@ const PATHS_DRAWN: usize = 3;
 /// The rows that a picture needs: of one path, and of a fan.
 const PATH_ROWS: usize = 2000;
 const FAN_ROWS: usize = 100;
+
+/// More runs than this would not change a fan that has to be made afresh.
+const FAN_RUNS: u64 = 20_000;
 
 impl StochasticRuns {
     /// The columns of the CSV file, but for a table of paths.
@@ -130,7 +134,8 @@ impl Output for StochasticRuns {
             drawn.rows = Rows::even(span, Some((span.to - span.from) / wanted as f64))?;
         }
         let is_same = drawn.rows.count() == self.t.len() && drawn.columns.iter().map(|c| &c.name).eq(self.mean.keys());
-        let again = (!is_same).then(|| drawn.sample(&self.about.options)).transpose()?;
+        let options = StochasticOptions { runs: Some(self.runs.min(FAN_RUNS)), ..self.about.options.clone() };
+        let again = (!is_same).then(|| drawn.sample(&options)).transpose()?;
         let runs = again.as_ref().unwrap_or(self);
         let fans = || (0..runs.mean.len()).map(|column| runs.fan(column)).collect();
         Ok(if self.runs > 1 { Figure { title: model.title(), panels: fans() } } else { runs.means() })

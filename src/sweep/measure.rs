@@ -69,6 +69,9 @@ pub fn period(model: &Model, options: &SweepOptions) -> Result<(Span, (f64, f64)
         Measure::Lyapunov if !options.select.is_empty() => "--select",
         Measure::Lyapunov => return Ok((Span { from, to: from }, (from, from))),
         Measure::End if options.window.is_some() => "--window; use --to",
+        _ if options.window.is_some() && transient.or(duration).is_some() => {
+            "both --window and --transient or --duration"
+        }
         _ if duration.is_some() && options.time.to.is_some() => "both --to and --duration",
         _ => "",
     };

@@ -1,6 +1,7 @@
 //! One model at many points.
 
 mod figure;
+mod job;
 mod measure;
 mod points;
 mod result;
@@ -10,13 +11,10 @@ use std::ops::Range;
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::diagnostic::count;
-use modelc_compiler::system::{Start, Target};
+use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, Report, Symbol};
 use modelc_runtime::Settings;
-use modelc_runtime::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
-use modelc_runtime::integrate::Integrator;
 
-use self::measure::Measurer;
 use self::points::Points;
 pub(crate) use self::points::split_range;
 use self::result::Mishaps;
@@ -28,8 +26,7 @@ use crate::error::{Error, Result};
 use crate::limits::KEPT_ROWS;
 use crate::lyapunov::Averaging;
 use crate::model::Model;
-use crate::options::{SolverOptions, Threads, TimeOptions, instruction_set, interval};
-use crate::output::Cell;
+use crate::options::{SolverOptions, Threads, TimeOptions, interval};
 use crate::timeline::Span;
 
 /// What to vary and what to measure.
@@ -133,6 +130,13 @@ impl<'a> SweepPlan<'a> {
                 Error::input(format!("there is no shard {index} of {shards}")).help("shards are counted from 1")
             );
         }
+        if options.carry
+            && plan.points.varied.last().is_some_and(|last| matches!(last.targets[..], [Target::Var(_), ..]))
+        {
+            return Err(Error::input(
+                "--carry takes each start from the point before, so the last name to vary cannot be a start",
+            ));
+        }
         let units = u128::from(plan.points.count / plan.line_length());
         let edge = |index: u64| (units * u128::from(index) / u128::from(shards)) as u64;
         plan.share = edge(index - 1)..edge(index);
@@ -173,12 +177,16 @@ impl<'a> SweepPlan<'a> {
             let plain = labels.into_iter().map(|(span, text)| ([span.file, span.start, span.end], text));
             (format!("{first}, where {message}"), plain.collect())
         };
-        Ok(Mishaps { counts: [tally.failed, tally.overdrawn, tally.faded], first: tally.first_failure.map(describe) })
+        Ok(Mishaps {
+            counts: [tally.failed, tally.overdrawn, tally.faded, tally.dwindled],
+            first: tally.first_failure.map(describe),
+        })
     }
 
-    pub fn warnings(&self, Mishaps { counts: [failed, overdrawn, faded], first }: Mishaps) -> Report {
+    pub fn warnings(&self, Mishaps { counts: [failed, overdrawn, faded, dwindled], first }: Mishaps) -> Report {
         let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
         warnings.extend(self.idle_names());
+        warnings.extend(self.stale_starts());
         warnings.extend(self.model.skipped_events(self.span.from));
         let of_all = |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
         if let Some((first, labels)) = first {
@@ -191,6 +199,10 @@ impl<'a> SweepPlan<'a> {
         for (points, what) in [
             (overdrawn, "a compartment went below zero; `modelc run` at such a point names the flow"),
             (faded, "a variable fell below 1e-285 and was taken as zero from then on"),
+            (
+                dwindled,
+                "a compartment was carried over all but empty, and may not come back where it could; a small inflow keeps a seed",
+            ),
         ] {
             warnings.extend((points > 0).then(|| Diagnostic::warning(format!("in {} {what}", of_all(points)))));
         }
@@ -213,6 +225,15 @@ impl<'a> SweepPlan<'a> {
             .collect()
     }
 
+    /// A warning if the starts would follow the parameter along which they are carried instead.
+    fn stale_starts(&self) -> Option<Diagnostic> {
+        let (last, system) = (self.points.varied.last().filter(|_| self.options.carry)?, &self.model.checked().system);
+        let sources = system.sources(&system.starts);
+        last.targets.iter().any(|target| sources.contains(target)).then(|| {
+            Diagnostic::warning(format!("with --carry the starts follow `{}` only at its first value", last.column))
+        })
+    }
+
     fn describe(&self, point: u64) -> String {
         let mut values = vec![0.0; self.points.varied.len()];
         self.points.values_at(point, &mut values);
@@ -223,129 +244,6 @@ impl<'a> SweepPlan<'a> {
             .zip(values)
             .map(|(v, value)| format!("{} = {}", v.column, crate::output::number::precise(value)));
         pairs.collect::<Vec<_>>().join(", ")
-    }
-
-    fn execute<M: Measurer>(
-        &self,
-        measurer: &M,
-        encoding: Encoding,
-        sink: &mut dyn FnMut(Batch) -> Result<()>,
-    ) -> Result<()> {
-        let start =
-            Start::new(&self.model.checked().system, &self.points.targets()).expect("giving values breaks no circle");
-        let job = Job { plan: self, measurer, starter: Starter::new(&start), encoding, columns: self.columns() };
-        if self.options.carry {
-            return job.carry(sink);
-        }
-        let ensemble = Ensemble {
-            dynamics: measurer.dynamics(),
-            settings: measurer.settings(self.settings),
-            threads: self.options.threads.count(),
-            lanes: instruction_set()?,
-            batch: M::BATCH,
-        };
-        ensemble.run(&job, self.share.clone(), |batch, finished| {
-            batch.map_or(Ok(()), &mut *sink)?;
-            self.model.check_progress(finished as f64 / self.point_count() as f64)
-        })
-    }
-}
-
-struct Job<'a, M> {
-    plan: &'a SweepPlan<'a>,
-    measurer: &'a M,
-    starter: Starter,
-    encoding: Encoding,
-    columns: Vec<String>,
-}
-
-impl<M: Measurer> Task for Job<'_, M> {
-    type Output = M::Output;
-    type Packed = Batch;
-
-    fn probe(&self) -> impl Probe<Output = M::Output> {
-        self.measurer.probe()
-    }
-
-    fn starter(&self) -> impl FnMut(u64, &mut Initial) {
-        let (points, mut start) = (&self.plan.points, self.starter.evaluator());
-        let (mut values, mut given) = (vec![0.0; points.varied.len()], Vec::new());
-        move |point, initial| {
-            points.values_at(point, &mut values);
-            given.clear();
-            given.extend(
-                points
-                    .varied
-                    .iter()
-                    .zip(&values)
-                    .flat_map(|(varied, &value)| varied.targets.iter().map(move |_| value)),
-            );
-            start(self.plan.span.from, &given, initial);
-            self.measurer.adapt(initial);
-        }
-    }
-
-    fn pack(&self, first: u64, outcomes: Vec<Outcome<M::Output>>) -> Batch {
-        self.encode((first..).zip(outcomes), None)
-    }
-}
-
-impl<M: Measurer> Job<'_, M> {
-    fn encode(
-        &self,
-        outcomes: impl Iterator<Item = (u64, Outcome<M::Output>)>,
-        direction: Option<&'static str>,
-    ) -> Batch {
-        let mut writer = rows::Writer::new(self.encoding, &self.columns);
-        let (mut values, mut row) = (vec![0.0; self.plan.points.varied.len()], Vec::new());
-        for (point, outcome) in outcomes {
-            self.plan.points.values_at(point, &mut values);
-            let mut emit = |status: &'static str, cells: &mut dyn Iterator<Item = Cell>| {
-                row.clear();
-                row.extend(
-                    values
-                        .iter()
-                        .copied()
-                        .map(Cell::Number)
-                        .chain(direction.map(Cell::word))
-                        .chain([Cell::word(status)]),
-                );
-                row.extend(cells);
-                row.resize(self.columns.len(), Cell::Number(f64::NAN));
-                writer.row(&row);
-            };
-            match &outcome.result {
-                Ok(output) => self.measurer.rows(output, &mut emit),
-                Err(failure) => emit(rows::status(failure.cause), &mut std::iter::empty()),
-            }
-            writer.tally.count(point, outcome);
-        }
-        writer.finish()
-    }
-
-    /// Each point depends on the one before, so they go one at a time.
-    fn carry(&self, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
-        let (plan, length) = (self.plan, self.plan.line_length());
-        let mut integrator = Integrator::new(self.measurer.dynamics(), &self.measurer.settings(plan.settings));
-        let (mut start, mut probe, mut initial, mut done) = (self.starter(), self.probe(), Initial::default(), 0.0);
-        for line in plan.share.clone() {
-            let points = line * length..(line + 1) * length;
-            let mut carried: Option<Vec<f64>> = None;
-            for (point, direction) in
-                points.clone().map(|point| (point, "up")).chain(points.rev().map(|point| (point, "down")))
-            {
-                start(point, &mut initial);
-                initial.x = carried.take().unwrap_or(initial.x);
-                let check = || plan.model.check_progress(done / plan.point_count() as f64);
-                check()?;
-                let outcome = follow(&mut integrator, &mut probe, &mut initial, &mut |_| check().is_ok())
-                    .ok_or_else(Error::interrupted)?;
-                carried = (outcome.result.is_ok() && !outcome.is_overdrawn).then(|| initial.x.clone());
-                sink(self.encode(std::iter::once((point, outcome)), Some(direction)))?;
-                done += 1.0;
-            }
-        }
-        Ok(())
     }
 }
 

@@ -1,7 +1,6 @@
 //! The points of a sweep: a grid of ranges, or the rows of a file.
 
 use modelc_compiler::system::Target;
-use modelc_compiler::{Kind, Symbol};
 use modelc_runtime::grid::Ladder;
 
 use crate::data::Sheet;
@@ -73,11 +72,11 @@ impl Points {
         Ok(self)
     }
 
+    /// Writes the value of each varied name at a point.
     pub fn targets(&self) -> Vec<Target> {
         self.varied.iter().flat_map(|varied| varied.targets.iter().copied()).collect()
     }
 
-    /// Writes the value of each varied name at a point.
     pub fn values_at(&self, mut point: u64, values: &mut [f64]) {
         for (value, varied) in values.iter_mut().zip(&self.varied).rev() {
             let count = varied.values.count();
@@ -98,43 +97,6 @@ impl Varied {
     fn new(model: &Model, name: &str, values: Values) -> Result<Self> {
         let (column, symbols) = model.varied(name)?;
         Ok(Self { column, targets: model.targets(&symbols), values })
-    }
-}
-
-impl Model {
-    /// The column for a name that is to vary, and the values that it stands for.
-    pub(crate) fn varied(&self, name: &str) -> Result<(String, Vec<&Symbol>)> {
-        let bare = ["start(", "value("]
-            .into_iter()
-            .find_map(|prefix| name.strip_prefix(prefix)?.strip_suffix(')'))
-            .unwrap_or(name);
-        let symbols = self.find(bare, "parameter or start", Kind::is_settable)?;
-        let bare = if let [only] = symbols[..] { &only.name } else { bare };
-        let column = if symbols[0].kind.is_variable() { format!("start({bare})") } else { bare.to_string() };
-        Ok((column, symbols))
-    }
-
-    pub(crate) fn targets(&self, symbols: &[&Symbol]) -> Vec<Target> {
-        symbols.iter().filter_map(|symbol| Target::of(self.checked().system.graph[symbol.expr])).collect()
-    }
-
-    pub(crate) fn check_distinct(&self, targets: &[Target]) -> Result<()> {
-        let mut seen = std::collections::HashSet::new();
-        let twice = targets.iter().find(|&&target| !seen.insert(target));
-        twice.map_or(Ok(()), |&twice| {
-            Err(Error::input(format!("`{}` is named twice", self.checked().target(twice).name)))
-        })
-    }
-
-    /// Refuses to vary one value twice, or one that sets the span, which is the same for every point.
-    pub(crate) fn check_varied(&self, targets: &[Target]) -> Result<()> {
-        self.check_distinct(targets)?;
-        let model = self.checked();
-        let used = model.time.as_ref().map(|time| model.system.sources(&[time.from, time.to])).unwrap_or_default();
-        let Some(&target) = targets.iter().find(|target| used.contains(target)) else { return Ok(()) };
-        let error =
-            Error::input(format!("`{}` cannot vary, since the `time` line depends on it", model.target(target).name));
-        Err(error.help("write the `time` line in plain numbers"))
     }
 }
 

@@ -40,7 +40,6 @@ pub struct SweepPart {
 enum Packed {
     Number(f64),
     Word(usize),
-    Truth(bool),
 }
 
 /// A span in the spec, and what to say of it.
@@ -48,8 +47,9 @@ type Label = ([u32; 3], String);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Mishaps {
-    /// The points that failed, that overdrew a compartment, and in which a variable faded away.
-    pub(super) counts: [u64; 3],
+    /// The points that failed, that overdrew a compartment, in which a variable faded away, and that were carried on
+    /// from a population that was all but extinct.
+    pub(super) counts: [u64; 4],
     /// The first failure.
     pub(super) first: Option<(String, Vec<Label>)>,
 }
@@ -79,20 +79,21 @@ impl Model {
     }
 
     /// Checks a sweep without making it, and gives the number of its points.
+    #[doc(hidden)]
     pub fn sweep_size(&self, options: &SweepOptions) -> Result<u64> {
         let plan = SweepPlan::new(self, options)?;
         plan.check_keepable().map(|()| plan.point_count())
     }
 
     /// Computes the shard that the options name, for [`Model::join_sweep`].
+    #[doc(hidden)]
     pub fn sweep_part(&self, options: &SweepOptions) -> Result<SweepPart> {
         let (mut cells, mut words) = (Vec::new(), IndexSet::<String>::new());
         let mut pack = |cell: Cell| match cell {
-            Cell::Number(value) => Packed::Number(value),
-            Cell::Truth(truth) => Packed::Truth(truth),
             Cell::Text(word) => {
                 Packed::Word(words.get_index_of(&*word).unwrap_or_else(|| words.insert_full(word.into()).0))
             }
+            number => Packed::Number(number.number()),
         };
         let mishaps =
             SweepPlan::new(self, options)?.keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
@@ -101,6 +102,7 @@ impl Model {
     }
 
     /// What [`Model::sweep`] would give, from all its shards in order.
+    #[doc(hidden)]
     pub fn join_sweep(&self, options: &SweepOptions, parts: Vec<SweepPart>) -> Result<Sweep> {
         let shards = parts.len() as u64;
         if options.shard.is_some()
@@ -117,12 +119,12 @@ impl Model {
         for SweepPart { cells, words, mishaps, .. } in parts {
             let unpack = |cell: &Packed| match *cell {
                 Packed::Number(value) => Cell::Number(value),
-                Packed::Truth(truth) => Cell::Truth(truth),
+
                 Packed::Word(k) => words.get_index(k).map_or("", String::as_str).into(),
             };
             rows.extend(cells.chunks_exact(width).map(|row| row.iter().map(unpack).collect()));
             all = Mishaps {
-                counts: [0, 1, 2].map(|k| all.counts[k] + mishaps.counts[k]),
+                counts: std::array::from_fn(|k| all.counts[k] + mishaps.counts[k]),
                 first: all.first.or(mishaps.first),
             };
         }
@@ -131,7 +133,7 @@ impl Model {
 }
 
 impl SweepPlan<'_> {
-    fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Mishaps> {
+    pub fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Mishaps> {
         self.check_keepable()?;
         self.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
             take(batch.rows);

@@ -26,6 +26,7 @@ pub struct Tally {
     pub failed: u64,
     pub overdrawn: u64,
     pub faded: u64,
+    pub dwindled: u64,
     pub first_failure: Option<(u64, Box<Failure>)>,
 }
 
@@ -33,13 +34,14 @@ impl Tally {
     pub fn count<T>(&mut self, point: u64, outcome: Outcome<T>) {
         let (overdrawn, faded) = (outcome.is_overdrawn.into(), outcome.has_faded.into());
         let first_failure = outcome.result.err().map(|failure| (point, failure));
-        self.add(&Tally { failed: first_failure.is_some().into(), overdrawn, faded, first_failure });
+        self.add(&Tally { failed: first_failure.is_some().into(), overdrawn, faded, dwindled: 0, first_failure });
     }
 
     pub fn add(&mut self, later: &Tally) {
         self.failed += later.failed;
         self.overdrawn += later.overdrawn;
         self.faded += later.faded;
+        self.dwindled += later.dwindled;
         if self.first_failure.is_none() {
             self.first_failure.clone_from(&later.first_failure);
         }

@@ -153,3 +153,30 @@ fn work_stays_in_bounds() {
         assert!(stats["solver"] == solver && stats["steps"].as_u64().unwrap() <= most, "{model:?}: {stats}");
     }
 }
+
+#[test]
+fn pulses_made_of_powers_are_not_stepped_over() {
+    // The mean of sin^2n is the product of (2k - 1) / 2k.
+    let mean = |n: u32| (1..=n / 2).map(|k| 1.0 - 0.5 / f64::from(k)).product::<f64>();
+    let bell = (std::f64::consts::PI / (100.0 * std::f64::consts::LN_2)).sqrt();
+    assert_ends(
+        &[
+            ("compartment x = 1; flow birth: -> x @ sin(pi * t)^20 * x", 10.0, (10.0 * mean(20)).exp()),
+            ("state x = 1; x' = (sin(pi * t)^40 - 0.01) * x", 10.0, (10.0 * mean(40) - 0.1).exp()),
+            ("state x = 1; param n = 2000; x' = sin(pi * t)^n * x", 10.0, (10.0 * mean(2000)).exp()),
+            ("state x = 1; param n = 2; x' = sin(pi * t)^n * x", 10.0, 5f64.exp()),
+            ("state x = 1; x' = 2^(-100 * (t - 50)^2)", 100.0, 1.0 + bell),
+        ],
+        1e-6,
+    );
+}
+
+#[test]
+fn a_rise_at_the_end_of_a_long_run_is_no_blow_up() {
+    let relaxation = model("state x = 2; state y = 0; x' = y; y' = 5 * (1 - x^2) * y - x");
+    for k in 0..40 {
+        let mut options = until(1e5 + 0.15 * f64::from(k), Solver::Auto);
+        options.solver.rtol = Some(1e-6);
+        assert!(last(&relaxation.run(&options).unwrap(), "x").abs() < 2.1);
+    }
+}

@@ -143,3 +143,16 @@ fn firings_that_reach_a_limit_let_the_solution_go_on_but_a_clamp_is_an_error() {
     let clamp = super::model("state x = 1; x' = -1; event e when x < 0 { x = 0 }");
     assert!(clamp.run(&super::until(2.0, modelc::Solver::Auto)).is_err());
 }
+
+#[test]
+fn a_timed_event_fires_once_though_a_switch_falls_a_float_later() {
+    let beside_a_switch = "state x = 0; state y = 0; y' = if mod(t, 0.1) < 0.05 then 1 else 0
+                           event dose at 0 every 0.1 { x = x + 1 }";
+    assert_ends(&[(beside_a_switch, 9.95, 100.0)], 0.0);
+    let beside_a_condition = model(
+        "compartment x = 0; compartment y = 9; flow loss: y -> @ 0.1 * y
+         event dose at 5 { x = x + 1 }; event late when t > 5 { y = 0 }",
+    );
+    let runs = beside_a_condition.run_stochastic(&until(10.0, Solver::Auto), &Default::default()).unwrap();
+    assert_eq!(runs.mean("x").unwrap().last(), Some(&1.0));
+}

@@ -86,3 +86,9 @@ fn the_progress_callback_can_stop_a_run() {
     let model = shipped("lmhq.spec").variant("chaotic").unwrap().with_progress(|share| share < 0.01);
     assert_eq!(model.run(&until(1e6, Solver::Auto)).unwrap_err().kind(), ErrorKind::Interrupted);
 }
+
+#[test]
+fn a_large_state_does_not_excuse_a_negative_start() {
+    let error = Model::parse("state big = 1e18; compartment x = -100").unwrap_err();
+    assert!(error.to_string().contains("`x` starts below zero"), "{error}");
+}

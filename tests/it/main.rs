@@ -3,7 +3,9 @@
 mod accuracy;
 mod arrays;
 mod bifurcations;
+mod coincidences;
 mod command_line;
+mod consistency;
 mod docs;
 mod events;
 mod exports;

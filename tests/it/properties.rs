@@ -47,7 +47,7 @@ impl Template {
         }
         declarations.extend((0..n).map(|k| format!("flow g{k}: -> ${k}$ @ 0.1")));
         let x = variable(rng);
-        let events = vec![
+        let events = [
             format!("event first at {} every 2.5 {{ ${n}$ = {} }}", size(rng), size(rng)),
             format!("event second when {x} > 1.9 {{ {x} = {x} / 2 }}"),
         ];

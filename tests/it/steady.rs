@@ -126,7 +126,7 @@ fn cycles_have_their_period_and_every_multiplier() {
         .for_each(|(got, rate)| assert_near(got[0], (rate * tau).exp(), 1e-4));
     let colorado = cycle(shipped("nera_predator_prey.nera"));
     assert_near(colorado.period, 1096.785, 1e-6);
-    assert!(colorado.stable && (colorado.range["N"][0].ln() + 34.7).abs() < 0.05 && colorado.range["A"] == [0.0; 2]);
+    assert!(colorado.stable && (colorado.min["N"].ln() + 34.7).abs() < 0.05 && colorado.max["A"] == 0.0);
     assert_near(
         cycle(model("state x = 2; state v = 0; x' = v; v' = 100 * (1 - x^2) * v - x")).period,
         162.8370710924,

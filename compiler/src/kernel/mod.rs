@@ -1,8 +1,8 @@
 //! From formulas to running code.
 //!
 //! A [`Program`] is straight-line arithmetic on an array of cells. It is written once, against the
-//! [`Machine`] trait, and machines run it: the plain interpreter, Cranelift, and SIMD lanes. The first two round
-//! alike, so it never matters to a result whether a kernel has been compiled yet.
+//! [`Machine`] trait, and machines run it: the plain interpreter, Cranelift, our own x86 assembler, SIMD lanes, and
+//! intervals. The scalar ones round alike, so it never matters to a result whether a kernel has been compiled yet.
 
 mod enclosure;
 mod function;

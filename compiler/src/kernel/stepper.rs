@@ -113,10 +113,6 @@ impl Stepper {
         &self.kernel.program.ports
     }
 
-    pub fn is_compiled(&self) -> bool {
-        self.kernel.is_compiled()
-    }
-
     pub fn cells(&self) -> usize {
         self.kernel.program.tape().cells
     }

@@ -6,7 +6,7 @@ use super::{Cell, Machine};
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
 /// Whole powers up to this are multiplied out, which is far faster than `pow` and nearly as exact.
-pub const LARGEST_EXPANDED_POWER: f64 = 32.0;
+const LARGEST_EXPANDED_POWER: f64 = 32.0;
 
 #[derive(Clone, Copy, Debug)]
 enum Op {

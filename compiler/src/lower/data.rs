@@ -20,18 +20,23 @@ impl<'a> Lowerer<'a> {
     pub(super) fn observation(&mut self, ast::Observation { column, distribution, arguments }: &'a ast::Observation) {
         let noise = distribution.as_ref().map_or(Ok(Noise::LeastSquares), |name| noise(name, arguments.len()));
         let Ok(noise) = noise.map_err(|error| self.errors.push(error)) else { return };
+        self.is_observing = true;
         let formulas = [0, 1].map(|k| arguments.get(k).map_or(Id::ZERO, |expr| self.expr(expr, &mut Scope::default())));
+        self.is_observing = false;
         self.model.observations.push(Observation { column: column.text.clone(), noise, formulas, span: column.span });
     }
 
     pub(super) fn incidence(&mut self, rate: Option<Id>) -> Id {
-        let (Some(rate), rates) = (rate, &mut self.model.incidences) else { return Id::NAN };
+        // Anywhere else it has been reported already.
+        let (Some(rate), rates) = (rate.filter(|_| self.is_observing), &mut self.model.incidences) else {
+            return Id::NAN;
+        };
         let place = rates.iter().position(|&known| known == rate).unwrap_or(rates.len());
         rates.extend((place == rates.len()).then_some(rate));
         self.graph.var(self.model.variables.len() + place)
     }
 
-    pub(super) fn constraint(&mut self, name: &str, ast::Constraint { condition, .. }: &'a ast::Constraint) {
+    pub(super) fn constraint(&mut self, ast::Constraint { condition, .. }: &'a ast::Constraint) {
         let is_bound = |link: &(Binary, ast::Expr)| matches!(link.0, Binary::LessEq | Binary::GreaterEq);
         let (first, links) = match &condition.kind {
             ExprKind::Chain(first, links) if links.iter().all(is_bound) => (first, links),
@@ -44,7 +49,7 @@ impl<'a> Lowerer<'a> {
         for (op, right) in links {
             let right = self.fixed(right, &mut Scope::default(), "a constraint");
             let excess = if *op == Binary::LessEq { self.graph.sub(left, right) } else { self.graph.sub(right, left) };
-            self.model.constraints.push(Constraint { name: name.to_string(), excess, span: condition.span });
+            self.model.constraints.push(Constraint { excess, span: condition.span });
             left = right;
         }
     }

@@ -7,7 +7,7 @@ use crate::limits;
 use crate::resolve::Callee;
 use crate::source::Span;
 use crate::symbolic::{Binary, Id};
-use crate::syntax::ast::{Expr, ExprKind, Name};
+use crate::syntax::ast::{Expr, ExprKind, Kind, Name};
 
 /// A call or a definition costs this many plain operations, for the memory that it takes.
 const DEFINITION_WORK: usize = 10;
@@ -101,6 +101,9 @@ impl<'a> Lowerer<'a> {
             None => {}
         }
         if let Some(array) = self.decls.values.get_index_of(&name.text).filter(|_| !scope.in_function) {
+            if self.arrays.len() < self.decls.values.len() {
+                return self.in_a_size(name, array);
+            }
             return self
                 .locate(array, subscripts, scope)
                 .map_or(Id::NAN, |element| self.element(array, element, name.span));
@@ -110,6 +113,18 @@ impl<'a> Lowerer<'a> {
             "pi" => self.graph.constant(std::f64::consts::PI),
             _ => self.label(name, None).map_or(Id::NAN, |member| self.graph.constant(member.position as f64)),
         }
+    }
+
+    /// A value that the size of an array uses, and so is needed before the arrays are laid out.
+    fn in_a_size(&mut self, name: &Name, array: usize) -> Id {
+        let decl = &*self.decls.values[array].decl;
+        if decl.kind == Kind::Let && decl.binders.is_empty() {
+            return self.expand(&decl.name, 0, name.span, |this| this.expr(&decl.expr, &mut Scope::default()));
+        }
+        let message = format!("the size of an array cannot depend on the {} `{}`", decl.kind.noun(), name.text);
+        self.fail(
+            Diagnostic::error(message).at(name.span).help(format!("for a fixed size, write `let {} = 10`", name.text)),
+        )
     }
 
     /// What one element of an array stands for in a formula. `used` is where it is asked for.

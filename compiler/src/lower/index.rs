@@ -1,27 +1,14 @@
-//! Indices: dimensions, their members, and the elements of arrays.
+//! Indices and subscripts: what they range over, and the elements of arrays that they pick.
 
 use super::Lowerer;
-use crate::diagnostic::{Diagnostic, count, list};
+use super::dimension::{Dimension, Member, members_of, position_of, same_kind};
+use crate::diagnostic::{Diagnostic, count};
 use crate::source::Span;
 use crate::symbolic::{Binary, Id};
 use crate::syntax::ast::{Assignment, Binder, Expr, ExprKind, Function, Members, Name};
 
 /// Whole numbers are exact in a float well beyond this, and sums of two cannot overflow.
 const LARGEST_POSITION: f64 = 1e15;
-
-/// A run of whole numbers or, counted from 1, of the labels of an index.
-#[derive(Clone, Copy)]
-pub struct Dimension<'a> {
-    labels: Option<&'a [Name]>,
-    first: i64,
-    last: i64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Member<'a> {
-    labels: Option<&'a [Name]>,
-    pub position: i64,
-}
 
 #[derive(Clone, Copy)]
 pub enum Binding<'a> {
@@ -45,76 +32,6 @@ impl<'a> Scope<'a> {
     pub fn get(&self, name: &str) -> Option<Binding<'a>> {
         self.bindings.iter().rev().find(|binding| binding.0 == name).map(|binding| binding.1)
     }
-}
-
-impl<'a> Dimension<'a> {
-    const EMPTY: Self = Self { labels: None, first: 1, last: 0 };
-
-    pub fn len(self) -> usize {
-        (self.last - self.first + 1).max(0) as usize
-    }
-
-    pub fn has_labels(self) -> bool {
-        self.labels.is_some()
-    }
-
-    pub fn member(self, offset: usize) -> Member<'a> {
-        Member { labels: self.labels, position: self.first + offset as i64 }
-    }
-
-    /// A label is looked up by its text, so one index may name some of the members of another.
-    pub fn offset(self, member: Member) -> Option<usize> {
-        let position = match (self.labels, member.labels) {
-            (Some(labels), Some(other)) if !std::ptr::eq(labels, other) => position_of(labels, member.label()?)?,
-            (None, Some(_)) => return None,
-            _ => member.position,
-        };
-        (self.first..=self.last).contains(&position).then(|| (position - self.first) as usize)
-    }
-
-    pub fn describe(self) -> String {
-        match self.labels {
-            Some(_) => list((0..self.len()).map(|offset| self.member(offset).to_string())),
-            None => format!("{} to {}", self.first, self.last),
-        }
-    }
-}
-
-impl<'a> Member<'a> {
-    fn label(self) -> Option<&'a str> {
-        Some(&self.labels?.get(usize::try_from(self.position - 1).ok()?)?.text)
-    }
-}
-
-impl std::fmt::Display for Member<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self.label() {
-            Some(label) => f.write_str(label),
-            None => write!(f, "{}", self.position),
-        }
-    }
-}
-
-pub fn element_name(name: &str, members: &[Member]) -> String {
-    if members.is_empty() {
-        return name.to_string();
-    }
-    format!("{name}[{}]", members.iter().map(Member::to_string).collect::<Vec<_>>().join(","))
-}
-
-fn position_of(labels: &[Name], label: &str) -> Option<i64> {
-    labels.iter().position(|name| name.text == label).map(|at| at as i64 + 1)
-}
-
-/// The members that pick one element of an array, which is stored row by row.
-fn members_of<'a>(dimensions: &[Dimension<'a>], mut element: usize) -> Vec<Member<'a>> {
-    let mut members = Vec::with_capacity(dimensions.len());
-    for dimension in dimensions.iter().rev() {
-        members.push(dimension.member(element % dimension.len()));
-        element /= dimension.len();
-    }
-    members.reverse();
-    members
 }
 
 type Visit<'v, 'a> = dyn FnMut(&mut Lowerer<'a>, &mut Scope<'a>, &[Member<'a>]) + 'v;
@@ -159,7 +76,10 @@ impl<'a> Lowerer<'a> {
         scope: &mut Scope<'a>,
     ) -> Dimension<'a> {
         let found = match (binder.index(self.decls, |name| scope.get(name).is_some()), &binder.last) {
-            (Some(index), _) => self.indices.get(index.name.text.as_str()).copied(),
+            (Some(index), _) => self.indices.get(index.name.text.as_str()).copied().or_else(|| {
+                self.fail(Diagnostic::error("the size of an index cannot range over a later one").at(binder.span()));
+                None
+            }),
             (None, Some(last)) => self.range(&binder.first, last, scope),
             (None, None) if binder.variable.is_some() || context.is_none() => {
                 self.fail(Diagnostic::error("expected an index or a range such as `1..10`").at(binder.first.span));
@@ -389,10 +309,6 @@ impl<'a> Lowerer<'a> {
             });
         }
     }
-}
-
-fn same_kind(a: Member, b: Member) -> bool {
-    a.labels.zip(b.labels).is_none_or(|(a, b)| std::ptr::eq(a, b))
 }
 
 /// The index that arithmetic such as `a + 1` counts in: that of its first variable with labels.

@@ -3,6 +3,7 @@
 //! Names have been checked by then, so anything unknown here becomes NaN without a second complaint.
 
 mod data;
+mod dimension;
 mod expr;
 mod index;
 mod table;
@@ -13,7 +14,8 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use self::index::{Dimension, Member, Scope};
+use self::dimension::{Dimension, Member, element_name};
+use self::index::Scope;
 use crate::diagnostic::Diagnostic;
 use crate::limits;
 use crate::model::{EventInfo, Flow, Model, Parameter, Symbol, Threshold, TimeSpan};
@@ -37,6 +39,7 @@ pub fn lower(decls: &Declarations, functions: Functions, errors: &mut Vec<Diagno
         tables: FxHashMap::default(),
         open: IndexMap::new(),
         work: 0,
+        is_observing: false,
         model: Model::default(),
         places: verify::Places::default(),
     };
@@ -49,7 +52,7 @@ pub fn lower(decls: &Declarations, functions: Functions, errors: &mut Vec<Diagno
     decls.events.values().for_each(|event| lowerer.event(event));
     decls.thresholds.values().for_each(|threshold| lowerer.threshold(threshold));
     decls.observations.values().for_each(|observation| lowerer.observation(observation));
-    decls.constraints.iter().for_each(|(name, constraint)| lowerer.constraint(name, constraint));
+    decls.constraints.values().for_each(|constraint| lowerer.constraint(constraint));
     lowerer.time();
     let Lowerer { graph, mut model, places, .. } = lowerer;
     model.system.graph = graph;
@@ -73,6 +76,7 @@ struct Lowerer<'a> {
     open: IndexMap<(Span, usize), &'a str>,
     /// Operations so far, against [`limits::EXPANSION`].
     work: usize,
+    is_observing: bool,
     model: Model,
     places: verify::Places,
 }
@@ -122,7 +126,7 @@ impl<'a> Lowerer<'a> {
         for element in 0..self.arrays[array].elements.len() {
             let (mut scope, members) = self.scope_of(array, element);
             let symbol = Symbol {
-                name: index::element_name(&decl.name.text, &members),
+                name: element_name(&decl.name.text, &members),
                 kind: decl.kind,
                 expr: self.element(array, element, decl.name.span),
                 description: description.clone(),
@@ -218,7 +222,7 @@ impl<'a> Lowerer<'a> {
             this.places.assigned.extend(assignments.iter().map(|(&target, &(_, span))| (target, span)));
             let assignments = assignments.into_iter().map(|(target, (value, _))| (target, value)).collect();
             this.model.system.events.push(Event { trigger, assignments });
-            let name = index::element_name(&event.name.text, members);
+            let name = element_name(&event.name.text, members);
             this.model.events.push(EventInfo { name, description: event.description.clone(), span: event.name.span });
         });
     }

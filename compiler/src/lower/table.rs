@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::Lowerer;
-use super::index::{Dimension, Member};
+use super::dimension::{Dimension, Member};
 use crate::diagnostic::{Diagnostic, count};
 use crate::source::{Entry, Span};
 use crate::symbolic::Id;

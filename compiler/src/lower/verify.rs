@@ -24,7 +24,7 @@ pub fn verify(model: &mut Model, places: &Places, decls: &Declarations, errors: 
     errors.extend(assigned_sources(model, places));
     // After an error some formulas are NaN, which would only bring more errors.
     let is_sound = errors.is_empty() && decls.broken.is_empty();
-    match Start::new(&model.system, &[]) {
+    match Start::checked(&model.system, &[]) {
         Ok(start) if is_sound => check_values(model, &start, places, decls, errors),
         Ok(_) => {}
         Err(circle) => {

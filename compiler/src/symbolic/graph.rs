@@ -82,10 +82,6 @@ impl std::ops::Index<Id> for Graph {
 }
 
 impl Graph {
-    pub fn size(&self) -> usize {
-        self.nodes.len()
-    }
-
     pub fn constant(&mut self, value: f64) -> Id {
         // Adding zero turns -0 into 0.
         if value.is_nan() { Id::NAN } else { self.intern(Node::Const((value + 0.0).to_bits())) }

@@ -108,6 +108,15 @@ impl Mistake<'_> {
             _ if self.at == 1 && RESERVED.contains(&found) => {
                 return Some(self.error(format!("`{found}` is a reserved word"), 1, "choose another name"));
             }
+            "time"
+                if self.at + 1 == self.tokens.len()
+                    && self.tokens[self.at].is_name()
+                    && has("to")
+                    && found != "step"
+                    && found != "to" =>
+            {
+                self.error("the unit of time goes in quotes", self.at, format!("write `\"{found}\"`"))
+            }
             "flow" if !has(":") => self.error("this flow needs a name and a colon", self.at, ""),
             "flow" if self.expects(Rule::at_sign) && !has("@") => {
                 self.error("this flow has no `@` before its rate", self.at, "expected `@` and the rate")

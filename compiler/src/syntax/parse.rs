@@ -201,7 +201,12 @@ fn value(b: Builder, pair: &Pair<Rule>, expr: Expr, description: Option<String>)
     let mut sides = [Vec::new(), Vec::new()];
     for (shares, side) in sides.iter_mut().zip(parts(pair, Rule::side)) {
         for share in parts(&side, Rule::share) {
-            let number = parts(&share, Rule::number).next().map(|number| b.number(&number)).transpose()?;
+            let written = parts(&share, Rule::number).next();
+            let number = written.as_ref().map(|number| b.number(number)).transpose()?;
+            if let Some(number) = number.as_ref().filter(|_| written.is_some_and(|text| text.as_str().contains('+'))) {
+                let error = Diagnostic::error("this could be one number, or a name between two").at(number.span);
+                return Err(error.help("write `2 E + 2 S` with spaces, or the one number in brackets"));
+            }
             let coefficient = number.or(b.exprs(&share)?.pop());
             shares.push(Share {
                 coefficient,

@@ -1,8 +1,9 @@
-//! A model as pure mathematics, with no names: what the runtime integrates, and what an analysis transforms.
+//! A model as pure mathematics: what the runtime integrates, and what an analysis transforms.
 
 mod freeze;
 mod generation;
 mod passive;
+mod radius;
 mod start;
 mod switches;
 mod variation;
@@ -12,7 +13,7 @@ pub use start::Start;
 pub use switches::{Switch, SwitchKind, Switched};
 pub use variation::{Direction, Variation};
 
-use crate::symbolic::{self, Graph, Id, Node};
+use crate::symbolic::{self, Binary, Graph, Id, Node, Unary};
 
 #[derive(Clone, Debug, Default)]
 pub struct System {
@@ -87,6 +88,26 @@ impl System {
             Trigger::When(condition) => self.graph.uses_time(condition),
         };
         self.rates.iter().any(|&rate| self.graph.uses_time(rate)) || self.events.iter().any(is_timed)
+    }
+
+    /// Whether time drives the system round and round, as seasons do, and does not just change it once.
+    pub fn is_driven(&self) -> bool {
+        let graph = &self.graph;
+        let assigned: Vec<Target> = self.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
+        let repeats = |event: &Event| match event.trigger {
+            Trigger::At { time, every } => every.is_some() || self.inputs(&[time]).iter().any(|t| assigned.contains(t)),
+            // An alarm that an event sets again.
+            Trigger::When(condition) => {
+                graph.uses_time(condition) && self.inputs(&[condition]).iter().any(|t| assigned.contains(t))
+            }
+        };
+        let turns = |id: Id| match graph[id] {
+            Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan | Unary::Floor | Unary::Ceil, a) => graph.uses_time(a),
+            Node::Binary(Binary::Mod, a, _) => graph.uses_time(a),
+            _ => false,
+        };
+        let formulas = [&self.rates[..], &self.event_formulas()].concat();
+        self.events.iter().any(repeats) || graph.reachable(&formulas).into_iter().any(turns)
     }
 
     /// Weighted sums of variables that neither the equations nor the events change.

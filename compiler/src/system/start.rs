@@ -15,8 +15,13 @@ pub struct Start {
 }
 
 impl Start {
-    /// `given` are the targets whose own definitions are set aside. Fails with a circle of definitions.
-    pub fn new(system: &System, given: &[Target]) -> Result<Start, Vec<Target>> {
+    /// `given` are the targets whose own definitions are set aside.
+    pub fn new(system: &System, given: &[Target]) -> Start {
+        Self::checked(system, given).expect("the compiler refuses circular definitions")
+    }
+
+    /// Fails with a circle of definitions.
+    pub(crate) fn checked(system: &System, given: &[Target]) -> Result<Start, Vec<Target>> {
         let mut graph = Graph::default();
         // `None` marks a node that is waiting for its operands.
         let mut settled: FxHashMap<Id, Option<Id>> = FxHashMap::default();
@@ -76,7 +81,8 @@ impl System {
     ///
     /// A compartment such as `1 - 0.9 - 0.1`, below zero by rounding alone, becomes the zero that was meant.
     pub fn admit(&self, starts: &mut [f64]) -> Result<(), usize> {
-        let rounding = 8.0 * f64::EPSILON * starts.iter().map(|x| x.abs()).sum::<f64>();
+        let populations = starts.iter().zip(&self.compartments).filter(|(_, is_compartment)| **is_compartment);
+        let rounding = 8.0 * f64::EPSILON * populations.map(|(x, _)| x.abs()).sum::<f64>();
         for (i, (x, &is_compartment)) in starts.iter_mut().zip(&self.compartments).enumerate() {
             if !x.is_finite() || is_compartment && *x < -rounding {
                 return Err(i);

@@ -13,6 +13,9 @@ use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 /// coming. `exp(-16)` is 1e-7: before the pulse, yet large enough to show in an error estimate.
 const LANDMARK: f64 = 16.0;
 
+/// From this power on, a function of time such as `sin(t)^n` has such tails too.
+const FLAT_POWER: f64 = 6.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum SwitchKind {
     /// The mode is the guard's sign: -1, 0 or 1.
@@ -97,11 +100,12 @@ impl Finder {
             }
             Node::Unary(Unary::Not, a) => self.compare(g, Binary::Equal, a, Id::ZERO, old),
             Node::Unary(op @ (Unary::Exp | Unary::Tanh | Unary::Cosh), a) if !g.uses_variables(a) => {
-                for side in [-1.0, 1.0] {
-                    let landmark = g.constant(side * if op == Unary::Tanh { LANDMARK / 2.0 } else { LANDMARK });
-                    let guard = g.sub(a, landmark);
-                    self.mode(g, SwitchKind::Landmark, guard, old);
-                }
+                let level = g.constant(if op == Unary::Tanh { LANDMARK / 2.0 } else { LANDMARK });
+                self.mark(g, a, level, old);
+                return None;
+            }
+            Node::Binary(Binary::Pow, a, n) if !g.uses_variables(a) && !g.uses_variables(n) => {
+                self.mark_power(g, a, n, old);
                 return None;
             }
             Node::Binary(op, a, b) if op.is_comparison() => self.compare(g, op, a, b, old),
@@ -125,6 +129,31 @@ impl Finder {
             }
             _ => return None,
         })
+    }
+
+    /// Landmarks where `value` is `level` or its negative.
+    fn mark(&mut self, g: &mut Graph, value: Id, level: Id, old: Id) {
+        for guard in [g.add(value, level), g.sub(value, level)] {
+            self.mode(g, SwitchKind::Landmark, guard, old);
+        }
+    }
+
+    /// Landmarks where `a^n` is `exp(-LANDMARK)`, scaled to move by one for each e-fold of it.
+    fn mark_power(&mut self, g: &mut Graph, a: Id, n: Id, old: Id) {
+        let landmark = g.constant(LANDMARK);
+        if g.is_live(n) {
+            let logarithm = g.unary(Unary::Log, a);
+            let exponent = g.mul(n, logarithm);
+            self.mark(g, exponent, landmark, old);
+        } else if g.value(n).is_none_or(|n| n.abs() >= FLAT_POWER) {
+            let (size, least) = (g.unary(Unary::Abs, n), g.constant(FLAT_POWER));
+            let (share, is_flat) = (g.div(landmark, n), g.binary(Binary::GreaterEq, size, least));
+            let growth = g.unary(Unary::Exp, share);
+            let scale = g.mul(n, growth);
+            let scale = g.select(is_flat, scale, Id::ZERO);
+            let scaled = g.mul(scale, a);
+            self.mark(g, scaled, n, old);
+        }
     }
 
     fn truth(&mut self, g: &mut Graph, value: Id, old: Id) -> Id {

@@ -47,8 +47,8 @@ impl System {
 
     /// The system with the derivatives of its variables with respect to each of the `given` values, and the way
     /// to start it from those values.
-    pub fn with_sensitivities(&self, given: &[Target]) -> Result<(System, Start), Vec<Target>> {
-        let mut start = Start::new(self, given)?;
+    pub fn with_sensitivities(&self, given: &[Target]) -> (System, Start) {
+        let mut start = Start::new(self, given);
         let roots = [&start.params[..], &start.starts].concat();
         let slopes: Vec<Vec<Id>> = (0..given.len()).map(|k| start.graph.partial(&roots, Node::Var(k as u32))).collect();
         // A slope that is not a plain number is known only at run time, so it becomes a parameter.
@@ -71,7 +71,7 @@ impl System {
             });
         }
         start.starts.extend(slopes.iter().flat_map(|slopes| &slopes[self.params.len()..]));
-        Ok((system, start))
+        (system, start)
     }
 
     fn new_param(&mut self, definition: Id) -> Id {

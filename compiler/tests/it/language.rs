@@ -103,3 +103,10 @@ fn arrays_expand_to_named_elements() {
     assert_eq!(names.map(|name| value_of(&read, name)), [7.0, 15.0, 61.0, 13.0, 10.0, 3.0]);
     assert_eq!(read.find("c").len(), 9);
 }
+
+#[test]
+fn a_let_can_size_an_array_from_anywhere() {
+    for text in ["let n = 2 * m; let m = 2; state x[1..n] = 1", "index k = 1..n; state x[k] = 1; let n = 4"] {
+        assert_eq!(model(text).variables.len(), 4);
+    }
+}

@@ -21,7 +21,7 @@ fn model(text: &str) -> Model {
 
 /// A named value at the start of a run from time 0.
 fn value_of(model: &Model, name: &str) -> f64 {
-    let (params, starts) = Start::new(&model.system, &[]).unwrap().evaluate(0.0, &[]);
+    let (params, starts) = Start::new(&model.system, &[]).evaluate(0.0, &[]);
     model.system.graph.evaluate(&[model.find(name)[0].expr], 0.0, &starts, &params)[0]
 }
 

@@ -187,6 +187,8 @@ class Model:
         Values are listed, as by `numpy.linspace`, or are text such as "0:1:50" or "0.01:100:50:log". With a Dask
         `client` the work is done on its cluster, in `chunks` tasks, and the result is the same.
         """
+        if isinstance(vary, Mapping) and any(isinstance(values, tuple) for values in vary.values()):
+            raise TypeError('a tuple could be a range or its values; give a list of values, or text such as "0:1:50"')
         options = locals() | {"vary": ranges(vary, ","), "points": table(points), "self": None, "client": None}
         if client is None:
             return _results.Sweep(self._core.sweep(options))

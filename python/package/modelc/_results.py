@@ -113,12 +113,14 @@ class Comparison(Result):
 class Sweep(Result):
     """`sweep["status"]` is one column."""
 
+    rows: list[dict[str, Any]]
+
     @cached_property
-    def columns(self) -> dict[str, NDArray[Any]]:
+    def _columns(self) -> dict[str, NDArray[Any]]:
         return {name: np.asarray(column) for name, column in self._output.columns().items()}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.columns[name]
+        return self._columns[name]
 
 
 class Lyapunov(Result):
@@ -148,7 +150,8 @@ class Cycle(Result):
     multipliers: Array
     stable: bool
     state: dict[str, float]
-    range: dict[str, Array]
+    min: dict[str, float]
+    max: dict[str, float]
 
 
 class Bifurcations(Result):

@@ -5,7 +5,8 @@
 
 use super::critical::Condition;
 use super::engine::{Defining, Domain, Point, Survey, Watch, length_of};
-use super::orbit::{Leg, Shooter, extremes, multipliers, product};
+use super::floquet::{multipliers, product};
+use super::orbit::{Leg, Shooter, extremes};
 use super::{End, Kind, Sample};
 use crate::matrix::{Matrix, add_multiple, dot, largest, moved};
 use crate::steady::{Chart, Spectrum};

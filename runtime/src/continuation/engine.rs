@@ -142,22 +142,23 @@ impl<D: Defining> Engine<'_, D> {
     /// The point of the curve on the plane through `guess` that is normal to `direction`, with its tangent that way.
     pub fn land(&mut self, frame: &D::Frame, guess: Vec<f64>, direction: &[f64]) -> Option<Point<D::Frame>> {
         let scales = self.system.scales(frame, &guess);
-        self.correct(frame, guess, &normalised(direction, &scales), &scales, 3 * NEWTON_ITERATIONS)
+        self.correct(frame, guess, &normalised(direction, &scales), &scales, Some(3 * NEWTON_ITERATIONS))
             .map(|landed| landed.0)
     }
 
-    /// Newton's method within the plane normal to `direction`; also gives the number of iterations.
+    /// Newton's method within the plane normal to `direction`; also gives the number of iterations. `patience` is the
+    /// most of those for a point that matters; without it this is an ordinary step, which gives up and settles sooner.
     pub fn correct(
         &mut self,
         frame: &D::Frame,
         mut u: Vec<f64>,
         direction: &[f64],
         scales: &[f64],
-        most: usize,
+        patience: Option<usize>,
     ) -> Option<(Point<D::Frame>, usize)> {
         let normal: Vec<f64> = direction.iter().zip(scales).map(|(direction, scale)| direction / scale).collect();
         let (mut last, mut found) = (f64::INFINITY, None);
-        for iteration in 1..=most {
+        for iteration in 1..=patience.unwrap_or(NEWTON_ITERATIONS) {
             let (mut residuals, mut jacobian) =
                 self.system.linearise(frame, &u, iteration > 1 && last > 1e-5 && iteration < 5)?;
             (0..jacobian.rows)
@@ -169,11 +170,11 @@ impl<D: Defining> Engine<'_, D> {
             };
             let correction = lu.solve(&residuals);
             let size = largest(&correction);
-            if size > 2.0 * last.min(1.0) && most == NEWTON_ITERATIONS || size > 10.0 {
+            if size > 2.0 * last.min(1.0) && patience.is_none() || size > 10.0 {
                 break;
             }
             add_multiple(&mut u, -1.0 / size.max(1.0), &unscaled(correction));
-            let is_ordinary = most == NEWTON_ITERATIONS && iteration > 1 && size < 0.01 * last;
+            let is_ordinary = patience.is_none() && iteration > 1 && size < 0.01 * last;
             if size < if is_ordinary { NEARLY_CONVERGED } else { CONVERGED } {
                 residuals.fill(0.0);
                 residuals[u.len() - 1] = 1.0;
@@ -254,9 +255,7 @@ impl<D: Defining> Engine<'_, D> {
         while *length > SHORTEST_STEP {
             let guess = moved(&base.u, *length, &base.tangent);
             let better = bend.take().map_or_else(|| guess.clone(), |bend| moved(&guess, *length * *length, &bend));
-            if let Some((end, iterations)) =
-                self.correct(&base.frame, better, &base.tangent, &scales, NEWTON_ITERATIONS)
-            {
+            if let Some((end, iterations)) = self.correct(&base.frame, better, &base.tangent, &scales, None) {
                 let turn = length_of(&moved(&end.tangent, -1.0, &base.tangent), &scales);
                 let stray =
                     |k: usize| (end.u[k] - guess[k]).abs() / scales[k].min(end.u[k].abs().max(0.05 * scales[k]));

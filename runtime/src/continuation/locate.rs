@@ -182,7 +182,8 @@ impl<D: Defining> Engine<'_, D> {
                 guess = moved(&guess, -weight * share * (1.0 - share), &bend);
             }
         }
-        let (point, _) = self.correct(&step.base.frame, guess.clone(), direction, &step.scales, NEWTON_ITERATIONS)?;
+        let (point, _) =
+            self.correct(&step.base.frame, guess.clone(), direction, &step.scales, Some(NEWTON_ITERATIONS))?;
         let has_strayed = length_of(&moved(&point.u, -1.0, &guess), &step.scales) > 0.1 * width + ACCEPTABLE * 1e-2
             && step.length > ACCEPTABLE;
         (!has_strayed).then(|| Probe { at, value: self.readings(step, &point)[k].1, point })

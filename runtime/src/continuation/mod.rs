@@ -8,6 +8,7 @@ mod cycles;
 mod diagram;
 mod engine;
 mod equilibria;
+mod floquet;
 mod locate;
 mod normal_form;
 mod offspring;

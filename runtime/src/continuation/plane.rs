@@ -17,6 +17,9 @@ const SLICES: [f64; 6] = [0.0311, 0.1193, 0.2887, 0.5171, 0.7433, 0.9671];
 /// Special points of two curves that are this close are one. They lie where the equations are all but singular.
 const SAME_POINT: f64 = 1e-3;
 
+/// Chaos has windows without end, each with curves of its own, so of each kind only those of the shortest cycles are followed.
+const MOST_CYCLE_CURVES: usize = 10;
+
 /// The share of the work that the slices take, for the progress bar.
 const SLICE_WORK: f64 = 0.5;
 
@@ -43,7 +46,8 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
         .zip(&explored)
         .flat_map(|(line, (_, sources, scales))| sources.iter().map(move |source| (source, line.moving[0], scales)));
     let mut seeds: Vec<Seed> = seeds.collect();
-    seeds.sort_by_key(|seed| seed.0.kind());
+    let period = |seed: &Seed| seed.0.sample().period.unwrap_or(0.0);
+    seeds.sort_by(|a, b| a.0.kind().cmp(&b.0.kind()).then(period(a).total_cmp(&period(b))));
     // Curves of different kinds never meet one another's crossings, so each kind is a task of its own.
     let groups: Vec<&[Seed]> = seeds.chunk_by(|a, b| a.0.kind() == b.0.kind()).rev().collect();
     let parts = in_parallel(&groups, request, |group, share| {
@@ -62,6 +66,7 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
     let (mut diagram, widths) = (Diagram::default(), domain.widths());
     for part in parts.into_iter().rev() {
         diagram.branches.extend(part.branches);
+        diagram.is_cut |= part.is_cut;
         for point in part.points {
             let is_near =
                 |a: &Sample, b: &Sample| (0..2).all(|k| (a.values[k] - b.values[k]).abs() <= SAME_POINT * widths[k]);
@@ -79,7 +84,7 @@ pub fn two_parameters(request: &Request) -> Option<Diagram> {
         }
     }
     diagram.has_continuum = explored.iter().any(|line| line.0.has_continuum);
-    diagram.is_cut = explored.iter().any(|line| line.0.is_cut);
+    diagram.is_cut |= explored.iter().any(|line| line.0.is_cut);
     (request.go_on)(1.0).then_some(diagram)
 }
 
@@ -117,6 +122,10 @@ impl Tracer<'_> {
         let Self { request, domain, go_on, .. } = *self;
         let (sample, kind) = (source.sample(), source.kind());
         if self.crossings.meet(kind, self.diagram.branches.len(), sample, &domain.widths(), sizes).is_some() {
+            return;
+        }
+        if sample.period.is_some() && self.diagram.branches.len() >= MOST_CYCLE_CURVES {
+            self.diagram.is_cut = true;
             return;
         }
         match source {

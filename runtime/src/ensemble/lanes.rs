@@ -164,7 +164,7 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
     /// Moves the lanes in `stepped` to the ends of their steps, and works out the next step of all. Returns the
     /// lanes that need attention.
     fn step(&mut self, stepped: u32) -> u32 {
-        let (p, doubt) = (self.ports, self.settings.rtol.min(1e-6));
+        let (p, doubt) = (self.ports, self.settings.doubt());
         let cells = self.block.cells();
         self.set.enable(
             #[inline(always)]
@@ -299,7 +299,7 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         if !(1.0 / RESCALE..=f64::INFINITY).contains(&reach) {
             return self.rescale(lane, reach);
         }
-        if length <= self.settings.rtol.min(1e-6) * (t - state.start) + shortest_step(t) {
+        if length <= self.settings.doubt() * (t - state.start) + shortest_step(t) {
             return Fate::HandOver;
         }
         if state.steps >= state.next_review {

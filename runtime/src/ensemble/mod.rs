@@ -69,6 +69,9 @@ pub struct Initial {
     pub params: Vec<f64>,
 }
 
+/// What [`Starter::evaluator`] gives.
+pub(crate) type Begin<'a> = dyn FnMut(f64, &[f64], &mut Initial) + 'a;
+
 /// A [`Start`] as a kernel, from the given values to the parameters and the starts.
 pub struct Starter {
     function: Function,

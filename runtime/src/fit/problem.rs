@@ -61,8 +61,7 @@ pub(super) struct Compiled {
 
 impl Problem {
     pub fn new(design: Design) -> Self {
-        const SETTLED: &str = "giving values breaks no circle";
-        let (varied, start) = design.system.with_sensitivities(&design.free).expect(SETTLED);
+        let (varied, start) = design.system.with_sensitivities(&design.free);
         let excesses = with_derivatives(&varied, std::slice::from_ref(&design.excesses));
         let formulas: Vec<Vec<Id>> = design.columns.iter().map(|column| column.1.to_vec()).collect();
         let compile = |system: System, start: &Start, directions: usize| Compiled {
@@ -71,7 +70,7 @@ impl Problem {
             starter: Starter::new(start),
             directions,
         };
-        let plain = compile(design.system.clone(), &Start::new(&design.system, &design.free).expect(SETTLED), 0);
+        let plain = compile(design.system.clone(), &Start::new(&design.system, &design.free), 0);
         Self { plain, varied: compile(varied, &start, design.free.len()), excesses, design }
     }
 

@@ -3,7 +3,7 @@
 use modelc_compiler::kernel::Evaluator;
 
 use super::problem::Problem;
-use crate::ensemble::Initial;
+use crate::ensemble::{Begin, Initial};
 use crate::matrix::dot;
 
 /// A range whose ends differ by this factor is searched in logarithms.
@@ -57,8 +57,6 @@ impl Axis {
         }
     }
 }
-
-type Begin<'a> = dyn FnMut(f64, &[f64], &mut Initial) + 'a;
 
 /// Evaluates the constraints.
 pub(super) struct Limits<'a> {

@@ -97,7 +97,7 @@ impl<'a> Events<'a> {
     pub fn begin(&mut self) {
         self.fired = (f64::NAN, 0);
         self.states.clear();
-        self.states.resize(self.resets.len(), State { holds: true, is_pending: false, last_fired: f64::NEG_INFINITY });
+        self.states.resize(self.resets.len(), State { holds: true, is_pending: false, last_fired: f64::MIN });
     }
 
     /// Whether `next_due` has any change of a condition to see.
@@ -179,7 +179,7 @@ pub(super) fn is_spent(cx: &mut Context, event: usize, t: f64, x: &[f64], elapse
 /// The first of the times `first + k * period` that is not before `now` and has not fired; `None` if they make
 /// no sense. It is worked out afresh each time, since an event may change the parameters that they come from.
 fn occurrence(first: f64, period: f64, now: f64, last_fired: f64) -> Option<f64> {
-    let is_open = |time: f64| time >= now - slack(now) && (last_fired < now || time > now + slack(now));
+    let is_open = |time: f64| time >= now - slack(now) && time > last_fired + slack(last_fired);
     if first.is_nan() || period.is_nan() || period <= 16.0 * slack(now) {
         return None;
     }

@@ -4,6 +4,7 @@
 //! that form a change of mode leaves it alone, and a reset is plain differentiation. Afterwards the new
 //! `rate * shift` is taken off again.
 
+use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::Variation;
 
 use crate::params::Bound;
@@ -15,6 +16,10 @@ pub(crate) struct Jumps<'a> {
     shifts: Vec<f64>,
     /// The rates that were last taken off.
     rates: Vec<f64>,
+    /// Switches that were reached at this same instant, and have other shifts.
+    rivals: Vec<(usize, Vec<f64>)>,
+    /// While there are rivals, the modes at the last jump.
+    modes: Vec<f64>,
     switch_shifts: Option<Bound<'a>>,
     event_shifts: Option<Bound<'a>>,
 }
@@ -22,35 +27,91 @@ pub(crate) struct Jumps<'a> {
 impl<'a> Jumps<'a> {
     pub fn new(variation: &'a Variation) -> Self {
         let (shifts, rates) = (vec![0.0; variation.directions.len()], vec![0.0; variation.size]);
-        Self { variation, shifts, rates, switch_shifts: None, event_shifts: None }
+        Self {
+            variation,
+            shifts,
+            rates,
+            rivals: Vec::new(),
+            modes: Vec::new(),
+            switch_shifts: None,
+            event_shifts: None,
+        }
     }
 
     /// Time has moved on from the last switch.
     pub fn clear(&mut self) {
         self.shifts.fill(0.0);
+        self.rivals.clear();
     }
 
-    /// To be called on reaching a switch, before its mode changes.
-    pub fn reach_switch(&mut self, cx: &mut Context<'a>, switch: usize, t: f64, x: &[f64]) {
+    /// To be called on reaching a switch, before its mode changes, with all that are reached along with it.
+    pub fn reach_switch(&mut self, cx: &mut Context<'a>, switch: usize, arriving: &[usize], t: f64, x: &[f64]) {
         let count = self.shifts.len();
         let all =
             self.switch_shifts.get_or_insert_with(|| Bound::new(cx.dynamics.switch_shifts())).call(&cx.params, t, x);
         // Where the solution only grazes the switch, the shift has no finite value and nothing jumps.
-        self.shifts =
-            all[switch * count..][..count].iter().map(|&shift| if shift.is_finite() { shift } else { 0.0 }).collect();
+        let of = |k: usize| all[k * count..][..count].iter().map(|&shift| if shift.is_finite() { shift } else { 0.0 });
+        self.shifts = of(switch).collect();
+        self.rivals = arriving.iter().map(|&k| (k, of(k).collect())).filter(|rival| rival.1 != self.shifts).collect();
         self.read_rates(cx, t, x);
     }
 
-    /// Takes the shifts of a timed event in place of the present ones, which it returns for `restore`.
-    pub fn reach_timed(&mut self, cx: &mut Context<'a>, event: usize, repeats: f64, t: f64, x: &[f64]) -> Vec<f64> {
-        let count = self.shifts.len();
-        let all =
-            self.event_shifts.get_or_insert_with(|| Bound::new(cx.dynamics.event_shifts())).call(&cx.params, t, x);
-        let shifts = all[2 * event * count..][..2 * count]
-            .chunks_exact(2)
-            .map(|slopes| slopes[0] + repeats * slopes[1])
-            .collect();
-        self.restore(cx, shifts, t, x)
+    /// Takes an event's own shifts, if it has any, in place of the present ones, which it returns for `restore`.
+    /// `repeats` is for a timed event.
+    pub fn reach_event(
+        &mut self,
+        cx: &mut Context<'a>,
+        event: usize,
+        repeats: Option<f64>,
+        t: f64,
+        x: &[f64],
+    ) -> Option<Vec<f64>> {
+        let shifts = match repeats {
+            Some(repeats) => {
+                let function = self.event_shifts.get_or_insert_with(|| Bound::new(cx.dynamics.event_shifts()));
+                let count = 2 * self.shifts.len();
+                let own = &function.call(&cx.params, t, x)[event * count..][..count];
+                own.chunks_exact(2).map(|slopes| slopes[0] + repeats * slopes[1]).collect()
+            }
+            None => self.rivals[self.rival_behind(cx, cx.dynamics.conditions[event])?].1.clone(),
+        };
+        Some(self.restore(cx, shifts, t, x))
+    }
+
+    /// The jump for modes that have just changed. Each rival's are changed on their own, with its shifts.
+    pub fn cross_modes(&mut self, cx: &mut Context, t: f64, x: &mut [f64]) {
+        if self.rivals.is_empty() {
+            self.open(cx, x);
+            return self.close(cx, t, x);
+        }
+        let first = cx.dynamics.switches.first_mode;
+        let (old, new) = (std::mem::take(&mut self.modes), cx.params.values()[first..].to_vec());
+        let mut changes = Vec::new();
+        for k in (0..new.len()).filter(|&k| old[k].to_bits() != new[k].to_bits()) {
+            // A mode is NaN while its branch is not taken, so a number in its place changes no rate.
+            cx.params.set(first + k, if old[k].is_nan() { new[k] } else { old[k] });
+            changes.extend((!new[k].is_nan()).then(|| (k, self.rival_of(cx, k))));
+        }
+        let own = self.shifts.clone();
+        for rival in (0..self.rivals.len()).map(Some).chain([None]) {
+            self.restore(cx, rival.map_or(&own, |rival| &self.rivals[rival].1).clone(), t, x);
+            self.open(cx, x);
+            changes.iter().filter(|change| change.1 == rival).for_each(|&(k, _)| cx.params.set(first + k, new[k]));
+            self.close(cx, t, x);
+        }
+        new.iter().enumerate().for_each(|(k, &mode)| cx.params.set(first + k, mode));
+        self.modes = new;
+    }
+
+    /// The rival that a switch is, or that its guard depends on.
+    fn rival_of(&self, cx: &Context, switch: usize) -> Option<usize> {
+        let own = self.rivals.iter().position(|rival| rival.0 == switch);
+        own.or_else(|| self.rival_behind(cx, cx.dynamics.switches.switches[switch].level))
+    }
+
+    fn rival_behind(&self, cx: &Context, formula: Id) -> Option<usize> {
+        let modes = (!self.rivals.is_empty()).then(|| cx.dynamics.modes_in(formula))?;
+        modes.into_iter().find_map(|switch| self.rival_of(cx, switch))
     }
 
     pub fn restore(&mut self, cx: &mut Context, shifts: Vec<f64>, t: f64, x: &[f64]) -> Vec<f64> {
@@ -76,6 +137,9 @@ impl<'a> Jumps<'a> {
     }
 
     fn read_rates(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
+        if !self.rivals.is_empty() {
+            cx.params.values()[cx.dynamics.switches.first_mode..].clone_into(&mut self.modes);
+        }
         if self.shifts.iter().any(|&shift| shift != 0.0) {
             self.rates.copy_from_slice(&cx.rhs(t, x)[..self.variation.size]);
         }

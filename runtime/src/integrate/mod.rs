@@ -3,6 +3,7 @@
 //! The integrator knows nothing of output times: its steps depend only on the model and the end of the run, so
 //! no result depends on which rows are asked for.
 
+mod changes;
 mod composer;
 pub(crate) mod events;
 mod jumps;
@@ -23,11 +24,7 @@ use crate::dynamics::Dynamics;
 use crate::poly;
 use crate::solver::{Context, Settings, Solver, Stuck, Work, shortest_step};
 
-/// After this many firings at one instant, an event that changes nothing is looked into.
-const SPENT_AFTER: usize = 3;
-
-/// This many changes in a row, each within a few floats of the last, will never get anywhere.
-const LONGEST_PILE_UP: u32 = 500;
+/// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
 
 /// Steps without error control, to pass a point where the solution is not smooth: how many in a row, and the
@@ -185,6 +182,14 @@ impl<'a> Integrator<'a> {
                     self.depart(switch)?;
                     continue;
                 }
+                // A step that passes a landmark may have been blind, so it is taken again and checked there.
+                Some(Change::Arrival(switch, t))
+                    if t < self.solver.step.t && limit == until && self.is_landmark(switch) =>
+                {
+                    self.solver.restart(f64::INFINITY);
+                    limit = t;
+                    continue;
+                }
                 Some(Change::Arrival(switch, t)) => (Some(switch), t),
                 None => (None, self.solver.step.t),
             };
@@ -273,6 +278,10 @@ impl<'a> Integrator<'a> {
         None
     }
 
+    fn is_landmark(&self, switch: usize) -> bool {
+        self.switches.as_ref().is_some_and(|switches| switches.is_landmark(switch))
+    }
+
     /// A rate may be undefined only because rounding has put the solution a hair past a switch.
     #[cold]
     fn way_round(&mut self, cause: Cause) -> Result<Change, Cause> {
@@ -324,94 +333,6 @@ impl<'a> Integrator<'a> {
         self.jumps.iter_mut().for_each(Jumps::clear);
     }
 
-    /// Deals with the switches and timed events at the end of the last piece.
-    fn settle(&mut self) -> Result<(), Cause> {
-        let arrival = self.arrival.take();
-        if let Some((switch, switches)) = arrival.zip(self.switches.as_mut()) {
-            self.solver.restart(switches.horizon(switch, self.t));
-            self.jumps.iter_mut().for_each(|jumps| jumps.reach_switch(&mut self.cx, switch, self.t, &self.x));
-            switches.arrive(&mut self.cx.params, self.t, &mut self.x, switches.composer.segment.is_smooth);
-            self.jump_across_modes();
-            self.cx.tolerance.notice_zeros(&self.x);
-        }
-        self.pile = (self.t, if self.t - self.pile.0 <= PILED * shortest_step(self.t) { self.pile.1 + 1 } else { 0 });
-        self.fire_events()?;
-        match arrival {
-            Some(switch) if self.pile.1 > 2 * LONGEST_PILE_UP => Err(Cause::Chattering(switch)),
-            _ => Ok(()),
-        }
-    }
-
-    fn depart(&mut self, switch: usize) -> Result<(), Cause> {
-        self.solver.restart(f64::INFINITY);
-        if self.switches.as_ref().is_some_and(|switches| switches.is_undecided(switch)) {
-            if self.rates_jump_at(switch) {
-                return Err(Cause::Sliding(switch));
-            }
-            self.switches.iter_mut().for_each(|switches| switches.mute(switch));
-        }
-        self.jump_across_modes();
-        self.fire_events()
-    }
-
-    fn jump_across_modes(&mut self) {
-        if let Some(jumps) = &mut self.jumps {
-            jumps.open(&mut self.cx, &mut self.x);
-            jumps.close(&mut self.cx, self.t, &mut self.x);
-        }
-    }
-
-    /// Whether the equations differ between the sides of a switch by more than rounding.
-    fn rates_jump_at(&mut self, switch: usize) -> bool {
-        let Some(modes) = self.switches.as_ref().map(|switches| switches.modes_around(switch)) else { return false };
-        let (t, slot) = (self.t, self.cx.dynamics.switches.first_mode + switch);
-        let present = self.cx.params.values()[slot];
-        let mut noise = vec![0.0; self.x.len()];
-        let sides = modes.map(|mode| {
-            self.cx.params.set(slot, mode);
-            let bounds = self.cx.dynamics.rounding().bounds(t, &self.x, self.cx.params.values(), |_| 0.0);
-            noise.iter_mut().zip(bounds).for_each(|(noise, bound)| *noise += bound);
-            self.cx.rhs(t, &self.x).to_vec()
-        });
-        self.cx.params.set(slot, present);
-        let length = self.solver.step.t - t;
-        (0..self.x.len()).any(|i| {
-            let jump = (sides[0][i] - sides[1][i]).abs() + (sides[2][i] - sides[1][i]).abs();
-            jump > PILED * noise[i] && jump * length > self.cx.tolerance.allowed(i, self.x[i].abs())
-        })
-    }
-
-    fn fire_events(&mut self) -> Result<(), Cause> {
-        let Some(events) = &mut self.events else { return Ok(()) };
-        let t = self.t;
-        while let Some(event) = events.next_due(&self.cx.params, t, &self.x)? {
-            if self.pile.1 > LONGEST_PILE_UP {
-                return Err(Cause::PileUp(event));
-            }
-            let before = self.x.clone();
-            let timed = self.jumps.as_mut().zip(events.repeats(&self.cx.params, event, t));
-            let outer = timed.map(|(jumps, repeats)| jumps.reach_timed(&mut self.cx, event, repeats, t, &self.x));
-            self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
-            let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
-            let is_spent = events.fired_at(t) > SPENT_AFTER
-                && self.x == before
-                && events::is_spent(&mut self.cx, event, t, &self.x, t - self.start);
-            if let Some(switches) = self.switches.as_mut().filter(|_| !is_spent) {
-                switches.disturb(touched);
-                switches.refresh(&mut self.cx.params, t, &self.x);
-            }
-            if let Some(jumps) = &mut self.jumps {
-                jumps.close(&mut self.cx, t, &mut self.x);
-                outer.map(|shifts| jumps.restore(&mut self.cx, shifts, t, &self.x));
-            }
-            self.monitor.observe_event(&mut self.cx, event, t, &before, &self.x);
-            self.solver.restart(f64::INFINITY);
-            self.epoch += 1;
-            self.cx.work.events += 1;
-        }
-        Ok(())
-    }
-
     #[cold]
     fn check_pace(&mut self, until: f64) -> Result<(), Cause> {
         if self.monitor.has_faded() {
@@ -431,7 +352,7 @@ impl<'a> Integrator<'a> {
         if self.monitor.has_faded() {
             self.monitor.review_faded(&mut self.cx, self.t, &self.x);
         }
-        let doubt = (self.settings.rtol * (self.t - self.start)).min(1e-6 * (self.t - self.start));
+        let doubt = self.settings.doubt() * (self.t - self.start);
         if self.t - self.previous >= doubt || self.previous == self.t {
             return Ok(());
         }
@@ -442,7 +363,13 @@ impl<'a> Integrator<'a> {
                 && slope / value * doubt / piece.unit > 0.1
                 && piece.row(i)[0] != 0.0
         };
-        (0..self.x.len()).find(is_exploding).map_or(Ok(()), |i| Err(Cause::BlowUp(i)))
+        let Some(suspect) = (0..self.x.len()).find(is_exploding) else { return Ok(()) };
+        // In a very long run an ordinary rise is as quick, so only going on tells them apart.
+        let mut ahead = Integrator::new(self.cx.dynamics, &self.settings);
+        match ahead.begin(self.t, &self.x, self.params()).and_then(|()| ahead.run_to(self.t + 100.0 * doubt)) {
+            Err(Failure { cause: Cause::BlowUp(_), .. }) => Err(Cause::BlowUp(suspect)),
+            _ => Ok(()),
+        }
     }
 
     #[cold]

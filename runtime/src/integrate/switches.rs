@@ -88,6 +88,12 @@ impl<'a> Switches<'a> {
         }
     }
 
+    /// The switches that are on a boundary, and have not yet been put on it.
+    pub fn arriving(&mut self, params: &Params, t: f64, x: &[f64]) -> Vec<usize> {
+        let guards = self.composer.values(params, t, x).to_vec();
+        (0..self.count()).filter(|&k| self.reached(params, k, guards[k]).is_some()).collect()
+    }
+
     /// Puts every switch that has reached a boundary on it. Where a guard is one variable, that variable is set
     /// exactly, so that a compartment which empties is 0 and not -1e-16.
     pub fn arrive(&mut self, params: &mut Params, t: f64, x: &mut [f64], is_smooth: bool) {
@@ -144,6 +150,10 @@ impl<'a> Switches<'a> {
             SwitchKind::Floor => [1.0, 0.0, 0.0].map(|below| (last - offset).round() - below),
             _ => [-1.0, 0.0, 1.0],
         }
+    }
+
+    pub fn is_landmark(&self, switch: usize) -> bool {
+        self.watched.switches[switch].kind == SwitchKind::Landmark
     }
 
     /// For a landmark, the time in which its guard moves by one at `t` of the last segment.

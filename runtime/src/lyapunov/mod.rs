@@ -14,11 +14,15 @@ use self::verdict::Traits;
 use self::window::Window;
 use crate::ensemble::{Initial, Probe};
 use crate::integrate::{Cause, Failure, Piece};
+use crate::matrix::dot;
 use crate::{Dynamics, Settings};
 
 /// Tangent vectors have length one, and are held to this share of `rtol` in absolute terms. It leaves room for one
 /// to shrink by `exp(-12)` between factorisations.
 const TANGENT_SCALE: f64 = 0.01;
+
+/// The transient, as a share of a duration that is given without one.
+pub const TRANSIENT_SHARE: f64 = 0.25;
 
 /// The first window's length. Windows double, so this costs only a few steps if it is far too short.
 const FIRST_WINDOW: f64 = 1e-3;
@@ -34,6 +38,7 @@ pub struct Lyapunov {
     passive: usize,
     conserved: Vec<Vec<(usize, f64)>>,
     is_forced: bool,
+    is_driven: bool,
 }
 
 /// How long to run.
@@ -41,7 +46,7 @@ pub struct Lyapunov {
 pub struct Plan {
     pub transient: Option<f64>,
     pub duration: Option<f64>,
-    /// No window that begins before this time can end the run: the model may still change.
+    /// No window that begins before this time, or before the model's own last change, can end the run.
     pub settled_by: f64,
     /// The error, as a share of each exponent that is not zero, at which to stop.
     pub precision: f64,
@@ -68,6 +73,7 @@ impl Lyapunov {
             passive: system.rates.len() - kept.len(),
             conserved: core.conserved_totals(),
             is_forced: core.is_forced(),
+            is_driven: core.is_driven(),
             kept,
         }
     }
@@ -91,6 +97,7 @@ impl Lyapunov {
             plan,
             window,
             start: 0.0,
+            settled_by: 0.0,
             t: 0.0,
             steps: 0,
             present: Vec::new(),
@@ -105,6 +112,7 @@ pub struct Estimator<'a> {
     plan: Plan,
     window: Window,
     start: f64,
+    settled_by: f64,
     /// When the vectors were last made orthonormal.
     t: f64,
     steps: u64,
@@ -127,7 +135,7 @@ impl Estimator<'_> {
     }
 
     fn transient_for(&self, duration: f64) -> f64 {
-        self.plan.transient.unwrap_or(0.25 * duration)
+        self.plan.transient.unwrap_or(TRANSIENT_SHARE * duration)
     }
 
     /// Gives the tangent vectors directions that favour no variable, unless they span the right variables already.
@@ -152,6 +160,7 @@ impl Estimator<'_> {
             present: &self.present,
             conserved: self.setup.conserved.iter().filter(touches_present).count(),
             is_forced: self.setup.is_forced,
+            is_driven: self.setup.is_driven,
             has_lost_variables: self.first.iter().zip(x).any(|(&first, &now)| first != 0.0 && now == 0.0),
             scale: self.first.iter().fold(0.0, |scale, x| x.abs().max(scale)),
             is_final,
@@ -175,7 +184,8 @@ impl Probe for Estimator<'_> {
 
     const ADJUST_EVERY: u32 = 3;
 
-    fn begin(&mut self, t: f64, x: &mut [f64], _: &[f64]) {
+    fn begin(&mut self, t: f64, x: &mut [f64], params: &[f64]) {
+        self.settled_by = self.setup.dynamics.change_times(params).into_iter().fold(self.plan.settled_by, f64::max);
         x[..self.setup.kept.len()].clone_into(&mut self.first);
         (self.start, self.t, self.steps, self.last) = (t, t, 0, None);
         self.present.clear();
@@ -216,7 +226,7 @@ impl Probe for Estimator<'_> {
         let (spectrum, is_precise) = self.conclude(x, is_final);
         let is_confirmed = spectrum.regime != Regime::Undecided
             && self.last.as_ref().is_some_and(|last| last.regime == spectrum.regime);
-        if is_final || is_confirmed && is_precise && self.window.span().0 >= self.plan.settled_by {
+        if is_final || is_confirmed && is_precise && self.window.span().0 >= self.settled_by {
             // A verdict that only the last of many windows gives may be a transient's.
             let is_sure = is_confirmed || self.plan.duration.is_some() || spectrum.regime != Regime::Chaos;
             return Some(if is_sure { spectrum } else { Spectrum { regime: Regime::Undecided, ..spectrum } });
@@ -246,7 +256,6 @@ impl Probe for Estimator<'_> {
 /// Modified Gram-Schmidt on vectors stored one after another. Leaves the logarithm of each one's stretch in `growth`.
 fn orthonormalise(vectors: &mut [f64], growth: &mut [f64]) {
     let n = growth.len();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     for (k, growth) in growth.iter_mut().enumerate() {
         let (done, rest) = vectors.split_at_mut(k * n);
         let (vector, later) = rest.split_at_mut(n);

@@ -39,7 +39,9 @@ pub struct Traits<'a> {
     pub present: &'a [usize],
     /// Each conserved total has an exponent of zero that says nothing about the motion.
     pub conserved: usize,
+    /// The system changes with time, and whether it does so round and round.
     pub is_forced: bool,
+    pub is_driven: bool,
     /// Some variable has underflowed to zero.
     pub has_lost_variables: bool,
     /// The size of the start.
@@ -87,8 +89,8 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
     let count = |wanted: Sign| own.iter().filter(|estimate| sign(estimate) == wanted).count();
     let motion = traits.present.iter().map(|&i| motion(window, i, traits.scale)).max().unwrap_or(Motion::Resting);
     // Forcing adds a phase, which has a zero exponent of its own.
-    let phases = count(Sign::Zero).saturating_sub(traits.conserved) + usize::from(traits.is_forced);
-    let room = (own.len() + usize::from(traits.is_forced)).saturating_sub(traits.conserved);
+    let phases = count(Sign::Zero).saturating_sub(traits.conserved) + usize::from(traits.is_driven);
+    let room = (own.len() + usize::from(traits.is_driven)).saturating_sub(traits.conserved);
     let has_records = |least: u64| window.records >= least;
     let regime = match motion {
         _ if traits.has_lost_variables && absent.iter().any(|estimate| sign(estimate) == Sign::Positive) => {
@@ -106,12 +108,14 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
             }
         }
         _ if count(Sign::Unclear) > 0 => Regime::Undecided,
+        // It may be following a trend.
+        _ if phases == 0 && traits.is_forced => Regime::Undecided,
         _ if phases == 0 => Regime::Equilibrium,
         Motion::Drifting => Regime::Undecided,
         _ if phases == 1 => Regime::Cycle,
         _ if !has_records(TORUS_RECORDS) => Regime::Undecided,
         // In a plane two zeros mean a family of cycles, as in Lotka and Volterra's model.
-        _ if room <= 2 && !traits.is_forced => Regime::Cycle,
+        _ if room <= 2 && !traits.is_driven => Regime::Cycle,
         _ => Regime::Torus,
     };
     let is_precise = |estimate: &(f64, f64)| match sign(estimate) {
@@ -125,7 +129,7 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
         Regime::Cycle => 1.0,
         Regime::Torus => phases as f64,
         Regime::Unbounded => f64::NAN,
-        _ => kaplan_yorke(own, traits.conserved) + f64::from(traits.is_forced),
+        _ => kaplan_yorke(own, traits.conserved) + f64::from(traits.is_driven),
     };
     Verdict { regime, dimension, is_precise: estimates.iter().all(is_precise) }
 }

@@ -71,7 +71,6 @@ impl Dop853 {
                 return Ok(());
             }
             if !cx.blame_noise(t, x, length, |_| 0.0) {
-                cx.work.rejected += 1;
                 (*h, most_growth) = (proposal, 1.0);
             }
         }

@@ -51,11 +51,15 @@ impl Default for Settings {
 pub struct Work {
     /// Steps taken by each [`Method`].
     pub steps: [u64; 3],
-    pub rejected: u64,
     pub events: u64,
 }
 
 impl Settings {
+    /// The share of the time so far within which a blow-up may lie, for all that the solution can tell.
+    pub(crate) fn doubt(&self) -> f64 {
+        self.rtol.min(1e-6)
+    }
+
     /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion to the order,
     /// so the fastest is higher than the classical `-ln(rtol) / 2`.
     pub(crate) fn order(&self) -> usize {

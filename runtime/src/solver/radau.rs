@@ -140,7 +140,6 @@ impl<'a, const S: usize> Radau<'a, S> {
                     self.differentiate(cx, t, x);
                     is_fresh = true;
                 } else if !cx.blame_noise(t, x, length, |i| self.damping(i)) {
-                    cx.work.rejected += 1;
                     (*h, most_growth) = (0.4 * length, 1.0);
                 }
                 continue;
@@ -152,7 +151,6 @@ impl<'a, const S: usize> Radau<'a, S> {
             let mut growth = safety / power(error);
             if error > 1.0 {
                 if !cx.blame_noise(t, x, length, |i| self.damping(i)) {
-                    cx.work.rejected += 1;
                     (*h, most_growth) = (length * growth.max(0.1), 1.0);
                 }
                 continue;

@@ -2,7 +2,8 @@
 //!
 //! The compiled [`Stepper`] does an ordinary step whole; this deals with the others. A step's length comes from
 //! its last two coefficients. Those can happen to vanish, so a step stands only if its slope at the end agrees
-//! with the equations, which the next step's series gives for free.
+//! with the equations, which the next step's series gives for free. A pulse between two flat tails would pass that
+//! check, and is left to the landmarks among the switches.
 
 use modelc_compiler::kernel::{Ports, Stepper};
 
@@ -99,7 +100,6 @@ impl<'a> Taylor<'a> {
         if cx.blame_noise(t, x, length, |_| 0.0) {
             self.set_floors(cx);
         } else {
-            cx.work.rejected += 1;
             self.here[self.ports.longest] = 0.5 * length / self.here[self.ports.unit];
         }
         self.run(cx);

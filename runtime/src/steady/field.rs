@@ -40,7 +40,7 @@ pub(crate) struct Flow {
 impl Field {
     /// `system` must have no events, and must not use the time. The variables in `pinned` are kept in any case.
     pub fn new(system: &System, free: Vec<Vec<Target>>, pinned: &[usize]) -> Self {
-        let start = Start::new(system, &free.concat()).expect("giving values breaks no circle");
+        let start = Start::new(system, &free.concat());
         let totals = system.with_numbers_except(&free.concat()).conserved_totals();
         let in_totals = totals.iter().flatten().map(|entry| entry.0);
         let (core, kept) = system.without_passive(&in_totals.chain(pinned.iter().copied()).collect::<Vec<_>>());
@@ -98,8 +98,7 @@ impl Field {
             let (owners, params): (Vec<usize>, Vec<Target>) =
                 owned.filter(|(_, target)| matches!(target, Target::Param(_))).unzip();
             let given: Vec<Target> = (0..self.size()).map(Target::Var).chain(params).collect();
-            let (system, start) =
-                self.dynamics.system().with_sensitivities(&given).expect("giving values breaks no circle");
+            let (system, start) = self.dynamics.system().with_sensitivities(&given);
             Flow { dynamics: Dynamics::new(system), starter: Starter::new(&start), owners }
         })
     }

@@ -1,7 +1,9 @@
 //! Equilibria, and reproduction numbers.
 
 mod chart;
+mod classify;
 mod field;
+mod newton;
 mod search;
 mod spectrum;
 mod threshold;

@@ -42,8 +42,9 @@ pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Repr
     let field = Field::new(&healthy, Vec::new(), &generation.inputs());
     let matrices =
         Function::new(&generation.graph, &[&generation.gains[..], &generation.losses].concat(), Engine::Tiered);
-    let mut solver = Solver { generation, matrices: &matrices, instance: field.at(&[]), size: system.rates.len() };
-    let start = |given: &[Target]| Start::new(system, given).expect("giving values breaks no circle");
+    let mut solver = Solver::new(generation, &matrices, &field);
+    let has_numeric_totals = field.totals.len() > healthy.conserved_totals().len();
+    let start = |given: &[Target]| Start::new(system, given);
     let (params, starts) = start(&[]).evaluate(0.0, &[]);
     solver.place(&params, starts);
 
@@ -59,8 +60,14 @@ pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Repr
 
     let elasticity = |(i, &param): (usize, &f64)| {
         let start = start(&[Target::Param(i)]);
-        let mut at = |nudges: f64| {
-            let (params, starts) = start.evaluate(0.0, &[param * (1.0 + nudges * NUDGE)]);
+        let at = |nudges: f64| {
+            let value = param * (1.0 + nudges * NUDGE);
+            let (params, starts) = start.evaluate(0.0, &[value]);
+            // The weights of a total may follow the parameter.
+            let moved = has_numeric_totals
+                .then(|| Field::new(&healthy.frozen(0.0, 0.0, &[(i, value)]), Vec::new(), &generation.inputs()))
+                .filter(|moved| moved.totals.len() == field.totals.len() && moved.kept == field.kept);
+            let mut solver = Solver::new(generation, &matrices, moved.as_ref().unwrap_or(&field));
             solver.place(&params, starts);
             solver.settle(&rest, &sizes).and_then(|x| solver.radius(&x).ok()).unwrap_or(f64::NAN)
         };
@@ -78,11 +85,13 @@ struct Solver<'a> {
     generation: &'a NextGeneration,
     matrices: &'a Function,
     instance: Instance<'a>,
-    /// The number of the model's own variables.
-    size: usize,
 }
 
-impl Solver<'_> {
+impl<'a> Solver<'a> {
+    fn new(generation: &'a NextGeneration, matrices: &'a Function, field: &'a Field) -> Self {
+        Self { generation, matrices, instance: field.at(&[]) }
+    }
+
     /// Starts from the model's start, with the infected returned to where they came from.
     fn place(&mut self, params: &[f64], starts: Vec<f64>) {
         let returned = self.generation.graph.evaluate(&self.generation.returned, 0.0, &starts, params);
@@ -96,7 +105,7 @@ impl Solver<'_> {
 
     /// A state of all the model's variables.
     fn widened(&self, x: &[f64], others: f64) -> Vec<f64> {
-        let mut state = vec![others; self.size];
+        let mut state = vec![others; self.generation.returned.len()];
         self.instance.field.kept.iter().zip(x).for_each(|(&i, &x)| state[i] = x);
         self.generation.infected.iter().for_each(|&i| state[i] = 0.0);
         state
