@@ -22,6 +22,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "stiff": stiff.sweeps,
     "bifurcate": bifurcation.diagrams,
     "fit": fitting.fits,
+    "calls": trajectory.calls,
     "growth": scale.growth,
     "regions": scale.regions,
     "stochastic": jumps.exact_runs,

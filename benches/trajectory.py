@@ -1,11 +1,12 @@
 """One trajectory, beside heyoka's scalar integrator."""
 
+import subprocess
 from collections.abc import Callable
 from functools import partial
 
 import heyoka as hy
 import numpy as np
-from measure import Array, Contender, best_time, columns, modelc, peak_megabytes, race, report, worst_relative
+from measure import ROOT, Array, Contender, best_time, columns, modelc, peak_megabytes, race, report, worst_relative
 from problems import LMHQ, ROSENZWEIG, Problem
 
 
@@ -34,6 +35,11 @@ def startup() -> None:
     theirs, rows = best_time(partial(peer, tolerance), 10)
     print(f"modelc {ours * 1e3:.1f} ms at {error:.1e}, {peak_megabytes('run specs/lmhq.spec'):.1f} MB")
     print(f"heyoka {theirs * 1e3:.1f} ms at {worst_relative(rows, reference):.1e}: {theirs / ours:.1f} times")
+
+
+def calls() -> None:
+    """This one is written in Rust, since a call takes nanoseconds."""
+    subprocess.run(["cargo", "bench", "--quiet", "--bench", "calls"], cwd=ROOT, check=True)
 
 
 def long_runs() -> None:

@@ -4,10 +4,12 @@ use std::sync::OnceLock;
 
 use modelc_compiler::kernel::{Engine, Function};
 use modelc_compiler::symbolic::Form;
+use modelc_runtime::Settings;
 
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::Model;
+use crate::options::{Solver, SolverOptions};
 
 /// Each is built on first use.
 #[derive(Default)]
@@ -19,6 +21,21 @@ pub struct Derivatives {
 }
 
 impl Model {
+    pub(crate) fn require_jacobian(&self) -> Result<()> {
+        if self.dynamics().jacobian_fits() {
+            return Ok(());
+        }
+        let message =
+            format!("this needs the Jacobian, which would pass the limit of {} terms", limits::JACOBIAN_TERMS);
+        Err(Error::input(message).help("a total that many rates use links every variable to every other"))
+    }
+
+    /// The solver's settings, if this model can be solved so.
+    pub(crate) fn solver_settings(&self, options: &SolverOptions) -> Result<Settings> {
+        (options.solver == Solver::Stiff).then(|| self.require_jacobian()).transpose()?;
+        options.settings()
+    }
+
     /// The values of the variables at the start.
     pub fn initial_state(&self) -> Vec<f64> {
         self.values_at(self.declared_time().from).1

@@ -24,3 +24,6 @@ pub const DIAGNOSTICS: usize = 50;
 
 /// Rows of an `input` series. Each is a switch, so the time of a run grows with their square.
 pub const INPUT_ROWS: usize = 10_000;
+
+/// Derivatives in a Jacobian, counting those of the parts of its formulas.
+pub const JACOBIAN_TERMS: usize = 30_000_000;

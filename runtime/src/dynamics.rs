@@ -21,6 +21,7 @@ pub struct Dynamics {
     pub(crate) conditions: Vec<Id>,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
+    jacobian_fits: OnceLock<bool>,
     jacobian: OnceLock<(Pattern, Function)>,
     taylor: [OnceLock<Box<Stepper>>; CAPACITY],
     events: OnceLock<EventKernels>,
@@ -41,6 +42,7 @@ impl Dynamics {
             system,
             rhs: OnceLock::new(),
             rounding: OnceLock::new(),
+            jacobian_fits: OnceLock::new(),
             jacobian: OnceLock::new(),
             taylor: Default::default(),
             events: OnceLock::new(),
@@ -145,6 +147,10 @@ impl Dynamics {
 
     pub(crate) fn rounding(&self) -> &Rounding {
         self.rounding.get_or_init(|| Rounding::new(self.graph(), &self.rates))
+    }
+
+    pub fn jacobian_fits(&self) -> bool {
+        *self.jacobian_fits.get_or_init(|| self.graph().jacobian_fits(&self.rates))
     }
 
     pub(crate) fn jacobian(&self) -> &(Pattern, Function) {

@@ -18,6 +18,7 @@ pub struct ShowArgs {
 
 pub fn show(args: &ShowArgs, session: &mut Session) -> Result<()> {
     let model = session.model(&args.model)?;
+    model.require_jacobian()?;
     // Formulas are for reading even in a pipe, which mostly leads to a pager.
     let destination = args.output.open(session, Format::Table)?;
     let formulas = Formulas::new(&model, destination.format == Format::Table);

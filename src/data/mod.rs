@@ -100,7 +100,8 @@ impl Sheet {
             let value = Written::parse(sheet.cell(row, column).text)?.value(decimal, &mut String::new())?;
             Some(sheet.fault(row, column, &format!("is read as {value}, and others like it in the same way")))
         });
-        sheet.layout.notes.extend(note);
+        let rival = sheet.rival_of_time();
+        sheet.layout.notes.extend(note.into_iter().chain(rival));
         Ok(sheet)
     }
 
@@ -134,7 +135,7 @@ impl Sheet {
         column.map(|column| self.check_unique(column).map(|()| column)).transpose()
     }
 
-    /// The column called t, time, day, week, year or date, in that order of preference, else the first.
+    /// The column called t, time, day, week, year or date, in that order of preference, else by a plural of those, else the first.
     pub fn time_column(&self) -> usize {
         let ranked = self.columns().iter().enumerate().filter_map(|(column, name)| {
             // After the first column, `T` is more likely a compartment or a temperature.
@@ -142,6 +143,19 @@ impl Sheet {
             Some((is_doubtful, time_rank(name)?, column))
         });
         ranked.min().map_or(0, |(_, _, column)| column)
+    }
+
+    /// A note if a column that is not plainly called the time is taken for it, and another could be.
+    fn rival_of_time(&self) -> Option<String> {
+        let (names, chosen) = (self.columns(), self.time_column());
+        let rank = names.get(chosen).and_then(|name| time_rank(name)).filter(|&rank| rank > 1)?;
+        let rival = names.iter().find(|name| time_rank(name).is_some_and(|other| other > 1 && other != rank))?;
+        Some(format!(
+            "{}: {} is taken as the time, and not {}; call one of them `t` to choose",
+            self.name,
+            quote(&names[chosen]),
+            quote(rival)
+        ))
     }
 
     /// NaN where the cell is missing.
@@ -190,6 +204,10 @@ impl Sheet {
         let Some(&first) = present.peek() else { return self.numbers(column).map(Times::Numbers) };
         // 20200314 and 03.2020 are dates only in a column that says so.
         let name = self.columns()[column].to_lowercase();
+        if name.contains("week") && first.len() == 7 && first.as_bytes()[4] == b'-' && date::is_date(first) {
+            let row = texts().position(|text| text == first).unwrap_or(0);
+            return Err(self.fault(row, column, "would be read as a month; write a week as 2020-W01"));
+        }
         let is_dated = (name.contains("date") || name == "month") && present.all(date::is_date);
         if Written::parse(first).is_some() && !is_dated {
             let numbers = self.numbers(column)?;

@@ -3,7 +3,7 @@
 use super::{date, number};
 
 /// In order of preference.
-const TIME_NAMES: [&str; 6] = ["t", "time", "day", "week", "year", "date"];
+const TIME_NAMES: [&str; 11] = ["t", "time", "day", "week", "year", "date", "days", "weeks", "years", "dates", "times"];
 const TIME_UNITS: &str = "s sec second min minute h hr hour d day wk week mo month y yr year";
 const OTHER_UNITS: &str = "% - percent unit count number people person individual thousand million";
 const MISSING: &str = "na n/a #n/a #na n.a. n.a <na> nan -nan nat null none missing \\n ? - -- --- – — − . .. ... …";

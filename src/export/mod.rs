@@ -40,8 +40,8 @@ impl Model {
     pub fn export(&self, format: ExportFormat) -> Result<String> {
         match format {
             ExportFormat::Sbml => sbml::write(self),
-            ExportFormat::Rust => rust::write(self),
-            ExportFormat::Latex => Ok(latex::write(self)),
+            ExportFormat::Rust => self.require_jacobian().and_then(|()| rust::write(self)),
+            ExportFormat::Latex => self.require_jacobian().map(|()| latex::write(self)),
             ExportFormat::Dot => Ok(dot::write(self)),
         }
     }

@@ -114,7 +114,7 @@ impl Model {
             self.require_fixed_start(&free)?;
         }
         let axes = self.axes(&free, observed.from)?;
-        let design = observed.design(self, free, options.solver.settings()?);
+        let design = observed.design(self, free, self.solver_settings(&options.solver)?);
         let problem = Problem::new(match options.objective {
             Objective::Trajectory => design,
             Objective::Slopes => slopes::design(self, observed, design)?,

@@ -177,7 +177,7 @@ impl<'a> Simulation<'a> {
             window: span.window(options.window)?,
             rows,
             options,
-            settings: options.solver.settings()?,
+            settings: model.solver_settings(&options.solver)?,
         })
     }
 

@@ -112,7 +112,7 @@ impl<'a> SweepPlan<'a> {
         let settings = if options.measure == Measure::Lyapunov {
             Averaging::settings(&options.solver)?
         } else {
-            options.solver.settings()?
+            model.solver_settings(&options.solver)?
         };
         let mut plan = Self {
             model,

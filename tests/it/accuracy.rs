@@ -180,3 +180,12 @@ fn a_rise_at_the_end_of_a_long_run_is_no_blow_up() {
         assert!(last(&relaxation.run(&options).unwrap(), "x").abs() < 2.1);
     }
 }
+
+#[test]
+fn a_fractional_power_of_a_lag_fills_an_empty_model() {
+    let dose = "param from = 0; param dose = 0; compartment x = 0; event first at 8 { from = t; dose = 100 }
+                flow absorbed: -> x @ dose * 2 * (2 * (t - from))^3.7 * exp(-2 * (t - from)) / 15.431411600047436";
+    let lag =
+        "compartment x = 0; flow absorbed: -> x @ if t > 2 then (t - 2)^1.5 * exp(2 - t) / 1.329340388179137 else 0";
+    assert_ends(&[(dose, 48.0, 100.0), (lag, 80.0, 1.0)], 1e-7);
+}

@@ -81,13 +81,30 @@ fn a_matrix_is_read_however_it_is_saved() {
 
 #[test]
 fn a_list_is_read_from_a_row_or_a_column() {
-    for text in ["7\n8\n", "7,8\n", "size\n7\n8\n", "old_age,young\n8,7\n", "old_age,8\nyoung,7\n", "a,n\nx,7\ny,8\n"] {
+    for text in [
+        "7\n8\n",
+        "7,8\n",
+        "size\n7\n8\n",
+        "old_age,young\n8,7\n",
+        "old_age,8\nyoung,7\n",
+        "a,n\nx,7\ny,8\n",
+        "# old_age,young\n8,7\n",
+    ] {
         assert_eq!(tabled(LIST, text).unwrap(), [7.0, 8.0], "{text}");
     }
     let column = r#"p[age] = table("t.csv", "size")"#;
-    for text in ["age,Size,note\nold_age,8,\nyoung,7,new\n", "from,size\n0,7\n20,8\n", "size,other\n7,1\n8,2\n"] {
+    for text in [
+        "age,Size,note\nold_age,8,\nyoung,7,new\n",
+        "from,size\n0,7\n20,8\n",
+        "size,other\n7,1\n8,2\n",
+        ",age,size\n0,old_age,8\n1,young,7\n",
+        "size,age\n8,old_age\n7,young\n",
+        "age,size\n,people\nyoung,7\nold_age,8\nTotal,15\n",
+    ] {
         assert_eq!(tabled(column, text).unwrap(), [7.0, 8.0], "{text}");
     }
+    let crossed = tabled(r#"p[age, age] = table("t.csv")"#, ",65+,0-64\n0-64,2,1\n65+,4,3\n");
+    assert_eq!(crossed.unwrap(), [1.0, 2.0, 3.0, 4.0]);
     let stacked = r#"p[age, age] = [table("t.csv"), table("t.csv")]"#;
     assert_eq!(tabled(stacked, "7\n8\n").unwrap(), [7.0, 8.0, 7.0, 8.0]);
 }
@@ -104,6 +121,9 @@ fn a_table_that_does_not_fit_is_an_error() {
         (MATRIX, "young,1,2,3\nolder,4,5,6\n", "but not `old_age`"),
         (MATRIX, "", "has no numbers"),
         (LIST, "size\n1,5\n2,5\n", "t.csv"),
+        (LIST, "age,n\nyoung,1,234\nold_age,2,345\n", "t.csv"),
+        (LIST, "share\n12%\n13\n", "no percent sign"),
+        (r#"p[2001..2002] = table("t.csv", "n")"#, "year,n\n2002,1\n2003,2\n", "but not `2001`"),
         (LIST, "a,b,c\nx,1,2\ny,3,4\n", "to pick a column"),
         (r#"p[age] = table("t.csv", "z")"#, "a,b\n1,2\n3,4\n", "has no column `z`"),
         (r#"p[age] = 2 * table("t.csv")"#, "1\n2\n", "whole value of an array"),

@@ -197,3 +197,26 @@ fn wrong_ranges_are_refused() {
         ("r0 m.nera", "declares no threshold"),
     ]);
 }
+
+#[test]
+fn sharp_bends_in_large_populations_are_not_jumped() {
+    let sis = |gain: &str, loss: &str| {
+        model(&format!(
+            "param b = 0.2; compartment S = 1e8 - 10; compartment I = 10
+             flow infection: S -> I @ b * S * I / 1e8 + {gain}; flow recovery: I -> S @ 0.1 * I + {loss}"
+        ))
+    };
+    // The least of `(0.1 + 20 / (100 + I)) / (1 - I / 1e8)`.
+    let fold =
+        (100_000..200_000).map(f64::from).map(|i| (0.1 + 20.0 / (100.0 + i)) / (1.0 - i / 1e8)).fold(1.0, f64::min);
+    let treated = sis("0", "20 * I / (100 + I)");
+    assert_points(&treated, &["b=0.05:0.5"], &[("fold", &[fold]), ("branch backward", &[0.3])]);
+    assert_points(&sis("1e-7 * S", "0"), &["b=0.01:0.3"], &[]);
+}
+
+#[test]
+fn a_fold_far_below_the_carrying_capacity() {
+    let allee = model("param m = 0.001; compartment N = 1e6; N' = 0.1 * N * (1 - N / 1e8) * N / (20 + N) - m * N");
+    let fold = (30_000..60_000).map(f64::from).map(|n| 0.1 * (1.0 - n / 1e8) * n / (20.0 + n)).fold(0.0, f64::max);
+    assert_points(&allee, &["m=0.001:0.2"], &[("fold", &[fold])]);
+}

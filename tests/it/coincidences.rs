@@ -29,3 +29,9 @@ fn a_switch_or_an_event_beside_a_daily_step() {
     let events = "event first when t > a { y = y + 1 }; event second when t >= b { y = y + 4 }";
     assert_derivatives(&format!("x' = {steps} + y; {events}"), &[("d(x)/d(a)", -1.0), ("d(x)/d(b)", -4.0)]);
 }
+
+#[test]
+fn an_event_that_another_triggers_moves_with_it() {
+    let events = "event dose at a { y = 100 }; event other at b { x = x + 0 }; event alarm when y > 50 { x = x + t }";
+    assert_derivatives(events, &[("d(x)/d(a)", 1.0), ("d(x)/d(b)", 0.0)]);
+}

@@ -235,3 +235,10 @@ fn what_xppaut_cannot_carry_over_is_refused_by_name() {
         assert!(message.contains(words), "{message}");
     }
 }
+
+#[test]
+fn xppaut_drops_nothing_in_silence() {
+    let stale = ode("x'=1\ny'=0\nf(u)=u+x\nglobal 1 x-1 {x=5;y=f(0)}").unwrap_err();
+    assert!(stale.to_string().contains("a function reads `x`"), "{stale}");
+    assert!(ode("par a=1\nx'=-a*x\nset fast {aa=5}").unwrap().warnings()[0].contains("leaves out `aa`"));
+}

@@ -48,3 +48,15 @@ fn sensitivities_match_differences_through_starts_switches_and_events() {
         }
     }
 }
+
+#[test]
+fn the_time_column_is_found_or_the_doubt_is_told() {
+    let folder = Folder::with("input u = linear(\"u.csv\", \"V\"); output y = u");
+    let call = |table: &str| {
+        folder.write("u.csv", table);
+        folder.call("run m.nera --times 1")
+    };
+    assert_eq!(call("id,days,T,V\n5,0,9,0\n6,2,0,8\n").stdout, "t,y\n1,4\n");
+    assert!(call("year,week,V\n2020,0,0\n2020,2,8\n").stderr.contains("`week` is taken as the time, and not `year`"));
+    assert!(call("week,V\n2020-01,0\n2020-02,8\n").stderr.contains("2020-W01"));
+}

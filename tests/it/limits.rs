@@ -15,6 +15,8 @@ fn a_request_past_a_limit_is_refused() {
     folder.write("wide.nera", line(3001));
     folder.write("vast.nera", line(10_000_000_000));
     folder.write("deep.nera", format!("state x = {}1{}", "(".repeat(201), ")".repeat(201)));
+    folder
+        .write("mixed.nera", "state x[1..8000] = 1; let all = sum(j in 1..8000: x[j]); x[j in 1..8000]' = -x[j] * all");
     folder.write("deep.xml", "<sbml>".repeat(1001));
     fs::File::create(folder.path("long.nera")).unwrap().set_len((64 << 20) + 1).unwrap();
     folder.assert_refuses(&[
@@ -27,6 +29,8 @@ fn a_request_past_a_limit_is_refused() {
         ("sweep m.nera --vary k=0:1:2000000 --vary x=0:1:2000000", "limit of 1000000000000"),
         ("sweep m.nera --vary k=0:1:30000000 --plot a.svg", "limit of 20000000"),
         ("show wide.nera --format json", "limit of 3000"),
+        ("show mixed.nera", "limit of 30000000"),
+        ("run mixed.nera --to 1 --solver stiff", "limit of 30000000"),
         ("equilibria wide.nera", "limit of 1500"),
         ("lyapunov wide.nera", "limit of 200"),
     ]);

@@ -139,3 +139,9 @@ fn cycles_have_their_period_and_every_multiplier() {
         assert!(error.kind() == ErrorKind::Computation && error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn extinction_is_told_from_a_tiny_allee_threshold() {
+    let found = equilibria("compartment N = 1e6; N' = 0.1 * N * (1 - N / 1e9) * N / (20 + N) - 0.001 * N");
+    assert_eq!(kinds(&found), ["stable node", "unstable node", "stable node"]);
+}

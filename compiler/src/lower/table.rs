@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::Lowerer;
 use super::dimension::{Dimension, Member};
 use crate::diagnostic::{Diagnostic, count};
@@ -40,7 +42,7 @@ fn arrange(rows: &[Vec<Entry>], table: &ast::Table, dimensions: &[Dimension]) ->
     let (file, whole) = (&table.file.text, rows.iter().map(|row| row.iter().collect()).collect::<Vec<Vec<&Entry>>>());
     let (grid, down, across) = match (dimensions, &table.column) {
         (&[down, across], None) => (whole, down, Some(across)),
-        (&[down], Some(column)) => (named_column(&whole, &column.text, file)?, down, None),
+        (&[down], Some(column)) => (named_column(&whole, &column.text, down, file)?, down, None),
         // A list may run along a row as well as down a column.
         (&[down], None) if down.len() > 1 && is_row(&whole) => {
             ((0..whole[0].len()).map(|k| whole.iter().map(|row| row[k]).collect()).collect(), down, None)
@@ -70,7 +72,13 @@ fn arrange(rows: &[Vec<Entry>], table: &ast::Table, dimensions: &[Dimension]) ->
         });
     }
     let rows = order(has_labels.then_some(&first[..]), down, file)?;
-    let columns = across.map_or(Ok(vec![0]), |across| order(has_header.then(|| &grid[0][skip..]), across, file))?;
+    let mut columns = across.map_or(Ok(vec![0]), |across| order(has_header.then(|| &grid[0][skip..]), across, file))?;
+    // Columns that have the rows' own labels follow the rows, whatever the index calls them.
+    if has_header && has_labels && across.is_some_and(|across| across.describe() == down.describe()) {
+        let places: FxHashMap<&String, usize> = grid[0][skip..].iter().map(|label| &label.text).zip(0..).collect();
+        let aligned: Option<Vec<usize>> = rows.iter().map(|&row| places.get(&first[row].text).copied()).collect();
+        columns = aligned.filter(|aligned| aligned.iter().collect::<FxHashSet<_>>().len() == width).unwrap_or(columns);
+    }
     let value = |cell: &Entry| {
         let problem =
             if cell.text.is_empty() { "is empty".into() } else { format!("is `{}`, not a number", cell.text) };
@@ -109,14 +117,22 @@ fn margins(grid: &[Vec<&Entry>], height: usize, width: usize, is_named: bool) ->
     (has_header, !top.is_empty() && (is_wordy || top.len() == width && could_label))
 }
 
-/// The column under `name`, with the first column beside it for its labels.
-fn named_column<'t>(rows: &[Vec<&'t Entry>], name: &str, file: &str) -> Result<Vec<Vec<&'t Entry>>, Diagnostic> {
+/// The column under `name`, and beside it that of its labels: the one that names the most members, or else the first.
+fn named_column<'t>(
+    rows: &[Vec<&'t Entry>],
+    name: &str,
+    down: Dimension,
+    file: &str,
+) -> Result<Vec<Vec<&'t Entry>>, Diagnostic> {
     let among =
         |is_it: &dyn Fn(&str) -> bool| (0..rows[0].len()).filter(|&k| is_it(&rows[0][k].text)).collect::<Vec<_>>();
+    let members: FxHashSet<String> = (0..down.len()).map(|offset| folded(&down.member(offset).to_string())).collect();
+    let named = |k: &usize| rows[1..].iter().filter(|row| members.contains(&folded(&row[*k].text))).count();
+    let labels = (0..if down.has_labels() { rows[0].len() } else { 1 }).rev().max_by_key(named).unwrap_or(0);
     let exact = among(&|text| text == name);
     match if exact.is_empty() { among(&|text| folded(text) == folded(name)) } else { exact }[..] {
-        [0] => Ok(rows.iter().map(|row| vec![row[0]]).collect()),
-        [column] => Ok(rows.iter().map(|row| vec![row[0], row[column]]).collect()),
+        [column] if column == labels => Ok(rows.iter().map(|row| vec![row[column]]).collect()),
+        [column] => Ok(rows.iter().map(|row| vec![row[labels], row[column]]).collect()),
         [] => Err(Diagnostic::error(format!("{file} has no column `{name}`"))
             .help(format!("its first row has {}", crate::diagnostic::list(rows[0].iter().map(|cell| &cell.text))))),
         _ => Err(Diagnostic::error(format!("{file} has more than one column `{name}`"))),
@@ -125,13 +141,17 @@ fn named_column<'t>(rows: &[Vec<&'t Entry>], name: &str, file: &str) -> Result<V
 
 /// Where each member is among the labels: by name if they are the members' names, and in order if they are not.
 fn order(labels: Option<&[&Entry]>, dimension: Dimension, file: &str) -> Result<Vec<usize>, Diagnostic> {
-    let places: rustc_hash::FxHashMap<String, usize> =
+    let places: FxHashMap<String, usize> =
         labels.unwrap_or_default().iter().map(|label| folded(&label.text)).zip(0..).collect();
     let names: Vec<String> = (0..dimension.len()).map(|offset| dimension.member(offset).to_string()).collect();
     let found: Vec<Option<usize>> = names.iter().map(|name| places.get(&folded(name)).copied()).collect();
+    // Years that overlap the index's are a slip, unlike a mere count of the rows.
+    let numbers: Vec<f64> = labels.unwrap_or_default().iter().filter_map(|label| label.number).collect();
+    let is_shifted =
+        numbers.first().is_some_and(|&first| first > 1.0) && numbers.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
     match found.iter().position(Option::is_none) {
         None if places.len() == names.len() => Ok(found.into_iter().flatten().collect()),
-        Some(missing) if dimension.has_labels() && found.iter().any(Option::is_some) => {
+        Some(missing) if (dimension.has_labels() || is_shifted) && found.iter().any(Option::is_some) => {
             Err(Diagnostic::error(format!("{file} names some members of the index, but not `{}`", names[missing]))
                 .help("name all of them, in any order, or none"))
         }

@@ -36,6 +36,21 @@ impl Graph {
         self.derivative(roots, |_, node| if node == leaf { Id::ONE } else { Id::ZERO })
     }
 
+    /// Whether the Jacobian of `roots` is within the limit. This costs a small part of making it.
+    pub fn jacobian_fits(&self, roots: &[Id]) -> bool {
+        let (mut columns, mut terms) = (FxHashMap::<Id, Vec<u32>>::default(), 0);
+        self.reachable(roots).into_iter().filter(|&id| self.uses_variables(id)).all(|id| {
+            let mut own: Vec<u32> =
+                self[id].operands().flat_map(|operand| columns.get(&operand)).flatten().copied().collect();
+            own.extend(if let Node::Var(i) = self[id] { Some(i) } else { None });
+            own.sort();
+            own.dedup();
+            terms += own.len();
+            columns.insert(id, own);
+            terms <= crate::limits::JACOBIAN_TERMS
+        })
+    }
+
     /// For each root, its non-zero derivatives with respect to the variables, in their order.
     pub fn jacobian(&mut self, roots: &[Id], form: Form) -> Vec<Vec<(usize, Id)>> {
         let mut rows: FxHashMap<Id, Vec<(usize, Id)>> = FxHashMap::default();

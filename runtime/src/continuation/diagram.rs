@@ -6,7 +6,7 @@ use super::attractor::Hunt;
 use super::critical::Condition;
 use super::cycles::{self, Cycles};
 use super::engine::{Defining, Domain, Engine, Mark, Point, Watch};
-use super::equilibria::{self, Equilibria};
+use super::equilibria::{self, Equilibria, finest_features};
 use super::orbit::Shooter;
 use super::{Branch, End, Kind, MOST_CYCLE_VARIABLES, Sample, Special};
 use crate::matrix::moved;
@@ -62,6 +62,7 @@ pub(super) struct Seeds {
     /// A typical size of each variable, and of an eigenvalue.
     pub sizes: Vec<f64>,
     pub rate: f64,
+    pub features: Vec<f64>,
 }
 
 /// `None` if it was stopped.
@@ -157,7 +158,15 @@ impl Seeds {
         };
         let sizes: Vec<f64> = (0..field.size()).map(|i| typical(i).max(0.1 * instance.first[i].abs())).collect();
         let rate = median(all().flat_map(|e| e.eigenvalues.iter().map(|z| z.norm())).collect()).unwrap_or(1.0);
-        Self { found, sizes, rate }
+        let mut features = vec![1.0; sizes.len()];
+        for (values, _) in found.iter().step_by(4) {
+            instance.set(values);
+            features
+                .iter_mut()
+                .zip(finest_features(&mut instance, &sizes))
+                .for_each(|(finest, here)| *finest = here.min(*finest));
+        }
+        Self { found, sizes, rate, features }
     }
 }
 
@@ -168,8 +177,11 @@ pub(super) struct Crossings(Vec<(Kind, usize, Sample)>);
 impl Crossings {
     /// Records a crossing by a branch, unless it is known; then the branch has met itself or another.
     pub fn meet(&mut self, kind: Kind, branch: usize, sample: &Sample, widths: &[f64], sizes: &[f64]) -> Option<End> {
-        let known =
-            self.0.iter().find(|known| known.0 == kind && known.2.matches(sample, widths, sizes, SAME_CROSSING));
+        let known = self.0.iter().find(|known| {
+            // A few cases in a large population are close to none, and differ from it in stability.
+            let is_other = kind == Kind::Equilibrium && known.2.spectrum.differs_from(&sample.spectrum);
+            known.0 == kind && !is_other && known.2.matches(sample, widths, sizes, SAME_CROSSING)
+        });
         let end = known.map(|known| if known.1 == branch { End::Closed } else { End::Joined });
         self.0.extend(end.is_none().then(|| (kind, branch, sample.clone())));
         end
@@ -203,9 +215,9 @@ pub(super) struct Explorer<'a> {
 
 impl<'a> Explorer<'a> {
     pub fn equilibria(&self, values: &[f64]) -> Engine<'a, Equilibria<'a>> {
-        let (instance, Seeds { sizes, rate, .. }) = (self.request.field.at(values), self.seeds);
+        let (instance, Seeds { sizes, rate, features, .. }) = (self.request.field.at(values), self.seeds);
         Engine {
-            system: Equilibria { instance, domain: self.domain, sizes, rate: *rate, condition: None },
+            system: Equilibria { instance, domain: self.domain, sizes, features, rate: *rate, condition: None },
             domain: self.domain,
             go_on: self.go_on,
         }

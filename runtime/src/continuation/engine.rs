@@ -54,6 +54,11 @@ pub(super) trait Defining {
 
     /// Makes the point the base of the next step. It may change the frame, and the unknowns and tangent with it.
     fn reframe(&mut self, point: &mut Point<Self::Frame>);
+
+    /// Makes the scales finer near the edge of the region, or says that it cannot.
+    fn magnify(&self, _frame: &mut Self::Frame) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Default)]
@@ -208,9 +213,16 @@ impl<D: Defining> Engine<'_, D> {
             }
             self.system.reframe(&mut base);
             let bend = previous.as_ref().filter(|last| last.end.u == base.u).map(Step::bend);
-            let Some(step) = self.step(base, bend, &mut length) else { return (samples, End::Failed) };
+            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, End::Failed) };
             // A pair of roots that the last step straddled shows only now, and comes before that step's end.
             let (late, marks) = self.marks(previous.as_ref(), &step);
+            // An edge that cannot be located was reached by a jump, across a bend too sharp for the scales.
+            let has_jumped =
+                marks.iter().any(|mark| matches!(mark.watch, Watch::Limit(End::LeftRegion, _)) && !mark.is_converged);
+            if has_jumped && self.system.magnify(&mut step.base.frame) {
+                (base, previous) = (step.base, None);
+                continue;
+            }
             let held = if late.is_empty() { None } else { samples.pop() };
             for (marks, then) in [(late, held), (marks, Some(step.end.survey.sample.clone()))] {
                 for mark in marks {

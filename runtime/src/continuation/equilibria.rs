@@ -14,6 +14,9 @@ use crate::steady::{Chart, Instance, Spectrum};
 /// The share of an unknown's scale for a central difference.
 const NUDGE: f64 = 1e-6;
 
+/// The usual floor of a variable's scale, and one past which rounding would look like folds.
+const FLOORS: (f64, f64) = (0.2, 1e-6);
+
 /// A variable this many times its typical size is on its way to infinity.
 const ESCAPE: f64 = 1e7;
 
@@ -21,6 +24,8 @@ pub(super) struct Equilibria<'a> {
     pub instance: Instance<'a>,
     pub domain: &'a Domain,
     pub sizes: &'a [f64],
+    /// From [`finest_features`].
+    pub features: &'a [f64],
     /// A typical size of an eigenvalue.
     pub rate: f64,
     pub condition: Option<Condition>,
@@ -29,8 +34,37 @@ pub(super) struct Equilibria<'a> {
 #[derive(Clone)]
 pub(super) struct Frame {
     pub chart: Chart,
+    /// A compartment is measured against at least this share of its typical size.
+    floor: f64,
     /// For a crossing: the left and the right null vector of the Jacobian, and the free value that parts the branches.
     unfolding: Option<(Vec<f64>, Vec<f64>, usize)>,
+}
+
+/// For each compartment, the share of its size down to which the equations still bend, as they do where treatment
+/// saturates at a hundred cases in a hundred million. It is one where there is nothing so fine.
+pub(super) fn finest_features(instance: &mut Instance, sizes: &[f64]) -> Vec<f64> {
+    const MOST_VARIABLES: usize = 50;
+    const DECADES: i32 = 11;
+    let n = sizes.len();
+    let field = instance.field;
+    let mut finest = |i: usize| {
+        let column = |decade: i32| {
+            let mut x = sizes.to_vec();
+            x[i] *= 0.1f64.powi(decade);
+            let jacobian = instance.jacobian(&x);
+            (0..n).map(|row| jacobian[(row, i)]).collect::<Vec<_>>()
+        };
+        let columns: Vec<Vec<f64>> = (0..=DECADES).map(column).collect();
+        // Where a slope is as good as linear, its change falls tenfold with each decade.
+        let bends = |k: &usize| {
+            (0..n).any(|row| {
+                let [above, here, below] = [k - 1, *k, k + 1].map(|k| columns[k][row]);
+                (here - below).abs() > (0.5 * (above - here).abs()).max(1e-6 * (here.abs() + columns[0][row].abs()))
+            })
+        };
+        (3..DECADES as usize).rfind(bends).map_or(1.0, |k| 0.1f64.powi(k as i32 + 1))
+    };
+    (0..n).map(|i| if field.is_compartment(i) && n <= MOST_VARIABLES { finest(i) } else { 1.0 }).collect()
 }
 
 impl Equilibria<'_> {
@@ -43,7 +77,7 @@ impl Equilibria<'_> {
             .chain(unfolding.as_ref().map(|_| 0.0))
             .chain(self.domain.unknowns(values))
             .collect::<Vec<_>>();
-        let mut frame = Frame { chart, unfolding };
+        let mut frame = Frame { chart, floor: FLOORS.0, unfolding };
         self.unfold(&mut frame, &u);
         (frame, u)
     }
@@ -180,7 +214,7 @@ impl Defining for Equilibria<'_> {
         // The margin lets a compartment that is zero all along stay so despite rounding.
         readings.push((
             Watch::Limit(End::LeftRegion, None),
-            compartments.map(|i| x[i] / self.sizes[i] + 1e-12).fold(1.0, f64::min),
+            compartments.map(|i| x[i] / (self.sizes[i] * self.features[i]) + 1e-12).fold(1.0, f64::min),
         ));
         let extent = x.iter().zip(self.sizes).fold(0.0, |extent, (x, size)| (x / size).abs().max(extent));
         let sample =
@@ -194,7 +228,9 @@ impl Defining for Equilibria<'_> {
     }
 
     fn scales(&self, frame: &Frame, u: &[f64]) -> Vec<f64> {
-        let own = frame.chart.own.iter().zip(u).map(|(&i, x)| x.abs().max(0.2 * self.sizes[i]));
+        let floor =
+            |i: usize| if self.instance.field.is_compartment(i) { frame.floor.min(self.features[i]) } else { FLOORS.0 };
+        let own = frame.chart.own.iter().zip(u).map(|(&i, x)| x.abs().max(floor(i) * self.sizes[i]));
         own.chain(frame.unfolding.as_ref().map(|_| self.rate * largest(self.sizes)))
             .chain(self.domain.scales(u))
             .collect()
@@ -202,5 +238,11 @@ impl Defining for Equilibria<'_> {
 
     fn reframe(&mut self, point: &mut Point<Frame>) {
         self.unfold(&mut point.frame, &point.u);
+    }
+
+    fn magnify(&self, frame: &mut Frame) -> bool {
+        let has_room = frame.floor > FLOORS.1 && self.condition.is_none();
+        frame.floor *= if has_room { 0.01 } else { 1.0 };
+        has_room
     }
 }

@@ -118,7 +118,7 @@ struct Tracer<'a> {
 }
 
 impl Tracer<'_> {
-    fn begin(&mut self, (source, moving, Seeds { sizes, rate, .. }): Seed) {
+    fn begin(&mut self, (source, moving, Seeds { sizes, rate, features, .. }): Seed) {
         let Self { request, domain, go_on, .. } = *self;
         let (sample, kind) = (source.sample(), source.kind());
         if self.crossings.meet(kind, self.diagram.branches.len(), sample, &domain.widths(), sizes).is_some() {
@@ -134,6 +134,7 @@ impl Tracer<'_> {
                     instance: request.field.at(&sample.values),
                     domain,
                     sizes,
+                    features,
                     rate: *rate,
                     condition: Some(*condition),
                 };

@@ -1,5 +1,7 @@
 //! What happens between two pieces: switches change their modes, and events fire.
 
+use rustc_hash::FxHashMap;
+
 use super::{Cause, Integrator, PILED, events};
 use crate::solver::shortest_step;
 
@@ -70,14 +72,19 @@ impl Integrator<'_> {
     pub(super) fn fire_events(&mut self) -> Result<(), Cause> {
         let Some(events) = &mut self.events else { return Ok(()) };
         let t = self.t;
+        // An event that another triggers moves in time with that one.
+        let (mut last_shifts, mut causes) = (None, FxHashMap::default());
         while let Some(event) = events.next_due(&self.cx.params, t, &self.x)? {
             if self.pile.1 > LONGEST_PILE_UP {
                 return Err(Cause::PileUp(event));
             }
             let before = self.x.clone();
             let repeats = events.repeats(&self.cx.params, event, t);
-            let outer =
-                self.jumps.as_mut().and_then(|jumps| jumps.reach_event(&mut self.cx, event, repeats, t, &self.x));
+            let outer = self.jumps.as_mut().and_then(|jumps| {
+                events.pending().for_each(|pending| _ = causes.entry(pending).or_insert_with(|| last_shifts.clone()));
+                let cause = causes.remove(&event).flatten();
+                jumps.reach_event(&mut self.cx, event, repeats, cause, t, &self.x)
+            });
             self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
             let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
             let is_spent = events.fired_at(t) > SPENT_AFTER
@@ -89,6 +96,7 @@ impl Integrator<'_> {
             }
             if let Some(jumps) = &mut self.jumps {
                 jumps.close(&mut self.cx, t, &mut self.x);
+                last_shifts = Some(jumps.shifts.clone());
                 outer.map(|shifts| jumps.restore(&mut self.cx, shifts, t, &self.x));
             }
             self.monitor.observe_event(&mut self.cx, event, t, &before, &self.x);

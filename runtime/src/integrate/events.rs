@@ -124,6 +124,10 @@ impl<'a> Events<'a> {
         Ok(self.states.iter().position(|state| state.is_pending))
     }
 
+    pub fn pending(&self) -> impl Iterator<Item = usize> {
+        (0..self.states.len()).filter(|&event| self.states[event].is_pending)
+    }
+
     /// For a timed event that is due, how many periods have passed since its first time.
     pub fn repeats(&mut self, params: &Params, event: usize, t: f64) -> Option<f64> {
         let times = &self.times.call(params, t, &[])[2 * event..];

@@ -13,7 +13,7 @@ use crate::solver::Context;
 pub(crate) struct Jumps<'a> {
     variation: &'a Variation,
     /// For each direction, the change in the time of what is happening now.
-    shifts: Vec<f64>,
+    pub shifts: Vec<f64>,
     /// The rates that were last taken off.
     rates: Vec<f64>,
     /// Switches that were reached at this same instant, and have other shifts.
@@ -57,12 +57,13 @@ impl<'a> Jumps<'a> {
     }
 
     /// Takes an event's own shifts, if it has any, in place of the present ones, which it returns for `restore`.
-    /// `repeats` is for a timed event.
+    /// `repeats` is for a timed event, and `cause` the shifts of the event that triggered this one.
     pub fn reach_event(
         &mut self,
         cx: &mut Context<'a>,
         event: usize,
         repeats: Option<f64>,
+        cause: Option<Vec<f64>>,
         t: f64,
         x: &[f64],
     ) -> Option<Vec<f64>> {
@@ -73,7 +74,9 @@ impl<'a> Jumps<'a> {
                 let own = &function.call(&cx.params, t, x)[event * count..][..count];
                 own.chunks_exact(2).map(|slopes| slopes[0] + repeats * slopes[1]).collect()
             }
-            None => self.rivals[self.rival_behind(cx, cx.dynamics.conditions[event])?].1.clone(),
+            None => {
+                cause.or_else(|| Some(self.rivals[self.rival_behind(cx, cx.dynamics.conditions[event])?].1.clone()))?
+            }
         };
         Some(self.restore(cx, shifts, t, x))
     }

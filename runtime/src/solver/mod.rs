@@ -234,6 +234,9 @@ impl<'a> Solver<'a> {
     fn fall_back(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
         let failed = self.method;
         for method in [Method::RungeKutta, Method::Stiff].into_iter().filter(|&method| method != failed) {
+            if method == Method::Stiff && !cx.dynamics.jacobian_fits() {
+                break;
+            }
             self.change_to(method);
             self.h = 0.0;
             if self.attempt(cx, t, x, stop).is_ok() {
@@ -260,12 +263,14 @@ impl<'a> Solver<'a> {
         }
         let taylor_limit = taylor::stability_limit(self.settings.order());
         let limit = if self.method == Method::RungeKutta { dop853::STABILITY_LIMIT } else { taylor_limit };
-        let is_long = stop - t > WORTH_SWITCHING * self.h;
+        let (is_long, dynamics) = (stop - t > WORTH_SWITCHING * self.h, cx.dynamics);
         let mut strain = || self.h * stiffness::fastest_rate(cx, t, x) / limit;
         match self.method {
             Method::Stiff if strain() < STIFF_STEP_COST => self.change_to(Method::Taylor),
             Method::Stiff => {}
-            _ if is_long && strain() > stiffness::AT_THE_LIMIT => self.change_to(Method::Stiff),
+            _ if is_long && strain() > stiffness::AT_THE_LIMIT && dynamics.jacobian_fits() => {
+                self.change_to(Method::Stiff)
+            }
             Method::RungeKutta => self.change_to(Method::Taylor),
             Method::Taylor => {}
         }

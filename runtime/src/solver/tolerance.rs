@@ -8,6 +8,7 @@
 
 use super::{Context, Settings};
 use crate::dynamics::Dynamics;
+use crate::grid::slack;
 
 /// A falling value below this becomes zero. It leaves room for a Taylor series' last terms above the denormals.
 pub const UNDERFLOW: f64 = 1e-285;
@@ -21,7 +22,7 @@ const EMPTY_SHARE: f64 = 1e-9;
 /// An error estimate is a combination of many evaluations, and magnifies their noise about this much.
 const NOISE_GAIN: f64 = 10.0;
 
-/// Noise is never allowed to excuse more than this share of the largest variable.
+/// Noise may excuse up to this share of the largest variable.
 const LOUDEST_NOISE: f64 = 1e3 * f64::EPSILON;
 
 /// Looks for noise are costly and mostly find none, so they thin out to one in this many failed steps.
@@ -163,13 +164,17 @@ impl Context<'_> {
     fn measure_noise(&mut self, t: f64, x: &[f64], h: f64, damping: impl Fn(usize) -> f64) {
         /// Noise is followed through this many variables that are driven by one another.
         const LINKS: usize = 4;
+        // It may also excuse what a rounding of the time itself would change.
+        let loudest = LOUDEST_NOISE * largest(x);
+        let caps: Vec<f64> =
+            self.rhs(t, x).iter().map(|rate| loudest.max(NOISE_GAIN * slack(t) * rate.abs())).collect();
         let (tolerance, largest) = (&mut self.tolerance, largest(x));
         tolerance.noise.fill(0.0);
         for _ in 0..LINKS {
             let bounds =
                 self.dynamics.rounding().bounds(t, x, self.params.values(), |i| tolerance.noise[i] / NOISE_GAIN);
             for (i, bound) in bounds.into_iter().enumerate() {
-                let noise = (NOISE_GAIN * bound * h / (1.0 + h * damping(i))).min(LOUDEST_NOISE * largest);
+                let noise = (NOISE_GAIN * bound * h / (1.0 + h * damping(i))).min(caps[i]);
                 tolerance.noise[i] = if noise > 0.1 * tolerance.rtol * x[i].abs() { noise } else { 0.0 };
             }
             tolerance.is_noisy = tolerance.noise.iter().any(|&noise| noise > 0.0);

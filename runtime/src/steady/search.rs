@@ -83,10 +83,15 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
             return None;
         }
         let Some(x) = instance.solve(&guess, face, &sizes) else { continue };
-        if found.iter().any(|known| is_same(&known.state, &x, &sizes)) {
+        let near: Vec<&Equilibrium> = found.iter().filter(|known| is_same(&known.state, &x, &sizes)).collect();
+        if near.iter().any(|known| known.state.iter().zip(&x).all(|(a, b)| (*a == 0.0) == (*b == 0.0))) {
             continue;
         }
+        // Extinction and a tiny threshold above it are close, but not alike.
         let new = instance.describe(x, &sizes);
+        if near.iter().any(|known| !known.spectrum.differs_from(&new.spectrum)) {
+            continue;
+        }
         if new.dimension > 0 && instance.rests_by_underflow(&new.state) {
             continue;
         }

@@ -66,6 +66,11 @@ impl Spectrum {
         (count(&|growth| growth > margin), count(&|growth| growth.abs() <= margin))
     }
 
+    /// Whether the two surely have different numbers of unstable directions.
+    pub fn differs_from(&self, other: &Self) -> bool {
+        matches!((self.signs(), other.signs()), ((a, 0), (b, 0)) if a != b)
+    }
+
     pub fn nature(&self) -> Nature {
         let turns = self.all().any(|z| z.im.abs() > 1e-7 * z.norm());
         let (unstable, neutral) = self.signs();

@@ -249,7 +249,24 @@ impl Document<'_> {
             let value = |id: Id| self.math.graph.evaluate(&[id], 0.0, &[], &self.params)[0];
             let (trigger, first) = match event.trigger {
                 Trigger::When(condition) => (self.math.condition(condition), f64::NAN),
-                Trigger::At { time, every: None } => (self.reached(&self.math.value(time), value(time)), value(time)),
+                Trigger::At { time, every: None } => {
+                    let moved: Vec<Target> = model
+                        .system
+                        .inputs(&[time])
+                        .into_iter()
+                        .filter(|input| self.assigned.contains(input))
+                        .collect();
+                    let moves = |(other, by): (usize, &Event)| {
+                        other != k && by.assignments.iter().any(|a| moved.contains(&a.0))
+                    };
+                    if !moved.is_empty() && model.system.events.iter().enumerate().any(moves) {
+                        let error = Diagnostic::error(
+                            "in SBML this event would also fire if another moved its time into the past",
+                        );
+                        return Err(error.at(info.span).help("if that is meant, write it as `when t >= ...`"));
+                    }
+                    (self.reached(&self.math.value(time), value(time)), value(time))
+                }
                 Trigger::At { time, every: Some(every) } => {
                     if model.system.inputs(&[time, every]).iter().any(|input| self.assigned.contains(input)) {
                         let error = Diagnostic::error(

@@ -198,9 +198,8 @@ impl Document {
         }
         let rate = law.map(|law| self.scope.math(law)).transpose()?.flatten();
         self.scope.locals.clear();
-        notes.extend(
-            rate.is_none().then(|| node.refusal(format!("the reaction `{name}` has no rate, so it is given 0"))),
-        );
+        // With no line number, which costs a pass over the file, since a flux-balance model has thousands of these.
+        notes.extend(rate.is_none().then(|| format!("the reaction `{name}` has no rate, so it is given 0")));
         let rate = rate.unwrap_or(Formula::Number(0.0));
         self.reactions.push(Reaction { name, description: description(node), sides: [left?, right?], rate });
         Ok(())

@@ -233,6 +233,17 @@ impl File<'_> {
                 let earlier =
                     |name: &str| assignments.iter().find(|pair| pair.0 == name && self.variables.contains(name));
                 let formula = self.formula(line, text)?;
+                let bare = |part: &&Formula| {
+                    if let Formula::Apply(op, _) = part { Some(Formula::Apply(op.clone(), Vec::new())) } else { None }
+                };
+                let mut hidden =
+                    formula.parts().iter().filter_map(bare).flat_map(|call| draft.names(&call)).collect::<Vec<_>>();
+                hidden.retain(|name| earlier(name).is_some());
+                if let Some(name) = hidden.first() {
+                    return Err(line.refusal(format!(
+                        "a function reads `{name}`, which this `global` has just set; make it an argument"
+                    )));
+                }
                 let size = |part: &Formula| {
                     if let Formula::Name(name) = part {
                         earlier(name).map_or(1, |pair| pair.1.parts().len())
@@ -268,10 +279,9 @@ impl File<'_> {
                         values.retain(|pair| pair.0 != *name);
                         values.push((name.clone(), Formula::Number(value)));
                     }
-                    None if ["t0", "total"].contains(&written.to_lowercase().as_str()) => {
-                        self.notes.push(line.refusal(format!("the set `{name}` keeps the file's `{written}`")));
-                    }
-                    None => {}
+                    None => self.notes.push(line.refusal(format!(
+                        "the set `{name}` leaves out `{written}`, which is no parameter or variable"
+                    ))),
                 }
             }
             draft.block(&format!("variant {}", names.fresh(&to_name(name))), None, &values);
