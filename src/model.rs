@@ -32,15 +32,13 @@ pub struct Model {
 struct Built {
     checked: compiler::Model,
     start: Start,
-    /// The values that `start` leaves open.
-    given: Vec<f64>,
     dynamics: OnceLock<Dynamics>,
     derivatives: Derivatives,
 }
 
 impl Built {
-    fn new(checked: compiler::Model, start: Start, given: Vec<f64>) -> Arc<Self> {
-        Arc::new(Self { checked, start, given, dynamics: OnceLock::new(), derivatives: Derivatives::default() })
+    fn new(checked: compiler::Model, start: Start) -> Arc<Self> {
+        Arc::new(Self { checked, start, dynamics: OnceLock::new(), derivatives: Derivatives::default() })
     }
 }
 
@@ -102,7 +100,7 @@ impl Model {
     pub(crate) fn new(spec: Arc<Loaded>, variant: &str, settings: &[String]) -> Result<Model> {
         let checked = spec.model(variant, settings)?;
         let start = Start::new(&checked.system, &[]);
-        let built = Built::new(checked, start, Vec::new());
+        let built = Built::new(checked, start);
         Ok(Model { spec, settings: settings.to_vec(), moved: None, built, progress: None })
     }
 
@@ -115,13 +113,13 @@ impl Model {
     }
 
     /// The same spec with other equations, for one run.
-    pub(crate) fn derived(&self, checked: compiler::Model, start: Start, given: Vec<f64>) -> Model {
-        Model { built: Built::new(checked, start, given), ..self.clone() }
+    pub(crate) fn derived(&self, checked: compiler::Model, start: Start) -> Model {
+        Model { built: Built::new(checked, start), ..self.clone() }
     }
 
     /// The same equations with further named values.
     pub(crate) fn with_values(&self, checked: compiler::Model) -> Model {
-        self.derived(checked, self.built.start.clone(), self.built.given.clone())
+        self.derived(checked, self.built.start.clone())
     }
 
     pub(crate) fn settings(&self) -> &[String] {
@@ -142,7 +140,7 @@ impl Model {
 
     /// The parameters, and the starts for a run that begins at `t`.
     pub(crate) fn values_at(&self, t: f64) -> (Vec<f64>, Vec<f64>) {
-        self.built.start.evaluate(t, &self.built.given)
+        self.built.start.evaluate(t, &[])
     }
 
     /// The name, with the variant if there is one.

@@ -17,7 +17,8 @@ impl Model {
             self.require_fixed_start(&targets)?;
         }
         let (model, columns) = (self.checked(), self.select(&options.select)?);
-        let (system, start) = model.system.with_sensitivities(&targets);
+        let from = options.time.from.unwrap_or(self.declared_time().from);
+        let (system, start) = model.system.with_separate_sensitivities(&targets, &self.values_of(&targets, from), from);
         let directions = system.variation.clone().map_or(Vec::new(), |variation| variation.directions);
         let mut varied = compiler::Model { system, ..model.clone() };
         let mut select: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
@@ -41,9 +42,8 @@ impl Model {
         for i in model.parameters.len()..varied.system.params.len() {
             let (name, expr) = ("a derivative".to_string(), varied.system.graph.param(i));
             let symbol = Symbol { name, expr, kind: Kind::Parameter, ..model.target(targets[0]).clone() };
-            varied.parameters.push(Parameter { symbol, range: None, pinned: true });
+            varied.parameters.push(Parameter { symbol, range: None, bounds: None, pinned: true });
         }
-        let given = self.values_of(&targets, options.time.from.unwrap_or(self.declared_time().from));
-        Ok((self.derived(varied, start, given), RunOptions { select, sensitivity: Vec::new(), ..options.clone() }))
+        Ok((self.derived(varied, start), RunOptions { select, sensitivity: Vec::new(), ..options.clone() }))
     }
 }

@@ -54,6 +54,8 @@ pub struct Symbol {
 pub struct Parameter {
     pub symbol: Symbol,
     pub range: Option<[f64; 2]>,
+    /// The formulas of the range.
+    pub bounds: Option<[Id; 2]>,
     /// A variant or `--set` chose its value.
     pub pinned: bool,
 }

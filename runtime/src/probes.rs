@@ -4,6 +4,7 @@ use modelc_compiler::kernel::Evaluator;
 
 use crate::ensemble::Probe;
 use crate::integrate::{Piece, Tracker};
+use crate::solver::UNDERFLOW;
 use crate::summary::{Summarizer, Summary};
 use crate::{Settings, Watched, poly};
 
@@ -71,6 +72,8 @@ pub struct Ridge {
     /// The highest point since the last trough if `is_rising`, and else the lowest since the last peak.
     extreme: Option<(f64, f64)>,
     is_rising: bool,
+    /// The size of the last polynomial.
+    size: f64,
 }
 
 impl<'a> Peaks<'a> {
@@ -102,7 +105,10 @@ impl Probe for Peaks<'_> {
 
     fn observe(&mut self, piece: &Piece) {
         self.tracker.follow(piece, piece.from.max(self.window.0), piece.to, |formula, (from, to), c| {
-            let mut pass = |t: f64, value: f64| self.ridges[formula].pass(t, value, self.prominence);
+            // Where two polynomials meet they differ by a share of the larger, however small the value there.
+            let (ridge, size) = (&mut self.ridges[formula], c.iter().map(|c| c.abs()).sum::<f64>());
+            let least = self.prominence * size.max(std::mem::replace(&mut ridge.size, size)) + UNDERFLOW;
+            let mut pass = |t: f64, value: f64| ridge.pass(t, value, least);
             pass(from, c[0]);
             poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
             pass(to, poly::value(c, 1.0));
@@ -116,13 +122,13 @@ impl Probe for Peaks<'_> {
 }
 
 impl Ridge {
-    /// Takes in a point; between one and the next, the formula is monotonic or jumps.
-    fn pass(&mut self, t: f64, value: f64, prominence: f64) {
+    /// Takes in a point; between one and the next, the formula is monotonic or jumps. A turn must go back by `least`.
+    fn pass(&mut self, t: f64, value: f64, least: f64) {
         let Some((when, extreme)) = self.extreme.filter(|extreme| extreme.1.is_finite()) else {
             return self.extreme = Some((t, value));
         };
         let beyond = if self.is_rising { value - extreme } else { extreme - value };
-        let has_turned = -beyond > prominence * extreme.abs().max(value.abs());
+        let has_turned = -beyond > least;
         if has_turned && self.is_rising {
             self.peaks.push((when, extreme));
         }

@@ -11,7 +11,7 @@ mod warnings;
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::system::Target;
-use modelc_compiler::{Diagnostic, Kind};
+use modelc_compiler::{Diagnostic, Kind, Parameter};
 use modelc_runtime::fit::{Axis, Breadth, NoFit, Problem, Search};
 
 pub use self::estimates::{Estimate, Fit};
@@ -113,6 +113,7 @@ impl Model {
         if options.time.from.is_none() {
             self.require_fixed_start(&free)?;
         }
+        self.require_fixed_ranges(&free)?;
         let axes = self.axes(&free, observed.from)?;
         let design = observed.design(self, free, self.solver_settings(&options.solver)?);
         let problem = Problem::new(match options.objective {
@@ -130,6 +131,23 @@ impl Model {
         let optimum = search.optimum(options.method.breadth()).map_err(|why| self.no_fit(why, observed, options))?;
         let fit = Fit::new(self, observed, &search, &optimum, options)?;
         self.check_progress(1.0).map(|()| fit)
+    }
+
+    /// A range is a pair of numbers to the search, so it must not follow what is being fitted.
+    fn require_fixed_ranges(&self, free: &[Target]) -> Result<()> {
+        let model = self.checked();
+        for (i, Parameter { symbol, bounds, .. }) in model.parameters.iter().enumerate() {
+            let Some(bounds) = bounds.filter(|_| free.contains(&Target::Param(i))) else { continue };
+            let sources = model.system.sources(&bounds);
+            if let Some(&moving) = free.iter().find(|target| sources.contains(target)) {
+                let (name, other) = (&symbol.name, &model.target(moving).name);
+                let error =
+                    Diagnostic::error(format!("the range of `{name}` depends on `{other}`, which is fitted too"));
+                let help = format!("give the range in numbers, and add a line such as `constraint {name} <= {other}`");
+                return Err(self.report(vec![error.at(symbol.span).help(help)]).into());
+            }
+        }
+        Ok(())
     }
 
     fn axes(&self, free: &[Target], from: f64) -> Result<Vec<Axis>> {

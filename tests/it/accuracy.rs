@@ -189,3 +189,11 @@ fn a_fractional_power_of_a_lag_fills_an_empty_model() {
         "compartment x = 0; flow absorbed: -> x @ if t > 2 then (t - 2)^1.5 * exp(2 - t) / 1.329340388179137 else 0";
     assert_ends(&[(dose, 48.0, 100.0), (lag, 80.0, 1.0)], 1e-7);
 }
+
+#[test]
+fn formulas_that_fade_through_the_denormals_are_followed() {
+    assert_ends(
+        &[("state c = 1; c' = -c; state x = 0; x' = max(c^4, c^5); output y = hill(c, 0.5, 4)", 240.0, 0.25)],
+        1e-7,
+    );
+}

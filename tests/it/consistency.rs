@@ -102,3 +102,31 @@ fn a_diagram_draws_outputs_and_no_phantom_cycle() {
     folder.output("bifurcate hopf.nera --vary a=-0.7:1 --plot a.svg");
     assert!(folder.read("a.svg").contains("stable cycle") && !folder.read("a.svg").contains("unstable cycle"));
 }
+
+#[test]
+fn a_sensitivity_does_not_depend_on_the_others_asked_for() {
+    let folder = Folder::with("param R = 2; param g = 0.5; param beta = R * g; state I = 1; I' = (beta - g) * I");
+    let series = &ask(&folder, "run m.nera --times 1 --sensitivity g,beta")["series"];
+    for name in ["d(I)/d(g)", "d(I)/d(beta)"] {
+        assert_near(series[name][0].as_f64().unwrap(), 0.5f64.exp(), 1e-8);
+    }
+}
+
+#[test]
+fn a_range_cannot_follow_a_fitted_value() {
+    let folder = Folder::with("param K = 5 in [1, 50]; param a = 2 in [0, K]; state x = a; x' = -x / K");
+    folder.write("d.csv", "t,x\n0,10\n1,9\n2,8\n");
+    folder.assert_refuses(&[("fit m.nera d.csv", "constraint a <= K")]);
+    folder.output("fit m.nera d.csv --set K=20");
+}
+
+#[test]
+fn the_tail_of_a_pulse_has_no_peaks() {
+    let folder = Folder::with(
+        "param a = 8; state x = 0; output season = (1 + cos(2 * pi * t / 365))^a; output bell = exp(-(t / 5 - 20)^2)",
+    );
+    let rows =
+        &ask(&folder, "sweep m.nera --vary a=8 --measure peaks --select season,bell --to 700 --window 0:700")["rows"];
+    let times: Vec<f64> = rows.as_array().unwrap().iter().map(|row| row["t"].as_f64().unwrap().round()).collect();
+    assert_eq!(times, [365.0, 100.0]);
+}

@@ -148,7 +148,7 @@ impl<'a> Lowerer<'a> {
                 self.require_fixed(value, span, "a parameter");
                 self.places.params.push(span);
                 self.model.system.params.push(value);
-                self.model.parameters.push(Parameter { symbol, range: None, pinned });
+                self.model.parameters.push(Parameter { symbol, range: None, bounds, pinned });
             } else {
                 self.places.starts.push(span);
                 self.model.system.starts.push(value);

@@ -51,6 +51,24 @@ impl System {
         let mut start = Start::new(self, given);
         let roots = [&start.params[..], &start.starts].concat();
         let slopes: Vec<Vec<Id>> = (0..given.len()).map(|k| start.graph.partial(&roots, Node::Var(k as u32))).collect();
+        self.seeded(start, &slopes)
+    }
+
+    /// As `with_sensitivities`, for one run from time `t`, in which a change of each value moves all that is derived
+    /// from it, though that be given too. The start takes no values.
+    pub fn with_separate_sensitivities(&self, given: &[Target], values: &[f64], t: f64) -> (System, Start) {
+        let mut start = Start::new(self, &[]);
+        let slopes = |(&target, &value): (&Target, &f64)| {
+            let Start { mut graph, params, starts } = Start::new(self, &[target]);
+            let slopes = graph.partial(&[params, starts].concat(), Node::Var(0));
+            graph.evaluate(&slopes, t, &[value], &[]).into_iter().map(|slope| start.graph.constant(slope)).collect()
+        };
+        let slopes: Vec<Vec<Id>> = given.iter().zip(values).map(slopes).collect();
+        self.seeded(start, &slopes)
+    }
+
+    /// `slopes` has, for each direction, the change in each parameter and then each start, in the graph of `start`.
+    fn seeded(&self, mut start: Start, slopes: &[Vec<Id>]) -> (System, Start) {
         // A slope that is not a plain number is known only at run time, so it becomes a parameter.
         let mut base = self.clone();
         let mut seed = |slope: Id| match start.graph.value(slope) {

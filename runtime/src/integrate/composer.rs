@@ -9,7 +9,7 @@ use super::Piece;
 use crate::grid::slack;
 use crate::params::{Bound, Params};
 use crate::poly;
-use crate::solver::Settings;
+use crate::solver::{Settings, UNDERFLOW};
 use crate::watched::Watched;
 
 /// Segments are never shorter than this share of their piece, so that a kink or a pole is passed.
@@ -134,7 +134,9 @@ impl<'a> Composer<'a> {
             if !tail.is_finite() {
                 return 0.0;
             }
-            if tail > self.rtol * row[0].abs().max(row[1].abs()) && row[..=order / 2].iter().any(|&c| c != 0.0) {
+            if tail > self.rtol * row[0].abs().max(row[1].abs()) + UNDERFLOW
+                && row[..=order / 2].iter().any(|&c| c != 0.0)
+            {
                 let against = |k: usize| (self.rtol * row[k].abs() / tail).powf(1.0 / (order - k) as f64);
                 share = share.min(
                     [0, 1, 2].into_iter().chain(row.iter().position(|&c| c != 0.0)).map(against).fold(0.0, f64::max),
@@ -152,7 +154,7 @@ impl<'a> Composer<'a> {
         {
             let (sum, size) = row.iter().fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
             let gap = (sum - self.segment.ends[k]).abs();
-            if gap <= END_SLACK * self.rtol * size + crate::solver::UNDERFLOW {
+            if gap <= END_SLACK * self.rtol * size + UNDERFLOW {
                 continue;
             }
             let noise = noise.get_or_insert_with(|| self.noise(params, piece));
@@ -200,7 +202,7 @@ impl<'a> Composer<'a> {
                 let values = samples.each_ref().map(|sample| sample[k]);
                 let roughness = quartic(values, row);
                 let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
-                if !(roughness.is_finite() && roughness <= SAMPLED_SLACK * (self.rtol * size + noise[k])) {
+                if !(roughness.is_finite() && roughness <= SAMPLED_SLACK * (self.rtol * size + noise[k]) + UNDERFLOW) {
                     is_smooth &= !values.iter().any(|value| value.is_finite());
                     row[1..].fill(0.0);
                     row[1] = if (values[4] - values[0]).is_finite() { values[4] - values[0] } else { 0.0 };
