@@ -155,7 +155,7 @@ impl Model {
         for sample in diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples) {
             for (value, &(low, high)) in sample.values.iter_mut().zip(&ranges) {
                 *value =
-                    [low, high].into_iter().find(|end| (*value - end).abs() < 1e-13 * (high - low)).unwrap_or(*value);
+                    [low, high].into_iter().find(|end| (*value - end).abs() < 1e-10 * (high - low)).unwrap_or(*value);
             }
         }
         let stopped = diagram

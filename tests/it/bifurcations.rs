@@ -220,3 +220,37 @@ fn a_fold_far_below_the_carrying_capacity() {
     let fold = (30_000..60_000).map(f64::from).map(|n| 0.1 * (1.0 - n / 1e8) * n / (20.0 + n)).fold(0.0, f64::max);
     assert_points(&allee, &["m=0.001:0.2"], &[("fold", &[fold])]);
 }
+
+#[test]
+fn a_vertical_branch_has_only_its_true_folds() {
+    let canard = with_p("state x = 0; x' = x - x^3 / 3 - y + p; state y = 0; y' = 0.08 * (x + 0.7 - 0.8 * y)");
+    let mut kinds: Vec<&str> = diagram(&canard, &["p=0:2"]).points.iter().map(|point| point.kind).collect();
+    kinds.sort();
+    assert_eq!(kinds, ["cycle_fold", "cycle_fold", "hopf", "hopf"]);
+    let centres = with_p("state x = 1; x' = y; state y = 0; y' = p * (1 - x^2) * y - x");
+    // Van der Pol's cycle branches off the circles of radius 2.
+    assert_points(&centres, &["p=-1:2"], &[("hopf", &[0.0]), ("cycle_branch", &[0.0])]);
+}
+
+#[test]
+fn a_corner_is_a_fold_and_an_edge_is_nothing() {
+    let quota = model("param p = 0.1; compartment x = 0.8; x' = x * (1 - x) - min(p, 0.8 * x)");
+    assert_points(&quota, &["p=0:0.4"], &[("fold", &[0.16]), ("fold", &[0.25])]);
+    let chemostat = model(
+        "param p = 0.2; compartment S = 5; compartment X = 1; let m = S / (1 + S + S^2 / 4)
+         S' = p * (10 - S) - m * X; X' = (m - p) * X",
+    );
+    assert_points(&chemostat, &["p=0:1"], &[("branch backward", &[10.0 / 36.0]), ("fold", &[0.5])]);
+}
+
+#[test]
+fn the_ripple_at_an_endemic_equilibrium_is_no_cycle() {
+    let measles = model(
+        "compartment S = 5e7; compartment E = 100; compartment I = 100; compartment R = 0; param p = 1000
+         let N = S + E + I + R; flow birth: -> S @ 0.02 * N; flow infection: S -> E @ p * S * I / N
+         flow onset: E -> I @ 45.6 * E; flow recovery: I -> R @ 73 * I
+         S' = -0.02 * S; E' = -0.02 * E; I' = -0.02 * I; R' = -0.02 * R",
+    );
+    let found = assert_points(&measles, &["p=0:2000"], &[("branch forward", &[73.02 * 45.62 / 45.6])]);
+    assert_eq!(found.branches.len(), 2);
+}

@@ -20,6 +20,9 @@ const MOST_PEAKS_IN_DIAGRAM: usize = 6;
 /// A solution nearly repeats when no variable differs by more than this share of its swing.
 const NEARLY: f64 = 0.02;
 
+/// A swing below this share of a variable may be all error.
+const RIPPLE: f64 = 1e-5;
+
 /// A population below this share of its typical size that falls from turn to turn is dying out.
 const DYING: f64 = 1e-3;
 
@@ -96,6 +99,8 @@ pub(super) struct Hunt<'a> {
 struct Return {
     t: f64,
     x: Vec<f64>,
+    /// Whether that variable rose to it by more than the solver's own ripple.
+    is_real: bool,
 }
 
 impl Engine<'_, Cycles<'_>> {
@@ -114,6 +119,7 @@ impl Engine<'_, Cycles<'_>> {
         let (mut watched, mut until, mut stretch, mut taken) = (None, 1e-3, FIRST_STRETCH, 0);
         while taken < hunt.most_steps {
             let (mut returns, mut swings) = (Vec::new(), vec![(f64::INFINITY, f64::NEG_INFINITY); from.len()]);
+            let mut trough = f64::INFINITY;
             for step in 0..stretch {
                 let Some(piece) = integrator.next_piece(until).map_err(|_| NoCycle::Fails)? else {
                     until *= 2.0;
@@ -134,9 +140,17 @@ impl Engine<'_, Cycles<'_>> {
                     piece.restricted(i, piece.from, piece.to, c);
                     poly::turning_points(c, |u, is_peak| {
                         let t = piece.from + u * (piece.to - piece.from);
-                        returns.extend(
-                            is_peak.then(|| Return { t, x: (0..from.len()).map(|i| piece.value(i, t)).collect() }),
-                        );
+                        let value = poly::value(c, u);
+                        if is_peak {
+                            let is_real = value - trough > RIPPLE * (value.abs() + DYING * sizes[i]);
+                            returns.push(Return {
+                                t,
+                                x: (0..from.len()).map(|i| piece.value(i, t)).collect(),
+                                is_real,
+                            });
+                        } else {
+                            trough = value;
+                        }
                     });
                 }
             }
@@ -153,7 +167,7 @@ impl Engine<'_, Cycles<'_>> {
             };
             let rates = self.system.shooter.instance.rates(integrator.state());
             if (0..from.len()).all(|i| {
-                liveliness(i) < 1e-5
+                liveliness(i) < RIPPLE
                     && !(field.is_compartment(i)
                         && is_recovering(i, rates[i])
                         && swings[i] > 0.1 * integrator.state()[i])
@@ -191,6 +205,8 @@ impl Engine<'_, Cycles<'_>> {
         };
         let most_peaks = if is_choosy { MOST_PEAKS } else { MOST_PEAKS_IN_DIAGRAM };
         let candidates = returns.iter().rev().skip(1).take(most_peaks).filter(|earlier| gap(earlier) < NEARLY);
+        let candidates = candidates
+            .filter(|earlier| returns.iter().rev().take_while(|later| later.t > earlier.t).any(|later| later.is_real));
         candidates.take(if is_choosy { 3 } else { 1 }).find_map(|earlier| {
             let marked = (0..sizes.len()).map(|i| is_dying(earlier, i)).collect();
             let chart = Chart::new(field, self.system.shooter.instance.invariant_part(marked, sizes), &last.x);

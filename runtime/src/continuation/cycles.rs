@@ -25,8 +25,13 @@ const MERGED: f64 = 0.5 * OFFSPRING;
 pub const INVADER: f64 = 1e-4;
 const VANISHED: f64 = 0.3 * INVADER;
 
-/// A period this many times the first, or one that grows while the free values stand still, is unbounded.
+/// A period is unbounded at this many times the first, or once it has grown so much more while the free values stand
+/// still. A canard's grows then too, but soon turns back.
 const LONGEST_PERIOD: f64 = 1e3;
+const STUCK_GROWTH: f64 = 1.5;
+
+/// With two parameters, a cycle that takes more solver steps than this is not followed further.
+const COSTLIEST_IN_PLANE: usize = 1500;
 
 /// The share of an unknown's scale for a forward difference: about the root of the integrator's error.
 const NUDGE: f64 = 3e-7;
@@ -55,6 +60,8 @@ pub(super) struct Frame {
     anchor: Vec<f64>,
     guides: Vec<Vec<f64>>,
     first_period: f64,
+    /// The period at which the free values came to a stand; infinite if they have not.
+    stuck_period: f64,
     /// How many doublings led to this cycle. If any, the second half of the mesh repeats the first.
     pub doublings: usize,
     /// It was begun from a cycle with the same mesh, and its halves are to be watched.
@@ -101,8 +108,16 @@ impl<'a> Cycles<'a> {
     ) -> (Frame, Vec<f64>) {
         let u: Vec<f64> = nodes.into_iter().chain([period.ln()]).chain(self.domain.unknowns(values)).collect();
         let is_doubled = doublings > 0 && mesh.len() % 2 == 1 && mesh[mesh.len() / 2] == 0.5;
-        let mut frame =
-            Frame { chart, mesh, anchor: Vec::new(), guides: Vec::new(), first_period: period, doublings, is_doubled };
+        let mut frame = Frame {
+            chart,
+            mesh,
+            anchor: Vec::new(),
+            guides: Vec::new(),
+            first_period: period,
+            stuck_period: f64::INFINITY,
+            doublings,
+            is_doubled,
+        };
         self.legs.clear();
         self.anchor(&mut frame, &u);
         (frame, u)
@@ -337,10 +352,16 @@ impl Defining for Cycles<'_> {
             .chain(&sample.low)
             .zip(self.sizes.iter().cycle())
             .fold(0.0, |extent, (x, size)| (x / size).abs().max(extent));
+        let steps: usize = self.legs.iter().map(|leg| leg.flight.steps.len()).sum();
         let fades = [
             (distance < MERGED, End::Joined, distance),
             (faintest < VANISHED, End::Joined, faintest),
-            (u[place].exp() > LONGEST_PERIOD * frame.first_period, End::PeriodUnbounded, -u[place]),
+            (
+                u[place].exp() > (LONGEST_PERIOD * frame.first_period).min(STUCK_GROWTH * frame.stuck_period),
+                End::PeriodUnbounded,
+                -u[place],
+            ),
+            (self.domain.ranges.len() > 1 && steps > COSTLIEST_IN_PLANE, End::TooLong, -(steps as f64)),
             (extent > 1e6, End::Unbounded, -extent),
         ];
         let fade = fades.into_iter().find(|fade| fade.0).map(|(_, end, measure)| (end, measure));
@@ -367,8 +388,15 @@ impl Defining for Cycles<'_> {
         // Near a homoclinic orbit the period alone moves, and soon the free values are all rounding.
         let (place, scales) = (point.frame.period_place(), self.scales(&point.frame, &point.u));
         let is_stuck = length_of(&point.tangent[place + 1..], &scales[place + 1..]) < 1e-6 * point.tangent[place];
-        if is_stuck && period > 2.0 * point.frame.first_period {
-            point.frame.first_period = 0.0;
+        let frame = &mut point.frame;
+        if is_stuck && period > 2.0 * frame.first_period {
+            frame.stuck_period = frame.stuck_period.min(period);
+        } else if point.tangent[place] < 0.0 {
+            frame.stuck_period = f64::INFINITY;
         }
+    }
+
+    fn excuse(&self, frame: &Frame) -> End {
+        if frame.stuck_period.is_finite() { End::PeriodUnbounded } else { End::Failed }
     }
 }

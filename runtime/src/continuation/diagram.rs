@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::attractor::Hunt;
 use super::critical::Condition;
 use super::cycles::{self, Cycles};
-use super::engine::{Defining, Domain, Engine, Mark, Point, Watch};
+use super::engine::{Defining, Domain, Engine, Mark, Point, Survey, Watch};
 use super::equilibria::{self, Equilibria, finest_features};
 use super::orbit::Shooter;
 use super::{Branch, End, Kind, MOST_CYCLE_VARIABLES, Sample, Special};
@@ -276,6 +276,26 @@ impl<'a> Explorer<'a> {
         periods.any(|period| sample.period.is_some_and(|own| own > 1.6 * period))
     }
 
+    /// Whether a test changed sign only because the problem is degenerate there.
+    fn is_artefact(&self, condition: Condition, Survey { sample, fade, .. }: &Survey) -> bool {
+        let k = self.domain.moving[0];
+        let (low, high) = self.domain.ranges[k];
+        let is_at = |value: f64| (sample.values[k] - value).abs() < 1e-8 * (high - low);
+        let mut hopfs = self.diagram.points.iter().filter(|known| known.kind == Kind::Hopf && sample.period.is_some());
+        let is_tiny = fade.is_some_and(|fade| fade.0 == End::Joined);
+        match condition {
+            // On the very edge, where a rate is often zero and everything is at rest, nothing is seen to cross.
+            Condition::Crossing | Condition::Invasion if is_at(low) || is_at(high) => true,
+            // A multiplier is 1 where a cycle shrinks to its Hopf point, and all along a family of centres.
+            Condition::Crossing | Condition::Singular => hopfs.any(|hopf| {
+                let gap = (hopf.sample.values[k] - sample.values[k]).abs() / (high - low);
+                is_tiny && gap < SAME_POINT
+                    || hopf.criticality.is_none() && is_at(hopf.sample.values[k]) && condition == Condition::Singular
+            }),
+            _ => false,
+        }
+    }
+
     fn branch_out(&mut self) {
         while let Some((place, source)) = self.waiting.pop_front() {
             self.branch_from(place, source);
@@ -311,6 +331,9 @@ impl<'a> Explorer<'a> {
                 return (mark.watch == Watch::Slice)
                     .then(|| self.crossings.meet(kind, number, sample, &widths, sizes))?;
             };
+            if self.is_artefact(condition, &mark.point.survey) {
+                return None;
+            }
             let kind = condition.kind(of_cycle);
             let share = if condition == Condition::Crossing { SAME_CROSSING } else { SAME_POINT };
             if !self

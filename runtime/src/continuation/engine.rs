@@ -55,6 +55,11 @@ pub(super) trait Defining {
     /// Makes the point the base of the next step. It may change the frame, and the unknowns and tangent with it.
     fn reframe(&mut self, point: &mut Point<Self::Frame>);
 
+    /// Why the curve ends, if no step from here succeeds.
+    fn excuse(&self, _frame: &Self::Frame) -> End {
+        End::Failed
+    }
+
     /// Makes the scales finer near the edge of the region, or says that it cannot.
     fn magnify(&self, _frame: &mut Self::Frame) -> bool {
         false
@@ -213,7 +218,8 @@ impl<D: Defining> Engine<'_, D> {
             }
             self.system.reframe(&mut base);
             let bend = previous.as_ref().filter(|last| last.end.u == base.u).map(Step::bend);
-            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, End::Failed) };
+            let excuse = self.system.excuse(&base.frame);
+            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, excuse) };
             // A pair of roots that the last step straddled shows only now, and comes before that step's end.
             let (late, marks) = self.marks(previous.as_ref(), &step);
             // An edge that cannot be located was reached by a jump, across a bend too sharp for the scales.

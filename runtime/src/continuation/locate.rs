@@ -12,6 +12,12 @@ const NOISE: f64 = 1e-9;
 const PRECISION: f64 = 1e-10;
 const ACCEPTABLE: f64 = 1e-6;
 
+/// A branch of cycles on which the free value has less than this share of the tangent stands still in it.
+const VERTICAL: f64 = 1e-5;
+
+/// A test that is still this large where it changes sign has jumped, at a corner of `min` or `max`.
+const JUMPED: f64 = 1e-3;
+
 const ROOT_ITERATIONS: usize = 40;
 const DIP_ITERATIONS: usize = 12;
 const NEWTON_ITERATIONS: usize = 12;
@@ -50,7 +56,14 @@ impl<D: Defining> Engine<'_, D> {
             (first..point.u.len()).map(|k| point.tangent[k] / step.scales[k]).collect::<Vec<_>>()
         };
         let (now, before) = (heading(point), heading(&step.base));
+        let is_vertical =
+            point.survey.sample.period.is_some() && before[0].abs().min(heading(&step.end)[0].abs()) < VERTICAL;
         let read = |&(watch, value): &(Watch, f64)| match watch {
+            // The heading is then noise, as in a canard or a family of centres, and the multiplier must tell of a fold.
+            Watch::Condition(Condition::Singular) if is_vertical => {
+                (watch, if value.abs() < VERTICAL { 0.0 } else { value })
+            }
+            Watch::Condition(Condition::Crossing) if is_vertical => (watch, 0.0),
             Watch::Condition(Condition::Singular) => (watch, now[0]),
             // The determinant vanishes at folds too, and there so does the heading.
             Watch::Condition(Condition::Crossing) => {
@@ -135,6 +148,14 @@ impl<D: Defining> Engine<'_, D> {
                 step.length,
                 Mark { watch: Watch::Condition(condition), point: step.end.clone(), is_converged: is_critical },
             ));
+        }
+        // Where stability jumps at a corner, no other branch crosses: two solutions meet there and vanish.
+        for (_, mark) in marks.iter_mut().filter(|_| step.length < ACCEPTABLE) {
+            let has_jumped =
+                mark.point.survey.readings.iter().any(|&(watch, value)| watch == mark.watch && value.abs() > JUMPED);
+            if has_jumped && mark.watch == Watch::Condition(Condition::Crossing) {
+                mark.watch = Watch::Condition(Condition::Singular);
+            }
         }
         // Where branches cross in a pitchfork, the side branch turns at that very point.
         let crossings: Vec<f64> = marks
@@ -230,7 +251,11 @@ impl<D: Defining> Engine<'_, D> {
             Watch::Limit(..) | Watch::Slice => true,
             // A pole changes sign too; and so does a corner of `min` or `max`, which counts only if stability changes.
             Watch::Degenerate(_) if value.abs() > 0.01 * size => false,
-            Watch::Condition(Condition::Pair) => spectrum.turns() || other.point.survey.sample.spectrum.turns(),
+            Watch::Condition(Condition::Pair) => {
+                let beyond = &other.point.survey.sample.spectrum;
+                let is_pair = value.abs() <= 0.01 * size || spectrum.signs().0.abs_diff(beyond.signs().0) != 1;
+                is_pair && (spectrum.turns() || beyond.turns())
+            }
             Watch::Condition(Condition::Crossing) => value.abs() <= size,
             Watch::Degenerate(Kind::Cusp | Kind::CycleCusp) => {
                 size > 1e-5 && length_of(&point.tangent[first..], &step.scales[first..]) < 1e-3
