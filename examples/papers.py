@@ -184,8 +184,9 @@ def prey_attractors(result: Json, cycle: Json) -> Rows:
     rows: Rows = [("Paper", "modelc", "N, E, R, A")]
     for point in result["equilibria"]:
         present = "".join(name for name in NERA if point["state"][name] > 0)
-        rows.append((paper.get(present, ""), point["type"], listed(point["state"].values(), ".4g")))
-    ranges = ", ".join(f"{low:.2g} to {high:.2g}" if high else "0" for low, high in cycle["range"].values())
+        rows.append((paper.get(present, ""), point["kind"], listed(point["state"].values(), ".4g")))
+    extremes = zip(cycle["min"].values(), cycle["max"].values())
+    ranges = ", ".join(f"{low:.2g} to {high:.2g}" if high else "0" for low, high in extremes)
     return [*rows, ("limit cycle", f"cycle of period {cycle['period']:.6g}", ranges)]
 
 

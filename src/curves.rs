@@ -62,7 +62,9 @@ impl Curves {
         if let Some(range) = self.extremes.get_mut(slice) {
             *range = values.iter().fold(*range, |(low, high), &value| (low.min(value), high.max(value)));
         }
-        if let ([], &[x, y]) = (&self.series[..], values) {
+        if let ([], &[x, y]) = (&self.series[..], values)
+            && t <= self.span.to
+        {
             if self.orbit.len() == 3 * ORBIT_POINTS {
                 self.orbit.splice(ORBIT_POINTS..2 * ORBIT_POINTS, [(f64::NAN, f64::NAN)]);
             }

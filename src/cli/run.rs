@@ -13,6 +13,7 @@ use crate::overview::LINES_SHOWN;
 use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
 use crate::stochastic::StochasticOptions;
+use crate::timeline::Span;
 
 /// The summary for people lists this many rows if particular times were asked for.
 const ROWS_SHOWN: usize = 1000;
@@ -31,7 +32,7 @@ pub struct RunArgs {
     #[command(flatten)]
     plot: PlotArgs,
 
-    /// Draw Y against X, and not against time
+    /// Draw Y against X, and not against time; --window leaves out a transient
     #[arg(long, value_name = "X,Y")]
     phase: Option<String>,
 
@@ -94,7 +95,8 @@ fn phase_portrait<'a>(model: &'a Model, simulation: &Simulation, names: &str) ->
             columns.len()
         )));
     }
-    Ok(Sketch { curves: Curves::phase_portrait(simulation.span), columns })
+    let (from, to) = simulation.window;
+    Ok(Sketch { curves: Curves::phase_portrait(Span { from, to }), columns })
 }
 
 fn stream_csv(simulation: &Simulation, destination: &mut Destination, sketches: &mut [Sketch]) -> Result<Run> {

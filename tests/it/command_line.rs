@@ -171,6 +171,13 @@ fn plots_keep_the_users_text_as_text() {
 }
 
 #[test]
+fn a_window_cuts_a_phase_portrait() {
+    let folder = Folder::with("state x = 0; state y = 0; x' = 100; y' = 1");
+    folder.output("run m.nera --to 10 --window 4:5 --phase x,y --plot a.svg");
+    assert!(folder.read("a.svg").contains(">440<") && !folder.read("a.svg").contains(">1000<"));
+}
+
+#[test]
 fn every_template_runs_without_the_checkout() {
     for like in ["starter", "lmhq", "nera", "nera_i502", "nera_predator_prey"] {
         let folder = Folder::with("");
