@@ -29,6 +29,9 @@ const DYING: f64 = 1e-3;
 /// Steps in the first stretch of a search; each is twice as long as the last.
 const FIRST_STRETCH: usize = 150;
 
+/// Peaks are sought in at most this many steps at the end of a stretch.
+const LONGEST_LOOK: usize = 4000;
+
 /// For its multipliers, a cycle is cut at about every solver step, so that even the smallest are resolved.
 const MOST_FINE_SEGMENTS: usize = 5000;
 
@@ -117,6 +120,7 @@ impl Engine<'_, Cycles<'_>> {
         let mut integrator = Integrator::new(&field.dynamics, &Settings { rtol, ..Settings::default() });
         integrator.begin(0.0, from, &instance.params).map_err(|_| NoCycle::Fails)?;
         let (mut watched, mut until, mut stretch, mut taken) = (None, 1e-3, FIRST_STRETCH, 0);
+        let (most_peaks, mut looked) = (if hunt.is_choosy { MOST_PEAKS } else { MOST_PEAKS_IN_DIAGRAM }, LONGEST_LOOK);
         while taken < hunt.most_steps {
             let (mut returns, mut swings) = (Vec::new(), vec![(f64::INFINITY, f64::NEG_INFINITY); from.len()]);
             let mut trough = f64::INFINITY;
@@ -135,7 +139,7 @@ impl Engine<'_, Cycles<'_>> {
                     let middle = piece.value(i, 0.5 * (piece.from + piece.to));
                     (*low, *high) = (low.min(middle).min(piece.end[i]), high.max(middle).max(piece.end[i]));
                 }
-                if let Some(i) = watched.filter(|_| step + 4000 >= stretch) {
+                if let Some(i) = watched.filter(|_| step + looked >= stretch) {
                     let c = &mut [0.0; CAPACITY][..piece.width];
                     piece.restricted(i, piece.from, piece.to, c);
                     poly::turning_points(c, |u, is_peak| {
@@ -154,6 +158,10 @@ impl Engine<'_, Cycles<'_>> {
                     });
                 }
             }
+            // Only the last few peaks are used, and finding one costs as much as a step.
+            looked = (3 * most_peaks * looked.min(stretch))
+                .checked_div(returns.len())
+                .map_or(LONGEST_LOOK, |steps| steps.min(LONGEST_LOOK));
             (taken, stretch) = (taken + stretch, 2 * stretch);
             let swings: Vec<f64> = swings.iter().map(|(low, high)| high - low).collect();
             let liveliness = |i: usize| swings[i] / (integrator.state()[i].abs() + DYING * sizes[i] + swings[i]);
