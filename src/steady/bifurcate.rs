@@ -2,6 +2,7 @@
 
 use clap::Args;
 use indexmap::IndexMap;
+use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::{Start, Target};
 use modelc_compiler::{Diagnostic, Report, Symbol};
 use modelc_runtime::continuation::{
@@ -208,22 +209,8 @@ impl Model {
     ) -> Result<Vec<(usize, &'a Symbol)>> {
         let (variables, added): (Vec<&Symbol>, Vec<&Symbol>) =
             drawn.iter().partition(|symbol| symbol.kind.is_variable());
-        let Frozen { system, t, .. } = self.frozen(options)?;
-        let (start, roots) = (Start::new(&system, varied), formulas(&added));
-        let on_branches = diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples);
-        for sample in
-            on_branches.chain(diagram.points.iter_mut().map(|point| &mut point.sample)).filter(|_| !added.is_empty())
-        {
-            let (params, mut x) = start.evaluate(t, &vec![sample.values[0]; varied.len()]);
-            x.fill(f64::NAN);
-            field
-                .kept
-                .iter()
-                .zip(&sample.state)
-                .filter(|_| sample.period.is_none())
-                .for_each(|(&i, &value)| x[i] = value);
-            let values = system.graph.evaluate(&roots, t, &x, &params);
-            [&mut sample.low, &mut sample.high].into_iter().for_each(|extremes| extremes.extend(&values));
+        if !added.is_empty() {
+            add_formulas(diagram, field, self.frozen(options)?, varied, &formulas(&added));
         }
         let place = |symbol: &'a Symbol| {
             Some((field.kept.iter().position(|&i| self.checked().variables[i].name == symbol.name)?, symbol))
@@ -276,5 +263,27 @@ impl Model {
             start: ends[0].name(),
             end: ends[1].name(),
         }
+    }
+}
+
+/// Appends the formulas' values to each sample's extremes. On a cycle the variables count as undefined.
+fn add_formulas(
+    diagram: &mut Diagram,
+    field: &Field,
+    Frozen { system, t, .. }: Frozen,
+    varied: &[Target],
+    roots: &[Id],
+) {
+    let start = Start::new(&system, varied);
+    let on_branches = diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples);
+    for sample in on_branches.chain(diagram.points.iter_mut().map(|point| &mut point.sample)) {
+        let (params, mut x) = start.evaluate(t, &vec![sample.values[0]; varied.len()]);
+        x.fill(f64::NAN);
+        if sample.period.is_none() {
+            field.kept.iter().zip(&sample.state).for_each(|(&i, &value)| x[i] = value);
+        }
+        let values = system.graph.evaluate(roots, t, &x, &params);
+        sample.low.extend(&values);
+        sample.high.extend(&values);
     }
 }

@@ -98,6 +98,10 @@ pub(super) struct Hunt<'a> {
     pub go_on: &'a (dyn Fn(f64) -> bool + Sync),
 }
 
+fn most_peaks(is_choosy: bool) -> usize {
+    if is_choosy { MOST_PEAKS } else { MOST_PEAKS_IN_DIAGRAM }
+}
+
 /// The state at a peak of the variable that is watched.
 struct Return {
     t: f64,
@@ -120,7 +124,7 @@ impl Engine<'_, Cycles<'_>> {
         let mut integrator = Integrator::new(&field.dynamics, &Settings { rtol, ..Settings::default() });
         integrator.begin(0.0, from, &instance.params).map_err(|_| NoCycle::Fails)?;
         let (mut watched, mut until, mut stretch, mut taken) = (None, 1e-3, FIRST_STRETCH, 0);
-        let (most_peaks, mut looked) = (if hunt.is_choosy { MOST_PEAKS } else { MOST_PEAKS_IN_DIAGRAM }, LONGEST_LOOK);
+        let mut looked = LONGEST_LOOK;
         while taken < hunt.most_steps {
             let (mut returns, mut swings) = (Vec::new(), vec![(f64::INFINITY, f64::NEG_INFINITY); from.len()]);
             let mut trough = f64::INFINITY;
@@ -159,7 +163,7 @@ impl Engine<'_, Cycles<'_>> {
                 }
             }
             // Only the last few peaks are used, and finding one costs as much as a step.
-            looked = (3 * most_peaks * looked.min(stretch))
+            looked = (3 * most_peaks(hunt.is_choosy) * looked.min(stretch))
                 .checked_div(returns.len())
                 .map_or(LONGEST_LOOK, |steps| steps.min(LONGEST_LOOK));
             (taken, stretch) = (taken + stretch, 2 * stretch);
@@ -211,8 +215,8 @@ impl Engine<'_, Cycles<'_>> {
             };
             largest(&(0..sizes.len()).map(gap).collect::<Vec<_>>())
         };
-        let most_peaks = if is_choosy { MOST_PEAKS } else { MOST_PEAKS_IN_DIAGRAM };
-        let candidates = returns.iter().rev().skip(1).take(most_peaks).filter(|earlier| gap(earlier) < NEARLY);
+        let candidates =
+            returns.iter().rev().skip(1).take(most_peaks(is_choosy)).filter(|earlier| gap(earlier) < NEARLY);
         let candidates = candidates
             .filter(|earlier| returns.iter().rev().take_while(|later| later.t > earlier.t).any(|later| later.is_real));
         candidates.take(if is_choosy { 3 } else { 1 }).find_map(|earlier| {

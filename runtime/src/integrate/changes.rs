@@ -79,10 +79,10 @@ impl Integrator<'_> {
                 return Err(Cause::PileUp(event));
             }
             let before = self.x.clone();
-            let repeats = events.repeats(&self.cx.params, event, t);
             let outer = self.jumps.as_mut().and_then(|jumps| {
                 events.pending().for_each(|pending| _ = causes.entry(pending).or_insert_with(|| last_shifts.clone()));
                 let cause = causes.remove(&event).flatten();
+                let repeats = events.repeats(&self.cx.params, event, t);
                 jumps.reach_event(&mut self.cx, event, repeats, cause, t, &self.x)
             });
             self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
