@@ -1,44 +1,47 @@
 """Runs benchmarks by name. Use `benches/run`, which builds modelc and installs the peers first."""
 
 import sys
-from collections.abc import Callable
+from importlib import import_module
 
-import bifurcation
-import ensembles
-import fitting
-import jumps
 import measure
-import package
-import scale
-import stiff
-import trajectory
+import suite
 
-BENCHMARKS: dict[str, Callable[[], None]] = {
-    "startup": trajectory.startup,
-    "trajectory": trajectory.long_runs,
-    "sweep": ensembles.end_states,
-    "threads": ensembles.scaling,
-    "lyapunov": ensembles.lyapunov,
-    "stiff": stiff.sweeps,
-    "bifurcate": bifurcation.diagrams,
-    "fit": fitting.fits,
-    "calls": trajectory.calls,
-    "growth": scale.growth,
-    "regions": scale.regions,
-    "stochastic": jumps.exact_runs,
-    "python": package.calls,
-    "cluster": package.cluster,
+# A module and its function. They are imported on demand, since some need the Python package and Dask.
+BENCHMARKS = {
+    "startup": ("trajectory", "startup"),
+    "threads": ("ensembles", "scaling"),
+    "lyapunov": ("ensembles", "lyapunov"),
+    "bifurcate": ("bifurcation", "diagrams"),
+    "fit": ("fitting", "fits"),
+    "policy_fit": ("policy_fit", "fits"),
+    "calls": ("trajectory", "calls"),
+    "growth": ("scale", "growth"),
+    "proportion": ("proportion", "costs"),
+    "regions": ("scale", "regions"),
+    "stochastic": ("jumps", "exact_runs"),
+    "python": ("package", "calls"),
+    "cluster": ("package", "cluster"),
 }
 
 
 def main() -> None:
-    names = sys.argv[1:] or list(BENCHMARKS)
-    if unknown := [name for name in names if name not in BENCHMARKS]:
-        sys.exit(f"no benchmark {unknown[0]}; there are {', '.join(BENCHMARKS)}")
+    names = sys.argv[1:] or ["suite", *BENCHMARKS]
+    known = [*suite.NAMES, *BENCHMARKS]
+    if unknown := [name for name in names if name not in known]:
+        sys.exit(f"no benchmark {unknown[0]}; there are {', '.join(known)}")
+    if members := [name for name in names if name in suite.NAMES]:
+        begin("suite")
+        suite.run(members)
     for name in names:
-        print(f"\n== {name}", flush=True)
-        measure.use_cores(1)
-        BENCHMARKS[name]()
+        if name in BENCHMARKS:
+            begin(name)
+            module, function = BENCHMARKS[name]
+            getattr(import_module(module), function)()
+
+
+def begin(title: str) -> None:
+    print(f"\n== {title}", flush=True)
+    measure.use_cores(1)
 
 
 if __name__ == "__main__":

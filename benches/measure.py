@@ -34,9 +34,9 @@ def best_time(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     return best, result
 
 
-def modelc(arguments: str, **environment: str) -> bytes:
+def modelc(arguments: str, timeout: float | None = None) -> bytes:
     command = [MODELC, *arguments.split()]
-    return subprocess.run(command, cwd=ROOT, env=os.environ | environment, capture_output=True, check=True).stdout
+    return subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=timeout).stdout
 
 
 def peak_megabytes(arguments: str) -> float:
@@ -46,11 +46,11 @@ def peak_megabytes(arguments: str) -> float:
     return int(done.stderr.split()[-1]) / 1024
 
 
-def columns(csv: bytes, names: Iterable[str]) -> Array:
-    """The named columns of modelc's output, a row for each of its rows."""
+def columns(csv: bytes, names: Iterable[str], stride: int = 1) -> Array:
+    """The named columns of modelc's output, from every `stride`th row."""
     header, *rows = csv.decode().splitlines()
     wanted = [header.split(",").index(name) for name in names]
-    return np.loadtxt(rows, delimiter=",", usecols=wanted, ndmin=2)
+    return np.loadtxt(rows[::stride], delimiter=",", usecols=wanted, ndmin=2)
 
 
 def worst_relative(got: Array, reference: Array) -> float:
@@ -70,11 +70,13 @@ class Curve:
         errors = [point[1] for point in self.points]
         if error < min(errors):
             raise ValueError(f"{self.name} has no run as accurate as {error:g}: {errors}")
-        if error > max(errors):
+        good_enough = min(seconds for seconds, achieved in self.points if achieved <= error)
+        if error >= max(errors):
             # Even its loosest setting does better, and it is given no credit for that.
-            return min(seconds for seconds, _ in self.points)
+            return good_enough
         seconds, achieved = np.log(np.array(nearest)).T
-        return float(np.exp(np.polyval(np.polyfit(achieved, seconds, 1), np.log(error))))
+        # A tighter setting can be the faster, and then a user would choose it.
+        return min(good_enough, float(np.exp(np.polyval(np.polyfit(achieved, seconds, 1), np.log(error)))))
 
 
 @dataclass
@@ -87,7 +89,7 @@ class Contender:
     error: Callable[..., float]
 
 
-def race(contenders: list[Contender], repeats: int = 3) -> list[Curve]:
+def race(contenders: list[Contender], repeats: int = 3, verbose: bool = True) -> list[Curve]:
     """Takes the contenders in turn, round after round, so that a busy moment does not fall on one alone."""
     entries = [(c, c.prepare(tolerance)) for c in contenders for tolerance in c.tolerances]
     best = [(float("inf"), 0.0)] * len(entries)
@@ -96,8 +98,10 @@ def race(contenders: list[Contender], repeats: int = 3) -> list[Curve]:
             seconds, result = best_time(work, 1)
             best[k] = (min(seconds, best[k][0]), best[k][1] or contender.error(result))
     curves = [Curve(c.name, [point for (owner, _), point in zip(entries, best) if owner is c]) for c in contenders]
-    for curve in curves:
-        print(f"  {curve.name}: " + ", ".join(f"{seconds:.3f} s at {error:.1e}" for seconds, error in curve.points))
+    if verbose:
+        for curve in curves:
+            runs = ", ".join(f"{seconds:.3f} s at {error:.1e}" for seconds, error in curve.points)
+            print(f"  {curve.name}: {runs}")
     return curves
 
 

@@ -1,59 +1,101 @@
-"""The benchmark models, written again for heyoka as a practised user would: constants folded, terms shared."""
+"""A model of `models/` as the peers see it. Its rates are written once, over whatever arithmetic a peer supplies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
-import heyoka as hy
+import formula
+import numpy as np
+from formula import Formula
+from measure import ROOT, Array
+
+MODELS = "benches/models"
+
+
+@dataclass
+class Scope:
+    """What rates may use besides the variables: floats, heyoka's expressions or `Formula`s."""
+
+    # `math`, `heyoka` or `formula`.
+    functions: ModuleType
+    # The value of the parameter that is set or swept.
+    parameter: Any
+    t: Any
+    input: Any = None
+    # The value that the last trigger set.
+    mode: Any = None
+
+
+@dataclass
+class Input:
+    column: str
+    linear: bool
+
+    def rows(self) -> tuple[Array, Array]:
+        table = np.genfromtxt(ROOT / MODELS / "daily.csv", delimiter=",", names=True)
+        return np.array(table["day"]), np.array(table[self.column])
+
+
+@dataclass
+class Trigger:
+    """Sets the mode when `excess`, a function of a scope and the variables, turns positive."""
+
+    excess: Callable[..., Any]
+    mode: float
 
 
 @dataclass
 class Problem:
     name: str
-    spec: str
-    variables: list[str]
-    start: list[float]
-    # The parameter that benchmarks set or sweep.
-    parameter: str
+    # By modelc's names for the columns, in the order that `rates` takes and gives them.
+    starts: dict[str, float]
     rates: Callable[..., list[Any]]
-    begins: float = 0.0
+    length: float
+    parameter: str
+    low: float
+    high: float
+    input: Input | None = None
+    triggers: Sequence[Trigger] = ()
+    first_mode: float = 0.0
+    # A peer's absolute tolerance over its relative one: the size below which a variable does not matter.
+    smallest: float = 1.0
 
-    def equations(self, value: Any) -> list[tuple[Any, Any]]:
-        variables = hy.make_vars(*self.variables)
-        return list(zip(variables, self.rates(value, *variables)))
+    @property
+    def spec(self) -> str:
+        return f"{MODELS}/{self.name}.nera"
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self.starts)
+
+    @property
+    def start(self) -> Array:
+        return np.array(list(self.starts.values()), dtype=float)
+
+    def values(self, points: int) -> Array:
+        return np.linspace(self.low, self.high, points)
+
+    def sweep_command(self, points: int) -> str:
+        return f"sweep {self.spec} --vary {self.parameter}={self.low}:{self.high}:{points}"
+
+    def end_command(self, points: int) -> str:
+        """Without the outputs, which the peers do not compute."""
+        return f"{self.sweep_command(points)} --to {self.length} --select {','.join(self.variables)}"
+
+    def formulas(self, names: Sequence[str], time: str = "t") -> list[Formula]:
+        """The rates as text, in which the variables have these names and the parameter is `k`."""
+        return self.rates(text_scope(time), *map(Formula, names))
 
 
-def lmhq(h: Any, light: Any, moderate: Any, heavy: Any, quit: Any) -> list[Any]:
-    initiation = 0.05 + 6.0 * (light + moderate) * hy.exp(-3.5 * (heavy + 2.0 * quit) / (light + 1.0))
-    return [initiation - 0.92 * light, 0.4 * light - 0.15 * moderate, h * moderate - 0.062 * heavy, 0.52 * light - quit]
+def text_scope(time: str = "t") -> Scope:
+    return Scope(formula, Formula("k"), Formula(time), Formula("input"), Formula("mode"))
 
 
-def rosenzweig(capacity: Any, prey: Any, predators: Any) -> list[Any]:
-    eaten = predators * prey / (1.0 + prey)
-    return [prey * (1.0 - prey * (1.0 / capacity)) - eaten, 0.6 * eaten - 0.3 * predators]
+def array(name: str, starts: Sequence[float]) -> dict[str, float]:
+    return {f"{name}[{i + 1}]": start for i, start in enumerate(starts)}
 
 
-def food_web(beta1: Any, n: Any, e: Any, r: Any, a: Any) -> list[Any]:
-    pn, pe, pr = n / (0.5 + n), e / (0.5 + e), r / (0.5 + r)
-    en, rn, an, re, ae, ar = e * pn, r * pn, a * pn, r * pe, a * pe, a * pr
-    return [
-        beta1 * (n - n * n) - 0.44 * en - 0.103 * an - 0.043 * rn,
-        0.44 * en - 0.193 * re - 0.031 * ae - 0.016 * e,
-        0.193 * re + 0.043 * rn - 0.029 * ar - 0.052 * r,
-        0.029 * ar + 0.103 * an + 0.031 * ae - 0.047 * a,
-    ]
-
-
-def seir(beta: Any, s: Any, e: Any, i: Any, r: Any) -> list[Any]:
-    infection = beta * (s * i)
-    return [0.01 * r - infection, infection - 0.2 * e, 0.2 * e - 0.1 * i, 0.1 * i - 0.01 * r]
-
-
-LMHQ = Problem("LMHQ", "specs/lmhq.spec", list("LMHQ"), [1, 2.533, 0.413, 0.351], "h", lmhq, begins=1977)
-ROSENZWEIG = Problem(
-    "Rosenzweig-MacArthur", "examples/predator_prey.nera", ["prey", "predators"], [1, 0.5], "capacity", rosenzweig
-)
-FOOD_WEB = Problem(
-    "predator-prey NERA", "specs/nera_predator_prey.nera", list("NERA"), [0.5, 0.3, 0.1, 0.05], "beta1", food_web
-)
-SEIR = Problem("SEIR", "benches/models/seir.nera", list("SEIR"), [0.999, 0, 0.001, 0], "beta", seir)
+def dot(weights: Sequence[Any], terms: Sequence[Any]) -> Any:
+    first, *rest = (weight * term for weight, term in zip(weights, terms))
+    return sum(rest, first)
