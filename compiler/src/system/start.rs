@@ -5,6 +5,9 @@ use rustc_hash::FxHashMap;
 use super::{System, Target};
 use crate::symbolic::{Graph, Id};
 
+/// The share of a population by which a start that is worked out as its remainder may be off.
+const START_ROUNDING: f64 = 8.0 * f64::EPSILON;
+
 /// Every parameter and start as a formula of the start time and of a few given values alone.
 #[derive(Clone, Debug)]
 pub struct Start {
@@ -81,16 +84,46 @@ impl System {
     ///
     /// A compartment such as `1 - 0.9 - 0.1`, below zero by rounding alone, becomes the zero that was meant.
     pub fn admit(&self, starts: &mut [f64]) -> Result<(), usize> {
-        let populations = starts.iter().zip(&self.compartments).filter(|(_, is_compartment)| **is_compartment);
-        let rounding = 8.0 * f64::EPSILON * populations.map(|(x, _)| x.abs()).sum::<f64>();
-        for (i, (x, &is_compartment)) in starts.iter_mut().zip(&self.compartments).enumerate() {
-            if !x.is_finite() || is_compartment && *x < -rounding {
+        if let Some(i) = starts.iter().position(|x| !x.is_finite()) {
+            return Err(i);
+        }
+        let is_negative = |i: &usize| self.compartments[*i] && starts[*i] < 0.0;
+        let negative: Vec<usize> = (0..starts.len()).filter(is_negative).collect();
+        if negative.is_empty() {
+            return Ok(());
+        }
+        let totals = self.population_totals(starts);
+        for i in negative {
+            if starts[i] < -START_ROUNDING * totals[i] {
                 return Err(i);
             }
-            if is_compartment && *x < 0.0 {
-                *x = 0.0;
-            }
+            starts[i] = 0.0;
         }
         Ok(())
+    }
+
+    /// For each variable, the sum of the compartments that the equations connect it with.
+    fn population_totals(&self, x: &[f64]) -> Vec<f64> {
+        let mut graph = self.graph.clone();
+        let variables: Vec<Id> = (0..x.len()).map(|i| graph.var(i)).collect();
+        let mut neighbours: FxHashMap<Id, Vec<Id>> = FxHashMap::default();
+        let uses = graph.reachable(&self.rates).into_iter().flat_map(|id| graph[id].operands().map(move |a| (id, a)));
+        let equations = variables.iter().copied().zip(self.rates.iter().copied());
+        for (a, b) in uses.chain(equations).filter(|&(_, b)| graph.uses_variables(b)) {
+            neighbours.entry(a).or_default().push(b);
+            neighbours.entry(b).or_default().push(a);
+        }
+        // Each connected component is known by its first variable.
+        let mut components: FxHashMap<Id, usize> = FxHashMap::default();
+        let mut totals = vec![0.0; x.len()];
+        for (i, &variable) in variables.iter().enumerate() {
+            let mut pending = vec![variable];
+            while let Some(id) = pending.pop() {
+                components.entry(id).or_insert(i);
+                pending.extend(neighbours.remove(&id).into_iter().flatten());
+            }
+            totals[components[&variable]] += if self.compartments[i] { x[i].abs() } else { 0.0 };
+        }
+        variables.iter().map(|variable| totals[components[variable]]).collect()
     }
 }
