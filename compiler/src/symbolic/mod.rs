@@ -2,7 +2,9 @@
 
 mod conserved;
 mod diff;
+mod extended;
 mod graph;
+mod listing;
 mod op;
 mod print;
 mod rounding;
@@ -11,6 +13,7 @@ mod tidy;
 
 pub use conserved::conserved_totals;
 pub use diff::Form;
+pub use extended::ExtendedRange;
 pub use graph::{Graph, Id, Node};
 pub use op::{Binary, Unary, select};
 pub use print::{Printer, number};

@@ -2,35 +2,23 @@
 //!
 //! A difference of nearly equal terms may be all noise, and a solver must not try to resolve that.
 
-use rustc_hash::FxHashMap;
-
+use super::listing::Listing;
 use super::{Graph, Id, Node};
 
 /// Errors are magnified by this while their effect is measured, so that they are not themselves rounded away.
 const MAGNIFY: f64 = 1024.0;
 
-pub struct Rounding {
-    /// Nodes in order, with operands renumbered as positions in this list.
-    nodes: Vec<(Node, [usize; 3])>,
-    roots: Vec<usize>,
-}
+pub struct Rounding(Listing);
 
 impl Rounding {
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
-        let order = graph.reachable(roots);
-        let position: FxHashMap<Id, usize> = order.iter().copied().zip(0..).collect();
-        let renumber = |&id: &Id| {
-            let mut operands = graph[id].operands().map(|operand| position[&operand]);
-            (graph[id], std::array::from_fn(|_| operands.next().unwrap_or(0)))
-        };
-        Self { nodes: order.iter().map(renumber).collect(), roots: roots.iter().map(|root| position[root]).collect() }
+        Self(Listing::new(graph, roots))
     }
 
     /// A bound for each root, given what each variable may be off by beyond its own rounding.
     pub fn bounds(&self, t: f64, x: &[f64], params: &[f64], doubt: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut known: Vec<(f64, f64)> = Vec::with_capacity(self.nodes.len());
         let size = |change: f64| if change.is_finite() { change.abs() / MAGNIFY } else { 0.0 };
-        for &(node, [a, b, c]) in &self.nodes {
+        let results = self.0.evaluate(|node, [a, b, c], known: &[(f64, f64)]| {
             let moved = |i: usize| known[i].0 + MAGNIFY * known[i].1;
             let (value, inherited) = match node {
                 Node::Const(bits) => (f64::from_bits(bits), None),
@@ -53,8 +41,8 @@ impl Rounding {
                 }
             };
             // What depends only on parameters rounds the same way every time, so it is not noise.
-            known.push((value, inherited.map_or(0.0, |error| error + size(MAGNIFY * f64::EPSILON * value))));
-        }
-        self.roots.iter().map(|&root| known[root].1).collect()
+            (value, inherited.map_or(0.0, |error| error + size(MAGNIFY * f64::EPSILON * value)))
+        });
+        results.map(|(_, error)| error).collect()
     }
 }
