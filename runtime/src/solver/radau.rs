@@ -73,8 +73,8 @@ pub struct Radau<'a, const S: usize> {
     /// Empty variables that nothing else feeds. Their corrections are exactly zero, which rounding must not spoil:
     /// a population that is absent would invade from 1e-30.
     dormant: Vec<usize>,
-    real: Shifted<f64>,
-    complex: Vec<Shifted<Complex64>>,
+    real: Shifted<'a, f64>,
+    complex: Vec<Shifted<'a, Complex64>>,
     /// The step that the factorisations are for, or zero.
     factored: f64,
     /// How much the last Newton iteration shrank the error.
@@ -208,9 +208,9 @@ impl<'a, const S: usize> Radau<'a, S> {
             *weight = 1.0 / (cx.tolerance.allowed(i, x[i].abs()) + 1e-200);
         }
         let modes = &self.tableau.modes;
-        self.real.factor(modes[0].eigenvalue.re / h, self.pattern, &self.entries, &self.point);
+        self.real.factor(modes[0].eigenvalue.re / h, &self.entries, &self.point);
         for (lu, mode) in self.complex.iter_mut().zip(&modes[1..]) {
-            lu.factor(mode.eigenvalue / h, self.pattern, &self.entries, &self.point);
+            lu.factor(mode.eigenvalue / h, &self.entries, &self.point);
         }
         self.factored = h;
     }

@@ -1,12 +1,18 @@
-//! Solves `(shift * I - J) x = b` for the stiff solver: densely for a small system, sparsely for a large one.
+//! Solves `(shift * I - J) x = b` for the stiff solver: with pivots on the diagonal wherever that is stable, and
+//! otherwise with row exchanges, densely for a small system and sparsely for a large one.
+
+mod diagonal;
 
 use std::ops::{AddAssign, SubAssign};
+use std::sync::OnceLock;
 
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use modelc_compiler::symbolic::Id;
 use num_complex::Complex64;
+
+use self::diagonal::{DiagonalLu, Plan};
 
 /// Up to this size a plain dense factorisation beats the bookkeeping of a sparse one.
 const LARGEST_DENSE: usize = 64;
@@ -16,6 +22,7 @@ pub struct Pattern {
     starts: Vec<usize>,
     rows: Vec<usize>,
     diagonal: Vec<usize>,
+    plan: OnceLock<Option<Plan>>,
 }
 
 impl Pattern {
@@ -31,6 +38,7 @@ impl Pattern {
             starts: (0..=by_rows.len()).map(|j| all.partition_point(|entry| entry.0 < j)).collect(),
             rows: all.iter().map(|entry| entry.1).collect(),
             diagonal: (0..all.len()).filter(|&at| all[at].0 == all[at].1).collect(),
+            plan: OnceLock::new(),
         };
         (pattern, all.into_iter().map(|entry| entry.2).collect())
     }
@@ -99,13 +107,47 @@ impl Scalar for Complex64 {
 }
 
 /// A factorisation of `shift * I - J`.
-pub enum Shifted<T: Scalar> {
+pub struct Shifted<'a, T: Scalar> {
+    pattern: &'a Pattern,
+    diagonal: Option<DiagonalLu<'a, T>>,
+    /// Present while the diagonal pivots do not serve.
+    pivoted: Option<Pivoted<T>>,
+}
+
+impl<'a, T: Scalar> Shifted<'a, T> {
+    pub fn new(pattern: &'a Pattern) -> Self {
+        let plan = pattern.plan.get_or_init(|| Plan::new(pattern));
+        Self { pattern, diagonal: plan.as_ref().map(DiagonalLu::new), pivoted: None }
+    }
+
+    /// A singular matrix shows as solutions that are not finite.
+    pub fn factor(&mut self, shift: T, jacobian: &[f64], row_weights: &[f64]) {
+        let pattern = self.pattern;
+        if self.diagonal.as_mut().is_some_and(|lu| lu.factor(shift, jacobian)) {
+            self.pivoted = None;
+        } else {
+            self.pivoted.get_or_insert_with(|| Pivoted::new(pattern)).factor(shift, pattern, jacobian, row_weights);
+        }
+    }
+
+    #[inline]
+    pub fn solve(&mut self, b: &mut [T]) {
+        if let Some(lu) = &mut self.pivoted {
+            lu.solve(b);
+        } else if let Some(lu) = &self.diagonal {
+            lu.solve(b);
+        }
+    }
+}
+
+/// A factorisation with row exchanges.
+enum Pivoted<T: Scalar> {
     Dense { lu: Vec<T>, order: Vec<usize>, scratch: Vec<T> },
     Sparse { symbolic: Option<SymbolicLu<usize>>, lu: Option<Box<Lu<usize, T>>>, weights: Vec<f64> },
 }
 
-impl<T: Scalar> Shifted<T> {
-    pub fn new(pattern: &Pattern) -> Self {
+impl<T: Scalar> Pivoted<T> {
+    fn new(pattern: &Pattern) -> Self {
         let n = pattern.size();
         if n <= LARGEST_DENSE {
             Self::Dense { lu: vec![T::from(0.0); n * n], order: vec![0; n], scratch: vec![T::from(0.0); n] }
@@ -115,8 +157,8 @@ impl<T: Scalar> Shifted<T> {
     }
 
     /// Pivots are chosen with each row multiplied by its weight, so that a tiny population's equation is not
-    /// drowned in the rounding of a large one's. A singular matrix shows as values that are not finite.
-    pub fn factor(&mut self, shift: T, pattern: &Pattern, jacobian: &[f64], row_weights: &[f64]) {
+    /// drowned in the rounding of a large one's.
+    fn factor(&mut self, shift: T, pattern: &Pattern, jacobian: &[f64], row_weights: &[f64]) {
         let n = pattern.size();
         match self {
             Self::Dense { lu, order, .. } => {
@@ -145,7 +187,7 @@ impl<T: Scalar> Shifted<T> {
     }
 
     #[inline]
-    pub fn solve(&mut self, b: &mut [T]) {
+    fn solve(&mut self, b: &mut [T]) {
         let n = b.len();
         match self {
             Self::Dense { lu, order, scratch } => {
