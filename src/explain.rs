@@ -128,13 +128,18 @@ impl Model {
         let (model, t) = (self.checked(), time(at.t));
         let symbol = &model.variables[*variable];
         let cause = match *kind {
-            NoticeKind::Lost => {
+            NoticeKind::Lost | NoticeKind::LostButRead(_) => {
                 let warning = Diagnostic::warning(format!(
                     "`{}` fell below 1e-285 at t = {t} and is taken as zero from then on",
                     symbol.name
                 ));
-                return warning
-                    .label(symbol.span, "conditions later let it grow, so the exact solution might come back");
+                let label = match *kind {
+                    NoticeKind::LostButRead(reader) => {
+                        format!("the rate of `{}` still depends on it, and may be wrong", model.variables[reader].name)
+                    }
+                    _ => "conditions later let it grow, so the exact solution might come back".to_owned(),
+                };
+                return warning.label(symbol.span, label);
             }
             NoticeKind::Overdrawn(Some(event)) => {
                 Some((format!("the event `{}`", model.events[event].name), model.events[event].span))

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use modelc_compiler::System;
 use modelc_compiler::kernel::{Engine, Function, Stepper};
-use modelc_compiler::symbolic::{Form, Graph, Id, Node, Rounding};
+use modelc_compiler::symbolic::{ExtendedRange, Form, Graph, Id, Node, Rounding};
 use modelc_compiler::system::{Direction, SwitchKind, Switched, Trigger};
 
 use crate::integrate::events::{EventKernels, conditions};
@@ -21,6 +21,8 @@ pub struct Dynamics {
     pub(crate) conditions: Vec<Id>,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
+    extended_rhs: OnceLock<ExtendedRange>,
+    extended_jacobian: OnceLock<ExtendedRange>,
     jacobian_fits: OnceLock<bool>,
     jacobian: OnceLock<(Pattern, Function)>,
     taylor: [OnceLock<Box<Stepper>>; CAPACITY],
@@ -42,6 +44,8 @@ impl Dynamics {
             system,
             rhs: OnceLock::new(),
             rounding: OnceLock::new(),
+            extended_rhs: OnceLock::new(),
+            extended_jacobian: OnceLock::new(),
             jacobian_fits: OnceLock::new(),
             jacobian: OnceLock::new(),
             taylor: Default::default(),
@@ -147,6 +151,18 @@ impl Dynamics {
 
     pub(crate) fn rounding(&self) -> &Rounding {
         self.rounding.get_or_init(|| Rounding::new(self.graph(), &self.rates))
+    }
+
+    pub(crate) fn extended_rhs(&self) -> &ExtendedRange {
+        self.extended_rhs.get_or_init(|| ExtendedRange::new(self.graph(), &self.rates))
+    }
+
+    pub(crate) fn extended_jacobian(&self) -> &ExtendedRange {
+        self.extended_jacobian.get_or_init(|| {
+            let mut graph = self.graph().clone();
+            let (_, entries) = Pattern::new(&graph.jacobian(&self.rates, Form::Numeric));
+            ExtendedRange::new(&graph, &entries)
+        })
     }
 
     pub fn jacobian_fits(&self) -> bool {

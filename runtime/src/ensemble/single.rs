@@ -20,7 +20,11 @@ pub fn follow<P: Probe>(
     };
     let has = |wanted: fn(NoticeKind) -> bool| integrator.notices().iter().any(|notice| wanted(notice.kind));
     let is_overdrawn = has(|kind| matches!(kind, NoticeKind::Overdrawn(_)));
-    Some(Outcome { result, is_overdrawn, has_faded: has(|kind| kind == NoticeKind::Lost) })
+    Some(Outcome {
+        result,
+        is_overdrawn,
+        has_faded: has(|kind| matches!(kind, NoticeKind::Lost | NoticeKind::LostButRead(_))),
+    })
 }
 
 fn drive<P: Probe>(

@@ -12,6 +12,7 @@ mod outcome;
 mod piece;
 mod switches;
 mod tracker;
+mod underflow;
 
 use self::events::Events;
 use self::jumps::Jumps;
@@ -96,7 +97,7 @@ impl<'a> Integrator<'a> {
         self.cx.params.reset(params, self.switches.as_ref().map_or(0, Switches::count));
         self.monitor.begin(&system.compartments, x);
         system.admit(&mut self.x).map_err(|i| self.failure(Cause::BadStart(i)))?;
-        self.cx.tolerance.begin(&self.x);
+        self.cx.begin(&self.x);
         self.solver.begin();
         self.jumps.iter_mut().for_each(Jumps::clear);
         self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));

@@ -2,14 +2,12 @@
 
 use super::outcome::{Notice, NoticeKind, Snapshot};
 use super::piece::Piece;
+use super::underflow::{self, FADING, Regrowth};
 use crate::poly::{self, CAPACITY};
-use crate::solver::{Context, UNDERFLOW};
+use crate::solver::Context;
 
 /// A compartment counts as negative only beyond this many times the error that it is allowed.
 const NOISE_MARGIN: f64 = 10.0;
-
-/// A value this small that becomes zero has underflowed, rather than been emptied.
-const FADING: f64 = 1e30 * UNDERFLOW;
 
 /// A compartment that a step takes below zero at `t`, and the state at a time just inside the dip.
 pub(crate) struct Overdraft {
@@ -27,6 +25,7 @@ pub(crate) struct Monitor {
     pub peaks: Vec<f64>,
     /// Variables that have underflowed and are not known to matter yet.
     faded: Vec<Notice>,
+    regrowth: Regrowth,
     pub notices: Vec<Notice>,
 }
 
@@ -37,6 +36,7 @@ impl Monitor {
         self.peaks.clear();
         self.peaks.extend(x.iter().map(|x| x.abs()));
         self.faded.clear();
+        self.regrowth = Regrowth::default();
         self.notices.clear();
     }
 
@@ -48,12 +48,14 @@ impl Monitor {
         suspects.filter_map(|i| Self::search(cx, piece, i)).next()
     }
 
-    /// Reports an overdraft if the equations really go on taking from the empty compartment. If they do not, the
+    /// Reports an overdraft if the equations really go on taking from the empty compartment, beyond rounding. If they do not, the
     /// solver has overshot, and this gives false.
     pub fn confirm(&mut self, cx: &mut Context, Overdraft { variable, t, inside, state }: &Overdraft) -> bool {
         let empty: Vec<f64> =
             state.iter().zip(&self.watched).map(|(&x, &is_watched)| if is_watched { x.max(0.0) } else { x }).collect();
-        let is_real = cx.rhs(*inside, &empty)[*variable] < 0.0;
+        let rate = cx.rhs(*inside, &empty)[*variable];
+        let rounding = || cx.dynamics.rounding().bounds(*inside, &empty, cx.params.values(), |_| 0.0)[*variable];
+        let is_real = rate < 0.0 && -rate > rounding();
         if is_real {
             self.watched[*variable] = false;
             let at = Snapshot::new(*t, &empty, cx.model_params());
@@ -71,14 +73,23 @@ impl Monitor {
             has_zero |= end == 0.0 && start != 0.0;
         }
         if has_zero {
-            cx.tolerance.notice_zeros(piece.end);
-            for variable in
-                (0..cx.dynamics.primary()).filter(|&i| piece.end[i] == 0.0 && x[i] != 0.0 && x[i].abs() < FADING)
-            {
-                // The whole state is not kept: a long chain may fade one variable at a time.
-                let at = Snapshot::new(piece.to, &[], &[]);
-                self.faded.push(Notice { kind: NoticeKind::Lost, variable, at });
-            }
+            self.observe_zeros(cx, piece, x);
+        }
+    }
+
+    #[cold]
+    fn observe_zeros(&mut self, cx: &mut Context, piece: &Piece, x: &[f64]) {
+        let is_new = |&i: &usize| piece.end[i] == 0.0 && x[i] != 0.0 && x[i].abs() < FADING && !cx.tolerance.faded()[i];
+        let fading: Vec<usize> = (0..x.len()).filter(is_new).collect();
+        fading.iter().for_each(|&i| cx.tolerance.set_faded(i, true));
+        cx.tolerance.notice_zeros(piece.end);
+        // The whole state is not kept: a long chain may fade one variable at a time.
+        let notice = |kind, variable| Notice { kind, variable, at: Snapshot::new(piece.to, &[], &[]) };
+        let primary = cx.dynamics.primary();
+        let fading = &fading[..fading.partition_point(|&i| i < primary)];
+        self.faded.extend(fading.iter().map(|&i| notice(NoticeKind::Lost, i)));
+        if let Some((variable, reader)) = underflow::find_reader(cx, piece.to, piece.end, fading, x) {
+            self.notices.push(notice(NoticeKind::LostButRead(reader), variable));
         }
     }
 
@@ -93,7 +104,10 @@ impl Monitor {
         poly::turning_points(c, |u, _| {
             lowest = if poly::value(c, u) < lowest.1 { (u, poly::value(c, u)) } else { lowest };
         });
-        if lowest.1 >= -NOISE_MARGIN * cx.tolerance.allowed(variable, c[0].abs()) {
+        // A straight step out of zero is the rate itself, with no error to allow for.
+        let is_exact = piece.width == 2 && c[0] == 0.0;
+        let allowed = if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, c[0].abs()) };
+        if lowest.1 >= -NOISE_MARGIN * allowed {
             return None;
         }
         let mut crossing = 0.0;
@@ -125,11 +139,13 @@ impl Monitor {
 
     /// Reports each faded variable that would now be growing, had it not been set to zero.
     pub fn review_faded(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
-        let (pattern, jacobian) = cx.dynamics.jacobian();
-        let mut evaluator = jacobian.evaluator();
-        evaluator.set_params(cx.params.values());
-        let entries = evaluator.call(t, x);
-        self.faded.retain(|notice| x[notice.variable] == 0.0);
-        self.notices.extend(self.faded.extract_if(.., |notice| pattern.diagonal(entries, notice.variable) > 0.0));
+        for (i, x) in x.iter().enumerate() {
+            if cx.tolerance.faded()[i] && x.abs() >= FADING {
+                cx.tolerance.set_faded(i, false);
+            }
+        }
+        self.faded.retain(|notice| cx.tolerance.faded()[notice.variable]);
+        let is_growing = self.regrowth.find(cx, t, x);
+        self.notices.extend(self.faded.extract_if(.., |notice| is_growing[notice.variable]));
     }
 }

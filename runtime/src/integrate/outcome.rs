@@ -61,4 +61,6 @@ pub enum NoticeKind {
     Overdrawn(Option<usize>),
     /// A variable underflowed to zero at that time, and could have grown again later.
     Lost,
+    /// A variable underflowed to zero at that time, which changed the rate of the given one.
+    LostButRead(usize),
 }

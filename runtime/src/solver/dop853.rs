@@ -1,7 +1,6 @@
 //! Dormand and Prince's explicit Runge-Kutta pair of order 8, for where the solution has no Taylor series.
 
 use super::dop853_tableau::{DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS};
-use super::tolerance::flushed;
 use super::{Context, Origin, Step, Stuck};
 use crate::poly;
 
@@ -28,13 +27,26 @@ pub struct Dop853 {
     change: Vec<f64>,
     error: Vec<f64>,
     polynomials: Vec<f64>,
+    /// Underflow changed the end of the last step after its rates were found.
+    is_flushed: bool,
+    /// The stages may need extended range. Looking for that at each one would slow every step.
+    is_checked: bool,
 }
 
 impl Dop853 {
     pub fn new(size: usize) -> Self {
         let vector = || vec![0.0; size];
         let (stages, polynomials) = (std::array::from_fn(|_| vector()), vec![0.0; size * WIDTH]);
-        Self { stages, sum: vector(), point: vector(), change: vector(), error: vector(), polynomials }
+        Self {
+            stages,
+            sum: vector(),
+            point: vector(),
+            change: vector(),
+            error: vector(),
+            polynomials,
+            is_flushed: false,
+            is_checked: false,
+        }
     }
 
     pub fn polynomials(&self) -> (&[f64], usize) {
@@ -43,13 +55,16 @@ impl Dop853 {
 
     pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
         let Origin { t, x, stop, .. } = from;
-        if from.is_primed {
+        if from.is_primed && self.is_flushed {
+            self.stages[0].copy_from_slice(cx.rhs(t, x));
+        } else if from.is_primed {
             self.stages.swap(0, END);
         } else {
             self.stages[0].copy_from_slice(cx.rhs(t, x));
             *h = from.first_step(*h, &self.stages[0]);
         }
         cx.follow_noise(t, x, *h, |_| 0.0);
+        self.is_checked = cx.is_extended();
         let mut most_growth = 6.0;
         loop {
             let length = step.aim(t, *h, stop)?;
@@ -61,18 +76,25 @@ impl Dop853 {
                 self.interpolate(cx, from, length);
                 error = error.max(self.defect(cx, from, length, &step.end));
             }
+            if error.is_infinite() && !self.is_checked {
+                self.is_checked = true;
+                continue;
+            }
             let proposal = length * (0.9 * error.powf(-1.0 / 8.0)).clamp(0.1, most_growth);
             if error <= 1.0 {
                 // A step that was cut short to reach `stop` says nothing against the longer one.
                 *h = if step.t == stop { proposal.max(*h) } else { proposal };
                 step.unit = length;
                 step.slope.copy_from_slice(&self.stages[END]);
+                self.is_flushed = cx.flush(x, length, step);
                 cx.tolerance.accept(&step.end, |i| self.error[i]);
                 return Ok(());
             }
             if !cx.blame_noise(t, x, length, |_| 0.0) {
-                (*h, most_growth) = (proposal, 1.0);
+                *h = proposal;
+                most_growth = 1.0;
             }
+            self.is_checked |= cx.is_extended();
         }
     }
 
@@ -87,10 +109,9 @@ impl Dop853 {
     fn stage(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, stage: usize) {
         self.combine(WEIGHTS[stage], h);
         self.point.iter_mut().zip(x.iter().zip(&self.sum)).for_each(|(point, (x, change))| *point = x + change);
-        if stage == END {
-            self.point.iter_mut().zip(x).for_each(|(end, &x)| *end = flushed(x, *end));
-        }
-        self.stages[stage].copy_from_slice(cx.rhs(t + NODES[stage] * h, &self.point));
+        let t = t + NODES[stage] * h;
+        let rates = if self.is_checked { cx.rhs(t, &self.point) } else { cx.unchecked_rhs(t, &self.point) };
+        self.stages[stage].copy_from_slice(rates);
     }
 
     fn estimate(&mut self, cx: &mut Context, x: &[f64], end: &[f64], h: f64) -> f64 {

@@ -3,22 +3,24 @@
 //! Every method gives its step as one polynomial for each variable, so rows, peaks and the roots of guards are
 //! found the same way whichever took it.
 
+mod context;
 mod dop853;
 mod dop853_tableau;
+mod filling;
+mod noise;
 mod radau;
 mod radau_tableau;
 mod stiffness;
 mod taylor;
 mod tolerance;
 
+pub(crate) use self::context::Context;
 use self::dop853::Dop853;
 use self::radau::Stiff;
 use self::taylor::Taylor;
 pub(crate) use self::taylor::{LARGEST_MISMATCH, RESCALE, onset};
 pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
-use crate::dynamics::Dynamics;
 use crate::grid::slack;
-use crate::params::{Bound, Params};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -87,32 +89,6 @@ pub(crate) fn is_strained(cx: &mut Context, t: f64, x: &[f64], h: f64, order: us
     h * stiffness::fastest_rate(cx, t, x) > stiffness::AT_THE_LIMIT * taylor::stability_limit(order)
 }
 
-/// What the methods share.
-pub(crate) struct Context<'a> {
-    pub dynamics: &'a Dynamics,
-    pub params: Params,
-    pub tolerance: Tolerance,
-    pub work: Work,
-    rhs: Option<Bound<'a>>,
-}
-
-impl<'a> Context<'a> {
-    pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Self {
-        let tolerance = Tolerance::new(dynamics, settings);
-        Self { dynamics, params: Params::default(), tolerance, work: Work::default(), rhs: None }
-    }
-
-    /// The parameters without the modes.
-    pub fn model_params(&self) -> &[f64] {
-        &self.params.values()[..self.dynamics.switches.first_mode]
-    }
-
-    #[inline]
-    pub fn rhs(&mut self, t: f64, x: &[f64]) -> &[f64] {
-        self.rhs.get_or_insert_with(|| Bound::new(self.dynamics.rhs())).call(&self.params, t, x)
-    }
-}
-
 /// The outcome of a step, apart from its polynomials.
 #[derive(Default)]
 pub(crate) struct Step {
@@ -156,6 +132,7 @@ pub(crate) struct Solver<'a> {
     is_primed: bool,
     steps_to_review: u32,
     review_interval: u32,
+    last_review: Option<f64>,
     pub step: Step,
 }
 
@@ -171,6 +148,7 @@ impl<'a> Solver<'a> {
             is_primed: false,
             steps_to_review: FIRST_REVIEW,
             review_interval: FIRST_REVIEW,
+            last_review: None,
             step: Step { end: vec![0.0; size], slope: vec![0.0; size], ..Step::default() },
         }
     }
@@ -178,8 +156,11 @@ impl<'a> Solver<'a> {
     /// Forgets the last run, so that no result depends on what was computed before it.
     pub fn begin(&mut self) {
         self.method = self.settings.method.unwrap_or(Method::Taylor);
-        (self.h, self.is_primed) = (0.0, false);
-        (self.steps_to_review, self.review_interval) = (FIRST_REVIEW, FIRST_REVIEW);
+        self.h = 0.0;
+        self.is_primed = false;
+        self.steps_to_review = FIRST_REVIEW;
+        self.review_interval = FIRST_REVIEW;
+        self.last_review = None;
     }
 
     /// To be called when the next step does not go on smoothly from the end of the last.
@@ -194,6 +175,9 @@ impl<'a> Solver<'a> {
             self.review(cx, t, x, stop);
         }
         self.steps_to_review -= 1;
+        if cx.tolerance.needs_scales() {
+            cx.scale_filling(t, x, stop);
+        }
         let mut result = self.attempt(cx, t, x, stop);
         if result.is_err() && self.settings.method.is_none() {
             result = self.fall_back(cx, t, x, stop);
@@ -219,6 +203,8 @@ impl<'a> Solver<'a> {
         let from = Origin { t, x, stop, is_primed: self.is_primed };
         let (h, step) = (&mut self.h, &mut self.step);
         match self.method {
+            // The series is computed in plain floats.
+            Method::Taylor if cx.is_extended() => Err(Stuck::NotAnalytic),
             Method::Taylor => self
                 .taylor
                 .get_or_insert_with(|| Taylor::new(cx.dynamics, self.settings.order()))
@@ -258,20 +244,29 @@ impl<'a> Solver<'a> {
     fn review(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) {
         self.steps_to_review = self.review_interval;
         self.review_interval = (self.review_interval + self.review_interval / 2).min(LAST_REVIEW);
+        let mean_step = self.last_review.map_or(0.0, |last| (t - last) / f64::from(self.review_interval));
+        self.last_review = Some(t);
+        cx.tolerance.record_peaks(x);
+        cx.review_range(t, x, self.h);
         if self.settings.method.is_some() {
             return;
         }
-        let taylor_limit = taylor::stability_limit(self.settings.order());
-        let limit = if self.method == Method::RungeKutta { dop853::STABILITY_LIMIT } else { taylor_limit };
-        let (is_long, dynamics) = (stop - t > WORTH_SWITCHING * self.h, cx.dynamics);
-        let mut strain = || self.h * stiffness::fastest_rate(cx, t, x) / limit;
+        let explicit = if cx.is_extended() { Method::RungeKutta } else { Method::Taylor };
+        let is_runge_kutta = self.method == Method::RungeKutta || explicit == Method::RungeKutta;
+        let limit =
+            if is_runge_kutta { dop853::STABILITY_LIMIT } else { taylor::stability_limit(self.settings.order()) };
+        let dynamics = cx.dynamics;
+        let is_long = stop - t > WORTH_SWITCHING * self.h;
+        let mut strain =
+            |h: f64| h * stiffness::fastest_rate(cx, t, x).max(stiffness::fastest_damping(cx, t, x)) / limit;
         match self.method {
-            Method::Stiff if strain() < STIFF_STEP_COST => self.change_to(Method::Taylor),
+            // One short step, just after a kink, says little about those to come.
+            Method::Stiff if strain(self.h.max(mean_step)) < STIFF_STEP_COST => self.change_to(explicit),
             Method::Stiff => {}
-            _ if is_long && strain() > stiffness::AT_THE_LIMIT && dynamics.jacobian_fits() => {
+            _ if is_long && strain(self.h) > stiffness::AT_THE_LIMIT && dynamics.jacobian_fits() => {
                 self.change_to(Method::Stiff)
             }
-            Method::RungeKutta => self.change_to(Method::Taylor),
+            Method::RungeKutta => self.change_to(explicit),
             Method::Taylor => {}
         }
     }

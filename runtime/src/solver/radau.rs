@@ -3,17 +3,17 @@
 //!
 //! The error is estimated from the polynomial's defect in mid-step as well as at its start. The usual
 //! estimate lets a step grow until only its end is right, and here rows and events are read from all of it.
+//! A depleted variable gets the usual estimate's allowance. What it carries into the next step is still right to
+//! `rtol`, so it comes back on time, and its long fall to underflow takes a third of the steps.
 
 use std::sync::OnceLock;
 
 use num_complex::Complex64;
 
 use super::radau_tableau::Tableau;
-use super::tolerance::flushed;
 use super::{Context, Origin, Step, Stuck};
 use crate::dynamics::Dynamics;
 use crate::linear::{Pattern, Scalar, Shifted};
-use crate::params::Bound;
 use crate::poly;
 
 /// Newton's iteration stops when what is left of its error is this share of the tolerance.
@@ -42,9 +42,9 @@ impl<'a> Stiff<'a> {
         static FIVE: OnceLock<Tableau<5>> = OnceLock::new();
         static SEVEN: OnceLock<Tableau<7>> = OnceLock::new();
         match rtol {
-            5e-6.. => Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new))),
-            5e-11.. => Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new))),
-            _ => Self::Seven(Radau::new(dynamics, SEVEN.get_or_init(Tableau::new))),
+            5e-6.. => Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new), rtol)),
+            5e-9.. => Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new), rtol)),
+            _ => Self::Seven(Radau::new(dynamics, SEVEN.get_or_init(Tableau::new), rtol)),
         }
     }
 
@@ -68,7 +68,8 @@ impl<'a> Stiff<'a> {
 pub struct Radau<'a, const S: usize> {
     tableau: &'static Tableau<S>,
     pattern: &'a Pattern,
-    jacobian: Bound<'a>,
+    /// The share of its size by which a depleted variable may be off inside a step.
+    interior_rtol: f64,
     entries: Vec<f64>,
     /// Empty variables that nothing else feeds. Their corrections are exactly zero, which rounding must not spoil:
     /// a population that is absent would invade from 1e-30.
@@ -93,12 +94,13 @@ pub struct Radau<'a, const S: usize> {
 }
 
 impl<'a, const S: usize> Radau<'a, S> {
-    fn new(dynamics: &'a Dynamics, tableau: &'static Tableau<S>) -> Self {
-        let ((pattern, jacobian), n) = (dynamics.jacobian(), dynamics.size());
+    fn new(dynamics: &'a Dynamics, tableau: &'static Tableau<S>, rtol: f64) -> Self {
+        let pattern = &dynamics.jacobian().0;
+        let n = dynamics.size();
         Self {
             tableau,
             pattern,
-            jacobian: Bound::new(jacobian),
+            interior_rtol: interior_rtol(S, rtol),
             entries: Vec::new(),
             dormant: Vec::new(),
             real: Shifted::new(pattern),
@@ -165,6 +167,10 @@ impl<'a, const S: usize> Radau<'a, S> {
             }
             *h = if step.t == stop { h.max(growth * length) } else { growth * length };
             self.previous = (length, error.max(1e-2));
+            if growth < 1.0 {
+                // The controller is good enough to shrink the steps to nothing without failing one.
+                cx.blame_noise(t, x, length, |i| self.damping(i));
+            }
             self.accept(cx, x, length, step);
             return Ok(());
         }
@@ -173,11 +179,12 @@ impl<'a, const S: usize> Radau<'a, S> {
     fn accept(&mut self, cx: &mut Context, x: &[f64], length: f64, step: &mut Step) {
         std::mem::swap(&mut self.polynomials, &mut self.trial);
         step.unit = length;
+        cx.flush(x, length, step);
         for (i, changes) in self.changes.iter().enumerate() {
-            step.end[i] = flushed(x[i], step.end[i]);
             step.slope[i] = dot(&self.tableau.slopes[S - 1], changes);
         }
         cx.tolerance.accept(&step.end, |i| self.error[i]);
+        cx.tolerance.record_peaks(&step.end);
     }
 
     fn damping(&self, i: usize) -> f64 {
@@ -186,8 +193,7 @@ impl<'a, const S: usize> Radau<'a, S> {
 
     fn differentiate(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
         // An infinite slope, as of a root at zero, is left to the iteration to find.
-        let finite =
-            self.jacobian.call(&cx.params, t, x).iter().map(|&entry| if entry.is_finite() { entry } else { 0.0 });
+        let finite = cx.jacobian(t, x).iter().map(|&entry| if entry.is_finite() { entry } else { 0.0 });
         self.entries.clear();
         self.entries.extend(finite);
         self.factored = 0.0;
@@ -301,12 +307,23 @@ impl<'a, const S: usize> Radau<'a, S> {
         let starts = self.trial.chunks_exact(S + 1).zip(cx.rhs(t, x));
         self.point.iter_mut().zip(starts).for_each(|(defect, (row, rate))| *defect = START_SHARE * (rate - row[1] / h));
         solve(&mut self.real, &mut self.point, &self.dormant);
-        cx.tolerance.norm(
-            x,
-            end,
-            self.error.iter().zip(&self.point).map(|(a, b)| if b.abs() > a.abs() { *b } else { *a }),
-        )
+        let tolerance = &cx.tolerance;
+        for (i, (at_start, &inside)) in self.point.iter_mut().zip(&self.error).enumerate() {
+            let size = x[i].abs().max(end[i].abs());
+            *at_start = if at_start.abs() > inside.abs() { *at_start } else { inside };
+            if tolerance.is_depleted(i, size) {
+                let allowed = tolerance.allowed(i, size);
+                *at_start *= allowed / allowed.max(self.interior_rtol * size);
+            }
+        }
+        cx.tolerance.norm(x, end, self.point.iter().copied())
     }
+}
+
+/// The error inside a step, of order `stages + 1`, that goes with one of `rtol` at its end, of order `2 stages`.
+/// The rule and its margin are those of Hairer and Wanner's code RADAU.
+fn interior_rtol(stages: usize, rtol: f64) -> f64 {
+    rtol.max(0.1 * rtol.powf((stages + 1) as f64 / (2 * stages) as f64))
 }
 
 #[inline]

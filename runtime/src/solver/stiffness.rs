@@ -1,7 +1,7 @@
 //! The fastest rate in a system, by power iteration on differences of the right-hand side (as in Sommeijer,
-//! Shampine and Verwer 1997). It needs no Jacobian, so a model that is never stiff never compiles one.
+//! Shampine and Verwer 1997). It needs no Jacobian, so a short run that is never stiff never compiles one.
 
-use super::Context;
+use super::{Context, Method};
 
 /// A step this close to the method's stability limit is held back by stability and not by accuracy.
 pub const AT_THE_LIMIT: f64 = 0.7;
@@ -12,6 +12,27 @@ const NUDGE: f64 = 1e-7;
 /// The first iterations only turn the direction. The rest are averaged, since a complex pair never settles.
 const WARM_UP: usize = 6;
 const AVERAGED: usize = 4;
+
+/// The steps after which a run has paid for its Jacobian, whose entries may number the square of the variables.
+const STEPS_FOR_JACOBIAN: u64 = 200;
+const STEPS_PER_VARIABLE: u64 = 10;
+
+/// The fastest rate at which a variable that is not dormant damps itself, or zero while that is too dear to find.
+///
+/// Differences lose the fastest mode in their rounding when a tiny variable depends on a large one. In a
+/// compartmental model that mode is close to an entry of the Jacobian's diagonal.
+pub fn fastest_damping(cx: &mut Context, t: f64, x: &[f64]) -> f64 {
+    let steps: u64 = cx.work.steps.iter().sum();
+    let has_jacobian = cx.work.steps[Method::Stiff as usize] > 0;
+    let is_paid_for = steps > STEPS_FOR_JACOBIAN + STEPS_PER_VARIABLE * x.len() as u64;
+    if !(has_jacobian || is_paid_for && cx.dynamics.jacobian_fits()) {
+        return 0.0;
+    }
+    let pattern = &cx.dynamics.jacobian().0;
+    let entries = cx.jacobian(t, x);
+    let dampings = (0..x.len()).filter(|&i| x[i] != 0.0).map(|i| -pattern.diagonal(entries, i));
+    dampings.filter(|damping| damping.is_finite()).fold(0.0, f64::max)
+}
 
 /// Roughly the spectral radius of the Jacobian.
 pub fn fastest_rate(cx: &mut Context, t: f64, x: &[f64]) -> f64 {

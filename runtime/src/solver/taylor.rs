@@ -100,7 +100,9 @@ impl<'a> Taylor<'a> {
         if cx.blame_noise(t, x, length, |_| 0.0) {
             self.set_floors(cx);
         } else {
-            self.here[self.ports.longest] = 0.5 * length / self.here[self.ports.unit];
+            // The unit shrinks too, since the allowed error counts the change over it.
+            self.here[self.ports.unit] = 0.5 * length;
+            self.here[self.ports.longest] = 1.0;
         }
         self.run(cx);
     }
