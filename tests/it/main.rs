@@ -7,6 +7,7 @@ mod coincidences;
 mod command_line;
 mod consistency;
 mod docs;
+mod error_control;
 mod events;
 mod exports;
 mod failures;
