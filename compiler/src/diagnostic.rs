@@ -43,6 +43,11 @@ impl Diagnostic {
         self
     }
 
+    /// What makes two of them the same complaint.
+    pub(crate) fn identity(&self) -> (String, Option<Span>) {
+        (self.message.clone(), self.labels.first().map(|label| label.0))
+    }
+
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
         let level = match self.severity {
             Severity::Error => Level::ERROR,
@@ -81,7 +86,7 @@ impl Report {
     /// Puts the diagnostics in reading order, each once.
     pub fn new(sources: &Sources, mut diagnostics: Vec<Diagnostic>) -> Self {
         let mut seen = rustc_hash::FxHashSet::default();
-        diagnostics.retain(|d| seen.insert((d.message.clone(), d.labels.first().map(|label| label.0))));
+        diagnostics.retain(|d| seen.insert(d.identity()));
         diagnostics.sort_by_key(|d| d.labels.first().map(|label| label.0));
         Self { sources: sources.clone(), diagnostics }
     }

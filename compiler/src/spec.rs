@@ -1,6 +1,7 @@
 //! A spec with the files that it extends: the source of one model for each variant.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashSet;
 
@@ -8,7 +9,7 @@ use crate::diagnostic::{Diagnostic, Report};
 use crate::limits;
 use crate::lower::lower;
 use crate::model::Model;
-use crate::patch::{Declarations, Layer};
+use crate::patch::{Applied, Checkpoints, Declarations, Layer};
 use crate::resolve::{Functions, check_names};
 use crate::source::{Loader, Sources, Text};
 use crate::syntax::ast::{Decl, ExprKind, Header, Kind};
@@ -25,6 +26,7 @@ pub struct Spec {
     sources: Sources,
     prelude: Declarations,
     base: Declarations,
+    checkpoints: Arc<Mutex<Checkpoints>>,
     warnings: Vec<Diagnostic>,
 }
 
@@ -53,6 +55,7 @@ impl Spec {
             sources,
             prelude,
             base,
+            checkpoints: Arc::default(),
         };
         if errors.is_empty() {
             return Ok(spec);
@@ -84,9 +87,11 @@ impl Spec {
 
     /// Every error in every variant or, if there is none, the warnings.
     pub fn check(&self) -> Report {
-        let mut found = Vec::new();
+        let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
         for variant in self.variants() {
-            for mut error in self.model(variant, &[]).err().into_iter().flat_map(|report| report.diagnostics) {
+            let errors = self.model(variant, &[]).err().into_iter().flat_map(|report| report.diagnostics);
+            // A variant repeats the errors of what it patches.
+            for mut error in errors.filter(|error| seen.insert(error.identity())) {
                 if variant != BASE {
                     error.help.push(format!("this is in the variant `{variant}`"));
                 }
@@ -98,8 +103,9 @@ impl Spec {
 
     /// The model of one variant, with each `NAME=EXPR` of `settings` applied in turn.
     pub fn model(&self, variant: &str, settings: &[String]) -> Result<Model, Report> {
-        let (mut decls, mut sources, mut errors) = (self.base.clone(), self.sources.clone(), Vec::new());
-        decls.apply_variant(variant, None, &sources, &mut errors);
+        let mut sources = self.sources.clone();
+        let Applied { mut decls, mut errors } =
+            self.checkpoints.lock().unwrap_or_else(PoisonError::into_inner).apply(&self.base, variant, None, &sources);
         for setting in settings {
             let file = sources.add("--set", setting);
             decls.apply(&parse_setting(file, setting, &mut errors), Layer::Setting, &sources, &mut errors);
@@ -165,7 +171,9 @@ impl Reader<'_> {
         let parent_decls = self.parse_loaded(&parent_path, &text);
         let mut merged = self.declarations(&parent_path, &parent_decls)?;
         if let Some(variant) = &header.variant {
-            merged.apply_variant(&variant.text, Some(variant.span), &self.sources, &mut self.errors);
+            let applied = Checkpoints::default().apply(&merged, &variant.text, Some(variant.span), &self.sources);
+            merged = applied.decls;
+            self.errors.extend(applied.errors);
         }
         merged.apply(decls, Layer::Extension, &self.sources, &mut self.errors);
         Some(merged)

@@ -92,8 +92,9 @@ fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
     for setting in &args.set {
         let name = setting.split(['=', '[']).next().unwrap_or_default();
         let lacks: Vec<bool> = models.iter().map(|model| model.checked().find(name).is_empty()).collect();
+        let is_known = lacks.contains(&false);
         for (model, &lacks_it) in models.iter_mut().zip(&lacks) {
-            if lacks_it && lacks.contains(&false) {
+            if lacks_it && is_known {
                 let warning = Diagnostic::warning(format!("`{}` has no `{}` to set", model.label(), name.trim()));
                 session.console.report(&model.report(vec![warning]));
             } else {

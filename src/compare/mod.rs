@@ -3,8 +3,11 @@
 mod changes;
 mod report;
 
+use std::path::Path;
+
 use indexmap::{IndexMap, IndexSet};
 use modelc_compiler::{Report, Symbol};
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
 use self::changes::changes;
@@ -110,13 +113,21 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
 pub(crate) fn names(models: &[Model]) -> Vec<String> {
     let stem = |model: &Model| model.path().file_stem().unwrap_or_default().to_string_lossy().into_owned();
     let is_one_file = models.iter().all(|model| model.path() == models[0].path());
-    let mut names = IndexSet::new();
+    let mut paths: FxHashMap<String, FxHashSet<&Path>> = FxHashMap::default();
     for model in models {
-        let has_twin = models.iter().any(|other| stem(other) == stem(model) && other.path() != model.path());
+        paths.entry(stem(model)).or_default().insert(model.path());
+    }
+    let (mut names, mut copies) = (IndexSet::new(), FxHashMap::default());
+    for model in models {
+        let has_twin = paths[&stem(model)].len() > 1;
         let file = if has_twin { model.path().display().to_string() } else { stem(model) };
         let name =
             if is_one_file { model.checked().variant.clone() } else { format!("{file}:{}", model.checked().variant) };
-        (1..).any(|copy| names.insert(if copy == 1 { name.clone() } else { format!("{name} ({copy})") }));
+        let copy: &mut usize = copies.entry(name.clone()).or_default();
+        *copy += 1;
+        while !names.insert(if *copy == 1 { name.clone() } else { format!("{name} ({copy})") }) {
+            *copy += 1;
+        }
     }
     names.into_iter().collect()
 }
@@ -129,9 +140,9 @@ impl Comparison {
 
     /// Each model's name and fit, from the best to the worst. There are none without data.
     pub fn fits(&self) -> impl Iterator<Item = (&str, &Fit)> {
-        self.ranking
-            .iter()
-            .filter_map(|name| Some((name.as_str(), self.runs.iter().find(|run| run.name == *name)?.fit.as_ref()?)))
+        let fits: FxHashMap<&str, &Fit> =
+            self.runs.iter().filter_map(|run| Some((run.name.as_str(), run.fit.as_ref()?))).collect();
+        self.ranking.iter().filter_map(move |name| Some((name.as_str(), *fits.get(name.as_str())?)))
     }
 
     pub(crate) fn with_fits(mut self, fits: Vec<Fit>, figure: Figure, warnings: Report) -> Self {

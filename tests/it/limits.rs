@@ -89,3 +89,42 @@ fn ten_thousand_models_do_not_grow_the_process() {
     let after = resident_pages().unwrap();
     assert!(after < before + 100, "{before} pages grew to {after}");
 }
+
+/// Enough that work which grew as its square would take many minutes.
+const MANY: usize = 20_000;
+
+#[test]
+fn each_of_many_variants_has_its_own_values() {
+    let flat = (1..MANY).map(|i| format!("variant v{i} {{ k = {i}; x = 2 }}\n"));
+    let chain = (1..MANY).map(|i| format!("variant v{i} extends v{} {{ k = {i} }}\n", i - 1));
+    for variants in [flat.collect::<String>(), chain.clone().collect(), chain.rev().collect()] {
+        let base = model(&format!("{DECAY}; param first = 0; variant v0 {{ k = 0; first = 1 }}\n{variants}"));
+        let inherited = f64::from(variants.contains("extends"));
+        for name in &base.variants()[2..] {
+            let wanted = [("k", name[1..].parse().unwrap()), ("first", inherited)];
+            assert_eq!(base.variant(name).unwrap().parameters(), wanted);
+        }
+    }
+}
+
+#[test]
+fn a_fault_in_a_long_chain_of_variants_is_reported_once() {
+    let errors = |first: &str, setting: &str| {
+        let chain = (1..MANY).map(|i| format!("variant v{i} extends v{} {{ {setting} = {i} }}\n", i - 1));
+        let text = format!("{DECAY}\n{first}\n{}", chain.collect::<String>());
+        modelc_compiler::Spec::parse("m".as_ref(), &text.into(), &mut &[][..]).ok().unwrap().check().diagnostics.len()
+    };
+    assert_eq!(errors("variant v0 {}", "k"), 0);
+    assert_eq!(errors("variant v0 { q = 1 }", "k"), 1);
+    assert_eq!(errors("variant v0 extends lost {}", "k"), 1);
+    assert_eq!(errors(&format!("variant v0 extends v{} {{}}", MANY - 1), "k"), 1);
+    assert_eq!(errors("variant v0 {}", "q"), MANY - 1);
+}
+
+#[test]
+fn many_events_can_be_removed() {
+    let events: String = (0..MANY).map(|i| format!("event e{i} at 0.5 {{ x = x + {i} }}\n")).collect();
+    let removals: String = (0..MANY).filter(|&i| i != 7).map(|i| format!("remove e{i}\n")).collect();
+    let spec = format!("{DECAY}\n{events}variant one {{ k = 0\n{removals}}}");
+    assert_eq!(last(&model(&spec).variant("one").unwrap().run(&RunOptions::default()).unwrap(), "x"), 8.0);
+}

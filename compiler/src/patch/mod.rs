@@ -1,11 +1,16 @@
 //! Lays declarations over one another: the extended file, the file, the variant, then `--set`.
 
+mod remove;
+mod variants;
+
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::variants::{Applied, Checkpoints};
 use crate::diagnostic::{Diagnostic, list, nearest};
+use crate::limits;
 use crate::source::{Sources, Span};
 use crate::syntax::ast::*;
 
@@ -47,7 +52,8 @@ pub struct Declarations {
     pub observations: IndexMap<String, Arc<Observation>>,
     /// By name or, without one, by the text of the condition.
     pub constraints: IndexMap<String, Arc<Constraint>>,
-    pub variants: IndexMap<String, Arc<Variant>>,
+    /// Shared, since each variant's model begins as a copy of the declarations.
+    pub variants: Arc<IndexMap<String, Arc<Variant>>>,
     /// Names whose declaration has a syntax error.
     pub broken: FxHashSet<String>,
     /// Where names were removed, to explain a use that is left dangling.
@@ -58,13 +64,17 @@ impl Declarations {
     /// Applies one layer. Within it order does not matter: removals come first and assignments last.
     pub fn apply(&mut self, decls: &[Decl], layer: Layer, sources: &Sources, errors: &mut Vec<Diagnostic>) {
         let mut first_seen: FxHashMap<(&str, String), Span> = FxHashMap::default();
+        let mut removals = Vec::new();
+        for decl in decls {
+            match decl {
+                Decl::Broken(name) => drop(self.broken.insert(name.text.clone())),
+                Decl::Remove(items) => removals.extend(items),
+                _ => {}
+            }
+        }
+        self.remove_all(&removals, layer, errors);
         let mut decls: Vec<&Decl> = decls.iter().collect();
-        decls.sort_by_key(|decl| match decl {
-            Decl::Broken(_) => 0,
-            Decl::Remove(_) => 1,
-            Decl::Set(_) => 3,
-            _ => 2,
-        });
+        decls.sort_by_key(|decl| matches!(decl, Decl::Set(_)));
         for decl in decls {
             if let Some((namespace, key, span)) = identity(decl, sources).filter(|_| layer != Layer::Setting)
                 && let Some(first) = first_seen.insert((namespace, key.clone()), span)
@@ -78,19 +88,13 @@ impl Declarations {
         }
     }
 
-    fn add(
-        &mut self,
-        decl: &Decl,
-        layer: Layer,
-        sources: &Sources,
-        errors: &mut Vec<Diagnostic>,
-    ) -> Result<(), Diagnostic> {
+    fn add(&mut self, decl: &Decl, layer: Layer, sources: &Sources, errors: &[Diagnostic]) -> Result<(), Diagnostic> {
         let key = identity(decl, sources).map(|(_, key, _)| key).unwrap_or_default();
         match decl {
             Decl::Header(Header { name, .. }) if layer == Layer::Variant => {
                 return Err(Diagnostic::error("a variant cannot have a `model` line").at(name.span));
             }
-            Decl::Header(_) => {}
+            Decl::Header(_) | Decl::Remove(_) | Decl::Broken(_) => {}
             Decl::Time(time) => self.time = Some(time.clone()),
             Decl::Index(index) => drop(self.indices.insert(key, index.clone())),
             Decl::Value(value) => drop(self.values.insert(key, Patched { decl: value.clone(), changes: Vec::new() })),
@@ -104,15 +108,13 @@ impl Declarations {
                 let error = Diagnostic::error("`base` is the name of the model without a variant");
                 return Err(error.label(variant.name.span, "choose another name"));
             }
-            Decl::Variant(variant) => drop(self.variants.insert(key, variant.clone())),
-            Decl::Remove(removals) => errors.extend(removals.iter().filter_map(|item| self.remove(item, layer).err())),
-            Decl::Set(assignment) => self.set(assignment, layer)?,
-            Decl::Broken(name) => drop(self.broken.insert(name.text.clone())),
+            Decl::Variant(variant) => drop(Arc::make_mut(&mut self.variants).insert(key, variant.clone())),
+            Decl::Set(assignment) => self.set(assignment, layer, errors)?,
         }
         Ok(())
     }
 
-    fn set(&mut self, assignment: &Arc<Assignment>, layer: Layer) -> Result<(), Diagnostic> {
+    fn set(&mut self, assignment: &Arc<Assignment>, layer: Layer, errors: &[Diagnostic]) -> Result<(), Diagnostic> {
         let Name { text: name, span } = &assignment.name;
         if layer == Layer::Root {
             let declared = self.values.contains_key(name);
@@ -138,58 +140,10 @@ impl Declarations {
             None if self.broken.contains(name) => Ok(()),
             None => {
                 let settable = self.values.iter().filter(|(_, value)| value.decl.kind.is_settable());
-                let names: Vec<&str> = settable.map(|(name, _)| name.as_str()).collect();
-                Err(not_found(format!("there is no parameter or variable `{name}` to set"), &assignment.name, &names))
+                let message = format!("there is no parameter or variable `{name}` to set");
+                Err(not_found(message, &assignment.name, settable.map(|(name, _)| name.as_str()), errors))
             }
         }
-    }
-
-    fn remove(&mut self, Removal { keyword, name, derivative }: &Removal, layer: Layer) -> Result<(), Diagnostic> {
-        let text = &name.text;
-        if layer == Layer::Root {
-            let error = Diagnostic::error("there is nothing to remove from").at(name.span);
-            return Err(error.help("`remove` belongs in a variant, or in a file that extends another"));
-        }
-        if *derivative {
-            let before = self.derivatives.len();
-            self.derivatives.retain(|_, derivative| derivative.name.text != *text);
-            let missing = Diagnostic::error(format!("there is no `{text}' = ...` to remove")).at(name.span);
-            return if self.derivatives.len() < before { Ok(()) } else { Err(missing) };
-        }
-        let mut known: Vec<(&str, &str)> = Vec::new();
-        known.extend(self.values.iter().map(|(name, value)| (value.decl.kind.keyword(), name.as_str())));
-        known.extend(self.events.keys().map(|name| ("event", name.as_str())));
-        known.extend(self.functions.keys().map(|name| ("fn", name.as_str())));
-        known.extend(self.thresholds.keys().map(|name| ("threshold", name.as_str())));
-        known.extend(self.observations.keys().map(|name| ("observe", name.as_str())));
-        known.extend(self.constraints.keys().map(|name| ("constraint", name.as_str())));
-        known.extend(self.indices.keys().map(|name| ("index", name.as_str())));
-        known.extend(self.variants.keys().map(|name| ("variant", name.as_str())));
-        known.retain(|&(kind, _)| keyword.as_ref().map_or(kind != "variant", |keyword| keyword.text == kind));
-        let kinds: Vec<&str> = known.iter().filter(|entry| entry.1 == text).map(|entry| entry.0).collect();
-        match kinds[..] {
-            ["event"] => drop(self.events.shift_remove(text)),
-            ["fn"] => drop(self.functions.shift_remove(text)),
-            ["threshold"] => drop(self.thresholds.shift_remove(text)),
-            ["observe"] => drop(self.observations.shift_remove(text)),
-            ["constraint"] => drop(self.constraints.shift_remove(text)),
-            ["index"] => drop(self.indices.shift_remove(text)),
-            ["variant"] => drop(self.variants.shift_remove(text)),
-            [_] => drop(self.values.shift_remove(text)),
-            [] if self.broken.contains(text) => {}
-            [] => {
-                let what = keyword.as_ref().map_or(String::new(), |keyword| format!("{} ", keyword.text));
-                let names: Vec<&str> = known.iter().map(|entry| entry.1).collect();
-                return Err(not_found(format!("there is no {what}`{text}` to remove"), name, &names));
-            }
-            _ => {
-                let choices: Vec<String> = kinds.iter().map(|kind| format!("`remove {kind} {text}`")).collect();
-                let error = Diagnostic::error(format!("more than one thing is called `{text}`"));
-                return Err(error.label(name.span, format!("write {}", choices.join(" or "))));
-            }
-        }
-        self.removed.insert(text.clone(), name.span);
-        Ok(())
     }
 
     /// The declarations that hold formulas over the model's values, as one list again.
@@ -205,35 +159,6 @@ impl Declarations {
         decls.extend(self.constraints.values().cloned().map(Decl::Constraint));
         decls.extend(self.variants.values().cloned().map(Decl::Variant));
         decls
-    }
-
-    /// Applies the named variant, after those that it extends. `span` is where the name was asked for.
-    pub fn apply_variant(&mut self, name: &str, span: Option<Span>, sources: &Sources, errors: &mut Vec<Diagnostic>) {
-        let mut chain: IndexMap<String, Arc<Variant>> = IndexMap::new();
-        let mut next = Some((name.to_string(), span));
-        while let Some((name, span)) = next.take().filter(|(name, _)| name != crate::BASE) {
-            let mut error = match self.variants.get(&name) {
-                Some(variant) if !chain.contains_key(&name) => {
-                    next = variant.extends.as_ref().map(|parent| (parent.text.clone(), Some(parent.span)));
-                    chain.insert(name, variant.clone());
-                    continue;
-                }
-                Some(_) => Diagnostic::error(format!("variants extend each other in a circle: {}", list(chain.keys()))),
-                None if self.broken.contains(&name) => continue,
-                None => {
-                    let names = || [crate::BASE].into_iter().chain(self.variants.keys().map(String::as_str));
-                    Diagnostic::error(format!("there is no variant `{name}`")).help(match nearest(&name, names()) {
-                        Some(near) => format!("did you mean `{near}`?"),
-                        None => format!("the variants are {}", list(names())),
-                    })
-                }
-            };
-            error.labels.extend(span.map(|span| (span, String::new())));
-            return errors.push(error);
-        }
-        for variant in chain.values().rev() {
-            self.apply(&variant.body, Layer::Variant, sources, errors);
-        }
     }
 }
 
@@ -261,8 +186,18 @@ fn identity(decl: &Decl, sources: &Sources) -> Option<(&'static str, String, Spa
     }
 }
 
-fn not_found(message: String, name: &Name, known: &[&str]) -> Diagnostic {
+fn not_found<'a>(
+    message: String,
+    name: &Name,
+    known: impl Iterator<Item = &'a str>,
+    errors: &[Diagnostic],
+) -> Diagnostic {
     let error = Diagnostic::error(message);
+    // Suggestions cost a pass over all names, and only the first errors are shown.
+    if errors.len() >= limits::DIAGNOSTICS {
+        return error.at(name.span);
+    }
+    let known: Vec<&str> = known.collect();
     match nearest(&name.text, known.iter().copied()) {
         Some(near) => error.label(name.span, format!("did you mean `{near}`?")),
         None => error.at(name.span).help(format!("the choices are {}", list(known))),
