@@ -4,14 +4,16 @@
 //! parameters with rate rules.
 
 mod mathml;
+mod writers;
 mod xml;
 
 use modelc_compiler::symbolic::{self, Id};
-use modelc_compiler::system::{Event, Target, Trigger};
+use modelc_compiler::system::{Target, Trigger};
 use modelc_compiler::{Diagnostic, Kind, Symbol};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::mathml::{TIME, Writer, apply, identifier, number};
+use self::writers::Writers;
 use self::xml::Element;
 use super::shared_parts;
 use crate::error::Result;
@@ -238,7 +240,8 @@ impl Document<'_> {
 
     fn events(&mut self) -> std::result::Result<Vec<Element>, Diagnostic> {
         let (model, mut events) = (self.model, Vec::new());
-        let has_order = self.order_matters();
+        let writers = Writers::new(&model.system);
+        let has_order = writers.order_matters();
         for (k, (event, info)) in model.system.events.iter().zip(&model.events).enumerate() {
             let id = self.names.fresh(&ascii(&info.name));
             let assign = |id: &str, value: &str| Element::new("eventAssignment").set("variable", id).with_math(value);
@@ -250,16 +253,7 @@ impl Document<'_> {
             let (trigger, first) = match event.trigger {
                 Trigger::When(condition) => (self.math.condition(condition), f64::NAN),
                 Trigger::At { time, every: None } => {
-                    let moved: Vec<Target> = model
-                        .system
-                        .inputs(&[time])
-                        .into_iter()
-                        .filter(|input| self.assigned.contains(input))
-                        .collect();
-                    let moves = |(other, by): (usize, &Event)| {
-                        other != k && by.assignments.iter().any(|a| moved.contains(&a.0))
-                    };
-                    if !moved.is_empty() && model.system.events.iter().enumerate().any(moves) {
+                    if model.system.inputs(&[time]).into_iter().any(|input| writers.has_other(input, k)) {
                         let error = Diagnostic::error(
                             "in SBML this event would also fire if another moved its time into the past",
                         );
@@ -308,26 +302,5 @@ impl Document<'_> {
         } else {
             is_due
         }
-    }
-
-    /// Whether one event sets what another sets or reads. Two at different, fixed times cannot meet.
-    fn order_matters(&self) -> bool {
-        let system = &self.model.system;
-        let moment = |event: &Event| match event.trigger {
-            Trigger::At { time, every: None } => system.graph.value(time),
-            _ => None,
-        };
-        let mut writers: FxHashMap<Target, Vec<usize>> = FxHashMap::default();
-        for (k, event) in system.events.iter().enumerate() {
-            event.assignments.iter().for_each(|assignment| writers.entry(assignment.0).or_default().push(k));
-        }
-        system.events.iter().enumerate().any(|(k, event)| {
-            let (targets, values): (Vec<Target>, Vec<Id>) = event.assignments.iter().copied().unzip();
-            let mut others =
-                system.inputs(&values).into_iter().chain(targets).filter_map(|target| writers.get(&target)).flatten();
-            others.any(|&other| {
-                other != k && moment(event).zip(moment(&system.events[other])).is_none_or(|(a, b)| a == b)
-            })
-        })
     }
 }

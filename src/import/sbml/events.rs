@@ -3,7 +3,7 @@
 //! A spec's events at one instant run in order, each on what the last one left, and none fires because its condition
 //! holds at the start. Where an SBML event needs otherwise, small events of bookkeeping go before it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use modelc_compiler::Kind;
 
@@ -28,12 +28,34 @@ pub struct Events {
     pub own: Vec<Translated>,
 }
 
+/// The names that the events so far assign.
+#[derive(Default)]
+struct Written {
+    by_any: HashSet<String>,
+    /// By the bits of the time at which they do so; `None` for those that wait for a condition.
+    by_time: HashMap<Option<u64>, HashSet<String>>,
+}
+
+impl Written {
+    fn add(&mut self, time: Option<u64>, name: &str) {
+        self.by_any.insert(name.to_string());
+        self.by_time.entry(time).or_default().insert(name.to_string());
+    }
+
+    /// Whether an event that may coincide with one at `time` assigns the name.
+    fn may_hold(&self, time: Option<u64>, name: &str) -> bool {
+        let holds = |time| self.by_time.get(&time).is_some_and(|names| names.contains(name));
+        if time.is_some() { holds(time) || holds(None) } else { self.by_any.contains(name) }
+    }
+}
+
 struct Translator<'a> {
     document: &'a mut Document,
     values: &'a mut Values,
     draft: &'a Draft,
     names: Namespace,
     events: Events,
+    written: Written,
     /// The parameter that is dropped and raised at the start.
     armed: Option<String>,
 }
@@ -41,8 +63,15 @@ struct Translator<'a> {
 pub fn translate(document: &mut Document, values: &mut Values, draft: &Draft) -> Result<Events, Refusal> {
     let mut events = std::mem::take(&mut document.events);
     events.sort_by(|a, b| b.priority.total_cmp(&a.priority));
-    let mut translator =
-        Translator { document, values, draft, names: Namespace::default(), events: Events::default(), armed: None };
+    let mut translator = Translator {
+        document,
+        values,
+        draft,
+        names: Namespace::default(),
+        events: Events::default(),
+        written: Written::default(),
+        armed: None,
+    };
     events.into_iter().try_for_each(|event| translator.event(event))?;
     Ok(translator.events)
 }
@@ -51,12 +80,9 @@ impl Translator<'_> {
     fn event(&mut self, event: Event) -> Result<(), Refusal> {
         let (name, trigger) = (self.names.fresh(&event.name), self.trigger(&event));
         let mut assignments = self.assignments(&name, &event.assignments)?;
-        let may_coincide =
-            |other: &&Translated| other.trigger.0 == "when" || trigger.0 == "when" || other.trigger == trigger;
-        let earlier = self.events.own.iter().filter(may_coincide).flat_map(|other| &other.assignments);
-        let written: HashSet<String> = earlier.map(|assignment| assignment.0.clone()).collect();
+        let time = if let ("at", Formula::Number(time)) = trigger { Some((time + 0.0).to_bits()) } else { None };
         let is_disturbed = |this: &Self, formula: &Formula| {
-            !written.is_empty() && !this.values.reads([formula], this.draft).is_disjoint(&written)
+            this.values.reads([formula], this.draft).iter().any(|name| this.written.may_hold(time, name))
         };
         let mut noted = Vec::new();
         for (target, value) in &mut assignments {
@@ -78,6 +104,7 @@ impl Translator<'_> {
         if !noted.is_empty() {
             self.keep_books(&format!("{name}_triggered"), trigger.clone(), noted);
         }
+        assignments.iter().for_each(|(target, _)| self.written.add(time, target));
         self.events.own.push(Translated { name, description: event.description, trigger, assignments });
         Ok(())
     }
