@@ -2,7 +2,9 @@
 
 mod process;
 mod report;
+mod roles;
 mod spread;
+mod uses;
 
 use clap::Args;
 use indexmap::IndexMap;
@@ -76,6 +78,7 @@ struct Stats {
     jumps: u64,
     leaps: u64,
     events: u64,
+    overhead: u64,
 }
 
 /// What the runs were made from, for their summary in words and their picture.
@@ -150,9 +153,12 @@ impl Simulation<'_> {
         trial.run(runs, options.threads.count(), |endings: Vec<Ending>, share| {
             for ending in endings {
                 finished += 1;
-                let Sample { values: path, jumps, leaps, events, blocked } =
+                let Sample { values: path, jumps, leaps, events, overhead, blocked } =
                     ending.map_err(|(halt, at)| model.halted(halt, at, (runs > 1).then_some(finished)))?;
-                stats = Stats { jumps: stats.jumps + jumps, leaps: stats.leaps + leaps, events: stats.events + events };
+                stats.jumps += jumps;
+                stats.leaps += leaps;
+                stats.events += events;
+                stats.overhead += overhead;
                 first_blocked = first_blocked.or(blocked);
                 values.extend(path);
             }

@@ -1,12 +1,9 @@
 //! Whether a model can be read as a jump process, and what to say when a path cannot go on.
 
-use modelc_compiler::symbolic::Id;
-use modelc_compiler::system::Target;
-use modelc_compiler::{Diagnostic, Flow, Symbol};
+use modelc_compiler::{Diagnostic, Symbol};
 use modelc_runtime::ensemble::Initial;
 use modelc_runtime::integrate::{Cause, Failure, Snapshot};
-use modelc_runtime::stochastic::{Halt, Network, Reaction, whole};
-use rustc_hash::FxHashSet;
+use modelc_runtime::stochastic::{Halt, Network, Role, snapped, whole};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::START_COUNT;
@@ -26,50 +23,27 @@ impl Model {
             return Err(Error::input(format!("--population must be above zero, not {}", precise(size))));
         }
         let (model, (params, mut x)) = (self.checked(), self.values_at(from));
-        let mut written = model.variables.iter().zip(&model.written);
-        if let Some((variable, span)) = written.find_map(|(variable, written)| Some((variable, written.as_ref()?.1))) {
-            let error = Diagnostic::error(format!("`{}` has a written derivative, so it has no jumps", variable.name))
-                .label(span, "this gives the net change, and not who arrives and who leaves")
-                .help("for a stochastic run, write each gain and loss as a flow: `flow death: X -> @ d * X`");
-            return Err(self.report(vec![error]).into());
-        }
         if let Err(i) = model.system.admit(&mut x) {
             return Err(
                 self.failure(&Failure { cause: Cause::BadStart(i), at: Snapshot { t: from, state: x, params } })
             );
         }
-        let assigned = model.system.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
-        let reactions = model.flows.iter().map(|flow| self.reaction(flow, &params, &assigned));
-        let network = Network::new(&model.system, reactions.collect::<Result<_>>()?, population, &formulas(columns));
-        let warnings = self.count(&mut x, &network.is_count, population)?;
+        let process = self.as_jumps(&params, &x, population)?;
+        let warnings = self.count(&mut x, &process.roles, population)?;
+        let network = Network::new(&model.system, process, population, &formulas(columns));
         Ok((network, Initial { t: from, x, params }, Vec::from_iter(warnings)))
-    }
-
-    fn reaction(&self, flow: &Flow, params: &[f64], assigned: &FxHashSet<Target>) -> Result<Reaction> {
-        let (model, graph) = (self.checked(), &self.checked().system.graph);
-        let change = |&(i, coefficient): &(usize, Id)| {
-            let is_fixed = !graph.is_live(coefficient)
-                && !model.system.inputs(&[coefficient]).iter().any(|input| assigned.contains(input));
-            let value = is_fixed.then(|| graph.evaluate(&[coefficient], 0.0, &[], params)[0]);
-            value.and_then(whole).map(|change| (i, change)).ok_or_else(|| {
-                let amount = value.map_or("an amount that varies".to_string(), rough);
-                let message =
-                    format!("the flow `{}` changes `{}` by {amount}", flow.symbol.name, model.variables[i].name);
-                let error = Diagnostic::error(message)
-                    .label(flow.symbol.span, "a jump moves a fixed, whole number of individuals")
-                    .help("write one flow for each outcome, with its share in the rate");
-                Error::from(self.report(vec![error]))
-            })
-        };
-        Ok(Reaction { rate: flow.symbol.expr, changes: flow.changes.iter().map(change).collect::<Result<_>>()? })
     }
 
     /// Turns the starts into counts. Shares of a population are rounded so that their total is kept, and those that
     /// lose most by rounding down are the ones rounded up.
-    fn count(&self, x: &mut [f64], is_count: &[bool], population: Option<f64>) -> Result<Option<Diagnostic>> {
+    fn count(&self, x: &mut [f64], roles: &[Role], population: Option<f64>) -> Result<Option<Diagnostic>> {
         let (variables, mut fractional) = (&self.checked().variables, Vec::new());
-        for i in (0..x.len()).filter(|&i| is_count[i]) {
+        for i in (0..x.len()).filter(|&i| roles[i].is_scaled()) {
             let count = x[i] * population.unwrap_or(1.0);
+            if roles[i] == Role::Tally {
+                x[i] = snapped(count);
+                continue;
+            }
             if count.abs() > START_COUNT || population.is_none() && whole(count).is_none() {
                 let message = format!("`{}` starts at {}, which cannot be counted", variables[i].name, precise(count));
                 let help = match count.abs() > START_COUNT {
@@ -78,7 +52,7 @@ impl Model {
                 };
                 let error =
                     Diagnostic::error(message).label(variables[i].span, "a stochastic run needs a whole number");
-                return Err(self.report(vec![error.help(help)]).into());
+                return Err(self.report(vec![self.with_use(error, i).help(help)]).into());
             }
             x[i] = whole(count).unwrap_or(count.floor());
             fractional.extend(whole(count).is_none().then_some((i, count)));
@@ -100,6 +74,22 @@ impl Model {
         let flow = &self.checked().flows[flow].symbol;
         Diagnostic::warning(format!("the flow `{}` has a rate but too few to take from at t = {}", flow.name, time(t)))
             .label(flow.span, "it makes no jump at such times")
+    }
+
+    fn lost_total(&self, variable: usize, at: &Snapshot) -> Diagnostic {
+        let (model, symbol) = (self.checked(), &self.checked().variables[variable]);
+        let amounts = model.flows.iter().flat_map(|flow| {
+            let own = flow.changes.iter().filter(|change| change.0 == variable);
+            own.map(|change| (change.1, flow.symbol.span))
+        });
+        let mut formulas = model.written[variable].into_iter().chain(amounts);
+        let error = |what: &str| Diagnostic::error(format!("`{}` {what} t = {}", symbol.name, time(at.t)));
+        match formulas.find(|&(formula, _)| !self.value_of(formula, at).is_finite()) {
+            Some((formula, span)) => error("has an undefined change at").at(span).help(self.root_cause(formula, at)),
+            None => error("cannot be followed past")
+                .label(symbol.span, format!("it is {} then", rough(at.state[variable])))
+                .help("its equation grows without bound, becomes undefined, or switches back and forth without end"),
+        }
     }
 
     /// `run` counts from 1.
@@ -125,10 +115,20 @@ impl Model {
             Halt::Count { event, variable } => {
                 let (event, value) = (&model.events[event], at.state[variable]);
                 let name = &model.variables[variable].name;
-                Diagnostic::error(format!("the event `{}` sets `{name}` to {} at t = {t}", event.name, precise(value)))
-                    .label(event.span, "a stochastic run needs a whole number, and no less than zero")
-                    .help(if value < 0.0 { "bound it with `max`" } else { "round it with `floor`" })
+                let error = Diagnostic::error(format!(
+                    "the event `{}` sets `{name}` to {} at t = {t}",
+                    event.name,
+                    precise(value)
+                ))
+                .label(event.span, "a stochastic run needs a whole number, and no less than zero");
+                match value < 0.0 {
+                    true => error.help("bound it with `max`"),
+                    false => self.with_use(error, variable).help("round it with `floor`"),
+                }
             }
+            Halt::Total(Some(variable)) => self.lost_total(variable, &at),
+            Halt::Total(None) => Diagnostic::error(format!("the running totals cannot be followed past t = {t}"))
+                .help("look for a condition in their equations that switches back and forth without end"),
         };
         let error = Error::new(ErrorKind::Computation, self.report(vec![error]));
         run.into_iter().fold(error, |error, run| error.help(format!("this is in run {run}")))

@@ -2,7 +2,8 @@
 
 use modelc::{ErrorKind, Output, RunOptions, StochasticOptions, StochasticRuns, Threads};
 
-use crate::{json, model, shipped};
+use crate::command_line::Folder;
+use crate::{assert_near, json, model, shipped};
 
 fn options(runs: u64, exact: bool) -> StochasticOptions {
     let mut options = StochasticOptions::default();
@@ -180,15 +181,238 @@ fn what_cannot_jump_says_why() {
         ("compartment X = 1; X' = -X", Input, "has a written derivative"),
         ("compartment X = 0.5; flow f: X -> @ X", Input, "--population"),
         ("compartment X = 5; flow f: X -> (0.5) X @ X", Input, "changes `X` by -0.5"),
-        ("compartment X = 5; flow f: -> (X) X @ 1", Input, "an amount that varies"),
+        ("compartment X = 5; flow f: -> (X) X @ X", Input, "an amount that varies"),
         ("compartment X = 20; flow f: -> X @ logistic(X, 1, 10)", Computation, "negative rate at t = 0"),
         ("compartment X = 0; flow f: -> X @ 1e-3 * sin(t)", Computation, "negative rate"),
         ("compartment X = 0; flow f: -> X @ 1 / X", Computation, "undefined rate"),
-        ("compartment X = 5; flow f: -> X @ 0; event e at 1 { X = X / 2 }", Computation, "sets `X` to 2.5"),
+        ("compartment X = 5; flow f: X -> @ 0; event e at 1 { X = X / 2 }", Computation, "sets `X` to 2.5"),
         ("compartment X = 5; flow f: -> X @ 0; event e at 1 { X = X - 9 }", Computation, "sets `X` to -4"),
         ("compartment X = 5; flow f: -> X @ X^2", Computation, "blows up"),
     ] {
         let error = model(spec).run_stochastic(&at(&[10.0]), &options(3, false)).unwrap_err();
         assert!(error.kind() == kind && error.to_string().contains(words), "{spec}: {error}");
     }
+}
+
+fn stat(result: &StochasticRuns, name: &str) -> u64 {
+    json(result)["stats"][name].as_u64().unwrap()
+}
+
+/// Jumps, leaps and all that was spent in finding them.
+fn work(result: &StochasticRuns) -> u64 {
+    ["jumps", "leaps", "overhead"].into_iter().map(|name| stat(result, name)).sum()
+}
+
+fn end(result: &StochasticRuns, name: &str) -> f64 {
+    *result.mean(name).unwrap().last().unwrap()
+}
+
+#[test]
+fn a_rate_that_is_off_costs_next_to_nothing() {
+    let trickle = "compartment S = 8000; compartment V = 0; compartment I = 0; param open = 1
+                   flow come: -> I @ 2; flow go: I -> @ 0.1 * I\n";
+    for (campaign, left) in [
+        ("flow v: S -> V @ if t >= 10 and S > 7000 then 1e7 else 0", 7000.0),
+        ("flow v: S -> V @ if t < 10 or S <= 7000 then 0 else 1e7", 7000.0),
+        ("flow v: S -> V @ 1e7 * (t > 10) * (V < 1000)", 7000.0),
+        ("flow v: S -> V @ 1e6 * (2 + sin(t)) * max(0, S - 7000)", 7000.0),
+        ("flow v: S -> V @ min(1e7, 1e6 * t * max(0, S - 7000))", 7000.0),
+        ("flow v: S -> V @ if mod(t, 7) < 5 and V / (S + V) < 0.125 then 1e7 else 0", 7000.0),
+        ("flow v: S -> V @ 1e7 * t * open; event done when V >= 1000 { open = 0 }", 7000.0),
+        ("flow v: S -> V @ 0 * t; event never when t > 5 and S < 7999 { open = 0 }", 8000.0),
+        ("let asked = 1e9 * (2 + sin(t)); flow v: S -> V @ asked - min(asked, 4e9)", 8000.0),
+        ("flow v: S -> V @ 1e7", 0.0),
+        ("flow v: S -> V @ if t > 10 then 1e7 else 0", 0.0),
+        ("flow v: S -> V @ (1 + t) * 1e9 / S", 0.0),
+    ] {
+        for exact in [false, true] {
+            let result = sample(&format!("{trickle}{campaign}"), &[200.0], &options(1, exact));
+            assert_eq!((end(&result, "S"), end(&result, "V")), (left, 8000.0 - left), "{campaign}");
+            assert!(work(&result) < 40_000, "{campaign}: {}", json(&result)["stats"]);
+        }
+    }
+}
+
+#[test]
+fn a_rate_that_is_off_brings_no_candidates_beside_busier_ones() {
+    for start in [1, 90] {
+        let spec = format!(
+            "compartment S = 8000; compartment X = 0
+             flow come: -> X @ 1000; flow v: S -> @ if t > {start} and S > 7900 then 2000 else 0"
+        );
+        let result = sample(&spec, &[100.0], &options(1, true));
+        assert!(end(&result, "S") == 7900.0 && stat(&result, "overhead") < 1000, "{}", json(&result)["stats"]);
+    }
+}
+
+#[test]
+fn a_campaign_from_a_series_ends_at_its_ceiling_in_a_population() {
+    let spec = "time 0 to 100; compartment S = 1; compartment V = 0; input doses = linear(\"d.csv\", \"d\")
+                flow v: S -> V @ if S > 0.25 then doses else 0";
+    let folder = Folder::with(spec);
+    folder.write(
+        "d.csv",
+        (0..=100).fold("t,d\n".to_string(), |rows, t| rows + &format!("{t},{}\n", 0.05 * f64::from(t % 2))),
+    );
+    let campaign = modelc::Model::load(folder.path("m.nera")).unwrap();
+    for (size, exact) in [(1e9, false), (1e4, true)] {
+        let mut options = options(1, exact);
+        options.population = Some(size);
+        let result = campaign.run_stochastic(&at(&[100.0]), &options).unwrap();
+        assert!(end(&result, "S") == 0.25 && work(&result) < 200_000, "{}", json(&result)["stats"]);
+    }
+}
+
+#[test]
+fn what_is_off_does_not_stop_other_flows_from_leaping() {
+    let (spec, mean, variance) = births_and_deaths(1e9, 1.0, 0.5, 1.0);
+    let plain = work(&sample(&spec, &[1.0], &options(100, false)));
+    for idle in [
+        "flow f: X -> @ if t > 5 and mod(X, 10) < 5 then X else 0",
+        "flow f: X -> @ (t > 5) * floor(X / 1000)",
+        "flow f: X -> @ min(0, floor(X / 1000))",
+        "flow f: X -> @ 0.1 * X - min(0.1 * X, 1e12)",
+        "flow f: X -> @ 0.1 * X - 0.1 * min(X, 1e12)",
+        "compartment S = 0; flow f: S -> X @ 1e9",
+    ] {
+        let result = assert_moments(&format!("{spec}\n{idle}"), &[1.0], &options(100, false), mean, variance);
+        assert!(work(&result) < 2 * plain, "{idle}: {}", json(&result)["stats"]);
+    }
+}
+
+#[test]
+fn a_full_ward_admits_as_many_as_leave_while_the_rest_leaps() {
+    // Erlang's loss system, so overloaded that the number of free beds is geometric with a ratio of 1 in 100.
+    let spec = "compartment I = 1e9; compartment H = 200; compartment X = 0
+                flow come: -> I @ 1e9; flow go: I -> @ I
+                flow admit: I -> H @ if H < 200 then 2e-5 * I else 0; flow leave: H -> X @ H";
+    let mean = 200.0 - 1.0 / 99.0;
+    let result = assert_moments(spec, &[1.0], &options(200, false), mean, mean);
+    assert!(end(&result, "H") > 199.9 && work(&result) < 200 * 20_000, "{}", json(&result)["stats"]);
+}
+
+#[test]
+fn a_starved_flow_starts_again_when_there_is_something_to_take() {
+    for rate in ["1e9", "1e9 * (1 + t)"] {
+        let spec = format!("compartment S = 0; compartment X = 0; flow born: -> S @ 5; flow v: S -> X @ {rate}");
+        let result = assert_moments(&spec, &[4.0], &options(2000, true), 20.0, 20.0);
+        assert!(work(&result) < 2000 * 200 && result.warnings()[0].contains("too few to take from"));
+    }
+}
+
+#[test]
+fn a_total_has_the_moments_of_an_integral_along_the_path() {
+    // Each of the individuals lives for an exponential time, cut off at t = 10.
+    let moment = |f: &dyn Fn(f64) -> f64| {
+        let density = |t: f64| 0.1 * (-0.1 * t).exp();
+        let times = (0..10_000).map(|k| (f64::from(k) + 0.5) / 1000.0);
+        times.map(|t| f(t) * density(t) / 1000.0).sum::<f64>() + f(10.0) * f64::exp(-1.0)
+    };
+    let died = |t: f64| f64::from(t < 10.0);
+    let cases: [(&str, &dyn Fn(f64) -> f64); 8] = [
+        ("flow go: I -> @ 0.1 * I; X' = 100 * I", &|t| 100.0 * t),
+        ("flow go: I -> @ 0.1 * I; X' = exp(-0.2 * t) * I", &|t| 5.0 * -f64::exp_m1(-0.2 * t)),
+        ("flow go: I -> @ 0.1 * I; X' = if 2 < t < 6 then go else 0", &|t| 0.1 * (t.clamp(2.0, 6.0) - 2.0)),
+        ("flow go: I -> @ 0.1 * I; X' = I - 0.5 * X", &|t| 2.0 * (f64::exp(0.5 * t) - 1.0) * f64::exp(-5.0)),
+        ("flow go: I -> @ 0.1 * I; state y = 0; y' = I; X' = y", &|t| 10.0 * t - t * t / 2.0),
+        ("flow go: I -> (2500.5) X @ 0.1 * I", &|t| 2500.5 * died(t)),
+        ("flow go: I -> (exp(-0.2 * t)) X @ 0.1 * I", &|t| f64::exp(-0.2 * t) * died(t)),
+        ("flow go: I -> X @ 0.1 * I; X' = -0.2 * X", &|t| f64::exp(0.2 * t - 2.0) * died(t)),
+    ];
+    for (total, each) in cases {
+        let (mean, square) = (moment(each), moment(&|t| each(t).powi(2)));
+        for (size, population) in [(20.0, None), (1e9, None), (20.0, Some(20.0)), (1e9, Some(1e9))] {
+            let (mut options, unit) = (options(400, false), population.unwrap_or(1.0));
+            options.population = population;
+            let spec = format!("compartment I = {}; state X = 0; {total}", size / unit);
+            let variance = size * (square - mean * mean) / (unit * unit);
+            // The first time falls inside a leap.
+            assert_moments(&spec, &[10.0, 10.3], &options, size * mean / unit, variance);
+        }
+    }
+}
+
+#[test]
+fn totals_are_accurate_in_every_row_whatever_the_jumps() {
+    // The count that the totals read is constant, so they are known exactly.
+    let cases: [(&str, &dyn Fn(f64) -> f64); 7] = [
+        ("X' = N * exp(-0.3 * t)", &|t| 10.0 * -f64::exp_m1(-0.3 * t)),
+        ("X' = N - 0.1 * X", &|t| 30.0 * -f64::exp_m1(-0.1 * t)),
+        ("X' = 1e6 * (N - X)", &|_| 3.0),
+        ("X' = if X < 5 then N else 1", &|t| (3.0 * t).min(t + 10.0 / 3.0)),
+        ("X' = if N >= 3 and mod(t, 1) < 0.25 then 4 else 0", &|t| t.floor() + (4.0 * t.fract()).min(1.0)),
+        ("X' = 1 + 1e5 * exp(-((t - 0.3) / 1e-5)^2)", &|t| t + std::f64::consts::PI.sqrt()),
+        ("X' = N; event e at 2 { X = X / 4 + 0.1 }", &|t| if t < 2.0 { 3.0 * t } else { 3.0 * t - 4.4 }),
+    ];
+    let times = [0.7, 1.1, 2.0, 3.21, 4.0];
+    for (total, exact) in cases {
+        for rate in [0.0, 3.0, 2000.0, 1e9] {
+            let spec = format!(
+                "compartment N = 3; compartment Y = 0; state X = 0; flow n: N -> @ 0; flow y: -> Y @ {rate}; {total}"
+            );
+            let result = sample(&spec, &times, &options(1, rate < 1e9));
+            for (&t, &got) in times.iter().zip(result.mean("X").unwrap()) {
+                assert!((got / exact(t) - 1.0).abs() < 1e-7, "{spec}: {got} at {t}, not {}", exact(t));
+            }
+        }
+    }
+}
+
+#[test]
+fn totals_keep_step_with_the_counts_in_rows_and_leave_the_path_alone() {
+    let flows = |gains: &str| format!("compartment H = 0; flow f: I -> H{gains} @ (1 + sin(t)) * I");
+    let totals = "compartment cost = 0.25; state bill = 0; param price = 7.5; event e at 9 { price = 0 }";
+    let times = [0.123, 0.5, 0.777, 1.0];
+    for size in [300.0, 1e9] {
+        let spec = format!("compartment I = {size}; {totals}; {}", flows(" + (2500.5) cost + (price) bill"));
+        let result = sample(&spec, &times, &options(1, false));
+        for (row, &admitted) in result.mean("H").unwrap().iter().enumerate() {
+            assert_eq!(result.mean("cost").unwrap()[row], 0.25 + 2500.5 * admitted);
+            assert_near(result.mean("bill").unwrap()[row], 7.5 * admitted, 1e-9);
+        }
+        assert_eq!(end(&result, "bill"), end(&sample(&spec, &[1.0], &options(1, false)), "bill"));
+    }
+    let plain = format!("compartment I = 300; {}", flows(""));
+    let [with, without] = [format!("{plain}; state x = 0; x' = t * H - x"), plain]
+        .map(|spec| sample(&spec, &times, &options(3, true)).mean("H").unwrap().to_vec());
+    assert_eq!(with, without);
+}
+
+#[test]
+fn a_total_sees_each_jump_where_it_must() {
+    // The count spends an exponential time at each value.
+    let level = "compartment N = 0; state X = 0; flow f: -> N @ 1e6; X' = if N == 500000 then 1e6 else 0";
+    assert_moments(level, &[1.0], &options(200, false), 1.0, 1.0);
+    let interest = "compartment N = 0; state X = 1; flow f: -> N + (0.01 * X) X @ 1e4";
+    let result = sample(interest, &[1.0], &options(1, false));
+    assert_near(end(&result, "X"), 1.01f64.powf(end(&result, "N")), 1e-9);
+}
+
+#[test]
+fn events_add_to_totals_and_reset_them() {
+    let spec = "compartment X = 0; compartment year = 0.5; flow f: -> X + year @ 10
+                event e at 1 every 1 { X = X + 0.125; year = 0.75 }";
+    let result = assert_moments(spec, &[3.0], &options(2000, false), 30.375, 30.0);
+    assert_eq!(end(&result, "year"), 0.75);
+}
+
+#[test]
+fn a_total_that_has_an_effect_is_refused_with_its_use() {
+    let start = "compartment I = 5; state cost = 0; param k = 1; flow go: I -> @ k * I\n";
+    for (rest, words) in [
+        ("cost' = I; let tax = cost / 9; flow back: -> I @ tax", "the rate of `back` uses `cost`"),
+        ("flow pay: I -> (0.5) cost @ I; flow back: -> I @ cost", "the rate of `back` uses `cost`"),
+        ("cost' = I; event broke when cost > 9 { k = 0 }", "the trigger of `broke` uses `cost`"),
+        ("cost' = I; event review at 1 { k = cost }", "the event `review` sets `k` from `cost`"),
+        ("compartment fund = 9; flow pay: I + (2.5) fund -> @ I", "`pay` stops when it has emptied `fund`"),
+        ("cost' = 1 / I", "`cost` has an undefined change"),
+        ("flow pay: I -> (log(t - 99)) cost @ 99 * I", "`cost` has an undefined change"),
+        ("cost' = 1 + cost^2", "`cost` cannot be followed past t = 1.57"),
+    ] {
+        let error = model(&format!("{start}{rest}")).run_stochastic(&at(&[50.0]), &options(1, false)).unwrap_err();
+        assert!(error.to_string().contains(words), "{rest}: {error}");
+    }
+    let noted = format!("{start}cost' = I; param noted = 0; output o = noted; event review at 1 {{ noted = cost }}");
+    let result = sample(&noted, &[1.0, 2.0], &options(1, false));
+    assert_eq!(end(&result, "o"), result.mean("cost").unwrap()[0]);
 }

@@ -1,12 +1,13 @@
 //! Tau-leaping: where counts are large, many jumps at once, in Poisson numbers.
 //!
-//! Flows that change a small count still jump one at a time, between leaps.
+//! Flows that change a small count, or one that sits at a threshold, still jump one at a time, between leaps.
 
 use modelc_compiler::kernel::Interval;
 use rand_distr::{Binomial, Distribution, Poisson};
 
 use super::Halt;
-use super::path::{Path, Random};
+use super::network::Role;
+use super::path::{LARGEST_COUNT, Path, Random};
 
 /// In one leap, those who enter and leave a compartment number at most this share of it.
 const TURNOVER: f64 = 0.01;
@@ -26,7 +27,16 @@ const DEVIATIONS: f64 = 0.3;
 /// A leap must stand for this many jumps, and one more for each flow, to be worth its cost.
 const WORTHWHILE: f64 = 30.0;
 
+/// A count that was at a threshold is kept out of this many leaps before it is tried again.
+const PINNED_LEAPS: u32 = 64;
+
+/// Integrals miss the noise inside a leap, whose share of their variance is the square of its share of the run.
+const LONGEST_WITH_INTEGRALS: f64 = 1.0 / 64.0;
+
 pub(super) struct Leaper {
+    /// The counts that no leap may move, because they are at a threshold, and for how many more leaps.
+    is_pinned: Vec<bool>,
+    pinned_leaps: u32,
     /// The flows that leap.
     is_bulk: Vec<bool>,
     /// The rate at which each variable gains and loses by those, and the most that one jump moves it.
@@ -34,13 +44,15 @@ pub(super) struct Leaper {
     /// Their rates at the start, the middle and the end of the leap.
     stages: [Vec<f64>; 3],
     counts: Vec<f64>,
-    pub last_length: f64,
+    last_length: f64,
     x: Vec<f64>,
 }
 
 impl Leaper {
     pub fn new(flows: usize, variables: usize) -> Self {
         Self {
+            is_pinned: vec![false; variables],
+            pinned_leaps: 0,
             is_bulk: vec![false; flows],
             gross: vec![(0.0, 0.0); variables],
             stages: std::array::from_fn(|_| vec![0.0; flows]),
@@ -50,22 +62,53 @@ impl Leaper {
         }
     }
 
+    pub fn begin(&mut self) {
+        self.last_length = f64::INFINITY;
+        self.unpin();
+    }
+
+    fn unpin(&mut self) {
+        self.is_pinned.fill(false);
+        self.pinned_leaps = 0;
+    }
+
     /// A flow's integral over the first `share` of a leap of unit length, by the parabola through its stages.
     fn integral(&self, flow: usize, share: f64) -> f64 {
         let [a, b, c] = self.stages.each_ref().map(|stage| stage[flow]);
         share * (a + share * ((4.0 * b - 3.0 * a - c) / 2.0 + share * (a - 2.0 * b + c) * 2.0 / 3.0))
     }
+
+    /// The coefficients of `share`, its square and its cube in that integral, scaled to end at the jumps drawn.
+    fn cubic(&self, flow: usize) -> [f64; 3] {
+        let [a, b, c] = self.stages.each_ref().map(|stage| stage[flow]);
+        let scale = if self.counts[flow] > 0.0 { self.counts[flow] / self.integral(flow, 1.0) } else { 0.0 };
+        [a, (4.0 * b - 3.0 * a - c) / 2.0, (a - 2.0 * b + c) * 2.0 / 3.0].map(|term| scale * term)
+    }
+}
+
+/// A leap's greatest length, and a bound on the total rate of the flows that do not leap.
+struct Plan {
+    longest: f64,
+    bound: f64,
+}
+
+/// Why no leap is worth making.
+enum Obstacle {
+    /// Too few jumps, or rates that time changes too fast.
+    Pace,
+    /// Even in the shortest leap that was tried, of this length, counts moved too far.
+    Counts(f64),
 }
 
 impl Path<'_> {
     /// Makes one leap that ends no later than `stop`, if that is safe and worth it.
     pub fn leap(&mut self, stop: f64) -> Result<bool, Halt> {
-        let Some((longest, bound)) = self.plan(stop) else { return Ok(false) };
+        let Some(Plan { longest, bound }) = self.plan_round_thresholds(stop) else { return Ok(false) };
         let length = longest.min(self.random.wait(bound));
         if !self.draw(length) {
             return Ok(false);
         }
-        self.land(end_of(self.t, length, stop));
+        self.land(end_of(self.t, length, stop))?;
         self.require_countable()?;
         if length < longest {
             self.refresh()?;
@@ -74,7 +117,9 @@ impl Path<'_> {
                 point -= self.rates.values[flow];
                 point < 0.0
             });
-            flow.into_iter().for_each(|flow| self.fire(flow));
+            if let Some(flow) = flow {
+                self.fire(flow)?;
+            }
         }
         if self.t < stop && !self.has_new_condition() {
             self.refresh()?;
@@ -82,45 +127,98 @@ impl Path<'_> {
         Ok(true)
     }
 
-    /// The length of the longest leap in which no rate jumps or changes much and no condition changes, and a bound on
-    /// the total rate of the flows that do not leap.
-    fn plan(&mut self, stop: f64) -> Option<(f64, f64)> {
-        let (network, Leaper { is_bulk, gross, last_length, .. }) = (self.network, &mut self.leaper);
-        let (mut bulk, mut single) = (0.0, 0.0);
-        gross.fill((0.0, 0.0));
-        for ((reaction, &rate), is_bulk) in network.reactions.iter().zip(&self.rates.values).zip(&mut *is_bulk) {
-            let is_large = |&(i, change): &(usize, f64)| !network.matters[i] || self.x[i].abs() >= SMALL * change.abs();
-            *is_bulk = reaction.changes.iter().all(is_large);
-            *if *is_bulk { &mut bulk } else { &mut single } += rate;
-            for &(i, change) in reaction.changes.iter().filter(|_| *is_bulk) {
-                gross[i] = (gross[i].0 + rate * change.abs(), gross[i].1.max(change.abs()));
-            }
+    /// Plans a leap. Counts that forbid one by being at a threshold, as a full ward is, are pinned: their flows jump
+    /// one at a time, and the others go on leaping.
+    fn plan_round_thresholds(&mut self, stop: f64) -> Option<Plan> {
+        match self.leaper.pinned_leaps {
+            0 => {}
+            1 => self.leaper.unpin(),
+            _ => self.leaper.pinned_leaps -= 1,
         }
-        let moving = (0..gross.len()).filter(|&i| network.matters[i] && gross[i].0 > 0.0);
+        loop {
+            let culprits = match self.plan(stop) {
+                Ok(plan) => return Some(plan),
+                Err(Obstacle::Pace) => Vec::new(),
+                Err(Obstacle::Counts(length)) => self.at_thresholds(length),
+            };
+            if culprits.iter().all(|&i| self.leaper.is_pinned[i]) {
+                self.leaper.unpin();
+                return None;
+            }
+            culprits.into_iter().for_each(|i| self.leaper.is_pinned[i] = true);
+            self.leaper.pinned_leaps = PINNED_LEAPS;
+        }
+    }
+
+    /// The counts that spoiled the last bounds.
+    fn at_thresholds(&mut self, length: f64) -> Vec<usize> {
+        let mut culprits = self.bounds.switching_rates(&self.params);
+        culprits.extend(self.bounds.switching_totals(&self.params));
+        if culprits.is_empty() {
+            culprits = self.bounds.culprits(&self.params, |rate| !is_narrow(rate, length, |rate| SPREAD * rate));
+        }
+        culprits
+    }
+
+    /// The longest leap in which no rate jumps or changes much and no condition changes.
+    fn plan(&mut self, stop: f64) -> Result<Plan, Obstacle> {
+        let (network, (bulk, single)) = (self.network, self.partition());
+        let Leaper { gross, last_length, .. } = &mut self.leaper;
+        let moving = (0..gross.len()).filter(|&i| network.limits_leaps[i] && gross[i].0 > 0.0);
         let mut length = moving.map(|i| TURNOVER * self.x[i].abs() / gross[i].0).fold(stop - self.t, f64::min);
         // Beginning near the last length saves many halvings.
-        length = length.min(2.0 * std::mem::replace(last_length, f64::INFINITY));
-        while bulk * length.min(1.0 / single) >= WORTHWHILE + is_bulk.len() as f64 {
+        length = length.min(2.0 * std::mem::replace(last_length, f64::INFINITY)).min(LARGEST_COUNT / bulk);
+        if self.totals.is_some() {
+            length = length.min(LONGEST_WITH_INTEGRALS * (self.trial.to - self.trial.initial.t));
+        }
+        let mut obstacle = Obstacle::Pace;
+        while bulk * length.min(1.0 / single) >= WORTHWHILE + network.reactions.len() as f64 {
             let end = end_of(self.t, length, stop);
-            let mut is_steady = |moves: f64, spread: &dyn Fn(f64) -> f64| {
-                for ((range, &x), &(gross, step)) in self.bounds.states.iter_mut().zip(&self.x).zip(&*gross) {
-                    let reach = moves * (gross * length + 5.0 * (gross * length * step).sqrt());
-                    *range = Interval::new(x - reach, x + reach);
-                }
-                let is_narrow = |rate: &Interval| rate.high - rate.low <= spread(rate.low.max(0.0)).max(FEW / length);
-                self.bounds.enclose(&self.params, self.t, end)
-                    && self.bounds.rates.is_continuous()
-                    && self.bounds.rates.results().iter().all(is_narrow)
-            };
             let drift = |rate: f64| (DRIFT * rate).max(DEVIATIONS * (rate / length).sqrt());
-            if (!network.is_forced || is_steady(0.0, &drift)) && is_steady(1.0, &|rate| SPREAD * rate) {
-                let singles = self.bounds.rates.results().iter().zip(&*is_bulk).filter(|(_, is_bulk)| !**is_bulk);
-                *last_length = length;
-                return Some((length, singles.map(|(rate, _)| rate.high.max(0.0)).sum()));
+            if network.is_forced && !self.is_steady(length, end, 0.0, drift) {
+                obstacle = Obstacle::Pace;
+            } else if !self.is_steady(length, end, 1.0, |rate| SPREAD * rate)
+                || !self.bounds.switching_totals(&self.params).is_empty()
+            {
+                obstacle = Obstacle::Counts(length);
+            } else {
+                let singles = self.bounds.rates.iter().zip(&self.leaper.is_bulk).filter(|(_, is_bulk)| !**is_bulk);
+                self.leaper.last_length = length;
+                return Ok(Plan { longest: length, bound: singles.map(|(rate, _)| rate.high.max(0.0)).sum() });
             }
             length /= 2.0;
         }
-        None
+        Err(obstacle)
+    }
+
+    /// Chooses the flows that leap, and returns their total rate and that of the others.
+    fn partition(&mut self) -> (f64, f64) {
+        let (network, Leaper { is_bulk, is_pinned, gross, .. }) = (self.network, &mut self.leaper);
+        let (mut bulk, mut single) = (0.0, 0.0);
+        gross.fill((0.0, 0.0));
+        for (flow, (reaction, &rate)) in network.reactions.iter().zip(&self.rates.values).enumerate() {
+            let may_leap = |&(i, change): &(usize, f64)| {
+                !network.limits_leaps[i] || self.x[i].abs() >= SMALL * change.abs() && !is_pinned[i]
+            };
+            is_bulk[flow] = reaction.changes.iter().all(may_leap) && network.is_compounding.get(flow) != Some(&true);
+            *if is_bulk[flow] { &mut bulk } else { &mut single } += rate;
+            for &(i, change) in reaction.changes.iter().filter(|_| is_bulk[flow]) {
+                gross[i] = (gross[i].0 + rate * change.abs(), gross[i].1.max(change.abs()));
+            }
+        }
+        (bulk, single)
+    }
+
+    /// Whether the rates keep within `spread` and no switch or condition changes, while the counts make the share
+    /// `moves` of the most that they plausibly could.
+    fn is_steady(&mut self, length: f64, end: f64, moves: f64, spread: impl Fn(f64) -> f64) -> bool {
+        for ((range, &x), &(gross, step)) in self.bounds.states.iter_mut().zip(&self.x).zip(&self.leaper.gross) {
+            let reach = moves * (gross * length + 5.0 * (gross * length * step).sqrt());
+            *range = Interval::new(x - reach, x + reach);
+        }
+        self.bounds.enclose(&self.params, self.t, end, &self.rates.is_starved)
+            && self.bounds.rates.iter().all(|&rate| is_narrow(rate, length, &spread))
+            && !self.bounds.has_switch(&self.params)
     }
 
     /// Draws each flow's number of jumps, with means from Kutta's third-order rule. False if a compartment could go
@@ -148,34 +246,49 @@ impl Path<'_> {
             leaper.counts[flow] = jumps;
             reaction.changes.iter().for_each(|&(i, change)| leaper.x[i] += jumps * change.min(0.0));
         }
-        leaper.x.iter().zip(&self.network.compartments).all(|(&x, &is_compartment)| x >= 0.0 || !is_compartment)
+        let may_run_out = |i: usize| self.network.compartments[i] && self.network.roles[i] == Role::Count;
+        leaper.x.iter().enumerate().all(|(i, &x)| x >= 0.0 || !may_run_out(i))
     }
 
     /// Makes the jumps that were drawn, recording any rows on the way.
-    fn land(&mut self, end: f64) {
-        let key = self.random.bits();
+    fn land(&mut self, end: f64) -> Result<(), Halt> {
+        let (key, stretch, reactions) = (self.random.bits(), self.stretch(end), &self.network.reactions);
+        if let Some(totals) = &mut self.totals {
+            let leapt = totals.leap(stretch, reactions, |flow| self.leaper.cubic(flow), &self.params, &mut self.x);
+            leapt.map_err(|stopped| self.stop(stopped))?;
+        }
         self.leaper.x.copy_from_slice(&self.x);
-        loop {
-            let row = self.row_before(end);
-            for (flow, reaction) in self.network.reactions.iter().enumerate() {
-                let jumps = match (self.leaper.counts[flow], row) {
-                    (jumps, Some(t)) if jumps > 0.0 => {
-                        let passed = self.leaper.integral(flow, (t - self.t) / (end - self.t));
-                        points_before(passed / self.leaper.integral(flow, 1.0), jumps, Random::new(key, flow as u64))
-                    }
-                    (jumps, _) => jumps,
-                };
-                reaction.changes.iter().for_each(|&(i, change)| self.x[i] += jumps * change);
-            }
-            if row.is_none() {
-                break;
-            }
+        for (row, &t) in stretch.rows.iter().enumerate() {
+            self.move_to_row(row, t, (t - self.t) / (end - self.t), key)?;
             self.record();
             self.x.copy_from_slice(&self.leaper.x);
         }
+        for (reaction, jumps) in reactions.iter().zip(&self.leaper.counts) {
+            reaction.changes.iter().for_each(|&(i, change)| self.x[i] += jumps * change);
+        }
         self.t = end;
         self.sample.leaps += 1;
+        Ok(())
     }
+
+    /// Makes those of the leap's jumps that come before one of its rows, which lies at `share` of it.
+    fn move_to_row(&mut self, row: usize, t: f64, share: f64, key: u64) -> Result<(), Halt> {
+        self.totals.iter().for_each(|totals| totals.restore(row, &mut self.x));
+        for (flow, &all) in self.leaper.counts.iter().enumerate().filter(|(_, all)| **all > 0.0) {
+            let place = self.leaper.integral(flow, share) / self.leaper.integral(flow, 1.0);
+            let jumps = points_before(place, all, Random::new(key, flow as u64));
+            if let Some(totals) = &mut self.totals {
+                // The integrals have had the expected number.
+                totals.gain(flow, jumps - place.max(0.0) * all, &self.params, t, &mut self.x)?;
+            }
+            self.network.reactions[flow].changes.iter().for_each(|&(i, change)| self.x[i] += jumps * change);
+        }
+        Ok(())
+    }
+}
+
+fn is_narrow(rate: Interval, length: f64, spread: impl Fn(f64) -> f64) -> bool {
+    rate.high - rate.low <= spread(rate.low.max(0.0)).max(FEW / length)
 }
 
 fn end_of(t: f64, length: f64, stop: f64) -> f64 {

@@ -1,14 +1,18 @@
 //! Flows as a jump process: many paths, on all cores, each a function of the seed and its own number alone.
 
+mod bounds;
+mod cancellation;
 mod exact;
+mod influence;
 mod leap;
 mod network;
 mod path;
 mod rates;
+mod totals;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-pub use self::network::{Network, Reaction, whole};
+pub use self::network::{Network, Process, Reaction, Role, snapped, whole};
 use self::path::Path;
 use crate::batches::Batches;
 use crate::ensemble::Initial;
@@ -38,6 +42,8 @@ pub struct Sample {
     pub jumps: u64,
     pub leaps: u64,
     pub events: u64,
+    /// Draws that led to no jump, and searches for bounds: the work that is spent on anything but jumps and leaps.
+    pub overhead: u64,
     /// The first flow that had a rate but too few to take from, and when.
     pub blocked: Option<(usize, f64)>,
 }
@@ -53,6 +59,8 @@ pub enum Halt {
         event: usize,
         variable: usize,
     },
+    /// A running total cannot be integrated further: which one, if that is known.
+    Total(Option<usize>),
     Cancelled,
 }
 

@@ -1,13 +1,14 @@
 //! One path at a time: its state, its events and its rows. `exact` and `leap` move it.
 
-use modelc_compiler::kernel::{Enclosure, Interval};
 use modelc_compiler::system::Target;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
+use super::bounds::Bounds;
 use super::leap::Leaper;
-use super::network::{Network, whole};
+use super::network::{Network, Role, snapped, whole};
 use super::rates::Rates;
+use super::totals::{Stopped, Stretch, Totals};
 use super::{Ending, Halt, Sample, Trial};
 use crate::grid::slack;
 use crate::integrate::events::Events;
@@ -15,7 +16,7 @@ use crate::integrate::{Cause, Snapshot};
 use crate::params::{Bound, Params};
 
 /// Above this a float cannot count in ones.
-const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
+pub(super) const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
 
 /// Jumps between tries at a leap: at least, and after many have failed.
 const SHORTEST_BURST: u64 = 64;
@@ -65,7 +66,10 @@ pub(super) struct Path<'a> {
     pub bounds: Bounds<'a>,
     /// The length of the last stretch over which the rates were bounded.
     pub window: f64,
+    /// How far each count may stray before they are bounded again, where a threshold nearby has set a limit.
+    pub reaches: Vec<f64>,
     pub leaper: Leaper,
+    pub totals: Option<Totals<'a>>,
     pub sample: Sample,
     events: Events<'a>,
     columns: Bound<'a>,
@@ -74,31 +78,9 @@ pub(super) struct Path<'a> {
     go_on: &'a dyn Fn(f64) -> bool,
 }
 
-/// Bounds on the rates and the conditions, over a box of states.
-pub(super) struct Bounds<'a> {
-    pub states: Vec<Interval>,
-    pub rates: Enclosure<'a>,
-    conditions: Enclosure<'a>,
-    seen: u64,
-}
-
-impl Bounds<'_> {
-    /// Bounds the rates from one time to another. False if an event's condition may change meanwhile.
-    pub fn enclose(&mut self, params: &Params, from: f64, to: f64) -> bool {
-        params.sync(&mut self.seen, |values| {
-            self.rates.set_params(values);
-            self.conditions.set_params(values);
-        });
-        self.rates.enclose(Interval::new(from, to), &self.states);
-        self.conditions.enclose(Interval::new(from, to), &self.states);
-        self.conditions.results().iter().all(|truth| truth.is_point())
-    }
-}
-
 impl<'a> Path<'a> {
     pub fn new(trial: &'a Trial<'a>, go_on: &'a dyn Fn(f64) -> bool) -> Self {
         let (network, x) = (trial.network, trial.initial.x.clone());
-        let (rates, conditions) = (network.rates.enclosure(), network.events.conditions.enclosure());
         Self {
             trial,
             network,
@@ -106,8 +88,10 @@ impl<'a> Path<'a> {
             params: Params::default(),
             random: Random::new(trial.seed, 0),
             rates: Rates::new(network),
-            bounds: Bounds { states: vec![Interval::point(0.0); x.len()], rates, conditions, seen: 0 },
+            bounds: Bounds::new(network),
             window: 0.0,
+            reaches: vec![f64::INFINITY; x.len()],
+            totals: network.totals.as_ref().map(|kernels| Totals::new(kernels, x.len())),
             leaper: Leaper::new(network.reactions.len(), x.len()),
             sample: Sample::default(),
             events: Events::new(&network.events),
@@ -125,7 +109,8 @@ impl<'a> Path<'a> {
         self.params.reset(&initial.params, 0);
         self.sample = Sample { values: Vec::with_capacity(times.len() * self.network.width), ..Sample::default() };
         self.await_row(0);
-        self.leaper.last_length = f64::INFINITY;
+        self.reaches.fill(f64::INFINITY);
+        self.leaper.begin();
         self.rates.begin();
         self.events.begin();
         match self.run() {
@@ -193,8 +178,11 @@ impl<'a> Path<'a> {
         for &target in &self.network.events.targets[event] {
             let Target::Var(variable) = target else { continue };
             let value = self.x[variable];
+            let role = self.network.roles[variable];
             let count = match whole(value) {
-                _ if !self.network.is_count[variable] => Some(value),
+                Some(0.0) if role == Role::Tally && value < 0.0 && self.network.compartments[variable] => Some(0.0),
+                _ if role == Role::Tally => Some(snapped(value)),
+                _ if role != Role::Count => Some(value),
                 None if self.network.population.is_some() && (value > 0.0 || !self.network.compartments[variable]) => {
                     let carry = carry.get_or_insert_with(|| self.random.uniform());
                     let fraction = *carry + (value - value.floor());
@@ -210,8 +198,8 @@ impl<'a> Path<'a> {
     }
 
     pub fn require_countable(&self) -> Result<(), Halt> {
-        let mut counts = self.x.iter().zip(&self.network.is_count);
-        let huge = counts.position(|(x, &is_count)| is_count && x.abs() >= LARGEST_COUNT);
+        let mut counts = self.x.iter().zip(&self.network.roles);
+        let huge = counts.position(|(x, &role)| role == Role::Count && x.abs() >= LARGEST_COUNT);
         huge.map_or(Ok(()), |variable| Err(Halt::Run(Cause::BlowUp(variable))))
     }
 
@@ -220,35 +208,69 @@ impl<'a> Path<'a> {
         self.rates.refresh(&self.params, self.t, &self.x)
     }
 
-    /// Makes one jump, unless there are too few to take from. Passing it over is the same as a rate of zero.
-    #[inline]
-    pub fn fire(&mut self, flow: usize) {
-        if self.network.is_blocked(flow, &self.x) {
+    /// Makes one jump. False if there are too few to take from: passing it over is the same as a rate of zero.
+    #[inline(always)]
+    pub fn fire(&mut self, flow: usize) -> Result<bool, Halt> {
+        if self.network.is_blocked(flow, |i| self.x[i]) {
             self.sample.blocked.get_or_insert((flow, self.t));
-            return;
+            self.sample.overhead += 1;
+            self.rates.starve(flow);
+            return Ok(false);
+        }
+        if let Some(totals) = &mut self.totals {
+            totals.gain(flow, 1.0, &self.params, self.t, &mut self.x)?;
         }
         self.network.reactions[flow].changes.iter().for_each(|&(i, change)| self.x[i] += change);
         self.sample.jumps += 1;
+        Ok(true)
     }
 
     /// Lets time pass with no jump.
-    #[inline]
-    pub fn wait_until(&mut self, t: f64) {
+    #[inline(always)]
+    pub fn wait_until(&mut self, t: f64) -> Result<(), Halt> {
+        if self.totals.is_some() {
+            self.accumulate_until(t)?;
+        }
         if self.row.1 < t {
             self.record_before(t);
         }
         self.t = t;
+        Ok(())
     }
 
+    #[inline(never)]
+    fn accumulate_until(&mut self, t: f64) -> Result<(), Halt> {
+        let stretch = self.stretch(t);
+        let Some(totals) = &mut self.totals else { return Ok(()) };
+        totals.wait(stretch, &self.params, &mut self.x).map_err(|stopped| self.stop(stopped))?;
+        if !stretch.rows.is_empty() {
+            let end = self.x.clone();
+            for row in 0..stretch.rows.len() {
+                self.totals.iter().for_each(|totals| totals.restore(row, &mut self.x));
+                self.record();
+            }
+            self.x = end;
+        }
+        Ok(())
+    }
+
+    /// From now until `to`, with the rows that are to be recorded before then.
+    pub fn stretch(&self, to: f64) -> Stretch<'a> {
+        let later = &self.trial.times[self.row.0..];
+        Stretch { from: self.t, to, rows: &later[..later.iter().take_while(|&&t| t + slack(t) < to).count()] }
+    }
+
+    #[cold]
+    pub fn stop(&mut self, (halt, t): Stopped) -> Halt {
+        self.t = t;
+        halt
+    }
+
+    /// A row at `t` waits, so that it shows any event there.
     fn record_before(&mut self, t: f64) {
-        while self.row_before(t).is_some() {
+        while self.row.1 < t {
             self.record();
         }
-    }
-
-    /// The time of the next row if it is before `t`. A row at `t` waits, so that it shows any event there.
-    pub fn row_before(&self, t: f64) -> Option<f64> {
-        (self.row.1 < t).then(|| self.trial.times[self.row.0])
     }
 
     /// Takes the present state as the next row.

@@ -17,6 +17,9 @@ pub(super) struct Rates<'a> {
     shift: u32,
     pub total: f64,
     largest: f64,
+    /// The flows that have had a rate but too few to take from. Their rate is zero whenever that is so again.
+    pub is_starved: Vec<bool>,
+    has_starved: bool,
 }
 
 impl<'a> Rates<'a> {
@@ -32,11 +35,28 @@ impl<'a> Rates<'a> {
             shift,
             total: 0.0,
             largest: 0.0,
+            is_starved: vec![false; flows],
+            has_starved: false,
         }
     }
 
     pub fn begin(&mut self) {
         self.largest = 0.0;
+        self.is_starved.fill(false);
+        self.has_starved = false;
+    }
+
+    #[cold]
+    pub fn starve(&mut self, flow: usize) {
+        self.is_starved[flow] = true;
+        self.has_starved = true;
+    }
+
+    #[inline(never)]
+    fn stop_starved(&mut self, flows: impl Iterator<Item = usize>, x: &[f64]) {
+        for flow in flows.filter(|&flow| self.is_starved[flow] && self.network.is_blocked(flow, |i| x[i])) {
+            self.values[flow] = self.values[flow].min(0.0);
+        }
     }
 
     /// The formulas' values elsewhere, unchecked.
@@ -50,6 +70,9 @@ impl<'a> Rates<'a> {
         for (slot, &rate) in self.values.iter_mut().zip(self.all.call(params, t, x)) {
             *slot = rate;
             is_sound &= rate >= 0.0;
+        }
+        if self.has_starved {
+            self.stop_starved(0..self.values.len(), x);
         }
         self.total = 0.0;
         for (sum, group) in self.sums.iter_mut().zip(self.values.chunks(1 << self.shift)) {
@@ -68,6 +91,9 @@ impl<'a> Rates<'a> {
         for (&flow, &rate) in update.flows.iter().zip(rates) {
             self.values[flow] = rate;
             is_sound &= rate >= 0.0;
+        }
+        if self.has_starved {
+            self.stop_starved(update.flows.iter().copied(), x);
         }
         let shift = self.shift;
         update.flows.chunk_by(|a, b| a >> shift == b >> shift).for_each(|flows| self.add_up(flows[0] >> shift));
@@ -96,7 +122,7 @@ impl<'a> Rates<'a> {
             match *rate {
                 value if value >= 0.0 && value.is_finite() => {}
                 value if value < 0.0 && value >= -ROUNDING * scale => *rate = 0.0,
-                value if !value.is_finite() && self.network.is_blocked(flow, x) => *rate = 0.0,
+                value if !value.is_finite() && self.network.is_blocked(flow, |i| x[i]) => *rate = 0.0,
                 _ => return Err(Halt::Rate(flow)),
             }
         }
