@@ -1,6 +1,6 @@
 //! Puts the runtime's failures and notices into the modeller's words, pointing at the flow or event responsible.
 
-use modelc_compiler::symbolic::{Id, Node};
+use modelc_compiler::symbolic::{Binary, Id, Node, Unary};
 use modelc_compiler::system::{Target, Trigger};
 use modelc_compiler::{Diagnostic, Span};
 use modelc_runtime::integrate::{Cause, Failure, Integrator, Notice, NoticeKind, Snapshot};
@@ -31,13 +31,15 @@ impl Model {
     /// For a failure of a system that an analysis has derived, whose indices are not the model's. The model's own
     /// run nearly always fails too, and says why better.
     pub(crate) fn failure_of_analysis(&self, from: f64, failure: &Failure, solver: &SolverOptions) -> Error {
-        let (params, x) = self.values_at(from);
-        let mut integrator = Integrator::new(self.dynamics(), &solver.settings().unwrap_or_default());
+        // If the analysis does not follow slides, that is the cause.
+        let model = if matches!(failure.cause, Cause::Sliding(_)) { self.clone() } else { self.with_slides() };
+        let (params, x) = model.values_at(from);
+        let mut integrator = Integrator::new(model.dynamics(), &solver.settings().unwrap_or_default());
         let a_little_later = failure.at.t + 1e-3 * (failure.at.t - from) + 1e-9 * from.abs().max(1.0);
         let begun = integrator.begin(from, &x, &params);
         match if begun.is_ok() { self.run_on(&mut integrator, a_little_later) } else { Ok(begun) } {
             Err(stopped) => stopped,
-            Ok(Err(own)) => self.failure(&own),
+            Ok(Err(own)) => model.failure(&own),
             Ok(Ok(())) => Error::plain(
                 ErrorKind::Computation,
                 format!("the model's derivatives are undefined at t = {}", time(failure.at.t)),
@@ -79,14 +81,16 @@ impl Model {
             Cause::NotAnalytic => {
                 error("the solution has no Taylor series".into()).help("leave out --solver, or use --solver rk")
             }
-            Cause::Sliding(switch) | Cause::Chattering(switch) => {
+            Cause::Sliding(switch) | Cause::AmbiguousSlide(switch) | Cause::Chattering(switch) => {
                 let origin = self.dynamics().switch_origin(switch);
-                let verb = if matches!(cause, Cause::Sliding(_)) { "slides along" } else { "chatters across" };
+                let verb = if matches!(cause, Cause::Chattering(_)) { "chatters across" } else { "slides along" };
                 let mut error = error(format!("the solution {verb} the switch `{}`", model.quote(origin)));
                 error.labels.extend(
                     self.user_of(origin).map(|(name, span)| (span, format!("{name} pushes it back from both sides"))),
                 );
-                error.help("make the rate continuous: for `if S > 0 then 10 else 0`, write `min(10, 100 * S)`")
+                error.help(self.why_no_slide(*cause, origin)).help(
+                    "a continuous rate has no such trouble: for `if S > 0 then 10 else 0`, write `min(10, 100 * S)`",
+                )
             }
             Cause::PileUp(event) => {
                 error(format!("the event `{}` fires ever faster, and piles up", model.events[event].name))
@@ -113,6 +117,29 @@ impl Model {
             Cause::Stalled => error("the solver makes too little progress to finish".into())
                 .help("its steps are tiny beside the length of the run: look for a very fast rate or oscillation")
                 .help("if you chose an explicit --solver for a stiff model, leave the choice to modelc"),
+        }
+    }
+
+    fn why_no_slide(&self, cause: Cause, origin: Id) -> &'static str {
+        let system = &self.checked().system;
+        match (cause, system.graph[origin]) {
+            (Cause::AmbiguousSlide(_), _) => {
+                "no one mixture of the flows on its two sides keeps the solution there, so its motion is not defined: \
+                 two limits that are both reached multiply one another's flows, or an empty total is shared unevenly"
+            }
+            (Cause::Chattering(_), _) => "it crosses ever faster, so its motion beyond that time is not defined",
+            (_, Node::Binary(Binary::Equal | Binary::NotEqual, ..)) => {
+                "the rates at exactly that value differ from those on both sides of it, so the motion is not defined"
+            }
+            _ if system.slides.is_empty() && system.slippery_switches().contains(&origin) => {
+                "`run`, `compare`, `sweep` and `fit` follow a slide, but Lyapunov exponents and cycles are not found along one"
+            }
+            (_, Node::Unary(Unary::Floor | Unary::Ceil, _) | Node::Binary(Binary::Mod, ..)) => {
+                "a slide is followed along a comparison, and not along a step of `floor`, `ceil` or `mod`"
+            }
+            _ => {
+                "the rates on one of its sides are undefined there, or its level itself jumps, so the motion is not defined"
+            }
         }
     }
 

@@ -34,11 +34,19 @@ struct Built {
     start: Start,
     dynamics: OnceLock<Dynamics>,
     derivatives: Derivatives,
+    /// The same with slides, if it can have any.
+    sliding: OnceLock<Option<Arc<Built>>>,
 }
 
 impl Built {
     fn new(checked: compiler::Model, start: Start) -> Arc<Self> {
-        Arc::new(Self { checked, start, dynamics: OnceLock::new(), derivatives: Derivatives::default() })
+        Arc::new(Self {
+            checked,
+            start,
+            dynamics: OnceLock::new(),
+            derivatives: Derivatives::default(),
+            sliding: OnceLock::new(),
+        })
     }
 }
 
@@ -115,6 +123,16 @@ impl Model {
     /// The same spec with other equations, for one run.
     pub(crate) fn derived(&self, checked: compiler::Model, start: Start) -> Model {
         Model { built: Built::new(checked, start), ..self.clone() }
+    }
+
+    /// The model whose solutions follow a switch that both sides push onto.
+    pub(crate) fn with_slides(&self) -> Model {
+        let build = |checked: compiler::Model| {
+            let start = Start::new(&checked.system, &[]);
+            Built::new(checked, start)
+        };
+        let sliding = self.built.sliding.get_or_init(|| self.checked().with_slides().map(build));
+        Model { built: sliding.as_ref().unwrap_or(&self.built).clone(), ..self.clone() }
     }
 
     /// The same equations with further named values.

@@ -1,22 +1,23 @@
 //! A model with the derivatives of its values as further values, which the usual run then reports.
 
-use modelc_compiler::{self as compiler, Kind, Parameter, Symbol};
+use modelc_compiler::{self as compiler, Kind, Symbol};
 
 use crate::error::Result;
 use crate::model::Model;
 use crate::run::RunOptions;
 
 impl Model {
-    /// The model and the options that give a run its `--sensitivity` columns.
+    /// The model and the options for a run: with slides, and with its `--sensitivity` columns.
     pub(crate) fn prepared(&self, options: &RunOptions) -> Result<(Model, RunOptions)> {
         let targets = self.named_targets(&options.sensitivity)?;
+        let sliding = self.with_slides();
         if targets.is_empty() {
-            return Ok((self.clone(), options.clone()));
+            return Ok((sliding, options.clone()));
         }
         if options.time.from.is_none() {
             self.require_fixed_start(&targets)?;
         }
-        let (model, columns) = (self.checked(), self.select(&options.select)?);
+        let (model, columns) = (sliding.checked(), sliding.select(&options.select)?);
         let from = options.time.from.unwrap_or(self.declared_time().from);
         let (system, start) = model.system.with_separate_sensitivities(&targets, &self.values_of(&targets, from), from);
         let directions = system.variation.clone().map_or(Vec::new(), |variation| variation.directions);
@@ -40,9 +41,7 @@ impl Model {
         let added = varied.system.rates.iter().zip(&varied.variables).skip(model.variables.len());
         varied.written.extend(added.map(|(&rate, variable)| Some((rate, variable.span))));
         for i in model.parameters.len()..varied.system.params.len() {
-            let (name, expr) = ("a derivative".to_string(), varied.system.graph.param(i));
-            let symbol = Symbol { name, expr, kind: Kind::Parameter, ..model.target(targets[0]).clone() };
-            varied.parameters.push(Parameter { symbol, range: None, bounds: None, pinned: true });
+            varied.add_hidden_parameter(i);
         }
         Ok((self.derived(varied, start), RunOptions { select, sensitivity: Vec::new(), ..options.clone() }))
     }

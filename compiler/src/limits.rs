@@ -22,8 +22,8 @@ pub const DEFINITION_DEPTH: usize = 200_000;
 /// Diagnostics shown at once; the rest are counted.
 pub const DIAGNOSTICS: usize = 50;
 
-/// Rows of an `input` series. Each is a switch, so the time of a run grows with their square.
-pub const INPUT_ROWS: usize = 10_000;
+/// Rows of an `input` series: a million intervals, with the row that ends the last.
+pub const INPUT_ROWS: usize = 1_000_001;
 
 /// Derivatives in a Jacobian, counting those of the parts of its formulas.
 pub const JACOBIAN_TERMS: usize = 30_000_000;

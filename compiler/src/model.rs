@@ -5,9 +5,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::source::{Sources, Span};
-use crate::symbolic::{Id, Printer};
+use crate::symbolic::{Graph, Id, Printer};
 use crate::syntax::ast::Kind;
-use crate::system::{System, Target};
+use crate::system::{Event, System, Target};
 
 #[derive(Clone, Debug, Default)]
 pub struct Model {
@@ -146,9 +146,47 @@ impl Symbol {
 
 impl Model {
     pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        let parameters = self.parameters.iter().map(|parameter| &parameter.symbol);
+        let parameters = self.parameters.iter().map(|parameter| &parameter.symbol).filter(|own| !own.name.is_empty());
         let flows = self.flows.iter().map(|flow| &flow.symbol);
         self.variables.iter().chain(&self.formulas).chain(parameters).chain(flows)
+    }
+
+    /// Replaces every formula that may follow the solution. `rewrite` is given them all at once.
+    pub fn rewrite_formulas(&mut self, rewrite: impl FnOnce(&mut Graph, &[Id]) -> Vec<Id>) {
+        let System { graph, starts, rates, events, .. } = &mut self.system;
+        let mut slots: Vec<&mut Id> = starts.iter_mut().chain(rates).chain(&mut self.incidences).collect();
+        slots.extend(events.iter_mut().flat_map(Event::formulas_mut));
+        slots.extend(self.formulas.iter_mut().chain(&mut self.totals).map(|symbol| &mut symbol.expr));
+        for Flow { symbol, sides, changes } in &mut self.flows {
+            slots.push(&mut symbol.expr);
+            slots.extend(sides.iter_mut().flatten().chain(changes).map(|share| &mut share.1));
+        }
+        slots.extend(self.written.iter_mut().flatten().map(|written| &mut written.0));
+        slots.extend(self.observations.iter_mut().flat_map(|observation| &mut observation.formulas));
+        slots.extend(self.inputs.iter_mut().map(|input| &mut input.expr));
+        let old: Vec<Id> = slots.iter().map(|slot| **slot).collect();
+        slots.into_iter().zip(rewrite(graph, &old)).for_each(|(slot, new)| *slot = new);
+    }
+
+    /// The model whose solution follows a switch that both sides push onto. `None` if it has no such switch.
+    pub fn with_slides(&self) -> Option<Model> {
+        let flows: Vec<Id> = self.flows.iter().map(|flow| flow.symbol.expr).collect();
+        let (system, mixer) = self.system.with_slides(&flows)?;
+        let mut model = self.clone();
+        model.system.graph = system.graph.clone();
+        model.rewrite_formulas(|graph, roots| mixer.formulas(graph, roots));
+        model.system = System { graph: model.system.graph, ..system };
+        for i in self.parameters.len()..model.system.params.len() {
+            model.add_hidden_parameter(i);
+        }
+        Some(model)
+    }
+
+    /// Gives one of the system's parameters a place, but no name.
+    pub fn add_hidden_parameter(&mut self, index: usize) {
+        let (name, expr) = (String::new(), self.system.graph.param(index));
+        let symbol = Symbol { name, expr, kind: Kind::Parameter, description: None, span: Span::default() };
+        self.parameters.push(Parameter { symbol, range: None, bounds: None, pinned: true });
     }
 
     /// The value called `name`, or every element of the array of that name.
@@ -179,7 +217,7 @@ impl Model {
         names
     }
 
-    /// What was written for a formula that is an input series, which is far too long to print.
+    /// What was written for a formula that is an input series, since its rows are too many to print.
     pub fn input_text(&self, expr: Id) -> Option<&str> {
         self.inputs.iter().find(|input| input.expr == expr).map(|input| self.sources.text(input.span))
     }

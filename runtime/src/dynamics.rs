@@ -3,14 +3,17 @@
 use std::sync::OnceLock;
 
 use modelc_compiler::System;
-use modelc_compiler::kernel::{Engine, Function, Stepper};
+use modelc_compiler::kernel::{Engine, Function, Stepper, Watch};
 use modelc_compiler::symbolic::{ExtendedRange, Form, Graph, Id, Node, Rounding};
 use modelc_compiler::system::{Direction, SwitchKind, Switched, Trigger};
 
 use crate::integrate::events::{EventKernels, conditions};
+use crate::integrate::passage::{Passage, Uses};
+use crate::integrate::rows::Clock;
+use crate::integrate::slides::SlideKernels;
 use crate::linear::Pattern;
 use crate::poly::CAPACITY;
-use crate::watched::Watched;
+use crate::watched::{Place, Watched};
 
 pub struct Dynamics {
     system: System,
@@ -19,6 +22,12 @@ pub struct Dynamics {
     /// The switches of the rates and of the events' conditions.
     pub(crate) switches: Watched,
     pub(crate) conditions: Vec<Id>,
+    pub(crate) slides: Option<SlideKernels>,
+    /// What lanes follow along with the variables: the guards, and then the formulas that they summarise.
+    pub(crate) watch: Watch,
+    pub(crate) passages: Vec<Passage>,
+    /// A new row of an input can change a mode or a condition only by moving a guard.
+    pub(crate) rows_act_through_guards: bool,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     extended_rhs: OnceLock<ExtendedRange>,
@@ -26,6 +35,8 @@ pub struct Dynamics {
     jacobian_fits: OnceLock<bool>,
     jacobian: OnceLock<(Pattern, Function)>,
     taylor: [OnceLock<Box<Stepper>>; CAPACITY],
+    following: [OnceLock<Box<Stepper>>; CAPACITY],
+    rosenbrock: OnceLock<Option<Box<Stepper>>>,
     events: OnceLock<EventKernels>,
     switch_shifts: OnceLock<Function>,
     event_shifts: OnceLock<Function>,
@@ -33,14 +44,38 @@ pub struct Dynamics {
 
 impl Dynamics {
     pub fn new(system: System) -> Self {
+        Self::summarising(system, &[])
+    }
+
+    /// With some formulas whose extremes and means are wanted from an ensemble. The solver stops at their switches.
+    pub fn summarising(system: System, formulas: &[Id]) -> Self {
         let mut graph = system.graph.clone();
         let conditions = conditions(&mut graph, &system.events);
-        let Switched { roots: mut rates, switches, first_mode } =
-            Switched::new(&mut graph, &[&system.rates[..], &conditions].concat(), system.params.len());
+        let of_slides = SlideKernels::formulas(&system.slides).concat();
+        let roots = [&system.rates[..], &conditions, &of_slides, formulas].concat();
+        let switched = Switched::new(&mut graph, &roots, system.params.len());
+        let (rates, rest) = switched.roots.split_at(system.rates.len());
+        let (conditions, rest) = rest.split_at(conditions.len());
+        let (of_slides, formulas) = rest.split_at(of_slides.len());
+
+        let mut followed: Vec<Id> =
+            switched.switches.iter().map(|switch| graph.select(switch.is_active, switch.level, Id::ZERO)).collect();
+        let (summarised, composed) = Place::of(&graph, formulas, rates.len() + followed.len());
+        followed.extend(composed);
+        let surveyed = summarised.into_iter().map(|(Place::Variable(row) | Place::Row(row))| row).collect();
+        let uses = Uses { motion: &[rates, of_slides].concat(), conditions, summaries: formulas };
+        let mut discrete: Vec<Id> = switched.switches.iter().map(|switch| switch.is_active).collect();
+        discrete.extend(conditions.iter().copied().chain(SlideKernels::without_speeds(of_slides)));
+        let is_row = |id: Id| matches!(graph[id], Node::Param(i) if (system.params.len()..switched.first_mode).contains(&(i as usize)));
         Self {
-            conditions: rates.split_off(system.rates.len()),
-            switches: Watched::new(graph, system.rates.len(), switches, first_mode, &[]),
-            rates,
+            rows_act_through_guards: !graph.reachable(&discrete).into_iter().any(is_row),
+            slides: (!of_slides.is_empty())
+                .then(|| SlideKernels::new(&mut graph, &system.slides, &switched, of_slides)),
+            passages: Passage::all(&graph, &system, &switched, &uses),
+            watch: Watch { formulas: followed, guards: switched.switches.len(), surveyed },
+            conditions: conditions.to_vec(),
+            rates: rates.to_vec(),
+            switches: Watched::new(graph, &system, switched, &[]),
             system,
             rhs: OnceLock::new(),
             rounding: OnceLock::new(),
@@ -49,6 +84,8 @@ impl Dynamics {
             jacobian_fits: OnceLock::new(),
             jacobian: OnceLock::new(),
             taylor: Default::default(),
+            following: Default::default(),
+            rosenbrock: OnceLock::new(),
             events: OnceLock::new(),
             switch_shifts: OnceLock::new(),
             event_shifts: OnceLock::new(),
@@ -73,7 +110,7 @@ impl Dynamics {
         self.graph().reachable(&[formula]).into_iter().filter_map(mode).collect()
     }
 
-    /// The times of the timed events' first firings, and of switches such as `t > 30`.
+    /// The times of the timed events' first firings, of switches such as `t > 30`, and of the inputs' last rows.
     pub(crate) fn change_times(&self, params: &[f64]) -> Vec<f64> {
         let (graph, mut params) = (self.graph(), params.to_vec());
         params.resize(self.switches.first_mode + self.switches.switches.len(), f64::NAN);
@@ -89,7 +126,7 @@ impl Dynamics {
             let is_linear = (later - 2.0 * next + start).abs() <= 1e-6 * (next - start).abs();
             is_linear.then(|| start / (start - next))
         });
-        events.chain(roots).filter(|t| t.is_finite()).collect()
+        events.chain(roots).chain(self.switches.clocks.iter().map(Clock::last_time)).filter(|t| t.is_finite()).collect()
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -179,7 +216,22 @@ impl Dynamics {
     }
 
     pub(crate) fn taylor(&self, order: usize) -> &Stepper {
-        self.taylor[order].get_or_init(|| Box::new(Stepper::new(self.graph(), &self.rates, order, Engine::Tiered)))
+        let build = || Stepper::taylor(self.graph(), &self.rates, &Watch::default(), order, Engine::Tiered);
+        self.taylor[order].get_or_init(|| Box::new(build()))
+    }
+
+    pub(crate) fn taylor_for_lanes(&self, order: usize) -> &Stepper {
+        if self.watch.formulas.is_empty() && self.watch.surveyed.is_empty() {
+            return self.taylor(order);
+        }
+        let build = || Stepper::taylor(self.graph(), &self.rates, &self.watch, order, Engine::Tiered);
+        self.following[order].get_or_init(|| Box::new(build()))
+    }
+
+    /// `None` if the system is too large for it.
+    pub(crate) fn rosenbrock_for_lanes(&self) -> Option<&Stepper> {
+        let build = || Stepper::rosenbrock(self.graph(), &self.rates, &self.watch, Engine::Tiered);
+        self.rosenbrock.get_or_init(|| build().map(Box::new)).as_deref()
     }
 
     pub(crate) fn events(&self) -> &EventKernels {

@@ -29,8 +29,10 @@ impl Ladder {
 /// The time within which two instants count as one, since they may differ by rounding alone.
 #[inline]
 pub fn slack(t: f64) -> f64 {
-    4.0 * f64::EPSILON * t.abs()
+    SLACK * t.abs()
 }
+
+pub(crate) const SLACK: f64 = 4.0 * f64::EPSILON;
 
 /// The largest of 1, 2 and 5 times a power of ten that is at most `size`.
 pub fn round_step(size: f64) -> f64 {

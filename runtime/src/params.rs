@@ -2,7 +2,7 @@
 
 use modelc_compiler::kernel::{Evaluator, Function};
 
-/// The parameters of one run, followed by the modes of its switches. Kernels notice a change by its version.
+/// The parameters of one run, followed by the present rows of its inputs and the modes of its switches. Kernels notice a change by its version.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Params {
     values: Vec<f64>,
@@ -21,12 +21,17 @@ impl Params {
         }
     }
 
-    /// New parameters, with every mode unknown.
-    pub fn reset(&mut self, params: &[f64], modes: usize) {
+    /// New parameters, with the `held` rows and modes unknown.
+    pub fn reset(&mut self, params: &[f64], held: usize) {
         self.values.clear();
         self.values.extend(params);
-        self.values.resize(params.len() + modes, f64::NAN);
+        self.values.resize(params.len() + held, f64::NAN);
         self.version += 1;
+    }
+
+    /// Grows whenever a value changes.
+    pub fn version(&self) -> u64 {
+        self.version
     }
 
     /// Calls `update` if the parameters have changed since `seen`.

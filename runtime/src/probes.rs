@@ -1,11 +1,10 @@
-//! What a sweep measures at each point: the end, a summary, or the peaks.
+//! What a sweep measures at each point: the end, or the peaks. Summaries have a module of their own.
 
 use modelc_compiler::kernel::Evaluator;
 
 use crate::ensemble::Probe;
 use crate::integrate::{Piece, Tracker};
 use crate::solver::UNDERFLOW;
-use crate::summary::{Summarizer, Summary};
 use crate::{Settings, Watched, poly};
 
 /// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's own ripple.
@@ -29,30 +28,6 @@ impl Probe for End<'_> {
     fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<f64>> {
         self.formulas.set_params(params);
         Some(self.formulas.call(t, x).to_vec())
-    }
-}
-
-impl Probe for Summarizer<'_> {
-    type Output = Vec<Summary>;
-
-    fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
-        self.reset();
-    }
-
-    fn until(&self) -> f64 {
-        self.window().1
-    }
-
-    fn watches_from(&self) -> f64 {
-        self.window().0
-    }
-
-    fn observe(&mut self, piece: &Piece) {
-        Summarizer::observe(self, piece);
-    }
-
-    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Summary>> {
-        Some(self.finish(t, x, params).to_vec())
     }
 }
 

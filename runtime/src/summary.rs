@@ -1,12 +1,13 @@
 //! Extremes and means of formulas over a window of time, from the continuous solution and not from its rows.
 
+use crate::ensemble::Probe;
 use crate::integrate::{Piece, Tracker};
 use crate::poly;
 use crate::solver::Settings;
 use crate::watched::Watched;
 
 /// An extreme must beat the last by more than rounding, so that a plateau is dated by its beginning.
-const TIE: f64 = 8.0 * f64::EPSILON;
+pub(crate) const TIE: f64 = 8.0 * f64::EPSILON;
 
 /// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is, still has a mean.
 const INSTANT: f64 = 1e-11;
@@ -44,11 +45,9 @@ impl<'a> Summarizer<'a> {
 
     /// Makes it ready for another run.
     pub fn reset(&mut self) {
-        let nan = f64::NAN;
-        let blank = Summary { start: nan, end: nan, mean: 0.0, min: nan, max: nan, t_min: nan, t_max: nan };
         self.tracker.reset();
         self.summaries.clear();
-        self.summaries.resize(self.tracker.formulas(), blank);
+        self.summaries.resize(self.tracker.formulas(), Summary::BLANK);
         (self.has_started, self.has_ended) = (false, false);
     }
 
@@ -68,10 +67,6 @@ impl<'a> Summarizer<'a> {
         if is_last {
             self.edge_of(piece, self.window.1);
         }
-    }
-
-    pub fn window(&self) -> (f64, f64) {
-        self.window
     }
 
     /// The summaries, given the run's last instant.
@@ -99,7 +94,45 @@ impl<'a> Summarizer<'a> {
     }
 }
 
+/// In an ensemble the solver stops at both edges of the window, so that lanes can do all that lies between.
+impl Probe for Summarizer<'_> {
+    type Output = Vec<Summary>;
+
+    fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
+        self.reset();
+    }
+
+    fn until(&self) -> f64 {
+        if self.has_started { self.window.1 } else { self.window.0 }
+    }
+
+    fn watches_from(&self) -> f64 {
+        self.window.0
+    }
+
+    fn observe(&mut self, piece: &Piece) {
+        Summarizer::observe(self, piece);
+    }
+
+    fn summaries(&mut self) -> Option<&mut [Summary]> {
+        self.has_started.then_some(&mut self.summaries)
+    }
+
+    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Summary>> {
+        if !self.has_started {
+            self.edge(t, x, params);
+            return None;
+        }
+        Some(self.finish(t, x, params).to_vec())
+    }
+}
+
 impl Summary {
+    pub(crate) const BLANK: Self = {
+        let nan = f64::NAN;
+        Self { start: nan, end: nan, mean: 0.0, min: nan, max: nan, t_min: nan, t_max: nan }
+    };
+
     fn take_in(&mut self, (from, to): (f64, f64), c: &[f64], window: f64) {
         if !c[0].is_finite() {
             self.mean += if to - from > INSTANT * window { c[0] } else { 0.0 };
@@ -115,7 +148,8 @@ impl Summary {
         self.consider(to, poly::value(c, 1.0));
     }
 
-    fn consider(&mut self, t: f64, value: f64) {
+    #[inline]
+    pub(crate) fn consider(&mut self, t: f64, value: f64) {
         let margin = if value.is_finite() { TIE * value.abs() } else { 0.0 };
         if value - margin > self.max || self.max.is_nan() && !value.is_nan() {
             self.t_max = t;

@@ -7,6 +7,7 @@ use modelc_compiler::kernel::{Engine, Function, Series};
 use modelc_compiler::symbolic::{Binary, Graph, Id, Node, Rounding};
 use modelc_compiler::system::{Switch, Switched};
 
+use crate::integrate::rows::Clock;
 use crate::poly::CAPACITY;
 
 /// Formulas to be followed along a solution: the guards of some switches, then any others.
@@ -16,7 +17,12 @@ pub struct Watched {
     /// For each formula that was asked for, where to find it.
     pub(crate) places: Vec<Place>,
     pub(crate) switches: Vec<Switch>,
+    /// The system's own parameters are followed by the rows of the `clocks`, and then by the modes.
+    pub(crate) params: usize,
     pub(crate) first_mode: usize,
+    pub(crate) clocks: Vec<Clock>,
+    /// Some guard depends on a mode.
+    pub(crate) has_nested_switches: bool,
     roots: Vec<Id>,
     /// The variables that the formulas use.
     pub(crate) inputs: Vec<usize>,
@@ -32,28 +38,54 @@ pub(crate) enum Place {
     Row(usize),
 }
 
+impl Place {
+    /// The places of some formulas, and those of them that need rows, which are numbered from `first`.
+    pub fn of(graph: &Graph, formulas: &[Id], first: usize) -> (Vec<Place>, Vec<Id>) {
+        let mut composed = Vec::new();
+        let place = |&root: &Id| match graph[root] {
+            Node::Var(i) => Place::Variable(i as usize),
+            _ => {
+                composed.push(root);
+                Place::Row(first + composed.len() - 1)
+            }
+        };
+        (formulas.iter().map(place).collect(), composed)
+    }
+}
+
 impl Watched {
     /// Formulas of `system`, with switches of their own that the solver does not stop for.
     pub fn formulas(system: &System, formulas: &[Id]) -> Self {
         let mut graph = system.graph.clone();
-        let Switched { roots, switches, first_mode } = Switched::new(&mut graph, formulas, system.params.len());
-        let mut composed = Vec::new();
-        let place = |root: Id| match graph[root] {
-            Node::Var(i) => Place::Variable(i as usize),
-            _ => {
-                composed.push(root);
-                Place::Row(switches.len() + composed.len() - 1)
-            }
-        };
-        let places = roots.into_iter().map(place).collect();
-        Self { places, ..Self::new(graph, system.rates.len(), switches, first_mode, &composed) }
+        let switched = Switched::new(&mut graph, formulas, system.params.len());
+        let (places, composed) = Place::of(&graph, &switched.roots, switched.switches.len());
+        Self { places, ..Self::new(graph, system, switched, &composed) }
     }
 
-    pub(crate) fn new(graph: Graph, variables: usize, switches: Vec<Switch>, first_mode: usize, others: &[Id]) -> Self {
+    pub(crate) fn new(graph: Graph, system: &System, switched: Switched, others: &[Id]) -> Self {
+        let Switched { switches, first_mode, tables, .. } = switched;
         let roots: Vec<Id> = switches.iter().map(|switch| switch.guard).chain(others.iter().copied()).collect();
-        let inputs = graph.variables(&roots);
-        let (function, rounding, series) = Default::default();
-        Self { graph, variables, places: Vec::new(), switches, first_mode, roots, inputs, function, rounding, series }
+        let is_mode = |id: Id| matches!(graph[id], Node::Param(i) if i as usize >= first_mode);
+        Self {
+            has_nested_switches: graph.reachable(&roots[..switches.len()]).into_iter().any(is_mode),
+            variables: system.rates.len(),
+            places: Vec::new(),
+            params: system.params.len(),
+            first_mode,
+            clocks: Clock::all(&graph, &tables, system.params.len()),
+            inputs: graph.variables(&roots),
+            function: OnceLock::new(),
+            rounding: OnceLock::new(),
+            series: Default::default(),
+            switches,
+            roots,
+            graph,
+        }
+    }
+
+    /// The number of rows and modes.
+    pub(crate) fn held(&self) -> usize {
+        self.first_mode - self.params + self.switches.len()
     }
 
     pub(crate) fn rows(&self) -> usize {

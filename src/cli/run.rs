@@ -45,7 +45,10 @@ pub struct RunArgs {
 }
 
 pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
-    let (model, options) = session.model(&args.model)?.prepared(&args.options)?;
+    let model = session.model(&args.model)?;
+    // People who jump one at a time never slide.
+    let (model, options) =
+        if args.stochastic { (model, args.options.clone()) } else { model.prepared(&args.options)? };
     let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
     let is_for_people = canvas.is_some() || destination.format == Format::Table;
     let model = if is_for_people { model.with_totals() } else { model };

@@ -39,11 +39,18 @@ impl Model {
     /// ```
     pub fn export(&self, format: ExportFormat) -> Result<String> {
         match format {
-            ExportFormat::Sbml => sbml::write(self),
-            ExportFormat::Rust => self.require_jacobian().and_then(|()| rust::write(self)),
+            ExportFormat::Sbml => sbml::write(&self.without_tables()),
+            ExportFormat::Rust => self.require_jacobian().and_then(|()| rust::write(&self.without_tables())),
             ExportFormat::Latex => self.require_jacobian().map(|()| latex::write(self)),
             ExportFormat::Dot => Ok(dot::write(self)),
         }
+    }
+
+    /// The model with its input series written out as conditionals.
+    fn without_tables(&self) -> Model {
+        let mut checked = self.checked().clone();
+        checked.rewrite_formulas(Graph::without_tables);
+        self.with_values(checked)
     }
 }
 

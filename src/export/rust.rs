@@ -132,6 +132,7 @@ impl Writer<'_> {
                 quote!(f64::powi(#a, #n))
             }
             Node::Binary(op, a, b) => binary(op, free(a), free(b)),
+            Node::Lookup(..) => unreachable!("tables are written out before an export"),
             Node::Select(c, a, b) => {
                 let [c, a, b] = [c, a, b].map(free);
                 quote!(select(#c, #a, #b))

@@ -99,8 +99,8 @@ impl Fit {
         );
         let aic = 2.0 * (k as f64 - loglik);
         let (figure, is_overdrawn) = match options.objective {
-            Objective::Trajectory => figure::of_trajectory(model, observed, search.problem, values, &uncertainty),
-            Objective::Slopes => (figure::of_slopes(model, observed, search.problem, values), false),
+            Objective::Trajectory => figure::of_trajectory(model, observed, search.problem, values, &uncertainty)?,
+            Objective::Slopes => (figure::of_slopes(model, observed, search.problem, values)?, false),
         };
         let criterion = match options.objective {
             Objective::Slopes => "slopes",

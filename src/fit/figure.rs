@@ -1,9 +1,11 @@
 //! A fit's picture: for each column the data with the model and its band, and the residuals.
 
+use modelc_runtime::ensemble::Outcome;
 use modelc_runtime::fit::{Prediction, Problem, Uncertainty};
 
 use super::observed::Observed;
 use super::slopes::Trend;
+use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 
@@ -19,17 +21,17 @@ pub fn of_trajectory(
     problem: &Problem,
     values: &[f64],
     uncertainty: &Uncertainty,
-) -> (Figure, bool) {
+) -> Result<(Figure, bool)> {
     // An incidence has a value only for the data's own intervals.
     let mut times = observed.times.clone();
     if problem.design.sums == 0 {
         let (first, last) = (times[0], times[times.len() - 1]);
         let first = observed.from.max(first - (last - first));
-        times.extend((0..CURVE_INTERVALS).map(|k| first + (last - first) * k as f64 / CURVE_INTERVALS as f64));
+        times.extend((0..CURVE_INTERVALS).map(|k| first + (last - first) * (k as f64 / CURVE_INTERVALS as f64)));
         times.sort_by(f64::total_cmp);
         times.dedup();
     }
-    let outcome = problem.predict(values, &times);
+    let outcome = predict(model, problem, values, &times)?;
     let (rows, mut panels) = (outcome.result.unwrap_or_default(), Vec::new());
     for (column, name) in observed.columns.used.iter().enumerate().take(MOST_PANELS / 2).filter(|_| !rows.is_empty()) {
         let is_empty_interval = |t: f64| problem.design.sums > 0 && t == observed.from;
@@ -51,21 +53,25 @@ pub fn of_trajectory(
         below.y.is_signed = true;
         panels.push(below);
     }
-    (Figure { title: model.title(), panels }, outcome.is_overdrawn)
+    Ok((Figure { title: model.title(), panels }, outcome.is_overdrawn))
 }
 
-pub fn of_slopes(model: &Model, observed: &Observed, problem: &Problem, values: &[f64]) -> Figure {
-    let rates = problem.predict(values, &problem.design.times).result.unwrap_or_default().concat();
+fn predict(model: &Model, problem: &Problem, values: &[f64], times: &[f64]) -> Result<Outcome<Vec<Vec<Prediction>>>> {
+    problem.predict(values, times, || model.check_progress(1.0).is_ok()).ok_or_else(Error::interrupted)
+}
+
+pub fn of_slopes(model: &Model, observed: &Observed, problem: &Problem, values: &[f64]) -> Result<Figure> {
+    let rates = predict(model, problem, values, &problem.design.times)?.result.unwrap_or_default().concat();
     let of_column = |(column, (name, rate)): (usize, (&String, &Prediction))| {
         let points = observed.points(column);
         let trend = Trend::through(&points);
         let ends = [points[0].0, points[points.len() - 1].0].map(|t| (t, trend.mean + rate.value * (t - trend.time)));
         panel(model, name, vec![line("the model's slope", MODEL, ends.to_vec()), data(points)])
     };
-    Figure {
+    Ok(Figure {
         title: model.title(),
         panels: observed.columns.used.iter().zip(&rates).enumerate().take(MOST_PANELS).map(of_column).collect(),
-    }
+    })
 }
 
 fn line(label: &str, colour: usize, points: Vec<(f64, f64)>) -> Layer {

@@ -105,7 +105,11 @@ impl Observed {
     }
 
     pub fn design(&self, model: &Model, free: Vec<Target>, settings: Settings) -> Design {
-        let (checked, mut system) = (model.checked(), model.checked().system.clone());
+        let sliding = model.with_slides();
+        let (checked, mut system) = (sliding.checked(), sliding.checked().system.clone());
+        let mixed = |own: &Observation| {
+            checked.observations.iter().find(|o| o.column == own.column).map_or(own.formulas, |o| o.formulas)
+        };
         let sums = if self.observations.iter().any(|o| is_summed(model, o)) { &checked.incidences[..] } else { &[] };
         system.rates.extend(sums);
         system.starts.resize(system.rates.len(), Id::ZERO);
@@ -113,7 +117,7 @@ impl Observed {
         Design {
             system,
             free,
-            columns: self.observations.iter().map(|observation| (observation.noise, observation.formulas)).collect(),
+            columns: self.observations.iter().map(|observation| (observation.noise, mixed(observation))).collect(),
             sums: sums.len(),
             excesses: checked.constraints.iter().map(|constraint| constraint.excess).collect(),
             from: self.from,

@@ -41,7 +41,7 @@ impl Csv {
         if !value.is_nan() {
             let mut buffer = zmij::Buffer::new();
             let text = buffer.format(value + 0.0);
-            self.bytes.extend(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+            self.bytes.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
         }
         self.bytes.push(self.delimiter);
     }

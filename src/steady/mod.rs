@@ -66,10 +66,17 @@ impl Model {
             if t < from {
                 return Err(Error::input(format!("--at {} is before the start, at {}", precise(t), precise(from))));
             }
-            let mut integrator = Integrator::new(self.dynamics(), &Settings::default());
-            integrator.begin(from, &x, &params).map_err(|failure| self.failure(&failure))?;
-            self.run_on(&mut integrator, t)?.map_err(|failure| self.failure(&failure))?;
-            changed.extend(integrator.params().iter().copied().enumerate().filter(|&(i, value)| value != params[i]));
+            let sliding = self.with_slides();
+            let mut integrator = Integrator::new(sliding.dynamics(), &Settings::default());
+            integrator.begin(from, &x, &sliding.values_at(from).0).map_err(|failure| sliding.failure(&failure))?;
+            self.run_on(&mut integrator, t)?.map_err(|failure| sliding.failure(&failure))?;
+            changed.extend(
+                integrator.params()[..params.len()]
+                    .iter()
+                    .copied()
+                    .enumerate()
+                    .filter(|&(i, value)| value != params[i]),
+            );
         }
         let reason = match (model.events.first(), model.system.is_forced()) {
             (Some(event), _) => Some(
@@ -86,11 +93,14 @@ impl Model {
                 None => warning.help("--at T chooses another time"),
             }
         };
-        Ok(Frozen {
-            system: model.system.frozen(from, t, &changed),
-            t,
-            warnings: reason.map(explain).into_iter().collect(),
-        })
+        let mut warnings: Vec<Diagnostic> = reason.map(explain).into_iter().collect();
+        warnings.extend(model.system.slippery_switches().first().map(|&switch| {
+            Diagnostic::warning(format!("states that rest on the switch `{}` are not sought", model.quote(switch)))
+                .help(
+                    "a solution may be held there from both sides, as a full hospital is; a long `run` shows if it is",
+                )
+        }));
+        Ok(Frozen { system: model.system.frozen(from, t, &changed), t, warnings })
     }
 
     /// The frozen model as a field, and the warnings so far.

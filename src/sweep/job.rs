@@ -19,7 +19,7 @@ impl SweepPlan<'_> {
         encoding: Encoding,
         sink: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<()> {
-        let start = Start::new(&self.model.checked().system, &self.points.targets());
+        let start = Start::new(&self.model_run().checked().system, &self.points.targets());
         let job = Job { plan: self, measurer, starter: Starter::new(&start), encoding, columns: self.columns() };
         if self.options.carry {
             return job.carry(sink);

@@ -44,13 +44,27 @@ pub trait Measurer: Sync {
 }
 
 pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
-    let (system, formulas) = (&plan.model.checked().system, formulas(&plan.selected));
+    let model = plan.model_run();
+    let (system, formulas) = (&model.checked().system, formulas(&model.select(&plan.options.select)?));
     match plan.options.measure {
-        Measure::End => {
-            plan.execute(&Ends(plan, Function::new(&system.graph, &formulas, Engine::Tiered)), encoding, sink)
+        Measure::End => plan.execute(
+            &Ends {
+                plan,
+                dynamics: model.dynamics(),
+                formulas: Function::new(&system.graph, &formulas, Engine::Tiered),
+            },
+            encoding,
+            sink,
+        ),
+        Measure::Summary => {
+            let dynamics = Dynamics::summarising(system.clone(), &formulas);
+            plan.execute(&Summaries { plan, dynamics, formulas: Watched::formulas(system, &formulas) }, encoding, sink)
         }
-        Measure::Summary => plan.execute(&Summaries(plan, Watched::formulas(system, &formulas)), encoding, sink),
-        Measure::Peaks => plan.execute(&Ridges(plan, Watched::formulas(system, &formulas)), encoding, sink),
+        Measure::Peaks => plan.execute(
+            &Ridges { plan, dynamics: model.dynamics(), formulas: Watched::formulas(system, &formulas) },
+            encoding,
+            sink,
+        ),
         Measure::Lyapunov => {
             let schedule = plan.options.averaging.plan(plan.model, plan.span.from, Effort::Survey)?;
             plan.execute(&Spectra(plan.model.tangent_system()?, schedule), encoding, sink)
@@ -90,6 +104,11 @@ pub fn period(model: &Model, options: &SweepOptions) -> Result<(Span, (f64, f64)
 }
 
 impl SweepPlan<'_> {
+    /// The model as each point runs it. Lyapunov exponents are not defined along a slide.
+    pub fn model_run(&self) -> Model {
+        if self.options.measure == Measure::Lyapunov { self.model.clone() } else { self.model.with_slides() }
+    }
+
     pub fn columns(&self) -> Vec<String> {
         let numbered = |stem: &'static str| (1..=self.model.variables().len()).map(move |k| format!("{stem}{k}"));
         let mut own: Vec<String> =
@@ -119,18 +138,22 @@ impl SweepPlan<'_> {
     }
 }
 
-struct Ends<'a>(&'a SweepPlan<'a>, Function);
+struct Ends<'a> {
+    plan: &'a SweepPlan<'a>,
+    dynamics: &'a Dynamics,
+    formulas: Function,
+}
 
 impl Measurer for Ends<'_> {
     type Output = Vec<f64>;
     const BATCH: u64 = 256;
 
     fn dynamics(&self) -> &Dynamics {
-        self.0.model.dynamics()
+        self.dynamics
     }
 
     fn probe(&self) -> impl Probe<Output = Vec<f64>> {
-        End { to: self.0.span.to, formulas: self.1.evaluator() }
+        End { to: self.plan.span.to, formulas: self.formulas.evaluator() }
     }
 
     fn rows(&self, ends: &Vec<f64>, emit: &mut Emit) {
@@ -138,18 +161,22 @@ impl Measurer for Ends<'_> {
     }
 }
 
-struct Summaries<'a>(&'a SweepPlan<'a>, Watched);
+struct Summaries<'a> {
+    plan: &'a SweepPlan<'a>,
+    dynamics: Dynamics,
+    formulas: Watched,
+}
 
 impl Measurer for Summaries<'_> {
     type Output = Vec<Summary>;
     const BATCH: u64 = 64;
 
     fn dynamics(&self) -> &Dynamics {
-        self.0.model.dynamics()
+        &self.dynamics
     }
 
     fn probe(&self) -> impl Probe<Output = Vec<Summary>> {
-        Summarizer::new(&self.1, &self.0.settings, self.0.window)
+        Summarizer::new(&self.formulas, &self.plan.settings, self.plan.window)
     }
 
     fn rows(&self, summaries: &Vec<Summary>, emit: &mut Emit) {
@@ -160,22 +187,26 @@ impl Measurer for Summaries<'_> {
     }
 }
 
-struct Ridges<'a>(&'a SweepPlan<'a>, Watched);
+struct Ridges<'a> {
+    plan: &'a SweepPlan<'a>,
+    dynamics: &'a Dynamics,
+    formulas: Watched,
+}
 
 impl Measurer for Ridges<'_> {
     type Output = Vec<Ridge>;
     const BATCH: u64 = 2;
 
     fn dynamics(&self) -> &Dynamics {
-        self.0.model.dynamics()
+        self.dynamics
     }
 
     fn probe(&self) -> impl Probe<Output = Vec<Ridge>> {
-        Peaks::new(&self.1, &self.0.settings, self.0.window)
+        Peaks::new(&self.formulas, &self.plan.settings, self.plan.window)
     }
 
     fn rows(&self, ridges: &Vec<Ridge>, emit: &mut Emit) {
-        for (ridge, symbol) in ridges.iter().zip(&self.0.selected) {
+        for (ridge, symbol) in ridges.iter().zip(&self.plan.selected) {
             let peaks = ridge.peaks.iter().map(|&(t, value)| ("ok", t, value));
             for (status, t, value) in peaks.chain(ridge.peaks.is_empty().then_some((NO_PEAK, f64::NAN, ridge.end))) {
                 emit(status, &mut [symbol.name.as_str().into(), t.into(), value.into()].into_iter());

@@ -173,7 +173,7 @@ impl<'a> SweepPlan<'a> {
             if self.options.measure == Measure::Lyapunov {
                 return (first, Vec::new());
             }
-            let Diagnostic { message, labels, .. } = self.model.diagnose(&failure);
+            let Diagnostic { message, labels, .. } = self.model_run().diagnose(&failure);
             let plain = labels.into_iter().map(|(span, text)| ([span.file, span.start, span.end], text));
             (format!("{first}, where {message}"), plain.collect())
         };

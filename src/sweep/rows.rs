@@ -90,7 +90,7 @@ pub fn status(cause: Cause) -> &'static str {
         Cause::BlowUp(_) => "blew up",
         Cause::Undefined(_) | Cause::BadEvent(_) => "undefined",
         Cause::Singular(_) | Cause::NotAnalytic => "singular",
-        Cause::Sliding(_) | Cause::Chattering(_) => "slides on a switch",
+        Cause::Sliding(_) | Cause::AmbiguousSlide(_) | Cause::Chattering(_) => "slides on a switch",
         Cause::PileUp(_) | Cause::Cascade(_) => "events pile up",
         Cause::Stalled => "stalled",
     }

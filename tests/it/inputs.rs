@@ -6,6 +6,16 @@ use crate::command_line::Folder;
 use crate::{SOLVERS, assert_near, last, model, until};
 
 #[test]
+fn a_long_input_costs_a_step_for_each_row() {
+    const ROWS: u32 = 70_000;
+    let folder = Folder::with("input u = linear(\"u.csv\", \"u\"); state x = 0; x' = u");
+    folder.write("u.csv", format!("t,u\n{}", (0..=ROWS).map(|k| format!("{k},{}\n", k % 7)).collect::<String>()));
+    let run = Model::load(folder.path("m.nera")).unwrap().run(&until(ROWS.into(), modelc::Solver::Auto)).unwrap();
+    assert_near(last(&run, "x"), 3.0 * f64::from(ROWS), 1e-12);
+    assert!(crate::json(&run)["stats"]["steps"].as_u64().unwrap() <= u64::from(ROWS) + 10);
+}
+
+#[test]
 fn inputs_are_integrated_exactly_and_never_extrapolated() {
     for (shape, whole, late) in [("linear", 18.5, 9.5), ("steps", 14.0, 8.0)] {
         let folder = Folder::with(format!("input u = {shape}(\"u.csv\", \"rain\"); state x = 0; x' = u; output y = u"));

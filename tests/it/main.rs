@@ -19,6 +19,7 @@ mod limits;
 mod papers;
 mod properties;
 mod regimes;
+mod slides;
 mod steady;
 mod stochastic;
 mod summaries;

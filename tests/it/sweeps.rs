@@ -32,7 +32,7 @@ fn a_grid_varies_parameters_starts_and_what_is_derived_from_them() {
 }
 
 /// Each model takes lanes off their ordinary path in its own way.
-const AWKWARD: [(&str, &str); 9] = [
+const AWKWARD: &[(&str, &str)] = &[
     ("compartment x = 1; compartment y = 0; compartment z = 0; x' = -k * x * exp(-z); y' = x - y; z' = y^2", "0.1:3"),
     (
         "state x = 0.5; x' = sin(k * t) * atan(x) - tanh(x) / 3 + sqrt(1 + x^2) / 9 + (if k > 1 then log(2 + x^2) else x^3 / 99) / 9",
@@ -45,12 +45,51 @@ const AWKWARD: [(&str, &str); 9] = [
     ("state x = 1; x' = k * x^2", "-0.51:0.5"),
     ("compartment y = k; compartment x = 0; flow drain: y -> x @ sqrt(y)", "0:30"),
     ("compartment c[j in 1..20] = j == 1; flow hop[j in 1..19]: c[j] -> c[j + 1] @ k * c[j]; output x = c[20]", "1:5"),
+    // Inputs: on one clock and on two, under a switch, and under a trigger.
+    ("input u = steps(\"u.csv\", \"u\"); compartment x = 1; x' = k * u * x * (1 - x / 9) - x", "0.1:9"),
+    ("input u = linear(\"u.csv\", \"u\"); input v = steps(\"u.csv\", \"v\"); state x = 1; x' = u * v - k * x", "0:900"),
+    ("input u = steps(\"u.csv\", \"u\"); state x = 0; x' = min(u, k) - abs(x - 1)", "0.5:2"),
+    ("input u = linear(\"u.csv\", \"u\"); state x = 0; event high when u > k { x = x + t }", "0.45:1.71"),
+    ("input u = steps(\"u.csv\", \"u\"); state x = 0; event high when u >= k { x = x + t }", "0.5:1.5"),
+    ("input u = steps(\"u.csv\", \"u\"); compartment x = 0; x' = (if x < u then k else 0) - x", "0.5:9"),
+    // Triggers: a pair, two on one level, one that a step passes twice, and one on time alone.
+    (
+        "param on = 1; state x = 0; x' = 3 * on - x; event a when x > k { on = 0 }; event b when x < k / 2 { on = 1 }",
+        "0.1:4",
+    ),
+    (
+        "state x = 0; state y = 0; y' = cos(k * t); event a when y > 0.02 { x = x + 1 }; event b when 2 * y <= 0.04 { x = x + t }",
+        "1:20",
+    ),
+    ("state x = 0; event a when (t - 2) * (t - 3) > -k { x = x + t }", "0.011:0.4"),
+    ("state x = 0; event a when t > k { x = x + t }; event b when t >= 2 * k { x = 3 * x }", "0:5"),
+    // Slides: two at once, and a shared total that runs out.
+    (
+        "compartment h = 0; compartment x = 0; flow a: -> h @ if h < 1 then k * (5 - t) else 0; flow b: h -> x @ (x < 1) * 2 * h; flow c: x -> @ x",
+        "0.1:3",
+    ),
+    (
+        "compartment a = 2; compartment b = 1; compartment x = 0; let d = if a + b > 0 then k / (a + b) else 0; flow p: a -> x @ d * a; flow q: b -> @ d * b + b / 9",
+        "0.3:3",
+    ),
+    // Stiff, with a switch and an event.
+    ("state y = 1; state x = 0; y' = 1e5 * (min(k, t) - y); x' = y^2.5 - x; event e when x > 0.7 { x = 0.1 }", "0.5:2"),
 ];
 
 #[test]
 fn every_instruction_set_agrees_with_the_scalar_path() {
+    let mut wrong = Vec::new();
     for (spec, range) in AWKWARD {
         let folder = Folder::with(format!("param k = 1; {spec}"));
+        let row = |k: u32| {
+            format!(
+                "{},{},{}\n",
+                f64::from(k) / 32.0,
+                0.5 + f64::from(k * 7 % 11) / 8.0,
+                if k.is_multiple_of(5) { "2" } else { "" }
+            )
+        };
+        folder.write("u.csv", format!("t,u,v\n{}", (0..=160).map(row).collect::<String>()));
         let rows = |lanes: &str, measure: &str| {
             let mut command = folder.command(&format!(
                 "sweep m.nera --to 5 --vary k={range}:41 --select x --measure {measure} --format json"
@@ -59,7 +98,7 @@ fn every_instruction_set_agrees_with_the_scalar_path() {
                 .unwrap()["rows"]
                 .take()
         };
-        for (measure, columns) in [("end", &["x"][..]), ("summary", &["end(x)", "mean(x)", "max(x)"])] {
+        for (measure, columns) in [("end", &["x"][..]), ("summary", &["end(x)", "mean(x)", "max(x)", "min(x)"])] {
             let scalar = rows("off", measure);
             for set in InstructionSet::available() {
                 let wide = rows(set.name(), measure);
@@ -68,17 +107,15 @@ fn every_instruction_set_agrees_with_the_scalar_path() {
                     let is_same = got
                         .zip(wanted)
                         .map_or(got == wanted, |(got, wanted)| (got - wanted).abs() <= 1e-7 * wanted.abs());
-                    assert!(
-                        is_same && wide[k]["status"] == scalar[k]["status"],
-                        "{spec} on {}: {} is not {}",
-                        set.name(),
-                        wide[k],
-                        scalar[k]
-                    );
+                    if !is_same || wide[k]["status"] != scalar[k]["status"] {
+                        wrong.push(format!("{spec} on {}: {} is not {}", set.name(), wide[k], scalar[k]));
+                        break;
+                    }
                 }
             }
         }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 #[test]
@@ -96,6 +133,16 @@ fn threads_and_shards_change_no_byte() {
             whole
         );
     }
+}
+
+#[test]
+fn a_point_of_a_policy_model_does_not_depend_on_its_neighbours() {
+    let folder = Folder::with(include_str!("../../examples/policy.nera"));
+    folder.write("mobility_synthetic.csv", include_str!("../../examples/mobility_synthetic.csv"));
+    let sweep = "sweep m.nera --vary supply=0:6000:9 --vary trigger=300:1100:9 --measure summary";
+    let whole = folder.output(&format!("{sweep} --threads 1"));
+    assert_eq!(whole.matches(",ok,").count(), 81);
+    assert_eq!((1..=7).map(|i| folder.output(&format!("{sweep} --shard {i}/7"))).collect::<String>(), whole);
 }
 
 #[test]

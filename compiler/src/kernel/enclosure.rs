@@ -5,7 +5,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::{Cell, Machine};
-use crate::symbolic::{Binary, Unary};
+use crate::symbolic::{Binary, Table, Unary};
 
 /// What may be undefined is everything, from minus infinity to infinity.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -141,6 +141,15 @@ impl Machine for Encloser<'_> {
         }
     }
 
+    fn lookup(&mut self, table: &Table, t: Interval) -> Interval {
+        /// More rows than this are not searched, so that a bound costs no more for a long series.
+        const MOST_ROWS: usize = 1024;
+        let values = &table.values[table.row(t.low)..=table.row(t.high)];
+        let is_known = table.covers(t.low) && table.covers(t.high) && values.len() <= MOST_ROWS;
+        let hull = || values.iter().fold(Interval::point(values[0]), |hull, &value| hull.including(value));
+        self.stepwise(if is_known { hull() } else { Interval::EVERYTHING })
+    }
+
     fn mul_add(&mut self, a: Interval, b: Interval, c: Interval) -> Interval {
         let product = self.binary(Binary::Mul, a, b);
         self.binary(Binary::Add, product, c)
@@ -151,6 +160,6 @@ impl Machine for Encloser<'_> {
     }
 
     fn inverse_root(&mut self, x: Interval, order: u32) -> Interval {
-        Interval::hull([x.low, x.high].map(|x| super::stepper::inverse_root(x, order)))
+        Interval::hull([x.low, x.high].map(|x| super::root::inverse_root(x, order)))
     }
 }

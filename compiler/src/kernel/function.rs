@@ -51,7 +51,7 @@ impl Function {
 
     /// Give it parameters before the first call, even if there are none.
     pub fn evaluator(&self) -> Evaluator<'_> {
-        Evaluator { function: self, cells: self.kernel.memory() }
+        Evaluator { function: self, cells: self.kernel.memory(), has_params: false }
     }
 
     /// As `evaluator`, for bounds.
@@ -65,11 +65,19 @@ impl Function {
 pub struct Evaluator<'a> {
     function: &'a Function,
     cells: Vec<f64>,
+    has_params: bool,
 }
 
 impl Evaluator<'_> {
+    /// This costs little if none that the function uses has changed.
+    #[inline]
     pub fn set_params(&mut self, params: &[f64]) {
-        self.function.kernel.set_params(&mut self.cells, params);
+        let kernel = &self.function.kernel;
+        let is_known = |&(cell, i): &(Cell, usize)| self.cells[cell as usize].to_bits() == params[i].to_bits();
+        if !(self.has_params && kernel.program.params.iter().all(is_known)) {
+            kernel.set_params(&mut self.cells, params);
+            self.has_params = true;
+        }
     }
 
     #[inline]
@@ -79,7 +87,9 @@ impl Evaluator<'_> {
         for (cell, &i) in self.cells[results + 1..].iter_mut().zip(variables) {
             *cell = x[i];
         }
-        kernel.run(&mut self.cells);
+        if kernel.program.size() > 0 {
+            kernel.run(&mut self.cells);
+        }
         &self.cells[..*results]
     }
 }

@@ -3,7 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Cell, Machine, Program};
-use crate::symbolic::{self, Binary, Unary};
+use crate::symbolic::{self, Binary, Table, Unary};
 
 /// `FUSED` says whether the processor has a fused multiply-add; imitating one would be very slow.
 pub struct Interpreter<'a, const FUSED: bool>(pub &'a mut [f64]);
@@ -51,13 +51,18 @@ impl<const FUSED: bool> Machine for Interpreter<'_, FUSED> {
     }
 
     #[inline(always)]
+    fn lookup(&mut self, table: &Table, t: f64) -> f64 {
+        table.value(t)
+    }
+
+    #[inline(always)]
     fn lesser(&mut self, a: f64, b: f64) -> f64 {
         if a < b { a } else { b }
     }
 
     #[inline(always)]
     fn inverse_root(&mut self, x: f64, order: u32) -> f64 {
-        super::stepper::inverse_root(x, order)
+        super::root::inverse_root(x, order)
     }
 
     #[inline(always)]

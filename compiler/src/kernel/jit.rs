@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::interpret::is_fused;
 use super::{Cell, Machine, Program};
-use crate::symbolic::{Binary, Unary};
+use crate::symbolic::{Binary, Table, Unary};
 
 /// Longer programs become several functions, so that compile time grows in proportion and no frame is huge.
 const CHUNK_INSTRUCTIONS: usize = 8_000;
@@ -146,17 +146,17 @@ impl<'a> Emitter<'a> {
         (self.context.func.dfg.block_params(self.block())[0], offset)
     }
 
-    /// Calls back into Rust, where `op` selects the operator.
-    fn call(&mut self, function: *const (), op: u8, arguments: &[Value]) -> Value {
+    /// Calls back into Rust, where `op` selects the operator or the table.
+    fn call(&mut self, function: *const (), op: usize, arguments: &[Value]) -> Value {
         let config = self.module.target_config();
         let mut signature = Signature::new(config.default_call_conv);
-        signature.params.push(AbiParam::new(types::I32));
+        signature.params.push(AbiParam::new(config.pointer_type()));
         signature.params.extend(arguments.iter().map(|_| AbiParam::new(types::F64)));
         signature.returns.push(AbiParam::new(types::F64));
         let signature = self.context.func.import_signature(signature);
         let mut cursor = self.cursor();
         let address = cursor.ins().iconst(config.pointer_type(), function as i64);
-        let op = cursor.ins().iconst(types::I32, i64::from(op));
+        let op = cursor.ins().iconst(config.pointer_type(), op as i64);
         let call = cursor.ins().call_indirect(signature, address, &[&[op], arguments].concat());
         cursor.func.dfg.first_result(call)
     }
@@ -169,14 +169,18 @@ impl<'a> Emitter<'a> {
     }
 }
 
-extern "C" fn call_unary(op: u32, a: f64) -> f64 {
+extern "C" fn call_unary(op: usize, a: f64) -> f64 {
     // SAFETY: `Emitter::unary` passes the discriminant of a `Unary`.
     unsafe { std::mem::transmute::<u8, Unary>(op as u8) }.apply(a)
 }
 
-extern "C" fn call_binary(op: u32, a: f64, b: f64) -> f64 {
+extern "C" fn call_binary(op: usize, a: f64, b: f64) -> f64 {
     // SAFETY: `Emitter::binary` passes the discriminant of a `Binary`.
     unsafe { std::mem::transmute::<u8, Binary>(op as u8) }.apply(a, b)
+}
+
+extern "C" fn call_lookup(table: &Table, t: f64) -> f64 {
+    table.value(t)
 }
 
 impl Machine for Emitter<'_> {
@@ -253,7 +257,7 @@ impl Machine for Emitter<'_> {
             Unary::Neg => self.cursor().ins().fneg(a),
             Unary::Abs => self.cursor().ins().fabs(a),
             Unary::Sqrt => self.cursor().ins().sqrt(a),
-            _ => self.call(call_unary as *const (), op as u8, &[a]),
+            _ => self.call(call_unary as *const (), op as usize, &[a]),
         }
     }
 
@@ -267,7 +271,7 @@ impl Machine for Emitter<'_> {
                 let (product, zero) = (self.binary(Binary::Mul, a, b), self.constant(0.0));
                 self.if_zero(a, zero, product)
             }
-            _ => self.call(call_binary as *const (), op as u8, &[a, b]),
+            _ => self.call(call_binary as *const (), op as usize, &[a, b]),
         }
     }
 
@@ -278,14 +282,24 @@ impl Machine for Emitter<'_> {
         self.if_zero(condition, no, yes)
     }
 
+    fn lookup(&mut self, table: &Table, t: Value) -> Value {
+        self.call(call_lookup as *const (), std::ptr::from_ref(table).expose_provenance(), &[t])
+    }
+
     fn lesser(&mut self, a: Value, b: Value) -> Value {
         let mut cursor = self.cursor();
         let is_less = cursor.ins().fcmp(FloatCC::LessThan, a, b);
         cursor.ins().select(is_less, a, b)
     }
 
+    fn greater(&mut self, a: Value, b: Value) -> Value {
+        let mut cursor = self.cursor();
+        let is_greater = cursor.ins().fcmp(FloatCC::LessThan, b, a);
+        cursor.ins().select(is_greater, a, b)
+    }
+
     fn inverse_root(&mut self, x: Value, order: u32) -> Value {
-        let (base, factor) = super::stepper::root_constants(order);
+        let (base, factor) = super::root::root_constants(order);
         let mut cursor = self.cursor();
         let [base, factor, shift] = [base as i64, factor.into(), 32].map(|n| cursor.ins().iconst(types::I64, n));
         let bits = cursor.ins().bitcast(types::I64, MemFlagsData::new(), x);

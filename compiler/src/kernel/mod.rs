@@ -4,27 +4,36 @@
 //! [`Machine`] trait, and machines run it: the plain interpreter, Cranelift, our own x86 assembler, SIMD lanes, and
 //! intervals. The scalar ones round alike, so it never matters to a result whether a kernel has been compiled yet.
 
+mod cells;
 mod enclosure;
 mod function;
+mod hull;
 mod interpret;
 mod jit;
 mod lanes;
+mod root;
+mod rosenbrock;
+mod rosenbrock_tableau;
 mod series;
 mod series_plan;
+mod step;
 mod stepper;
 mod tape;
 mod tiered;
 mod unrolled;
+mod vectors;
 mod wide;
 
+pub use cells::{Cells, LANES, Lanes, Mask};
 pub use enclosure::Interval;
 pub use function::{Enclosure, Evaluator, Function};
-pub use lanes::{Block, InstructionSet, LANES, Lanes};
+pub use lanes::{Block, InstructionSet};
 pub use series::{Expander, Series};
-pub use stepper::{Ports, Stepper};
+pub use step::Part;
+pub use stepper::{Ports, Stepper, Watch};
 pub use tiered::Engine;
 
-use crate::symbolic::{Binary, Unary};
+use crate::symbolic::{Binary, Table, Unary};
 
 /// A place in a program's memory.
 pub type Cell = u32;
@@ -46,8 +55,21 @@ pub trait Machine {
     /// `a` if it is less than `b`, and otherwise `b`.
     fn lesser(&mut self, a: Self::Value, b: Self::Value) -> Self::Value;
 
+    /// `a` if it is greater than `b`, and otherwise `b`.
+    #[inline(always)]
+    fn greater(&mut self, a: Self::Value, b: Self::Value) -> Self::Value {
+        let (a, b) = (self.unary(Unary::Neg, a), self.unary(Unary::Neg, b));
+        let lesser = self.lesser(a, b);
+        self.unary(Unary::Neg, lesser)
+    }
+
     /// `x^(-1 / order)` for `x` of zero or more, up to 7% short: a step size need not be exact.
     fn inverse_root(&mut self, x: Self::Value, order: u32) -> Self::Value;
+
+    /// The table must outlive any code that the machine makes.
+    fn lookup(&mut self, _table: &Table, _t: Self::Value) -> Self::Value {
+        unreachable!("a step holds the rows of tables as it holds parameters")
+    }
 
     /// As `store`, for a value that only the program itself will load, and soon.
     #[inline(always)]

@@ -49,6 +49,8 @@ pub(super) enum Factor {
     InverseOrder,
     /// `unit / (k + 1)`, with the result stored one order up: this is the differential equation.
     Advance,
+    /// As `Advance`, where the weights have that factor in them already.
+    Shift,
 }
 
 /// How coefficient `k` of a row follows from those already known.
@@ -75,10 +77,21 @@ pub(super) struct Step<R> {
 pub struct Recurrences {
     pub(super) tape: Tape,
     pub(super) steps: Vec<Step<Row>>,
-    /// The highest order that the steps are run for.
-    pub(super) last: u32,
+    pub(super) order: u32,
+    /// The later steps serve only the differential equation, which gives each order from the one below.
+    pub(super) steps_at_last_order: usize,
     /// Holds `unit / (k + 1)` at order `k`.
     pub(super) advance: Cell,
+    /// The cells after that one hold these multiples of it.
+    pub(super) advanced: Vec<Multiple>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Multiple {
+    /// By the weight in a cell.
+    By(Cell),
+    /// The negative of the multiple in an earlier cell.
+    Opposite(Cell),
 }
 
 /// A kernel that gives Taylor coefficients. Its memory holds time, the unit, then a row for each variable
@@ -148,11 +161,21 @@ impl Expander<'_> {
 impl Recurrences {
     #[inline(always)]
     pub(super) fn run_higher_orders<M: Machine>(&self, m: &mut M) {
-        for k in 1..=self.last {
+        for k in 1..=self.order {
             let (unit, share) = (m.load(UNIT), m.constant(1.0 / f64::from(k + 1)));
             let advance = m.binary(Binary::Mul, unit, share);
             m.hold(self.advance, advance);
-            for step in &self.steps {
+            for (&multiple, cell) in self.advanced.iter().zip(self.advance + 1..) {
+                let (Multiple::By(source) | Multiple::Opposite(source)) = multiple;
+                let (source, advance) = (m.load(source), m.load(self.advance));
+                let value = match multiple {
+                    Multiple::By(_) => m.binary(Binary::Mul, source, advance),
+                    Multiple::Opposite(_) => m.unary(Unary::Neg, source),
+                };
+                m.hold(cell, value);
+                m.pause();
+            }
+            for step in &self.steps[..if k == self.order { self.steps_at_last_order } else { self.steps.len() }] {
                 if k <= step.out.degree {
                     step.run(m, k, self.advance);
                     m.pause();
@@ -176,7 +199,7 @@ impl Program for Recurrences {
     }
 
     fn size(&self) -> usize {
-        let last = self.last as usize;
+        let last = self.order as usize;
         let per_order = |step: &Step<Row>| match &step.rule {
             Rule::Linear(terms) => terms.len() + 1,
             Rule::Product(a, b) => 1 + last.min(2 * a.degree.min(b.degree) as usize) / 2,
@@ -238,7 +261,7 @@ impl Step<Row> {
             }
         };
         let mut value = or_zero(m, value);
-        if self.factor != Factor::One {
+        if !matches!(self.factor, Factor::One | Factor::Shift) {
             let factor = match self.factor {
                 Factor::Order => m.constant(f64::from(k)),
                 Factor::InverseOrder => m.constant(1.0 / f64::from(k)),
@@ -247,7 +270,7 @@ impl Step<Row> {
             value = m.binary(Binary::Mul, value, factor);
         }
         match (self.factor, self.out.stride) {
-            (Factor::Advance, _) => m.store(self.out.cell(k + 1), value),
+            (Factor::Advance | Factor::Shift, _) => m.store(self.out.cell(k + 1), value),
             (_, 0) => m.hold(self.out.base, value),
             _ => m.store(self.out.cell(k), value),
         }

@@ -3,11 +3,12 @@
 //! Above order 0 a constant has no coefficients, so sums and constant factors fold into weights, and only a
 //! product, quotient or function of changing values costs a convolution.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::Cell;
-use super::series::{Factor, Recurrences, Row, Rule, Series, Step, TIME, UNIT, Weight};
+use super::series::{Factor, Multiple, Recurrences, Row, Rule, Series, Step, TIME, Weight};
+use super::stepper::Ports;
 use super::tape::{Tape, whole_power};
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
@@ -42,27 +43,48 @@ enum Shape {
 pub struct Planner {
     graph: Graph,
     order: u32,
-    variables: usize,
+    /// Set once the formulas that are wanted to the full order have been planned.
+    steps_at_last_order: usize,
     tails: Vec<Tail>,
     steps: Vec<Step<Operand>>,
     shapes: FxHashMap<Id, Shape>,
     uses: FxHashMap<Id, usize>,
     /// Products and quotients already planned, by their value.
     known: FxHashMap<Id, Operand>,
-    /// Time, the unit and the variables.
+    /// Time and the variables.
     inputs: FxHashMap<Id, Cell>,
     /// Where the tape must leave values.
     results: Vec<(Id, Cell)>,
     placed: FxHashMap<Id, Cell>,
+    advance: Cell,
+    advanced: Vec<Multiple>,
     cells: Cell,
 }
 
 impl Planner {
+    /// For formulas along polynomials that are given whole.
     pub fn new(graph: &Graph, variables: usize, order: usize) -> Self {
+        let heads = (0..variables).map(|i| Series::row(order, i));
+        Self::with_variables(graph, heads, order, order as u32, Series::row(order, variables))
+    }
+
+    /// For a step, which leaves the cells below `reserved` to the caller.
+    pub fn for_step(graph: &Graph, ports: &Ports, reserved: usize, degree: Option<u32>) -> Self {
+        let heads = (0..ports.variables).map(|i| (ports.values + i) as Cell);
+        Self::with_variables(graph, heads, ports.order, degree.unwrap_or(ports.order as u32), reserved as Cell)
+    }
+
+    fn with_variables(
+        graph: &Graph,
+        heads: impl Iterator<Item = Cell>,
+        order: usize,
+        degree: u32,
+        cells: Cell,
+    ) -> Self {
         let mut planner = Self {
             graph: graph.clone(),
             order: order as u32,
-            variables,
+            steps_at_last_order: 0,
             tails: Vec::new(),
             steps: Vec::new(),
             shapes: FxHashMap::default(),
@@ -71,59 +93,114 @@ impl Planner {
             inputs: FxHashMap::default(),
             results: Vec::new(),
             placed: FxHashMap::default(),
-            cells: Series::row(order, variables),
+            advance: 0,
+            advanced: Vec::new(),
+            cells,
         };
-        for i in 0..variables {
+        for (i, head) in heads.enumerate() {
             let variable = planner.graph.var(i);
-            planner.input(variable, Series::row(order, i), planner.order);
+            planner.input(variable, head, Series::row(order, i), degree);
         }
-        planner.input(Id::TIME, TIME, 1);
+        planner.input(Id::TIME, TIME, TIME, 1);
         planner
     }
 
-    /// The series of the solution of `x' = rates`. It leaves the cells below `reserved` to the caller.
-    pub fn solution(mut self, rates: &[Id], reserved: Cell) -> Recurrences {
-        self.cells = reserved;
-        self.plan(rates);
-        // The tape takes the unit as one more variable, and computes order 1 as well.
-        let unit = self.graph.var(self.variables);
-        self.inputs.insert(unit, UNIT);
-        for (i, &rate) in rates.iter().enumerate() {
-            let first = self.graph.mul(unit, rate);
-            self.results.push((first, Series::row(self.order as usize, i) + 1));
-            let rule = self.linear_rule(rate);
-            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor: Factor::Advance, carry: None });
-        }
-        let last = self.order - 1;
-        self.finish(last)
+    pub fn formulas(mut self, roots: &[Id]) -> Recurrences {
+        let (first, width) = (self.cells, self.order as usize + 1);
+        self.cells += (roots.len() * width) as Cell;
+        self.count_uses(roots);
+        self.results.extend(roots.iter().copied().zip((first..).step_by(width)));
+        self.fill_rows(roots, first);
+        self.advance = self.take_cells(1);
+        self.finish()
     }
 
-    pub fn formulas(mut self, roots: &[Id]) -> Recurrences {
-        let first = self.cells;
-        self.cells += roots.len() as Cell * (self.order + 1);
+    /// Plans the formulas that a step follows along with `rates`, and returns their degrees.
+    pub fn follow(&mut self, followed: &[Id], rates: &[Id], ports: &Ports) -> Vec<u32> {
+        self.count_uses(&[followed, rates].concat());
+        let sizes = self.graph.term_sizes(followed);
+        self.results.extend(followed.iter().copied().zip((ports.values + ports.variables) as Cell..));
+        self.results.extend(sizes.into_iter().zip((ports.rates + ports.variables) as Cell..));
+        self.fill_rows(followed, ports.row(ports.variables) as Cell)
+    }
+
+    /// After `follow`: the rates, and if `is_expanded` the series of the solution of `x' = rates` from order 2 up.
+    pub fn solution(mut self, rates: &[Id], ports: &Ports, is_expanded: bool) -> Recurrences {
+        self.results.extend(rates.iter().copied().zip(ports.rates as Cell..));
+        let rates = if is_expanded { rates } else { &[] };
+        self.plan(rates);
+        let terms: Vec<Vec<(Id, TailId)>> = rates.iter().map(|&rate| self.terms(rate, Id::ONE)).collect();
+        let terms: Vec<Vec<(Id, TailId)>> = terms.into_iter().map(|terms| self.merged(terms)).collect();
+        let advanced = self.advance_weights(&terms);
+        for (i, terms) in terms.into_iter().enumerate() {
+            let (rule, factor) = match &advanced {
+                Some(cells) => {
+                    let term = |(weight, tail)| (Weight::Cell(cells[&weight]), Operand { head: None, tail });
+                    (Rule::Linear(terms.into_iter().map(term).collect()), Factor::Shift)
+                }
+                None => (self.weighted(terms), Factor::Advance),
+            };
+            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor, carry: None });
+        }
+        self.finish()
+    }
+
+    /// Where rates share their weights, as age groups do, it is cheaper to multiply those by `unit / (k + 1)` than the
+    /// rates, and each order then waits for one operation fewer. Gives the cell for each weight if so.
+    fn advance_weights(&mut self, rates: &[Vec<(Id, TailId)>]) -> Option<FxHashMap<Id, Cell>> {
+        let weights: IndexSet<Id> = rates.iter().flatten().map(|term| term.0).collect();
+        let mut bases = IndexSet::from([Id::ONE]);
+        let mut opposites = Vec::new();
+        for weight in weights {
+            match bases.get_index_of(&self.graph.neg(weight)) {
+                Some(base) => opposites.push((weight, base as Cell)),
+                None => _ = bases.insert(weight),
+            }
+        }
+        if bases.len() - 1 > rates.len() {
+            self.advance = self.take_cells(1);
+            return None;
+        }
+        self.advance = self.take_cells(bases.len() + opposites.len());
+        self.advanced = bases.iter().skip(1).map(|&weight| Multiple::By(self.place(weight))).collect();
+        self.advanced.extend(opposites.iter().map(|&(_, base)| Multiple::Opposite(self.advance + base)));
+        Some(bases.into_iter().chain(opposites.into_iter().map(|opposite| opposite.0)).zip(self.advance..).collect())
+    }
+
+    fn take_cells(&mut self, count: usize) -> Cell {
+        self.cells += count as Cell;
+        self.cells - count as Cell
+    }
+
+    /// Leaves the orders above zero in consecutive rows from `first`, and returns their degrees.
+    fn fill_rows(&mut self, roots: &[Id], first: Cell) -> Vec<u32> {
         self.plan(roots);
+        let mut degrees = Vec::new();
         for (&root, base) in roots.iter().zip((first..).step_by(self.order as usize + 1)) {
-            self.results.push((root, base));
             let rule = self.linear_rule(root);
             let tail = self.push(rule, Factor::One, None).tail;
             self.tails[tail] = Tail { base: Some(base), history: true, ..self.tails[tail] };
+            degrees.push(self.tails[tail].degree);
         }
-        let last = self.order;
-        self.finish(last)
+        self.steps_at_last_order = self.steps.len();
+        degrees
     }
 
-    fn input(&mut self, id: Id, cell: Cell, degree: u32) {
+    fn input(&mut self, id: Id, head: Cell, base: Cell, degree: u32) {
         self.shapes.insert(id, Shape::Scaled(Id::ONE, Operand { head: Some(id), tail: self.tails.len() }));
-        self.tails.push(Tail { base: Some(cell), history: true, degree });
-        self.inputs.insert(id, cell);
+        self.tails.push(Tail { base: Some(base), history: true, degree });
+        self.inputs.insert(id, head);
     }
 
-    fn plan(&mut self, roots: &[Id]) {
+    fn count_uses(&mut self, roots: &[Id]) {
         let nodes = self.graph.reachable(roots);
         for id in nodes.iter().flat_map(|&id| self.graph[id].operands()).chain(roots.iter().copied()) {
             *self.uses.entry(id).or_default() += 1;
         }
-        nodes.into_iter().for_each(|id| self.visit(id));
+    }
+
+    fn plan(&mut self, roots: &[Id]) {
+        self.graph.reachable(roots).into_iter().for_each(|id| self.visit(id));
     }
 
     /// Operands are visited first, so this recurses only through the few nodes that a derivative adds.
@@ -324,23 +401,31 @@ impl Planner {
     }
 
     /// One term for each tail, in the order in which the tails are finished.
-    fn weighted(&mut self, terms: Vec<(Id, TailId)>) -> Rule<Operand> {
+    fn merged(&mut self, terms: Vec<(Id, TailId)>) -> Vec<(Id, TailId)> {
         let mut merged: IndexMap<TailId, Id> = IndexMap::new();
         for (weight, tail) in terms {
             let total = merged.entry(tail).or_insert(Id::ZERO);
             *total = self.graph.add(*total, weight);
         }
         merged.sort_keys();
-        let weigh = |(tail, weight): (TailId, Id)| {
+        merged
+            .into_iter()
+            .map(|(tail, weight)| (weight, tail))
+            .filter(|term| self.graph.value(term.0) != Some(0.0))
+            .collect()
+    }
+
+    fn weighted(&mut self, terms: Vec<(Id, TailId)>) -> Rule<Operand> {
+        let terms = self.merged(terms);
+        let weigh = |(weight, tail): (Id, TailId)| {
             let weight = match self.graph.value(weight) {
-                Some(0.0) => return None,
                 Some(1.0) => Weight::Plus,
                 Some(-1.0) => Weight::Minus,
                 _ => Weight::Cell(self.place(weight)),
             };
-            Some((weight, Operand { head: None, tail }))
+            (weight, Operand { head: None, tail })
         };
-        Rule::Linear(merged.into_iter().filter_map(weigh).collect())
+        Rule::Linear(terms.into_iter().map(weigh).collect())
     }
 
     fn push(&mut self, rule: Rule<Operand>, factor: Factor, head: Option<Id>) -> Operand {
@@ -370,7 +455,7 @@ impl Planner {
     }
 
     /// Gives the tails their cells.
-    fn finish(mut self, last: u32) -> Recurrences {
+    fn finish(mut self) -> Recurrences {
         let steps = std::mem::take(&mut self.steps);
         for step in &steps {
             match step.rule {
@@ -385,15 +470,16 @@ impl Planner {
         for tail in self.tails.iter_mut().filter(|tail| tail.base.is_none()) {
             // Order 0 lives elsewhere, so a row with a history begins one cell early.
             tail.base = Some(self.cells - Cell::from(tail.history));
-            self.cells += if tail.history { tail.degree.min(last) } else { 1 };
+            self.cells += if tail.history { tail.degree } else { 1 };
         }
         let steps = steps.into_iter().map(|step| self.with_cells(step)).collect();
-        let advance = self.cells;
         Recurrences {
-            tape: Tape::new(&self.graph, &self.inputs, &self.results, advance as usize + 1),
+            tape: Tape::new(&self.graph, &self.inputs, &self.results, self.cells as usize),
             steps,
-            last,
-            advance,
+            order: self.order,
+            steps_at_last_order: self.steps_at_last_order,
+            advance: self.advance,
+            advanced: self.advanced,
         }
     }
 

@@ -1,116 +1,146 @@
-//! One whole step of the Taylor method as a single program: the series, the step size, and the values at its end.
-//!
-//! For a small model the work around the series costs as much as the series itself unless it too is straight-line
-//! code. It has no branches, so that it runs on lanes as well; what is unusual shows in its outputs, and is the
-//! caller's to deal with.
+//! One whole step of an integrator as a kernel, and where its inputs and outputs are.
 
 use std::sync::OnceLock;
 
-use super::interpret::Interpreter;
-use super::series::{Recurrences, Series, TIME, UNIT};
-use super::series_plan::Planner;
-use super::tape::Tape;
+use super::interpret::interpret;
+use super::series::{Series, TIME, UNIT};
+use super::step::{Part, Parts, Step};
 use super::tiered::{Engine, Kernel};
 use super::wide::{SingleCode, WideCode};
-use super::{Cell, Machine, Program};
-use crate::symbolic::{Binary, Graph, Id, Unary};
+use super::{Program, rosenbrock};
+use crate::symbolic::{Graph, Id};
 
-/// A variable's size includes this share of its change over a time unit, which is what counts near a zero crossing.
-const CHANGE_SHARE: f64 = 0.25;
-
-/// Where a step's inputs and outputs are. Arrays have one cell for each variable.
+/// Where a step's inputs and outputs are. A *row* is a polynomial in `(t - start) / unit`: there is one for each
+/// variable, and then one for each formula that is followed along with them.
 #[derive(Clone, Copy, Debug)]
 pub struct Ports {
     pub variables: usize,
+    pub rows: usize,
+    pub guards: usize,
     pub order: usize,
-    /// In: the start time, and the time unit of the series, which should be near the step's length.
+    /// In and out: the present time.
     pub time: usize,
+    /// Out: the time unit.
     pub unit: usize,
-    /// In: each variable may be off by `rtol` of its size plus its floor.
+    /// In and out: the present value of each row. Only the variables' are read.
+    pub values: usize,
+    /// Out: the variables' rates, and then the size of the terms that each formula is made of.
+    pub rates: usize,
+    /// In: each row may be off by `rtol` of its size plus its floor.
     pub rtol: usize,
     pub floors: usize,
     /// In: the step ends at or before `stop`, and is at most `longest` time units long.
     pub stop: usize,
     pub longest: usize,
-    /// Out: how many time units the tolerance allows. NaN or next to zero if the series is not finite.
+    /// Out: the time at which the step began.
+    pub start: usize,
+    /// Out: how many time units the tolerance allows. NaN or next to zero if the rows are not finite.
     pub reach: usize,
-    /// Out: the length that the step would have but for `stop`, and the time at which it does end.
+    /// In: the time unit, which should be near the step's length. Out: the length that it would have but for `stop`.
     pub length: usize,
-    pub end_time: usize,
-    /// Out: the values at the end.
-    pub ends: usize,
-    /// Out: the slopes at the end, directly followed by the step's length over each variable's allowed error.
-    /// In: the same from the step before.
-    pub slopes: usize,
-    /// Out: how far the slopes from the step before are from the equations, in allowed errors over that step.
+    /// Out: the time at which the step ends. It may be made earlier before [`Part::Advance`].
+    pub end: usize,
+    /// Out: how far the rows' ends are from the equations, in allowed errors.
     pub mismatch: usize,
-    /// For the program's own use.
-    pub(super) scratch: usize,
+    /// Out: the least of the variables.
+    pub least: usize,
+    /// Out: for each guard, the least and the most that it may change by before the end that [`Part::Expand`] chose.
+    pub changes: usize,
+    /// Out of [`Part::Survey`]: for each surveyed row its mean, and the least and the most of its slope.
+    pub surveys: usize,
+    /// This cell and all later ones are the program's own.
+    pub(super) private: usize,
 }
 
 impl Ports {
-    fn new(variables: usize, order: usize) -> Self {
-        let mut next = Series::row(order, variables) as usize;
-        let sizes = [1, variables, 1, 1, 1, 1, 1, variables, 2 * variables, 1, 5];
-        let [rtol, floors, stop, longest, reach, length, end_time, ends, slopes, mismatch, scratch] =
-            sizes.map(|size| {
-                next += size;
-                next - size
-            });
-        let (time, unit) = (TIME as usize, UNIT as usize);
+    pub(super) fn new(variables: usize, watch: &Watch, order: usize) -> Self {
+        let rows = variables + watch.formulas.len();
+        let mut next = Series::row(order, rows) as usize;
+        let mut take = |size: usize| {
+            next += size;
+            next - size
+        };
         Self {
             variables,
+            rows,
+            guards: watch.guards,
             order,
-            time,
-            unit,
-            rtol,
-            floors,
-            stop,
-            longest,
-            reach,
-            length,
-            end_time,
-            ends,
-            slopes,
-            mismatch,
-            scratch,
+            time: TIME as usize,
+            unit: UNIT as usize,
+            values: take(rows),
+            rates: take(rows),
+            rtol: take(1),
+            floors: take(rows),
+            stop: take(1),
+            longest: take(1),
+            start: take(1),
+            reach: take(1),
+            length: take(1),
+            end: take(1),
+            mismatch: take(1),
+            least: take(1),
+            changes: take(2 * watch.guards),
+            surveys: take(3 * watch.surveyed.len()),
+            private: take(0),
         }
     }
 
-    /// The cell of a variable's value at the start, which its other coefficients follow.
+    /// The cell of a row's value at the start, which its other coefficients follow.
     #[inline(always)]
-    pub fn row(&self, variable: usize) -> usize {
-        Series::row(self.order, variable) as usize
+    pub fn row(&self, row: usize) -> usize {
+        Series::row(self.order, row) as usize
     }
 }
 
-pub struct Step {
-    pub(super) recurrences: Recurrences,
-    pub(super) ports: Ports,
+/// What a step follows along with the variables.
+#[derive(Clone, Debug, Default)]
+pub struct Watch {
+    pub formulas: Vec<Id>,
+    /// This many of them, from the first, are guards.
+    pub guards: usize,
+    /// The rows whose means and extremes are wanted.
+    pub surveyed: Vec<usize>,
 }
 
+/// A step of `x' = rates`. All its formulas must be free of switches.
 pub struct Stepper {
     pub(super) kernel: Kernel<Step>,
     /// For AVX2 and for AVX-512.
     pub(super) wide: [OnceLock<Option<WideCode>>; 2],
-    /// Serves until Cranelift has compiled the step.
+    /// Quicker to make than Cranelift's code, and to run.
     single: OnceLock<Option<SingleCode>>,
 }
 
 impl Stepper {
-    /// For `x' = rates`, which must be free of switches. The order must be odd.
-    pub fn new(graph: &Graph, rates: &[Id], order: usize, engine: Engine) -> Self {
+    /// The Taylor method of an odd order.
+    pub fn taylor(graph: &Graph, rates: &[Id], watch: &Watch, order: usize, engine: Engine) -> Self {
         assert!(order % 2 == 1 && order > 1);
-        let ports = Ports::new(rates.len(), order);
-        let recurrences = Planner::new(graph, rates.len(), order).solution(rates, ports.scratch as Cell + 5);
-        let kernel = Kernel::new(Step { recurrences, ports }, engine);
+        Self::new(Step::taylor(graph, rates, watch, order), engine)
+    }
+
+    /// A Rosenbrock method, for stiff systems. `None` if the system is too large to write its algebra out.
+    pub fn rosenbrock(graph: &Graph, rates: &[Id], watch: &Watch, engine: Engine) -> Option<Self> {
+        Some(Self::new(rosenbrock::step(graph, rates, watch)?, engine))
+    }
+
+    fn new(step: Step, engine: Engine) -> Self {
         let single = if engine == Engine::Tiered { OnceLock::new() } else { None.into() };
-        Self { kernel, wide: Default::default(), single }
+        Self { kernel: Kernel::new(step, engine), wide: Default::default(), single }
     }
 
     #[inline]
     pub fn ports(&self) -> &Ports {
         &self.kernel.program.ports
+    }
+
+    /// A row's coefficients above this are always zero.
+    pub fn degree(&self, row: usize) -> usize {
+        self.kernel.program.degrees[row] as usize
+    }
+
+    /// Whether the step's length follows from its rows. If not, it is one time unit, and may turn out too long.
+    pub fn chooses_length(&self) -> bool {
+        self.kernel.program.stages.is_none()
     }
 
     pub fn cells(&self) -> usize {
@@ -119,8 +149,8 @@ impl Stepper {
 
     /// Fresh cells to run on. Give them parameters before the first step, even if there are none.
     pub fn memory(&self) -> Vec<f64> {
-        let (mut memory, single) =
-            (self.kernel.memory(), self.single.get_or_init(|| SingleCode::compile(&self.kernel.program)));
+        let single = self.single.get_or_init(|| SingleCode::compile(&self.kernel.program));
+        let mut memory = self.kernel.memory();
         memory.extend(single.iter().flat_map(SingleCode::scratch));
         memory
     }
@@ -129,167 +159,19 @@ impl Stepper {
         self.kernel.set_params(cells, params);
     }
 
+    /// To be called before a step, unless the time, the state and the parameters are as the last one left them.
+    pub fn prime(&self, cells: &mut [f64]) {
+        match self.single.get() {
+            Some(Some(single)) => single.prime(cells),
+            _ => interpret(&Parts(&self.kernel.program, &[Part::Prime]), cells),
+        }
+    }
+
     #[inline]
     pub fn run(&self, cells: &mut [f64]) {
-        let Some(Some(single)) = self.single.get() else { return self.kernel.run(cells) };
-        self.kernel.run_or(cells, |cells| {
-            self.kernel.program.tape().run_body(&mut Interpreter::<false>(cells));
-            single.run(cells);
-        });
-    }
-}
-
-impl Program for Step {
-    #[inline(always)]
-    fn run<M: Machine>(&self, m: &mut M) {
-        self.recurrences.run(m);
-        self.finish(m);
-    }
-
-    fn tape(&self) -> &Tape {
-        self.recurrences.tape()
-    }
-
-    fn size(&self) -> usize {
-        self.recurrences.size() + self.ports.variables * (2 * self.ports.order + 20)
-    }
-}
-
-#[inline(always)]
-fn load<M: Machine>(m: &mut M, cell: usize) -> M::Value {
-    m.load(cell as Cell)
-}
-
-#[inline(always)]
-fn size<M: Machine>(m: &mut M, cell: usize) -> M::Value {
-    let value = load(m, cell);
-    m.unary(Unary::Abs, value)
-}
-
-impl Step {
-    /// All that follows the series.
-    #[inline(always)]
-    pub(super) fn finish<M: Machine>(&self, m: &mut M) {
-        self.measure(m);
-        self.choose_length(m);
-        for i in 0..self.ports.variables {
-            self.evaluate(m, i);
-            m.pause();
-        }
-    }
-
-    /// Checks the step before, and adds up the last two terms of each series over the error that it is allowed.
-    /// Sums serve for maxima, since they are cheaper and never lose a NaN.
-    #[inline(always)]
-    fn measure<M: Machine>(&self, m: &mut M) {
-        let p = &self.ports;
-        let [per_unit, mismatch, excess] = [p.scratch, p.scratch + 1, p.scratch + 2];
-        let (zero, one, unit) = (m.constant(0.0), m.constant(1.0), load(m, p.unit));
-        let inverse = m.binary(Binary::Div, one, unit);
-        m.hold(per_unit as Cell, inverse);
-        m.hold(mismatch as Cell, zero);
-        m.hold(excess as Cell, zero);
-        for i in 0..p.variables {
-            let (row, weight) = (p.row(i), p.slopes + p.variables + i);
-            let (first, inverse, slope) = (load(m, row + 1), load(m, per_unit), load(m, p.slopes + i));
-            let rate = m.binary(Binary::Mul, first, inverse);
-            let gap = m.binary(Binary::Sub, rate, slope);
-            let (gap, old_weight, sum) = (m.unary(Unary::Abs, gap), load(m, weight), load(m, mismatch));
-            let sum = m.mul_add(gap, old_weight, sum);
-            m.hold(mismatch as Cell, sum);
-
-            let (value, change, share) = (size(m, row), m.unary(Unary::Abs, first), m.constant(CHANGE_SHARE));
-            let (scale, rtol, floor) = (m.mul_add(change, share, value), load(m, p.rtol), load(m, p.floors + i));
-            let (allowed, one) = (m.mul_add(scale, rtol, floor), m.constant(1.0));
-            let strictness = m.binary(Binary::Div, one, allowed);
-            m.hold(weight as Cell, strictness);
-            let (last, before, sum) = (size(m, row + p.order), size(m, row + p.order - 1), load(m, excess));
-            let tail = m.binary(Binary::Add, last, before);
-            let sum = m.mul_add(tail, strictness, sum);
-            m.hold(excess as Cell, sum);
-            m.pause();
-        }
-        let sum = load(m, mismatch);
-        m.store(p.mismatch as Cell, sum);
-    }
-
-    #[inline(always)]
-    fn choose_length<M: Machine>(&self, m: &mut M) {
-        let p = &self.ports;
-        let excess = load(m, p.scratch + 2);
-        let reach = m.inverse_root(excess, p.order as u32);
-        // The root loses a NaN; multiplying by zero brings it back, and makes one of an infinity too.
-        let zero = m.constant(0.0);
-        let checked = m.mul_add(excess, zero, reach);
-        m.store(p.reach as Cell, checked);
-        let (longest, unit, time, stop) = (load(m, p.longest), load(m, p.unit), load(m, p.time), load(m, p.stop));
-        let reach = m.lesser(reach, longest);
-        let (length, end) = (m.binary(Binary::Mul, reach, unit), m.mul_add(reach, unit, time));
-        m.store(p.length as Cell, length);
-        let end = m.lesser(end, stop);
-        m.store(p.end_time as Cell, end);
-        // Measured back from the rounded end, so that time and state stay exactly together.
-        let (exact, per_unit) = (m.binary(Binary::Sub, end, time), load(m, p.scratch));
-        let s = m.binary(Binary::Mul, exact, per_unit);
-        m.hold(p.scratch as Cell + 3, exact);
-        m.hold(p.scratch as Cell + 4, s);
-    }
-
-    /// Horner's rule with its derivative, on the even and the odd coefficients side by side to halve the wait.
-    #[inline(always)]
-    fn evaluate<M: Machine>(&self, m: &mut M, i: usize) {
-        let (p, row) = (&self.ports, self.ports.row(i));
-        let s = load(m, p.scratch + 4);
-        let square = m.binary(Binary::Mul, s, s);
-        let (mut even, mut odd) = (load(m, row + p.order - 1), load(m, row + p.order));
-        let (mut even_slope, mut odd_slope) = (even, odd);
-        let mut k = p.order - 1;
-        while k > 0 {
-            if k < p.order - 1 {
-                (even_slope, odd_slope) = (m.mul_add(even_slope, square, even), m.mul_add(odd_slope, square, odd));
-            }
-            k -= 2;
-            let (low, high) = (load(m, row + k), load(m, row + k + 1));
-            (even, odd) = (m.mul_add(even, square, low), m.mul_add(odd, square, high));
-        }
-        let end = m.mul_add(odd, s, even);
-        m.store((p.ends + i) as Cell, end);
-        let (inner, twice) = (m.mul_add(odd_slope, s, even_slope), m.binary(Binary::Add, s, s));
-        let (slope, per_unit) = (m.mul_add(inner, twice, odd), load(m, p.scratch));
-        let slope = m.binary(Binary::Mul, slope, per_unit);
-        m.store((p.slopes + i) as Cell, slope);
-        let weight = p.slopes + p.variables + i;
-        let (strictness, length) = (load(m, weight), load(m, p.scratch + 3));
-        let weighed = m.binary(Binary::Mul, strictness, length);
-        m.store(weight as Cell, weighed);
-    }
-}
-
-/// The constants `(base, factor)` of [`Machine::inverse_root`], whose bits are `base - (bits >> 32) * factor`.
-///
-/// A float's bits are its logarithm, but linear between powers of two. That can make the root 6% too large, so the
-/// base is lowered by as much.
-#[inline(always)]
-pub fn root_constants(order: u32) -> (u64, u32) {
-    const ONE: u64 = 1023 << 52;
-    const MARGIN: u64 = (1 << 52) / 11;
-    let factor = u32::MAX / order;
-    (ONE - MARGIN + (ONE >> 32) * u64::from(factor), factor)
-}
-
-#[inline(always)]
-pub fn inverse_root(x: f64, order: u32) -> f64 {
-    let (base, factor) = root_constants(order);
-    f64::from_bits(base.wrapping_sub((x.to_bits() >> 32) * u64::from(factor)))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_rough_root_is_close_and_never_long() {
-        for x in (-2000..2000).map(|exponent| 1.37f64.powi(exponent)) {
-            let ratio = super::inverse_root(x, 15) / x.powf(-1.0 / 15.0);
-            assert!((0.93..1.005).contains(&ratio), "{x}: {ratio}");
+        match self.single.get() {
+            Some(Some(single)) => single.step(cells),
+            _ => self.kernel.run(cells),
         }
     }
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Cell, Machine};
-use crate::symbolic::{Binary, Graph, Id, Node, Unary};
+use crate::symbolic::{Binary, Graph, Id, Node, Table, Unary};
 
 /// Whole powers up to this are multiplied out, which is far faster than `pow` and nearly as exact.
 const LARGEST_EXPANDED_POWER: f64 = 32.0;
@@ -14,6 +14,8 @@ enum Op {
     Unary(Unary, Cell),
     Binary(Binary, Cell, Cell),
     Select(Cell, Cell, Cell),
+    /// One of the body's tables, at a time.
+    Lookup(u32, Cell),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,15 +32,29 @@ pub struct Tape {
     pub constants: Vec<(Cell, f64)>,
     /// The cell of each parameter that is used, and its index.
     pub params: Vec<(Cell, usize)>,
-    setup: Vec<Instruction>,
-    body: Vec<Instruction>,
+    setup: Body,
+    body: Body,
+}
+
+/// A list of instructions.
+#[derive(Clone, Debug, Default)]
+pub struct Body {
+    instructions: Vec<Instruction>,
+    tables: Vec<Table>,
 }
 
 impl Tape {
     /// A tape that leaves each of `results` in its cell. `inputs` are the cells of time and the variables, and
     /// all cells from `reserved` on are the tape's own.
     pub fn new(graph: &Graph, inputs: &FxHashMap<Id, Cell>, results: &[(Id, Cell)], reserved: usize) -> Self {
-        let mut builder = Builder { tape: Tape { cells: reserved, ..Tape::default() }, live: false };
+        let mut tape = Tape { cells: reserved, ..Tape::default() };
+        tape.body = tape.append(graph, inputs, results);
+        tape
+    }
+
+    /// A further body for the same cells. What it needs of the parameters is added to the setup.
+    pub fn append(&mut self, graph: &Graph, inputs: &FxHashMap<Id, Cell>, results: &[(Id, Cell)]) -> Body {
+        let mut builder = Builder { tape: self, body: Body::default(), live: false };
         let wanted: FxHashMap<Id, Cell> = results.iter().rev().copied().collect();
         let mut cells = inputs.clone();
         for id in graph.reachable(&results.iter().map(|result| result.0).collect::<Vec<_>>()) {
@@ -62,6 +78,11 @@ impl Tape {
                 Node::Binary(Binary::Pow, a, b) if let Some(n) = whole_power(graph, b) => builder.power(cells[&a], n),
                 Node::Binary(op, a, b) => Op::Binary(op, cells[&a], cells[&b]),
                 Node::Select(c, a, b) => Op::Select(cells[&c], cells[&a], cells[&b]),
+                Node::Lookup(table, t) => {
+                    let tables = &mut builder.target().tables;
+                    tables.push(graph.table(table).clone());
+                    Op::Lookup(tables.len() as u32 - 1, cells[&t])
+                }
             };
             builder.push(op, out, wanted.contains_key(&id));
         }
@@ -69,22 +90,22 @@ impl Tape {
             builder.live = graph.is_live(id);
             builder.push(Op::Copy(cells[&id]), cell, true);
         }
-        builder.tape
+        builder.body
     }
 
     pub fn size(&self) -> usize {
-        self.body.len()
+        self.body.size()
     }
 
     /// Computes what depends on the parameters alone, once they are in their cells.
     #[inline(always)]
     pub fn run_setup<M: Machine>(&self, machine: &mut M) {
-        execute(&self.setup, machine);
+        self.setup.run(machine);
     }
 
     #[inline(always)]
     pub fn run_body<M: Machine>(&self, machine: &mut M) {
-        execute(&self.body, machine);
+        self.body.run(machine);
     }
 }
 
@@ -96,47 +117,62 @@ pub fn whole_power(graph: &Graph, exponent: Id) -> Option<i32> {
         .map(|n| n as i32)
 }
 
-#[inline(always)]
-fn execute<M: Machine>(instructions: &[Instruction], m: &mut M) {
-    for &Instruction { op, out, is_result } in instructions {
-        let value = match op {
-            Op::Copy(a) => m.load(a),
-            Op::Unary(op, a) => {
-                let a = m.load(a);
-                m.unary(op, a)
+impl Body {
+    pub fn size(&self) -> usize {
+        self.instructions.len()
+    }
+
+    #[inline(always)]
+    pub fn run<M: Machine>(&self, m: &mut M) {
+        for &Instruction { op, out, is_result } in &self.instructions {
+            let value = match op {
+                Op::Copy(a) => m.load(a),
+                Op::Unary(op, a) => {
+                    let a = m.load(a);
+                    m.unary(op, a)
+                }
+                Op::Binary(op, a, b) => {
+                    let (a, b) = (m.load(a), m.load(b));
+                    m.binary(op, a, b)
+                }
+                Op::Select(c, a, b) => {
+                    let (c, a, b) = (m.load(c), m.load(a), m.load(b));
+                    m.select(c, a, b)
+                }
+                Op::Lookup(table, t) => {
+                    let t = m.load(t);
+                    m.lookup(&self.tables[table as usize], t)
+                }
+            };
+            if is_result {
+                m.store(out, value);
+            } else {
+                m.hold(out, value);
             }
-            Op::Binary(op, a, b) => {
-                let (a, b) = (m.load(a), m.load(b));
-                m.binary(op, a, b)
-            }
-            Op::Select(c, a, b) => {
-                let (c, a, b) = (m.load(c), m.load(a), m.load(b));
-                m.select(c, a, b)
-            }
-        };
-        if is_result {
-            m.store(out, value);
-        } else {
-            m.hold(out, value);
+            m.pause();
         }
-        m.pause();
     }
 }
 
-struct Builder {
-    tape: Tape,
+struct Builder<'a> {
+    tape: &'a mut Tape,
+    body: Body,
     /// Whether instructions go to the body, and not the setup.
     live: bool,
 }
 
-impl Builder {
+impl Builder<'_> {
+    fn target(&mut self) -> &mut Body {
+        if self.live { &mut self.body } else { &mut self.tape.setup }
+    }
+
     fn cell(&mut self) -> Cell {
         self.tape.cells += 1;
         self.tape.cells as Cell - 1
     }
 
     fn push(&mut self, op: Op, out: Cell, is_result: bool) {
-        if self.live { &mut self.tape.body } else { &mut self.tape.setup }.push(Instruction { op, out, is_result });
+        self.target().instructions.push(Instruction { op, out, is_result });
     }
 
     fn temporary(&mut self, op: Op) -> Cell {

@@ -10,9 +10,6 @@ use super::jit::Native;
 /// Compiling an operation takes about as long as interpreting it this many times.
 const BREAK_EVEN_RUNS: usize = 600;
 
-/// Cranelift's code is only a little faster than the assembler's, so against that it takes this many runs to pay.
-const BREAK_EVEN_ASSEMBLED_RUNS: usize = 20_000;
-
 /// Past this, straight-line code falls out of the caches and is no faster than the interpreter's loops.
 const HUGE: usize = 300_000;
 
@@ -62,28 +59,19 @@ impl<P: Program> Kernel<P> {
 
     #[inline]
     pub fn run(&self, cells: &mut [f64]) {
-        match self.native(1) {
+        match self.native() {
             Some(native) => native.run(cells),
             None => interpret(&self.program, cells),
         }
     }
 
-    /// As `run`, with something faster than the interpreter for the time before compiling.
     #[inline]
-    pub fn run_or(&self, cells: &mut [f64], assembled: impl FnOnce(&mut [f64])) {
-        match self.native(BREAK_EVEN_ASSEMBLED_RUNS / BREAK_EVEN_RUNS) {
-            Some(native) => native.run(cells),
-            None => assembled(cells),
-        }
+    fn native(&self) -> Option<&Native> {
+        self.native.get().map_or_else(|| self.compile_if_due(), Option::as_ref)
     }
 
-    #[inline]
-    fn native(&self, patience: usize) -> Option<&Native> {
-        self.native.get().map_or_else(|| self.compile_if_due(patience), Option::as_ref)
-    }
-
-    fn compile_if_due(&self, patience: usize) -> Option<&Native> {
-        let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling.saturating_mul(patience);
+    fn compile_if_due(&self) -> Option<&Native> {
+        let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling;
         is_due.then(|| self.native.get_or_init(|| Native::compile(&self.program)).as_ref())?
     }
 }

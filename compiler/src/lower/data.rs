@@ -1,12 +1,14 @@
 //! The declarations that tie a model to data: observations, constraints and input series.
 
+use std::sync::Arc;
+
 use super::Lowerer;
 use super::index::Scope;
 use crate::diagnostic::{Diagnostic, list, nearest};
 use crate::limits;
 use crate::model::{Constraint, Input, Noise, Observation};
 use crate::source::Span;
-use crate::symbolic::{Binary, Id};
+use crate::symbolic::{Binary, Id, Table};
 use crate::syntax::ast::{self, ExprKind};
 
 const DISTRIBUTIONS: [(&str, Noise, &[&str]); 4] = [
@@ -54,7 +56,7 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// A series as a formula of time, in which each row is a switch that no step crosses.
+    /// A series as a formula of the present row, and of the time since that began.
     pub(super) fn input(&mut self, input: &ast::Input, span: Span) -> Id {
         let Some((series, unit)) = input.series.get() else { return Id::NAN };
         let (rows, file) = (&series.rows, &input.file.text);
@@ -66,37 +68,28 @@ impl<'a> Lowerer<'a> {
             let message = format!("a variant cannot change the unit of time, since {file} has dates");
             return self.fail(Diagnostic::error(message).at(span));
         }
-        let mut value = self.by_row(rows, &|k| rows[k].1);
-        if input.is_linear {
-            let slope = |k: usize| rows.get(k + 1).map_or(0.0, |next| (next.1 - rows[k].1) / (next.0 - rows[k].0));
-            let (slope, since) = (self.by_row(rows, &slope), self.by_row(rows, &|k| rows[k].0));
-            let elapsed = self.graph.sub(Id::TIME, since);
-            let change = self.graph.mul(slope, elapsed);
-            value = self.graph.add(value, change);
-        }
+        let value = if input.is_linear { self.linear(rows) } else { self.steps(rows) };
         let period = (rows[0].0, rows[rows.len() - 1].0);
-        for (op, end) in [(Binary::Less, period.0), (Binary::Greater, period.1)] {
-            let is_outside = self.compare_time(op, end);
-            value = self.graph.select(is_outside, Id::NAN, value);
-        }
         self.model.inputs.push(Input { expr: value, file: file.clone(), period, span });
         value
     }
 
-    /// The number that belongs to the latest row, found by halving.
-    fn by_row(&mut self, rows: &[(f64, f64)], number: &dyn Fn(usize) -> f64) -> Id {
-        if rows.len() == 1 {
-            return self.graph.constant(number(0));
-        }
-        let (early, late) = rows.split_at(rows.len() / 2);
-        let is_early = self.compare_time(Binary::Less, late[0].0);
-        let (yes, no) = (self.by_row(early, number), self.by_row(late, &|k| number(early.len() + k)));
-        self.graph.select(is_early, yes, no)
+    fn steps(&mut self, rows: &[(f64, f64)]) -> Id {
+        // A row that repeats the one before would stop the solver for nothing.
+        let is_change = |&k: &usize| k == 0 || k + 1 == rows.len() || rows[k].1 != rows[k - 1].1;
+        let (times, values): (Vec<f64>, Vec<f64>) = (0..rows.len()).filter(is_change).map(|k| rows[k]).unzip();
+        self.graph.add_table(Table { times: times.into(), values: values.into() })
     }
 
-    fn compare_time(&mut self, op: Binary, time: f64) -> Id {
-        let time = self.graph.constant(time);
-        self.graph.binary(op, Id::TIME, time)
+    fn linear(&mut self, rows: &[(f64, f64)]) -> Id {
+        let times: Arc<[f64]> = rows.iter().map(|row| row.0).collect();
+        let values = rows.iter().map(|row| row.1).collect();
+        let slopes = rows.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0));
+        let [value, slope, since] = [values, slopes.chain([0.0]).collect(), times.clone()]
+            .map(|values| self.graph.add_table(Table { times: times.clone(), values }));
+        let elapsed = self.graph.sub(Id::TIME, since);
+        let change = self.graph.mul(slope, elapsed);
+        self.graph.add(value, change)
     }
 }
 

@@ -31,6 +31,7 @@ impl ExtendedRange {
             Node::Time => t.into(),
             Node::Var(i) if x[i as usize] == 0.0 && has_underflowed[i as usize] => Extended::new(1.0, INFINITESIMAL),
             Node::Var(i) => x[i as usize].into(),
+            Node::Lookup(..) => unreachable!("a solver holds rows as it holds parameters"),
             Node::Select(..) if known[a].significand.is_nan() => known[a],
             Node::Select(..) => known[if known[a].significand == 0.0 { c } else { b }],
             Node::Unary(op, _) => known[a].unary(op),
@@ -90,7 +91,7 @@ impl Extended {
         let x = self.rounded();
         match op {
             Neg | Abs => Self { significand: op.apply(self.significand), ..self },
-            Not | Sign => op.apply(self.significand).into(),
+            Not | Holds | Sign => op.apply(self.significand).into(),
             Exp if x.abs() > LARGEST_LOG => Self::from_log2(x * std::f64::consts::LOG2_E),
             Sinh | Cosh if x.abs() > LARGEST_LOG => {
                 let half = if op == Sinh { 0.5f64.copysign(x) } else { 0.5 };

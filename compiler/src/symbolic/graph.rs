@@ -5,6 +5,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::op::{self, Binary, Unary};
+use super::table::Table;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(u32);
@@ -30,12 +31,14 @@ pub enum Node {
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
     Select(Id, Id, Id),
+    /// One of the graph's tables, at a time.
+    Lookup(u32, Id),
 }
 
 impl Node {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
         let (ids, n) = match self {
-            Node::Unary(_, a) => ([a; 3], 1),
+            Node::Unary(_, a) | Node::Lookup(_, a) => ([a; 3], 1),
             Node::Binary(_, a, b) => ([a, b, b], 2),
             Node::Select(c, a, b) => ([c, a, b], 3),
             _ => ([Id::ZERO; 3], 0),
@@ -48,6 +51,7 @@ impl Node {
             Node::Unary(op, a) => Node::Unary(op, f(a)),
             Node::Binary(op, a, b) => Node::Binary(op, f(a), f(b)),
             Node::Select(c, a, b) => Node::Select(f(c), f(a), f(b)),
+            Node::Lookup(table, t) => Node::Lookup(table, f(t)),
             leaf => leaf,
         }
     }
@@ -61,11 +65,12 @@ pub struct Graph {
     nodes: Vec<Node>,
     uses: Vec<u8>,
     known: FxHashMap<Node, Id>,
+    tables: Vec<Table>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), uses: Vec::new(), known: FxHashMap::default() };
+        let mut graph = Self { nodes: Vec::new(), uses: Vec::new(), known: FxHashMap::default(), tables: Vec::new() };
         for node in [Node::Const(0), Node::Const(1f64.to_bits()), Node::Time, Node::Const(f64::NAN.to_bits())] {
             graph.intern(node);
         }
@@ -82,6 +87,21 @@ impl std::ops::Index<Id> for Graph {
 }
 
 impl Graph {
+    /// A graph with no formulas, into which this one's can be copied.
+    pub fn emptied(&self) -> Graph {
+        Graph { tables: self.tables.clone(), ..Graph::default() }
+    }
+
+    /// A new table's value at the present time.
+    pub fn add_table(&mut self, table: Table) -> Id {
+        self.tables.push(table);
+        self.intern(Node::Lookup(self.tables.len() as u32 - 1, Id::TIME))
+    }
+
+    pub fn table(&self, index: u32) -> &Table {
+        &self.tables[index as usize]
+    }
+
     pub fn constant(&mut self, value: f64) -> Id {
         // Adding zero turns -0 into 0.
         if value.is_nan() { Id::NAN } else { self.intern(Node::Const((value + 0.0).to_bits())) }
@@ -168,6 +188,7 @@ impl Graph {
                 Node::Unary(op, a) => op.apply(values[&a]),
                 Node::Binary(op, a, b) => op.apply(values[&a], values[&b]),
                 Node::Select(c, a, b) => op::select(values[&c], values[&a], values[&b]),
+                Node::Lookup(table, t) => self.table(table).value(values[&t]),
             };
             values.insert(id, value);
         }

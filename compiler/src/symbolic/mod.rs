@@ -8,7 +8,9 @@ mod listing;
 mod op;
 mod print;
 mod rounding;
+mod shape;
 mod simplify;
+mod table;
 mod tidy;
 
 pub use conserved::conserved_totals;
@@ -18,4 +20,5 @@ pub use graph::{Graph, Id, Node};
 pub use op::{Binary, Unary, select};
 pub use print::{Printer, number};
 pub use rounding::Rounding;
+pub use table::Table;
 pub use tidy::Tidier;

@@ -8,6 +8,8 @@ use super::{Graph, Id};
 pub enum Unary {
     Neg,
     Not,
+    /// 1 for what is true, and 0 for what is false or undefined. No spec can write it.
+    Holds,
     Abs,
     Sign,
     Floor,
@@ -66,6 +68,7 @@ impl Unary {
         match self {
             Self::Neg => -x,
             Self::Not => select(x, 0.0, 1.0),
+            Self::Holds => f64::from(u8::from(x.abs() > 0.0)),
             Self::Abs => x.abs(),
             Self::Sign => select(x, 1f64.copysign(x), 0.0),
             Self::Floor => x.floor(),
@@ -99,7 +102,7 @@ impl Unary {
         let one = Id::ONE;
         let (numerator, denominator) = match self {
             Self::Neg => return g.neg(one),
-            Self::Not | Self::Sign | Self::Floor | Self::Ceil | Self::Factorial => return Id::ZERO,
+            Self::Not | Self::Holds | Self::Sign | Self::Floor | Self::Ceil | Self::Factorial => return Id::ZERO,
             Self::Abs => return g.unary(Self::Sign, x),
             Self::Exp => return y,
             Self::Sin => return g.unary(Self::Cos, x),

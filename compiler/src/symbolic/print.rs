@@ -111,6 +111,7 @@ impl<'a> Printer<'a> {
                 None if self.is_product(a) => (Level::Product, vec![Text("-"), Operand(a, Level::Product)]),
                 None => (Level::Sign, vec![Text("-"), Operand(a, Level::Power)]),
             },
+            Node::Lookup(_, t) => (Level::Atom, vec![Text("row("), Operand(t, Level::If), Text(")")]),
             Node::Select(c, a, b) => {
                 let [c, a] = [c, a].map(|id| Operand(id, Level::Or));
                 (Level::If, vec![Text("if "), c, Text(" then "), a, Text(" else "), Operand(b, Level::If)])

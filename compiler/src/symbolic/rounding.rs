@@ -25,6 +25,7 @@ impl Rounding {
                 Node::Param(i) => (params[i as usize], None),
                 Node::Time => (t, Some(0.0)),
                 Node::Var(i) => (x[i as usize], Some(doubt(i as usize))),
+                Node::Lookup(..) => unreachable!("a solver holds rows as it holds parameters"),
                 Node::Select(..) => {
                     let (value, error) = known[if known[a].0 == 0.0 { c } else { b }];
                     (value, Some(error))

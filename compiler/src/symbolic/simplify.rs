@@ -14,7 +14,8 @@ impl Graph {
             Node::Unary(op, a) => self.unary(op, a),
             Node::Binary(op, a, b) => self.binary(op, a, b),
             Node::Select(c, a, b) => self.select(c, a, b),
-            leaf => self.intern(leaf),
+            Node::Lookup(table, t) if let Some(t) = self.value(t) => self.constant(self.table(table).value(t)),
+            other => self.intern(other),
         }
     }
 

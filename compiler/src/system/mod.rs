@@ -4,14 +4,19 @@ mod freeze;
 mod generation;
 mod passive;
 mod radius;
+mod sliding;
 mod start;
+mod surface;
 mod switches;
 mod variation;
 
 pub use generation::NextGeneration;
+pub use sliding::Slide;
 pub use start::Start;
 pub use switches::{Switch, SwitchKind, Switched};
 pub use variation::{Direction, Variation};
+
+use rustc_hash::FxHashSet;
 
 use crate::symbolic::{self, Binary, Graph, Id, Node, Unary};
 
@@ -27,6 +32,8 @@ pub struct System {
     /// Which variables are populations, and so should never be negative.
     pub compartments: Vec<bool>,
     pub events: Vec<Event>,
+    /// Empty unless the rates have been made to follow slides.
+    pub slides: Vec<Slide>,
     /// Set if the later variables are derivatives of the first ones.
     pub variation: Option<Variation>,
 }
@@ -36,6 +43,14 @@ pub struct Event {
     pub trigger: Trigger,
     /// All evaluated before any is assigned.
     pub assignments: Vec<(Target, Id)>,
+}
+
+impl Event {
+    /// Its condition, if it has one, and the values that it assigns.
+    pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        let condition = if let Trigger::When(condition) = &mut self.trigger { Some(condition) } else { None };
+        condition.into_iter().chain(self.assignments.iter_mut().map(|assignment| &mut assignment.1))
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +108,8 @@ impl System {
     /// Whether time drives the system round and round, as seasons do, and does not just change it once.
     pub fn is_driven(&self) -> bool {
         let graph = &self.graph;
-        let assigned: Vec<Target> = self.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
+        let assigned: FxHashSet<Target> =
+            self.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
         let repeats = |event: &Event| match event.trigger {
             Trigger::At { time, every } => every.is_some() || self.inputs(&[time]).iter().any(|t| assigned.contains(t)),
             // An alarm that an event sets again.

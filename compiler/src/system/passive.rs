@@ -10,14 +10,14 @@ impl System {
         let variables = |roots: &[Id]| self.graph.variables(roots).into_iter();
         let mut inputs: Vec<Vec<usize>> = self.rates.iter().map(|&rate| variables(&[rate]).collect()).collect();
         let mut in_events: Vec<usize> = Vec::new();
+        let mut scratch = self.graph.clone();
+        let mut only_adds = |i: usize, value: Id| scratch.partial(&[value], Node::Var(i as u32)) == [Id::ONE];
         for Event { trigger, assignments } in &self.events {
             let condition = if let Trigger::When(condition) = trigger { Some(*condition) } else { None };
             let mut read: Vec<Id> = condition.into_iter().collect();
             for &(target, value) in assignments {
                 match target {
-                    Target::Var(i) => {
-                        inputs[i].extend(variables(&[value]).filter(|&j| j != i || !self.is_increment(i, value)))
-                    }
+                    Target::Var(i) => inputs[i].extend(variables(&[value]).filter(|&j| j != i || !only_adds(i, value))),
                     Target::Param(_) => read.push(value),
                 }
             }
@@ -34,11 +34,6 @@ impl System {
         }
         let kept: Vec<usize> = (0..readers.len()).filter(|&i| readers[i] > 0).collect();
         (self.restricted(&kept), kept)
-    }
-
-    /// Whether assigning `value` only adds something to the variable.
-    fn is_increment(&self, variable: usize, value: Id) -> bool {
-        self.graph.clone().partial(&[value], Node::Var(variable as u32)) == [Id::ONE]
     }
 
     /// Keeps the variables listed in order, on which the others must have no effect. Starts are left at zero.

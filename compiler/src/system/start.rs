@@ -25,7 +25,7 @@ impl Start {
 
     /// Fails with a circle of definitions.
     pub(crate) fn checked(system: &System, given: &[Target]) -> Result<Start, Vec<Target>> {
-        let mut graph = Graph::default();
+        let mut graph = system.graph.emptied();
         // `None` marks a node that is waiting for its operands.
         let mut settled: FxHashMap<Id, Option<Id>> = FxHashMap::default();
         let mut stack: Vec<(Id, bool)> =

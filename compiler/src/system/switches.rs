@@ -3,8 +3,9 @@
 //! Each comparison, `abs`, `min`, `max`, `floor` and `mod` of changing values is replaced by a *mode*: an extra
 //! parameter that holds the sign, or the whole part, of a *guard*. With the modes held still every formula
 //! is smooth, so a solver steps as usual and then looks for the time at which a guard leaves its mode.
+//! The present row of each table is held as a parameter in the same way.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
@@ -33,6 +34,8 @@ pub struct Switch {
     pub guard: Id,
     /// The guard, wherever it is.
     pub level: Id,
+    /// Zero while the switch is only in branches that are not taken.
+    pub is_active: Id,
     /// The expression that the user wrote.
     pub origin: Id,
 }
@@ -44,13 +47,21 @@ pub struct Switched {
     /// The mode of switch `k` is the parameter `first_mode + k`. Inner switches come before outer ones.
     pub switches: Vec<Switch>,
     pub first_mode: usize,
+    /// The tables whose present values are the parameters just before the modes.
+    pub tables: Vec<u32>,
+    /// The switches that each of the original formulas' nodes brings.
+    pub users: FxHashMap<Id, Vec<usize>>,
 }
 
 impl Switched {
-    pub fn new(graph: &mut Graph, roots: &[Id], first_mode: usize) -> Self {
-        let mut finder = Finder { first_mode, found: IndexMap::new(), users: FxHashMap::default() };
-        let mut rewritten = FxHashMap::default();
+    /// `params` is the number of parameters that there are already.
+    pub fn new(graph: &mut Graph, roots: &[Id], params: usize) -> Self {
         let all = graph.reachable(roots);
+        let table = |&id: &Id| if let Node::Lookup(table, _) = graph[id] { Some(table) } else { None };
+        let tables: IndexSet<u32> = all.iter().filter_map(table).collect();
+        let first_mode = params + tables.len();
+        let mut finder = Finder { first_mode, tables, found: IndexMap::new(), users: FxHashMap::default() };
+        let mut rewritten = FxHashMap::default();
         for (&old, new) in all.iter().zip(graph.rewrite(&all, |graph, old, node| finder.replace(graph, old, node))) {
             rewritten.insert(old, new);
         }
@@ -65,15 +76,23 @@ impl Switched {
             kind,
             level,
             origin,
+            is_active: active,
             guard: graph.select(active, level, Id::NAN),
         };
         let switches = finder.found.into_iter().zip(active).map(switch).collect();
-        Self { roots: roots.iter().map(|root| rewritten[root]).collect(), switches, first_mode }
+        Self {
+            roots: roots.iter().map(|root| rewritten[root]).collect(),
+            switches,
+            first_mode,
+            tables: finder.tables.into_iter().collect(),
+            users: finder.users,
+        }
     }
 }
 
 struct Finder {
     first_mode: usize,
+    tables: IndexSet<u32>,
     /// Each distinct guard, with the first expression that has it.
     found: IndexMap<(SwitchKind, Id), Id>,
     /// The switches that each original node brings.
@@ -83,6 +102,9 @@ struct Finder {
 impl Finder {
     /// `node` is `old` with its operands already free of switches.
     fn replace(&mut self, g: &mut Graph, old: Id, node: Node) -> Option<Id> {
+        if let Node::Lookup(table, _) = node {
+            return Some(g.param(self.first_mode - self.tables.len() + self.tables.get_index_of(&table)?));
+        }
         if !node.operands().any(|operand| g.is_live(operand)) {
             return None;
         }
@@ -211,6 +233,8 @@ fn when_needed(
             if let Some((condition, holds)) = branch.filter(|branch| !g.is_live(rewritten[&branch.0])) {
                 let taken =
                     g.binary(if holds { Binary::NotEqual } else { Binary::Equal }, rewritten[&condition], Id::ZERO);
+                // The condition may wait for this very switch, which must then be needed for some other reason.
+                let taken = g.unary(Unary::Holds, taken);
                 wanted = g.select(here, taken, Id::ZERO);
             }
             let before = needed.get(&operand).copied().unwrap_or(Id::ZERO);

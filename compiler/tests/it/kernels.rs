@@ -1,5 +1,5 @@
 use fastrand::Rng;
-use modelc_compiler::kernel::{Block, Engine, Function, InstructionSet, Interval, LANES, Stepper};
+use modelc_compiler::kernel::{Block, Engine, Function, InstructionSet, Interval, Part, Stepper, Watch};
 use modelc_compiler::symbolic::{Binary, Form, Graph, Id, Node, Unary};
 
 use crate::is_close;
@@ -21,7 +21,7 @@ fn call(function: &Function, t: f64, x: &[f64], p: &[f64]) -> Vec<f64> {
 fn every_operator(g: &mut Graph) -> Vec<Id> {
     use Binary::*;
     let (a, b) = (g.var(0), g.var(1));
-    let unary = Unary::FUNCTIONS.map(|entry| entry.1).into_iter().chain([Unary::Neg, Unary::Not]);
+    let unary = Unary::FUNCTIONS.map(|entry| entry.1).into_iter().chain([Unary::Neg, Unary::Not, Unary::Holds]);
     let mut roots: Vec<Id> = unary.map(|op| g.unary(op, a)).collect();
     let binary =
         [Add, Sub, Mul, Div, Pow, Scale, Min, Max, Mod, Less, LessEq, Greater, GreaterEq, Equal, NotEqual, And, Or];
@@ -62,6 +62,24 @@ fn a_long_function_with_its_jacobian_survives_being_split() {
     }
 }
 
+fn inputs(stepper: &Stepper, unit: f64, x: &[f64]) -> Vec<(usize, f64)> {
+    let ports = stepper.ports();
+    let mut inputs = vec![(ports.time, 0.7), (ports.length, unit), (ports.rtol, 1e-6)];
+    inputs.extend([(ports.stop, 9.0), (ports.longest, 8.0)]);
+    inputs.extend((ports.values..).zip(x.iter().copied()));
+    inputs.extend((0..ports.rows).map(|row| (ports.floors + row, 1e-12)));
+    inputs
+}
+
+fn step(stepper: &Stepper, unit: f64, x: &[f64], params: &[f64]) -> Vec<f64> {
+    let mut cells = stepper.memory();
+    stepper.set_params(&mut cells, params);
+    inputs(stepper, unit, x).into_iter().for_each(|(cell, value)| cells[cell] = value);
+    stepper.prime(&mut cells);
+    stepper.run(&mut cells);
+    cells
+}
+
 #[test]
 fn taylor_coefficients_match_repeated_differentiation() {
     const ORDER: usize = 9;
@@ -80,17 +98,10 @@ fn taylor_coefficients_match_repeated_differentiation() {
         }
         let [interpreted, assembled, compiled] =
             [Engine::Interpreter, Engine::Tiered, Engine::Cranelift].map(|engine| {
-                let stepper = Stepper::new(&g, &rates, ORDER, engine);
-                let (ports, mut cells) = (stepper.ports(), stepper.memory());
-                stepper.set_params(&mut cells, &p);
-                (0..VARIABLES).for_each(|i| (cells[ports.row(i)], cells[ports.floors + i]) = (x[i], 1e-12));
-                [ports.time, ports.unit, ports.rtol, ports.stop, ports.longest]
-                    .into_iter()
-                    .zip([0.7, UNIT, 1e-6, 9.0, 8.0])
-                    .for_each(|(cell, value)| cells[cell] = value);
-                stepper.run(&mut cells);
+                let stepper = Stepper::taylor(&g, &rates, &Watch::default(), ORDER, engine);
+                let (ports, cells) = (stepper.ports(), step(&stepper, UNIT, &x, &p));
                 let is_finite = !cells[ports.reach].is_nan();
-                cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.rtol }].to_vec()
+                cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.values }].to_vec()
             });
         assert_eq!(bits(&interpreted), bits(&compiled), "seed {seed}");
         assert_eq!(bits(&assembled), bits(&compiled), "seed {seed}");
@@ -131,29 +142,53 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
         if !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
             continue;
         }
-        let stepper = Stepper::new(&g, &rates, 7 + 2 * rng.usize(..9), Engine::Interpreter);
-        let (ports, mut first) = (stepper.ports(), stepper.memory());
-        (0..VARIABLES).for_each(|i| (first[ports.row(i)], first[ports.floors + i]) = (x[i], 1e-12));
-        (first[ports.time], first[ports.unit], first[ports.rtol]) = (0.7, 0.05, 1e-6);
-        (first[ports.stop], first[ports.longest]) = (9.0, 8.0);
-        first[ports.slopes..ports.mismatch].fill(0.3);
-        let mut wanted = first.clone();
-        stepper.set_params(&mut wanted, &p);
-        stepper.run(&mut wanted);
+        let followed = Watch { formulas: vec![g.mul(rates[0], rates[1])], guards: 1, surveyed: Vec::new() };
+        let stepper = match seed % 3 {
+            0 => Stepper::rosenbrock(&g, &rates, &followed, Engine::Interpreter).unwrap(),
+            _ => Stepper::taylor(&g, &rates, &followed, 7 + 2 * rng.usize(..9), Engine::Interpreter),
+        };
+        let (ports, wanted) = (stepper.ports(), step(&stepper, 0.05, &x, &p));
         for set in InstructionSet::available().into_iter().filter(|_| wanted[ports.reach] > 0.1) {
-            let (mut block, lane) = (Block::new(&stepper, set), seed as usize % LANES);
-            (0..=ports.mismatch).for_each(|cell| block.cells()[cell][lane] = first[cell]);
+            let mut block = Block::new(&stepper, set);
+            let lane = seed as usize % block.cells.lanes();
+            inputs(&stepper, 0.05, &x).into_iter().for_each(|(cell, value)| block.cells[(cell, lane)] = value);
             block.set_params(lane, &p);
-            block.settle_params();
-            block.run();
-            for cell in (0..ports.reach).chain(ports.end_time..=ports.mismatch) {
-                let (got, wanted) = (block.cells()[cell][lane], wanted[cell]);
+            block.run(&[Part::Setup, Part::Prime, Part::Expand, Part::Advance], 1 << lane);
+            for cell in (0..ports.reach).chain([ports.end]) {
+                let (got, wanted) = (block.cells[(cell, lane)], wanted[cell]);
                 assert!(is_close(got, wanted, 1e-5), "seed {seed}, {}, cell {cell}: {got} is not {wanted}", set.name());
             }
             compared += 1;
         }
     }
     assert!(compared > 30, "{compared}");
+}
+
+#[test]
+fn lanes_have_every_elementary_function_to_the_last_digits() {
+    let mut g = Graph::default();
+    let (a, b) = (g.param(0), g.param(1));
+    let mut rates = [Unary::Exp, Unary::Log, Unary::Sin, Unary::Cos, Unary::Tanh].map(|op| g.unary(op, a)).to_vec();
+    rates.push(g.binary(Binary::Pow, a, b));
+    let stepper = Stepper::taylor(&g, &rates, &Watch::default(), 5, Engine::Interpreter);
+    let mut rng = Rng::with_seed(3);
+    let mut arguments: Vec<[f64; 2]> = AWKWARD.iter().flat_map(|&a| AWKWARD.map(|b| [a, b])).collect();
+    arguments.extend((0..20_000).map(|_| [(rng.f64() - 0.3) * 10f64.powi(rng.i32(-12..9)), 8.0 * rng.f64() - 4.0]));
+    for set in InstructionSet::available() {
+        let mut block = Block::new(&stepper, set);
+        for batch in arguments.chunks(block.cells.lanes()) {
+            batch.iter().enumerate().for_each(|(lane, params)| block.set_params(lane, params));
+            block.run(&[Part::Setup, Part::Prime], !0 >> (32 - batch.len()));
+            for (lane, params) in batch.iter().enumerate() {
+                for (k, wanted) in g.evaluate(&rates, 0.0, &[], params).into_iter().enumerate() {
+                    let got = block.cells[(stepper.ports().rates + k, lane)];
+                    let is_near = (got - wanted).abs() <= 5e-14 * wanted.abs() + 1e-307;
+                    let is_right = is_near || got == wanted || got.is_nan() && wanted.is_nan();
+                    assert!(is_right, "{}, function {k} of {params:?}: {got} is not {wanted}", set.name());
+                }
+            }
+        }
+    }
 }
 
 #[test]

@@ -2,9 +2,20 @@
 //!
 //! A point's result depends only on the point: not on the threads, its neighbours, or which points are asked for.
 
+mod attend;
+mod extremes;
 mod feed;
+mod guards;
+mod inputs;
 mod lanes;
+mod pool;
+mod review;
+mod roots;
+mod scan;
 mod single;
+mod stepping;
+mod trajectory;
+mod vector;
 mod volley;
 
 use std::ops::Range;
@@ -17,7 +28,8 @@ use self::lanes::LaneRunner;
 pub use self::single::follow;
 pub(crate) use self::volley::{Flight, Volley};
 use crate::batches::Batches;
-use crate::integrate::{Failure, Integrator, Piece};
+use crate::integrate::{Failure, Integrator, NoticeKind, Piece};
+use crate::summary::Summary;
 use crate::{Dynamics, Settings};
 
 /// What is measured along one trajectory. One probe serves many points in turn.
@@ -40,6 +52,12 @@ pub trait Probe {
 
     fn observe(&mut self, _piece: &Piece) {}
 
+    /// While it only gathers the summaries of the dynamics' own formulas, those so far. Lanes then add to them, and
+    /// show it no pieces.
+    fn summaries(&mut self) -> Option<&mut [Summary]> {
+        None
+    }
+
     /// May change the added variables of `x`.
     fn adjust(&mut self, _t: f64, _x: &mut [f64]) {}
 
@@ -59,6 +77,14 @@ pub struct Outcome<T> {
     pub is_overdrawn: bool,
     /// A variable underflowed to zero, and might have come back.
     pub has_faded: bool,
+}
+
+impl<T> Outcome<T> {
+    fn of(result: Result<T, Box<Failure>>, integrator: &Integrator) -> Self {
+        let kinds = || integrator.notices().iter().map(|notice| notice.kind);
+        let is_overdraft = |kind| matches!(kind, NoticeKind::Overdrawn(_));
+        Self { result, is_overdrawn: kinds().any(is_overdraft), has_faded: !kinds().all(is_overdraft) }
+    }
 }
 
 /// Where a trajectory begins.
@@ -135,19 +161,18 @@ impl Ensemble<'_> {
     }
 
     fn work<T: Task>(&self, task: &T, mut feed: Feed<T>) {
-        let (mut start, mut initial) = (task.starter(), Initial::default());
+        let mut start = task.starter();
+        if let Some(mut runner) = self.lanes.and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set)) {
+            return runner.run(&mut feed, || task.probe(), &mut start);
+        }
         let (mut integrator, mut probe) = (Integrator::new(self.dynamics, &self.settings), task.probe());
-        let is_cancelled = feed.cancellation();
-        let mut alone = |initial: &mut Initial| follow(&mut integrator, &mut probe, initial, &mut |_| !is_cancelled());
-        match self.lanes.and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set, || task.probe())) {
-            Some(mut runner) => runner.run(&mut feed, &mut start, &mut alone),
-            None => {
-                while let Some(point) = feed.claim(true) {
-                    start(point, &mut initial);
-                    let Some(outcome) = alone(&mut initial) else { return };
-                    feed.deliver(point, outcome);
-                }
-            }
+        let (mut initial, is_cancelled) = (Initial::default(), feed.cancellation());
+        while let Some(point) = feed.claim(true) {
+            start(point, &mut initial);
+            let Some(outcome) = follow(&mut integrator, &mut probe, &mut initial, &mut |_| !is_cancelled()) else {
+                return;
+            };
+            feed.deliver(point, outcome);
         }
     }
 }

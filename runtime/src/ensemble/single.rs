@@ -1,59 +1,59 @@
 //! One trajectory under a probe, with everything that the integrator can do.
 
 use super::{Initial, Outcome, Probe};
-use crate::integrate::{Failure, Integrator, NoticeKind};
+use crate::integrate::{Failure, Integrator};
 
-/// Steps between calls of `go_on`.
-const POLL_INTERVAL: u32 = 1024;
+/// The most steps between looks at whether to go on.
+const POLL_INTERVAL: u64 = 1024;
 
 /// Follows a trajectory from `initial`, leaving its last state there. `go_on` is told the probe now and then, and
 /// may call the whole thing off, which gives `None`.
 pub fn follow<P: Probe>(
     integrator: &mut Integrator,
     probe: &mut P,
-    initial: &mut Initial,
-    go_on: &mut impl FnMut(&P) -> bool,
-) -> Option<Outcome<P::Output>> {
-    let result = match drive(integrator, probe, initial, go_on) {
-        Ok(output) => Ok(output?),
-        Err(failure) => probe.salvage(&failure).ok_or_else(|| Box::new(failure)),
-    };
-    let has = |wanted: fn(NoticeKind) -> bool| integrator.notices().iter().any(|notice| wanted(notice.kind));
-    let is_overdrawn = has(|kind| matches!(kind, NoticeKind::Overdrawn(_)));
-    Some(Outcome {
-        result,
-        is_overdrawn,
-        has_faded: has(|kind| matches!(kind, NoticeKind::Lost | NoticeKind::LostButRead(_))),
-    })
-}
-
-fn drive<P: Probe>(
-    integrator: &mut Integrator,
-    probe: &mut P,
     Initial { t, x, params }: &mut Initial,
     go_on: &mut impl FnMut(&P) -> bool,
-) -> Result<Option<P::Output>, Failure> {
+) -> Option<Outcome<P::Output>> {
     probe.begin(*t, x, params);
-    integrator.begin(*t, x, params)?;
-    let mut steps: u32 = 0;
-    loop {
+    let mut steps = 0;
+    let mut progress = integrator.begin(*t, x, params).map(|()| None);
+    let result = loop {
+        progress = match progress {
+            Ok(Some(output)) => break Ok(output),
+            Ok(None) if steps > 0 && !go_on(probe) => return None,
+            Ok(None) => advance(integrator, probe, x, &mut steps, u64::MAX),
+            Err(failure) => break probe.salvage(&failure).ok_or_else(|| Box::new(failure)),
+        };
+    };
+    Some(Outcome::of(result, integrator))
+}
+
+/// Goes on until the probe has its result, or `steps` has reached `last`, or it is time to poll.
+pub(super) fn advance<P: Probe>(
+    integrator: &mut Integrator,
+    probe: &mut P,
+    x: &mut [f64],
+    steps: &mut u64,
+    last: u64,
+) -> Result<Option<P::Output>, Failure> {
+    let last = last.min(*steps + POLL_INTERVAL);
+    while *steps < last {
         let until = probe.until();
-        while let Some(piece) = integrator.next_piece(until)? {
-            if piece.to > probe.watches_from() {
-                probe.observe(&piece);
+        let Some(piece) = integrator.next_piece(until)? else {
+            x.copy_from_slice(integrator.state());
+            if let Some(output) = probe.reach(until, x, integrator.params()) {
+                return Ok(Some(output));
             }
-            steps = steps.wrapping_add(1);
-            if steps.is_multiple_of(POLL_INTERVAL) && !go_on(probe) {
-                return Ok(None);
-            }
-            if P::ADJUST_EVERY > 0 && steps.is_multiple_of(P::ADJUST_EVERY) {
-                integrator.adjust(|t, x| probe.adjust(t, x));
-            }
+            integrator.adjust(|_, state| state.copy_from_slice(x));
+            continue;
+        };
+        if piece.to > probe.watches_from() {
+            probe.observe(&piece);
         }
-        x.copy_from_slice(integrator.state());
-        if let Some(output) = probe.reach(until, x, integrator.params()) {
-            return Ok(Some(output));
+        *steps += 1;
+        if P::ADJUST_EVERY > 0 && steps.is_multiple_of(P::ADJUST_EVERY.into()) {
+            integrator.adjust(|t, x| probe.adjust(t, x));
         }
-        integrator.adjust(|_, state| state.copy_from_slice(x));
     }
+    Ok(None)
 }

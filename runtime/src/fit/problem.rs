@@ -87,7 +87,13 @@ impl Problem {
     }
 
     /// At each of some times, the prediction for each column. With sums, the times must be the design's own.
-    pub fn predict(&self, values: &[f64], times: &[f64]) -> Outcome<Vec<Vec<Prediction>>> {
+    /// `None` if it is called off.
+    pub fn predict(
+        &self,
+        values: &[f64],
+        times: &[f64],
+        go_on: impl Fn() -> bool,
+    ) -> Option<Outcome<Vec<Vec<Prediction>>>> {
         let take = |rows: &mut Vec<Vec<Prediction>>, _: usize, outputs: &[f64]| {
             let of_column =
                 |own: &[f64]| Prediction { value: own[0], gradient: own[2..].iter().step_by(2).copied().collect() };
@@ -97,7 +103,7 @@ impl Problem {
         let (mut probe, mut initial) = (Visitor::new(self, &self.varied, times, Vec::new(), take), Initial::default());
         self.varied.starter.evaluator()(self.design.from, values, &mut initial);
         let mut integrator = Integrator::new(&self.varied.dynamics, &self.design.settings);
-        follow(&mut integrator, &mut probe, &mut initial, &mut |_| true).expect("nothing calls it off")
+        follow(&mut integrator, &mut probe, &mut initial, &mut |_| go_on())
     }
 }
 

@@ -1,9 +1,12 @@
 //! Which events are due, and their firing.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use modelc_compiler::kernel::{Engine, Function};
 use modelc_compiler::symbolic::{Binary, Graph, Id};
 use modelc_compiler::system::{Event, Target, Trigger};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::outcome::Cause;
 use crate::grid::{Ladder, slack};
@@ -15,14 +18,31 @@ use crate::solver::Context;
 const LONGEST_CASCADE: usize = 1000;
 
 pub(crate) struct EventKernels {
+    /// The events that wait for a condition, and those conditions.
+    conditional: Vec<usize>,
     pub conditions: Function,
-    /// For each event its time and its period; infinite where there is none.
-    times: Function,
+    /// The timed events whose times are settled at the start, and those that other events can move.
+    fixed: Timetable,
+    movable: Timetable,
     resets: Vec<Function>,
     /// What each event assigns.
     pub targets: Vec<Vec<Target>>,
     /// For each event, the switches whose guards use what it assigns.
     touched: Vec<Vec<usize>>,
+}
+
+struct Timetable {
+    /// In order.
+    events: Vec<usize>,
+    /// For each its time and its period, which is infinite if it has none.
+    times: Function,
+}
+
+impl Timetable {
+    fn new(graph: &Graph, entries: Vec<(usize, [Id; 2])>) -> Self {
+        let (events, times): (Vec<usize>, Vec<[Id; 2]>) = entries.into_iter().unzip();
+        Self { events, times: Function::new(graph, times.as_flattened(), Engine::Tiered) }
+    }
 }
 
 /// For each event its condition as 0 or 1, or zero if it is timed.
@@ -38,10 +58,16 @@ impl EventKernels {
     pub fn new(graph: &Graph, events: &[Event], conditions: &[Id], guards: &[Id]) -> Self {
         let mut graph = graph.clone();
         let never = graph.constant(f64::INFINITY);
-        let times = events.iter().flat_map(|event| match event.trigger {
-            Trigger::At { time, every } => [time, every.unwrap_or(never)],
-            Trigger::When(_) => [never; 2],
+        let assigned: FxHashSet<Target> = events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
+        let timed = events.iter().enumerate().filter_map(|(k, event)| match event.trigger {
+            Trigger::At { time, every } => Some((k, [time, every.unwrap_or(never)])),
+            Trigger::When(_) => None,
         });
+        let is_assigned = |id: Id| Target::of(graph[id]).is_some_and(|target| assigned.contains(&target));
+        let (movable, fixed) = timed.partition(|(_, times)| graph.reachable(times).into_iter().any(is_assigned));
+        let conditional: Vec<usize> =
+            (0..events.len()).filter(|&k| matches!(events[k].trigger, Trigger::When(_))).collect();
+        let conditions: Vec<Id> = conditional.iter().map(|&k| conditions[k]).collect();
         let mut readers: FxHashMap<Target, Vec<usize>> = FxHashMap::default();
         for (k, &guard) in guards.iter().enumerate() {
             let inputs = graph.reachable(&[guard]).into_iter().filter_map(|id| Target::of(graph[id]));
@@ -51,8 +77,10 @@ impl EventKernels {
             events.iter().map(|event| event.assignments.iter().copied().unzip()).unzip();
         let touched = |targets: &Vec<Target>| targets.iter().flat_map(|t| readers.get(t)).flatten().copied().collect();
         Self {
-            conditions: Function::new(&graph, conditions, Engine::Tiered),
-            times: Function::new(&graph, &times.collect::<Vec<_>>(), Engine::Tiered),
+            conditional,
+            conditions: Function::new(&graph, &conditions, Engine::Tiered),
+            fixed: Timetable::new(&graph, fixed),
+            movable: Timetable::new(&graph, movable),
             resets: values.iter().map(|values| Function::new(&graph, values, Engine::Tiered)).collect(),
             touched: targets.iter().map(touched).collect(),
             targets,
@@ -63,11 +91,19 @@ impl EventKernels {
 pub(crate) struct Events<'a> {
     kernels: &'a EventKernels,
     conditions: Bound<'a>,
-    times: Bound<'a>,
+    fixed_times: Bound<'a>,
+    movable_times: Bound<'a>,
     resets: Vec<Option<Bound<'a>>>,
     states: Vec<State>,
+    /// The time and the period of each fixed event; empty until the parameters have been seen.
+    timings: Vec<[f64; 2]>,
+    /// The next firing of each fixed event that has one, so that an instant costs no more for many events than for few.
+    agenda: BinaryHeap<Firing>,
+    /// Those that are due, with the first written on top.
+    pending: BinaryHeap<Reverse<usize>>,
     /// The last instant at which events fired, and how many did.
-    fired: (f64, usize),
+    last_instant: f64,
+    firings: usize,
     /// When the next timed event is due.
     pub next_time: f64,
 }
@@ -80,71 +116,149 @@ struct State {
     last_fired: f64,
 }
 
+impl State {
+    fn make_pending(&mut self, event: usize, pending: &mut BinaryHeap<Reverse<usize>>) {
+        if !std::mem::replace(&mut self.is_pending, true) {
+            pending.push(Reverse(event));
+        }
+    }
+}
+
+/// The earliest is the greatest.
+#[derive(PartialEq)]
+struct Firing {
+    time: f64,
+    /// The event's place among the fixed ones.
+    place: usize,
+}
+
+impl Eq for Firing {}
+
+impl Ord for Firing {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        other.time.total_cmp(&self.time).then(other.place.cmp(&self.place))
+    }
+}
+
+impl PartialOrd for Firing {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 impl<'a> Events<'a> {
     pub fn new(kernels: &'a EventKernels) -> Self {
         Self {
             kernels,
             conditions: Bound::new(&kernels.conditions),
-            times: Bound::new(&kernels.times),
+            fixed_times: Bound::new(&kernels.fixed.times),
+            movable_times: Bound::new(&kernels.movable.times),
             resets: kernels.resets.iter().map(|_| None).collect(),
             states: Vec::new(),
-            fired: (f64::NAN, 0),
+            timings: Vec::new(),
+            agenda: BinaryHeap::new(),
+            pending: BinaryHeap::new(),
+            last_instant: f64::NAN,
+            firings: 0,
             next_time: f64::INFINITY,
         }
     }
 
     /// A condition that holds at the start has not turned true, so it does not fire.
     pub fn begin(&mut self) {
-        self.fired = (f64::NAN, 0);
+        self.last_instant = f64::NAN;
+        self.timings.clear();
+        self.agenda.clear();
+        self.pending.clear();
         self.states.clear();
         self.states.resize(self.resets.len(), State { holds: true, is_pending: false, last_fired: f64::MIN });
     }
 
+    /// The event's condition has been false since it was last seen.
+    pub fn rearm(&mut self, event: usize) {
+        self.states[event].holds = false;
+    }
+
     /// Whether `next_due` has any change of a condition to see.
     pub fn has_new_condition(&mut self, params: &Params, t: f64, x: &[f64]) -> bool {
-        self.conditions
-            .call(params, t, x)
-            .iter()
-            .zip(&self.states)
-            .any(|(&truth, state)| truth != f64::from(state.holds))
+        let mut truths = self.conditions.call(params, t, x).iter().zip(&self.kernels.conditional);
+        truths.any(|(&truth, &event)| truth != f64::from(self.states[event].holds))
     }
 
     /// The first event, in the order written, that is due at `t`.
     pub fn next_due(&mut self, params: &Params, t: f64, x: &[f64]) -> Result<Option<usize>, Cause> {
-        self.next_time = f64::INFINITY;
-        let (conditions, times) = (self.conditions.call(params, t, x), self.times.call(params, t, &[]));
-        for (event, state) in self.states.iter_mut().enumerate() {
-            let next = occurrence(times[2 * event], times[2 * event + 1], t, state.last_fired);
-            let next = next.filter(|_| !conditions[event].is_nan()).ok_or(Cause::BadEvent(event))?;
-            let holds = conditions[event] != 0.0;
-            state.is_pending |= holds && !state.holds || next <= t + slack(t);
-            state.holds = holds;
-            self.next_time = self.next_time.min(next);
+        let EventKernels { conditional, fixed, movable, .. } = self.kernels;
+        if self.timings.len() < fixed.events.len() {
+            self.timings.extend(self.fixed_times.call(params, t, &[]).as_chunks::<2>().0);
+            (0..fixed.events.len()).try_for_each(|place| self.book(place, t, f64::MIN))?;
         }
-        Ok(self.states.iter().position(|state| state.is_pending))
+        while let Some(&Firing { place, .. }) = self.agenda.peek().filter(|first| first.time <= t + slack(t)) {
+            self.agenda.pop();
+            self.book(place, t, t)?;
+            self.states[fixed.events[place]].make_pending(fixed.events[place], &mut self.pending);
+        }
+        self.next_time = self.agenda.peek().map_or(f64::INFINITY, |first| first.time);
+        if !movable.events.is_empty() {
+            for (&[first, period], &event) in
+                self.movable_times.call(params, t, &[]).as_chunks().0.iter().zip(&movable.events)
+            {
+                let next = occurrence(first, period, t, self.states[event].last_fired).ok_or(Cause::BadEvent(event))?;
+                if next <= t + slack(t) {
+                    self.states[event].make_pending(event, &mut self.pending);
+                }
+                self.next_time = self.next_time.min(next);
+            }
+        }
+        for (&truth, &event) in self.conditions.call(params, t, x).iter().zip(conditional) {
+            if truth.is_nan() {
+                return Err(Cause::BadEvent(event));
+            }
+            if !std::mem::replace(&mut self.states[event].holds, truth != 0.0) && truth != 0.0 {
+                self.states[event].make_pending(event, &mut self.pending);
+            }
+        }
+        Ok(self.pending.peek().map(|first| first.0))
+    }
+
+    /// Puts a fixed event's next firing on the agenda.
+    fn book(&mut self, place: usize, now: f64, last_fired: f64) -> Result<(), Cause> {
+        let [first, period] = self.timings[place];
+        let time =
+            occurrence(first, period, now, last_fired).ok_or(Cause::BadEvent(self.kernels.fixed.events[place]))?;
+        self.agenda.extend(time.is_finite().then_some(Firing { time, place }));
+        Ok(())
     }
 
     pub fn pending(&self) -> impl Iterator<Item = usize> {
-        (0..self.states.len()).filter(|&event| self.states[event].is_pending)
+        self.pending.iter().map(|event| event.0)
     }
 
     /// For a timed event that is due, how many periods have passed since its first time.
     pub fn repeats(&mut self, params: &Params, event: usize, t: f64) -> Option<f64> {
-        let times = &self.times.call(params, t, &[])[2 * event..];
-        times[0].is_finite().then(|| ((t - times[0]) / times[1]).round())
+        let [first, period] = match self.kernels.fixed.events.binary_search(&event) {
+            Ok(place) => self.timings[place],
+            Err(_) => {
+                let place = self.kernels.movable.events.binary_search(&event).ok()?;
+                self.movable_times.call(params, t, &[]).as_chunks().0[place]
+            }
+        };
+        first.is_finite().then(|| ((t - first) / period).round())
     }
 
     pub fn fired_at(&self, t: f64) -> usize {
-        if self.fired.0 == t { self.fired.1 } else { 0 }
+        if self.last_instant == t { self.firings } else { 0 }
     }
 
-    /// Makes the event's assignments, and returns the switches whose guards use them.
+    /// Makes the assignments of the event that `next_due` gave, and returns the switches whose guards use them.
     pub fn fire(&mut self, event: usize, params: &mut Params, t: f64, x: &mut [f64]) -> Result<&'a [usize], Cause> {
         if self.fired_at(t) > LONGEST_CASCADE + self.states.len() {
             return Err(Cause::Cascade(event));
         }
-        self.fired = (t, self.fired_at(t) + 1);
-        (self.states[event].is_pending, self.states[event].last_fired) = (false, t);
+        self.firings = self.fired_at(t) + 1;
+        self.last_instant = t;
+        self.pending.pop();
+        self.states[event].is_pending = false;
+        self.states[event].last_fired = t;
         let values =
             self.resets[event].get_or_insert_with(|| Bound::new(&self.kernels.resets[event])).call(params, t, x);
         let assignments = || self.kernels.targets[event].iter().copied().zip(values.iter().copied());
@@ -181,7 +295,7 @@ pub(super) fn is_spent(cx: &mut Context, event: usize, t: f64, x: &[f64], elapse
 }
 
 /// The first of the times `first + k * period` that is not before `now` and has not fired; `None` if they make
-/// no sense. It is worked out afresh each time, since an event may change the parameters that they come from.
+/// no sense.
 fn occurrence(first: f64, period: f64, now: f64, last_fired: f64) -> Option<f64> {
     let is_open = |time: f64| time >= now - slack(now) && time > last_fired + slack(last_fired);
     if first.is_nan() || period.is_nan() || period <= 16.0 * slack(now) {

@@ -18,7 +18,7 @@ pub(crate) struct Jumps<'a> {
     rates: Vec<f64>,
     /// Switches that were reached at this same instant, and have other shifts.
     rivals: Vec<(usize, Vec<f64>)>,
-    /// While there are rivals, the modes at the last jump.
+    /// While there are rivals, the parameters with their modes at the last jump.
     modes: Vec<f64>,
     switch_shifts: Option<Bound<'a>>,
     event_shifts: Option<Bound<'a>>,
@@ -87,22 +87,25 @@ impl<'a> Jumps<'a> {
             self.open(cx, x);
             return self.close(cx, t, x);
         }
-        let first = cx.dynamics.switches.first_mode;
-        let (old, new) = (std::mem::take(&mut self.modes), cx.params.values()[first..].to_vec());
+        let (old, new) = (std::mem::take(&mut self.modes), cx.params.values().to_vec());
+        // A slide is one more mode of its switch.
+        let flags = cx.dynamics.slides.iter().flat_map(|slides| &slides.places);
+        let modes = (cx.dynamics.switches.first_mode..new.len()).zip(0..);
+        let slots = modes.chain(flags.filter_map(|place| Some((place.flag, place.switch?))));
         let mut changes = Vec::new();
-        for k in (0..new.len()).filter(|&k| old[k].to_bits() != new[k].to_bits()) {
+        for (slot, switch) in slots.filter(|&(slot, _)| old[slot].to_bits() != new[slot].to_bits()) {
             // A mode is NaN while its branch is not taken, so a number in its place changes no rate.
-            cx.params.set(first + k, if old[k].is_nan() { new[k] } else { old[k] });
-            changes.extend((!new[k].is_nan()).then(|| (k, self.rival_of(cx, k))));
+            cx.params.set(slot, if old[slot].is_nan() { new[slot] } else { old[slot] });
+            changes.extend((!new[slot].is_nan()).then(|| (slot, self.rival_of(cx, switch))));
         }
         let own = self.shifts.clone();
         for rival in (0..self.rivals.len()).map(Some).chain([None]) {
             self.restore(cx, rival.map_or(&own, |rival| &self.rivals[rival].1).clone(), t, x);
             self.open(cx, x);
-            changes.iter().filter(|change| change.1 == rival).for_each(|&(k, _)| cx.params.set(first + k, new[k]));
+            changes.iter().filter(|change| change.1 == rival).for_each(|&(slot, _)| cx.params.set(slot, new[slot]));
             self.close(cx, t, x);
         }
-        new.iter().enumerate().for_each(|(k, &mode)| cx.params.set(first + k, mode));
+        (cx.dynamics.switches.first_mode..new.len()).for_each(|slot| cx.params.set(slot, new[slot]));
         self.modes = new;
     }
 
@@ -139,9 +142,10 @@ impl<'a> Jumps<'a> {
         self.add(x, -1.0);
     }
 
-    fn read_rates(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
+    /// Also to be called after a change whose time is fixed, which makes no jump.
+    pub fn read_rates(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
         if !self.rivals.is_empty() {
-            cx.params.values()[cx.dynamics.switches.first_mode..].clone_into(&mut self.modes);
+            cx.params.values().clone_into(&mut self.modes);
         }
         if self.shifts.iter().any(|&shift| shift != 0.0) {
             self.rates.copy_from_slice(&cx.rhs(t, x)[..self.variation.size]);

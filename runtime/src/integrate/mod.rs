@@ -3,27 +3,36 @@
 //! The integrator knows nothing of output times: its steps depend only on the model and the end of the run, so
 //! no result depends on which rows are asked for.
 
+mod assist;
 mod changes;
 mod composer;
 pub(crate) mod events;
 mod jumps;
 mod monitor;
 mod outcome;
+pub(crate) mod passage;
 mod piece;
+pub(crate) mod rows;
+pub(crate) mod slides;
 mod switches;
 mod tracker;
 mod underflow;
 
+pub(crate) use self::assist::Touch;
+use self::changes::{Arrival, PileUp};
 use self::events::Events;
 use self::jumps::Jumps;
 use self::monitor::Monitor;
 pub use self::outcome::{Cause, Failure, Notice, NoticeKind, Snapshot};
+pub(crate) use self::passage::Passage;
 pub use self::piece::Piece;
+use self::rows::Rows;
+use self::slides::Slides;
 use self::switches::{Change, Switches};
 pub(crate) use self::tracker::Tracker;
 use crate::dynamics::Dynamics;
 use crate::poly;
-use crate::solver::{Context, Settings, Solver, Stuck, Work, shortest_step};
+use crate::solver::{Context, Method, Settings, Solver, Stuck, Work, shortest_step};
 
 /// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
@@ -32,6 +41,9 @@ const PILED: f64 = 256.0;
 /// share of a variable's largest size that one may change it by.
 const MOST_FORCED_STEPS: u32 = 100;
 const FORCED_CHANGE: f64 = 1e-6;
+
+/// A step off the edge of a formula's domain is this share of an ordinary one, which keeps its error out of sight.
+const EDGE_SHARE: f64 = 1e-12;
 
 /// The pace is checked after this many steps, and the run is given up if it would need more than the most.
 const PACE_INTERVAL: u64 = 1 << 17;
@@ -46,6 +58,8 @@ pub struct Integrator<'a> {
     solver: Solver<'a>,
     switches: Option<Switches<'a>>,
     events: Option<Events<'a>>,
+    slides: Option<Slides<'a>>,
+    rows: Rows<'a>,
     jumps: Option<Jumps<'a>>,
     monitor: Monitor,
     start: f64,
@@ -55,13 +69,19 @@ pub struct Integrator<'a> {
     previous: f64,
     epoch: u64,
     /// The last piece ended at a switch, which is dealt with once the caller has seen the piece.
-    arrival: Option<usize>,
-    /// The polynomials of the last piece if it was forced, and how many such steps have come in a row.
-    forced: (Vec<f64>, u32),
-    /// The time of the last change, and how many have come with next to no time between.
-    pile: (f64, u32),
-    /// Steps so far, and the time at the last check of the pace.
-    pace: (u64, f64),
+    arrival: Option<Arrival>,
+    /// The last piece was taken with the modes of a boundary, to get off it.
+    is_off_edge: bool,
+    /// The polynomials of the last piece if it was forced.
+    forced: Vec<f64>,
+    /// Steps in a row that were forced, or off an edge.
+    forced_steps: u32,
+    pile_up: PileUp,
+    steps: u64,
+    /// The time at the last check of the pace.
+    paced_at: f64,
+    /// The state before the last event.
+    before: Vec<f64>,
 }
 
 impl<'a> Integrator<'a> {
@@ -74,6 +94,8 @@ impl<'a> Integrator<'a> {
             solver: Solver::new(size, settings),
             switches: has_switches.then(|| Switches::new(&dynamics.switches, settings)),
             events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics.events())),
+            slides: dynamics.slides.as_ref().map(Slides::new),
+            rows: Rows::new(&dynamics.switches.clocks),
             jumps: dynamics.system().variation.as_ref().map(Jumps::new),
             monitor: Monitor::default(),
             start: 0.0,
@@ -82,25 +104,41 @@ impl<'a> Integrator<'a> {
             previous: 0.0,
             epoch: 0,
             arrival: None,
-            forced: (Vec::new(), 0),
-            pile: (0.0, 0),
-            pace: (0, 0.0),
+            is_off_edge: false,
+            forced: Vec::new(),
+            forced_steps: 0,
+            pile_up: PileUp::starting_at(0.0),
+            steps: 0,
+            paced_at: 0.0,
+            before: Vec::new(),
         }
     }
 
     /// Starts a trajectory, and fires the events of its first instant. Nothing of an earlier one remains.
     pub fn begin(&mut self, t: f64, x: &[f64], params: &[f64]) -> Result<(), Failure> {
         let system = self.cx.dynamics.system();
-        (self.start, self.previous, self.t, self.epoch, self.arrival) = (t, t, t, self.epoch + 1, None);
-        (self.forced.1, self.pile, self.pace, self.cx.work) = (0, (t, 0), (0, t), Work::default());
+        self.start = t;
+        self.previous = t;
+        self.t = t;
+        self.epoch += 1;
+        self.arrival = None;
+        self.is_off_edge = false;
+        self.forced_steps = 0;
+        self.pile_up = PileUp::starting_at(t);
+        self.steps = 0;
+        self.paced_at = t;
+        self.cx.work = Work::default();
         self.x.copy_from_slice(x);
-        self.cx.params.reset(params, self.switches.as_ref().map_or(0, Switches::count));
+        self.cx.params.reset(params, self.cx.dynamics.switches.held());
+        self.rows.seek(&mut self.cx.params, t);
         self.monitor.begin(&system.compartments, x);
         system.admit(&mut self.x).map_err(|i| self.failure(Cause::BadStart(i)))?;
         self.cx.begin(&self.x);
         self.solver.begin();
         self.jumps.iter_mut().for_each(Jumps::clear);
         self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
+        self.slides.iter_mut().for_each(Slides::forget);
+        self.mark_slides();
         self.events.iter_mut().for_each(Events::begin);
         self.fire_events().map_err(|cause| self.failure(cause))
     }
@@ -119,14 +157,20 @@ impl<'a> Integrator<'a> {
 
     /// When the next timed event is due.
     #[inline]
-    pub fn next_timed_event(&self) -> f64 {
+    pub(crate) fn next_timed_event(&self) -> f64 {
         self.events.as_ref().map_or(f64::INFINITY, |events| events.next_time)
     }
 
-    /// Goes on from a state that was reached by other means, with no switch or event on the way.
-    pub fn resume(&mut self, t: f64, x: &[f64]) {
-        (self.previous, self.t) = (t, t);
-        self.adjust(|_, state| state.copy_from_slice(x));
+    /// When the next timed event or row of an input is due.
+    #[inline]
+    fn next_stop(&self) -> f64 {
+        self.next_timed_event().min(self.rows.next_time)
+    }
+
+    #[inline]
+    fn is_unsettled(&self) -> bool {
+        let has_event = self.next_timed_event() <= self.t + crate::grid::slack(self.t);
+        self.arrival.is_some() || self.is_off_edge || has_event || self.rows.next_time <= self.t
     }
 
     /// Lets the caller change variables that no switch depends on.
@@ -159,13 +203,13 @@ impl<'a> Integrator<'a> {
 
     #[inline]
     fn piece(&self) -> Piece<'_> {
-        let piece = last_step(&self.solver, &self.forced.0, self.previous);
+        let piece = last_step(&self.solver, &self.forced, self.previous);
         Piece { to: self.t, end: &self.x, params: self.params(), epoch: self.epoch, ..piece }
     }
 
     #[inline]
     fn advance(&mut self, until: f64) -> Result<bool, Cause> {
-        if self.arrival.is_some() || self.next_timed_event() <= self.t + crate::grid::slack(self.t) {
+        if self.is_unsettled() {
             self.settle()?;
         }
         if self.t >= until {
@@ -173,10 +217,11 @@ impl<'a> Integrator<'a> {
         }
         let mut limit = until;
         loop {
-            let stop = limit.min(self.next_timed_event());
-            let change = match self.step(stop) {
+            let stop = limit.min(self.next_stop());
+            let change = match self.step(stop, until) {
                 Ok(()) => self.find_change(),
-                Err(cause) => Some(self.way_round(cause)?),
+                Err(cause) if let Some(switch) = self.pass_boundaries(cause) => Some(Change::Departure(switch)),
+                Err(cause) => break self.step_off_edge(cause, stop)?,
             };
             let (arrival, end) = match change {
                 Some(Change::Departure(switch)) => {
@@ -203,20 +248,20 @@ impl<'a> Integrator<'a> {
                 None => break self.commit(arrival),
             }
         }
-        self.pace.0 += 1;
-        if self.pace.0.is_multiple_of(FADED_INTERVAL) {
+        self.steps += 1;
+        if self.steps.is_multiple_of(FADED_INTERVAL) {
             self.check_pace(until)?;
         }
         Ok(true)
     }
 
     #[inline]
-    fn step(&mut self, stop: f64) -> Result<(), Cause> {
-        match self.solver.step(&mut self.cx, self.t, &self.x, stop) {
+    fn step(&mut self, stop: f64, until: f64) -> Result<(), Cause> {
+        match self.solver.step(&mut self.cx, self.t, &self.x, stop, until) {
             Ok(()) => {
-                self.forced.0.clear();
-                if self.forced.1 > 0 && self.solver.step.t - self.t > PILED * shortest_step(self.t) {
-                    self.forced.1 = 0;
+                self.forced.clear();
+                if self.forced_steps > 0 && self.solver.step.t - self.t > PILED * shortest_step(self.t) {
+                    self.forced_steps = 0;
                 }
                 Ok(())
             }
@@ -237,7 +282,7 @@ impl<'a> Integrator<'a> {
             return Err(Cause::NotAnalytic);
         }
         let step = &mut self.solver.step;
-        step.t = stop.min(t + shortest_step(t) * f64::from(1 << (self.forced.1 / 2).min(10)));
+        step.t = stop.min(t + shortest_step(t) * f64::from(1 << (self.forced_steps / 2).min(10)));
         step.unit = step.t - t;
         let share = |i: usize| {
             if self.cx.tolerance.is_filling(i) {
@@ -248,16 +293,16 @@ impl<'a> Integrator<'a> {
         };
         let worst = (0..rates.len()).max_by(|&i, &j| share(i).total_cmp(&share(j))).unwrap_or(0);
         let huge = self.x.iter().position(|x| x.abs() > 1e-20 * f64::MAX);
-        if share(worst) > FORCED_CHANGE || self.forced.1 >= MOST_FORCED_STEPS || huge.is_some() {
+        if share(worst) > FORCED_CHANGE || self.forced_steps >= MOST_FORCED_STEPS || huge.is_some() {
             let is_growing = self.x[worst] * rates[worst] > 0.0 && self.x[worst].abs() >= self.monitor.peaks[worst];
             return Err(huge.or(is_growing.then_some(worst)).map_or(Cause::Singular(worst), Cause::BlowUp));
         }
-        self.forced.0.clear();
-        self.forced.1 += 1;
+        self.forced.clear();
+        self.forced_steps += 1;
         for ((end, &x), rate) in step.end.iter_mut().zip(&self.x).zip(&rates) {
             // Landing exactly on zero lets `x' = -sqrt(x)` come to rest there.
             *end = if (x + step.unit * rate) * x.signum() < 0.0 && x != 0.0 { 0.0 } else { x + step.unit * rate };
-            self.forced.0.extend([x, *end - x]);
+            self.forced.extend([x, *end - x]);
         }
         step.slope.copy_from_slice(&rates);
         Ok(())
@@ -265,8 +310,9 @@ impl<'a> Integrator<'a> {
 
     #[inline]
     fn find_change(&mut self) -> Option<Change> {
+        self.mark_slides();
         let switches = self.switches.as_mut()?;
-        let piece = last_step(&self.solver, &self.forced.0, self.t);
+        let piece = last_step(&self.solver, &self.forced, self.t);
         let mut from = piece.from;
         while from < piece.to {
             match switches.scan(&mut self.cx.params, &piece, from, piece.to) {
@@ -285,17 +331,35 @@ impl<'a> Integrator<'a> {
 
     /// A rate may be undefined only because rounding has put the solution a hair past a switch.
     #[cold]
-    fn way_round(&mut self, cause: Cause) -> Result<Change, Cause> {
+    fn pass_boundaries(&mut self, cause: Cause) -> Option<usize> {
+        let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)))?;
+        switches.pass_boundaries(&mut self.cx.params, self.t, &self.x)
+    }
+
+    /// A rate may be undefined only at the very boundary that the solution is leaving, as the share of a group that
+    /// begins to fill is. One tiny step with the boundary's own formula gets off it. If the rate is undefined beyond
+    /// as well, the run then fails at a point that shows why.
+    #[cold]
+    fn step_off_edge(&mut self, cause: Cause, stop: f64) -> Result<(), Cause> {
+        let (t, tries) = (self.t, self.forced_steps);
         let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)));
-        switches
-            .and_then(|switches| switches.pass_boundaries(&mut self.cx.params, self.t, &self.x))
-            .map(Change::Departure)
-            .ok_or(cause)
+        if tries >= MOST_FORCED_STEPS
+            || !switches.is_some_and(|s| s.return_to_boundaries(&mut self.cx.params, t, &self.x))
+        {
+            return Err(cause);
+        }
+        let length = (EDGE_SHARE * self.solver.step.unit).max(PILED * shortest_step(t)) * f64::from(1 << tries.min(10));
+        self.solver.take_over(Method::Taylor, length);
+        self.step(stop.min(t + length), stop)?;
+        self.commit(None);
+        self.forced_steps = tries + 1;
+        self.is_off_edge = true;
+        Ok(())
     }
 
     fn cut_short(&mut self, end: f64) {
         let mut state = self.x.clone();
-        last_step(&self.solver, &self.forced.0, self.t).state_at(end, &mut state);
+        last_step(&self.solver, &self.forced, self.t).state_at(end, &mut state);
         (self.solver.step.end, self.solver.step.t) = (state, end);
     }
 
@@ -304,7 +368,7 @@ impl<'a> Integrator<'a> {
     #[inline]
     fn overshoot(&mut self, has_slopes: bool) -> Option<f64> {
         loop {
-            let (piece, step) = (last_step(&self.solver, &self.forced.0, self.t), &self.solver.step);
+            let (piece, step) = (last_step(&self.solver, &self.forced, self.t), &self.solver.step);
             let overdraft = self.monitor.find_overdraft(&self.cx, &piece, has_slopes.then_some(&step.slope[..]))?;
             if self.monitor.confirm(&mut self.cx, &overdraft) {
                 continue;
@@ -328,9 +392,19 @@ impl<'a> Integrator<'a> {
 
     #[inline]
     fn commit(&mut self, arrival: Option<usize>) {
-        self.monitor.observe(&mut self.cx, &last_step(&self.solver, &self.forced.0, self.t), &self.x);
+        self.monitor.observe(&mut self.cx, &last_step(&self.solver, &self.forced, self.t), &self.x);
         self.x.copy_from_slice(&self.solver.step.end);
-        (self.previous, self.t, self.arrival) = (self.t, self.solver.step.t, arrival);
+        self.previous = self.t;
+        self.t = self.solver.step.t;
+        self.arrival = arrival.zip(self.switches.as_ref()).map(|(switch, switches)| Arrival {
+            switch,
+            known: None,
+            is_smooth: switches.composer.segment.is_smooth,
+            is_exhaustion: false,
+        });
+        if let Some(Passage::Exhaustion(members)) = arrival.map(|switch| &self.cx.dynamics.passages[switch]) {
+            self.exhaust(members);
+        }
         self.jumps.iter_mut().for_each(Jumps::clear);
     }
 
@@ -339,10 +413,10 @@ impl<'a> Integrator<'a> {
         if self.monitor.has_faded() {
             self.monitor.review_faded(&mut self.cx, self.t, &self.x);
         }
-        if self.pace.0.is_multiple_of(PACE_INTERVAL) {
-            let gained = self.t - std::mem::replace(&mut self.pace.1, self.t);
+        if self.steps.is_multiple_of(PACE_INTERVAL) {
+            let gained = self.t - std::mem::replace(&mut self.paced_at, self.t);
             if (until - self.t) / gained * PACE_INTERVAL as f64 > MOST_STEPS {
-                return Err(self.arrival.map_or(Cause::Stalled, Cause::Chattering));
+                return Err(self.arrival.map_or(Cause::Stalled, |arrival| Cause::Chattering(arrival.switch)));
             }
         }
         Ok(())

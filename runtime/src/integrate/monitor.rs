@@ -94,6 +94,11 @@ impl Monitor {
     }
 
     fn search(cx: &Context, piece: &Piece, variable: usize) -> Option<Overdraft> {
+        // Most troughs are too shallow for all the terms together to reach zero.
+        let (row, end) = (piece.row(variable), (piece.to - piece.from) / piece.unit);
+        if row[1..].iter().rev().fold(0.0, |fall, c| (fall + if *c < 0.0 { *c } else { 0.0 }) * end) + row[0] > 0.0 {
+            return None;
+        }
         let mut c = [0.0; CAPACITY];
         let c = &mut c[..piece.width];
         piece.restricted(variable, piece.from, piece.to, c);
@@ -131,6 +136,11 @@ impl Monitor {
                 self.notices.push(Notice { kind: NoticeKind::Overdrawn(Some(event)), variable, at });
             }
         }
+    }
+
+    /// Whether a variable is a compartment that has not yet been negative.
+    pub fn is_watched(&self, variable: usize) -> bool {
+        self.watched[variable]
     }
 
     pub fn has_faded(&self) -> bool {

@@ -33,8 +33,10 @@ pub enum Cause {
     Singular(usize),
     /// The Taylor method was demanded where there is no series.
     NotAnalytic,
-    /// The solution is pushed onto a switch from both sides.
+    /// The solution is pushed onto a switch from both sides, and has no formula for its motion there.
     Sliding(usize),
+    /// No one mixture of the two sides keeps the solution on a switch.
+    AmbiguousSlide(usize),
     /// A switch flips ever faster.
     Chattering(usize),
     /// An event fires ever faster.

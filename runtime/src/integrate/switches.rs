@@ -6,8 +6,8 @@
 
 use modelc_compiler::system::SwitchKind;
 
-use super::Piece;
 use super::composer::Composer;
+use super::{Piece, Touch};
 use crate::params::Params;
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
@@ -17,6 +17,10 @@ pub(crate) struct Switches<'a> {
     watched: &'a Watched,
     pub composer: Composer<'a>,
     states: Vec<State>,
+    /// Room for what one call needs, since lanes make many.
+    guards: Vec<f64>,
+    levels: Vec<Option<f64>>,
+    saved: Vec<(State, f64)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -40,6 +44,15 @@ pub(crate) enum Change {
     Arrival(usize, f64),
 }
 
+/// A guard that is known to be at a level, within rounding.
+#[derive(Clone, Copy)]
+pub(crate) struct Known {
+    pub switch: usize,
+    pub level: f64,
+    /// The mode that it goes on to, unless other switches arrive with it.
+    pub mode: f64,
+}
+
 /// A boundary of a mode: the guard is inside while `side * (guard - level)` is positive.
 #[derive(Clone, Copy)]
 struct Boundary {
@@ -50,7 +63,14 @@ struct Boundary {
 impl<'a> Switches<'a> {
     pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
         let states = vec![State::default(); watched.switches.len()];
-        Self { watched, composer: Composer::new(watched, settings), states }
+        Self {
+            watched,
+            composer: Composer::new(watched, settings),
+            states,
+            guards: Vec::new(),
+            levels: Vec::new(),
+            saved: Vec::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -82,7 +102,7 @@ impl<'a> Switches<'a> {
                     params.set(slot, mode);
                 }
             }
-            if is_settled {
+            if is_settled || !self.watched.has_nested_switches {
                 return;
             }
         }
@@ -94,34 +114,146 @@ impl<'a> Switches<'a> {
         (0..self.count()).filter(|&k| self.reached(params, k, guards[k]).is_some()).collect()
     }
 
-    /// Puts every switch that has reached a boundary on it. Where a guard is one variable, that variable is set
-    /// exactly, so that a compartment which empties is 0 and not -1e-16.
-    pub fn arrive(&mut self, params: &mut Params, t: f64, x: &mut [f64], is_smooth: bool) {
-        let mut guards = self.composer.values(params, t, x).to_vec();
-        let reached: Vec<Option<Boundary>> =
-            (0..self.count()).map(|k| self.reached(params, k, guards[k]).filter(|_| is_smooth)).collect();
-        let mut moved = Vec::new();
-        for (k, boundary) in reached.iter().enumerate() {
-            if let Some((boundary, (i, sign))) =
-                boundary.zip(self.watched.lone_variable(k)).filter(|(_, lone)| !moved.contains(&lone.0))
-            {
-                x[i] -= sign * (guards[k] - boundary.level);
-                moved.push(i);
+    /// Puts every switch that has reached a boundary on it, and any that is `known` to have.
+    /// Where a guard is one variable, that is set exactly, so that a compartment which empties is 0 and not -1e-16.
+    pub fn arrive(&mut self, params: &mut Params, t: f64, x: &mut [f64], is_smooth: bool, known: Option<Known>) {
+        self.composer.values(params, t, x).clone_into(&mut self.guards);
+        self.levels.clear();
+        for k in 0..self.count() {
+            self.levels.push(self.reached(params, k, self.guards[k]).filter(|_| is_smooth).map(|b| b.level));
+        }
+        known.iter().for_each(|known| self.levels[known.switch] = Some(known.level));
+        let mut has_moved = false;
+        let lone_variable = |k: usize| self.levels[k].and(self.watched.lone_variable(k));
+        for k in 0..self.count() {
+            let Some((level, (i, sign))) = self.levels[k].zip(lone_variable(k)) else { continue };
+            if self.guards[k] != level && !(0..k).filter_map(lone_variable).any(|earlier| earlier.0 == i) {
+                x[i] -= sign * (self.guards[k] - level);
+                has_moved = true;
             }
         }
-        if !moved.is_empty() {
-            guards.copy_from_slice(self.composer.values(params, t, x));
+        if has_moved {
+            self.guards.copy_from_slice(self.composer.values(params, t, x));
         }
-        for (k, boundary) in reached.into_iter().enumerate() {
-            let is_in_place = self.is_inside(params, k, guards[k]);
-            let state = &mut self.states[k];
-            state.last = if boundary.is_some() || is_in_place { guards[k] } else { f64::NAN };
-            if let Some(Boundary { level, .. }) = boundary {
-                state.offset = guards[k] - level;
-                params.set(self.watched.first_mode + k, level);
+        let lone_mode = known.map(|known| known.mode).filter(|_| self.levels.iter().flatten().count() == 1);
+        for k in 0..self.count() {
+            let (guard, level) = (self.guards[k], self.levels[k]);
+            let is_in_place = level.is_some() || self.is_inside(params, k, guard);
+            self.states[k].last = if is_in_place { guard } else { f64::NAN };
+            if let Some(level) = level {
+                self.states[k].offset = guard - level;
+                params.set(self.watched.first_mode + k, lone_mode.unwrap_or(level));
+            }
+        }
+        if self.watched.has_nested_switches || self.states.iter().any(|state| state.last.is_nan()) {
+            self.refresh(params, t, x);
+        }
+    }
+
+    /// Gives a switch of signs the mode that it has taken since it was last seen.
+    pub fn pass(&mut self, params: &mut Params, k: usize, mode: f64) {
+        self.states[k] = State { last: f64::NAN, ..State::default() };
+        params.set(self.watched.first_mode + k, mode);
+    }
+
+    /// Gives a switch of signs a mode, with its guard counted as `margin` beyond the boundary.
+    pub fn put(&mut self, params: &mut Params, k: usize, mode: f64, margin: f64, t: f64, x: &[f64]) {
+        let guard = self.composer.values(params, t, x)[k];
+        if guard.is_finite() {
+            self.states[k].last = guard;
+            self.states[k].offset = guard - mode * margin;
+            params.set(self.watched.first_mode + k, mode);
+            self.refresh(params, t, x);
+        }
+    }
+
+    /// Calls `look` with the modes as they would be if a flag among the parameters were set.
+    pub fn suppose<T>(
+        &mut self,
+        params: &mut Params,
+        flag: usize,
+        t: f64,
+        x: &[f64],
+        look: impl FnOnce(&Params) -> T,
+    ) -> T {
+        let first = self.watched.first_mode;
+        self.saved.clear();
+        self.saved.extend(self.states.iter().copied().zip(params.values()[first..].iter().copied()));
+        params.set(flag, 1.0);
+        self.refresh(params, t, x);
+        let seen = look(params);
+        params.set(flag, 0.0);
+        for (k, &(state, mode)) in self.saved.iter().enumerate() {
+            self.states[k] = state;
+            params.set(first + k, mode);
+        }
+        seen
+    }
+
+    /// Whether a switch that is in use has moved from one mode to the next at this instant.
+    pub fn has_departed(&self, params: &Params, k: usize) -> bool {
+        self.states[k].departures > 0 && !params.values()[self.watched.first_mode + k].is_nan()
+    }
+
+    /// Takes back the departures of this instant, and says whether there were any. The next `refresh` judges afresh.
+    pub fn return_to_boundaries(&mut self, params: &mut Params, t: f64, x: &[f64]) -> bool {
+        let is_sign = |k: usize| self.watched.switches[k].kind == SwitchKind::Sign;
+        let departed: Vec<usize> = (0..self.count()).filter(|&k| is_sign(k) && self.has_departed(params, k)).collect();
+        departed.iter().for_each(|&k| self.put(params, k, 0.0, 0.0, t, x));
+        self.disturb(&departed);
+        !departed.is_empty()
+    }
+
+    /// The values between which a guard stays in its mode.
+    #[inline]
+    pub fn range(&self, params: &Params, k: usize) -> (f64, f64) {
+        let [below, above] = boundaries(self.watched.switches[k].kind, params.values()[self.watched.first_mode + k]);
+        let at = |boundary: Boundary| boundary.level + self.states[k].offset;
+        (below.map_or(f64::NEG_INFINITY, at), above.map_or(f64::INFINITY, at))
+    }
+
+    /// The level of the boundary that a guard meets as it rises, or as it falls.
+    pub fn level_ahead(&self, params: &Params, k: usize, is_rising: bool) -> Option<f64> {
+        let mode = params.values()[self.watched.first_mode + k];
+        boundaries(self.watched.switches[k].kind, mode)[usize::from(is_rising)].map(|boundary| boundary.level)
+    }
+
+    /// The first float near `guess` at which a guard of time alone has reached a boundary, as a scan would find it.
+    pub fn exact_time(
+        &mut self,
+        params: &Params,
+        k: usize,
+        is_rising: bool,
+        guess: f64,
+        within: (f64, f64),
+        x: &[f64],
+    ) -> f64 {
+        let Some(level) = self.level_ahead(params, k, is_rising) else { return guess };
+        let mut is_out = |t: f64| {
+            let guard = self.composer.values(params, t, x)[k];
+            if is_rising { guard >= level } else { guard <= level }
+        };
+        if is_out(within.1) && !is_out(within.0) { first_true(is_out, within.0, guess, within.1) } else { guess }
+    }
+
+    /// Takes a lane's values of some guards as their boundaries, and moves those that are leaving on by one mode.
+    pub fn touch(&mut self, params: &mut Params, touches: &[Touch], t: f64, x: &[f64]) {
+        self.composer.values(params, t, x).clone_into(&mut self.guards);
+        self.states.iter_mut().zip(&self.guards).for_each(|(state, &guard)| state.last = guard);
+        for &Touch { switch: k, guard, is_upper, is_leaving } in touches {
+            let Some(level) = self.level_ahead(params, k, is_upper) else { continue };
+            self.states[k].offset = guard - level;
+            if is_leaving {
+                let slot = self.watched.first_mode + k;
+                self.states[k].departures += 1;
+                params.set(slot, params.values()[slot] + if is_upper { 1.0 } else { -1.0 });
             }
         }
         self.refresh(params, t, x);
+    }
+
+    pub fn departures(&self, switch: usize) -> u32 {
+        self.states[switch].departures
     }
 
     /// Moves each switch that rounding has carried just past its boundary to that side, where a formula such as

@@ -1,6 +1,7 @@
 //! Follows formulas along a finished solution, through switches of their own, without affecting it.
 
 use super::Piece;
+use super::rows::Rows;
 use super::switches::{Change, Switches};
 use crate::params::Params;
 use crate::poly::{self, CAPACITY};
@@ -10,6 +11,7 @@ use crate::watched::{Place, Watched};
 pub(crate) struct Tracker<'a> {
     watched: &'a Watched,
     switches: Switches<'a>,
+    rows: Rows<'a>,
     params: Params,
     x: Vec<f64>,
     values: Vec<f64>,
@@ -20,7 +22,15 @@ pub(crate) struct Tracker<'a> {
 impl<'a> Tracker<'a> {
     pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
         let (switches, x) = (Switches::new(watched, settings), vec![0.0; watched.variables]);
-        Self { watched, switches, params: Params::default(), x, values: Vec::new(), reached: None }
+        Self {
+            watched,
+            switches,
+            rows: Rows::new(&watched.clocks),
+            params: Params::default(),
+            x,
+            values: Vec::new(),
+            reached: None,
+        }
     }
 
     pub fn formulas(&self) -> usize {
@@ -34,7 +44,8 @@ impl<'a> Tracker<'a> {
     /// The formulas at one instant.
     pub fn values(&mut self, t: f64, x: &[f64], params: &[f64]) -> &[f64] {
         self.reset();
-        self.params.reset(params, self.switches.count());
+        self.params.reset(params, self.watched.held());
+        self.rows.seek(&mut self.params, t);
         self.switches.begin(&mut self.params, t, x);
         let rows = self.switches.composer.values(&self.params, t, x);
         self.values.clear();
@@ -63,11 +74,17 @@ impl<'a> Tracker<'a> {
     fn compose(&mut self, piece: &Piece, mut from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
         if self.reached != Some((piece.epoch, from)) {
             piece.state_at(from, &mut self.x);
-            self.params.reset(piece.params, self.switches.count());
+            self.params.reset(piece.params, self.watched.held());
+            self.rows.seek(&mut self.params, from);
             self.switches.begin(&mut self.params, from, &self.x);
         }
         while from < to {
-            let change = self.switches.scan(&mut self.params, piece, from, to);
+            if from >= self.rows.next_time {
+                piece.state_at(from, &mut self.x);
+                self.rows.seek(&mut self.params, from);
+                self.switches.refresh(&mut self.params, from, &self.x);
+            }
+            let change = self.switches.scan(&mut self.params, piece, from, to.min(self.rows.next_time));
             let segment = &self.switches.composer.segment;
             let end = match change {
                 Some(Change::Departure(switch)) => {
@@ -93,7 +110,7 @@ impl<'a> Tracker<'a> {
             }
             if change.is_some() {
                 piece.state_at(end, &mut self.x);
-                self.switches.arrive(&mut self.params, end, &mut self.x, segment.is_smooth);
+                self.switches.arrive(&mut self.params, end, &mut self.x, segment.is_smooth, None);
             }
             from = end;
         }

@@ -53,7 +53,7 @@ impl<'a> Context<'a> {
 
     /// The parameters without the modes.
     pub fn model_params(&self) -> &[f64] {
-        &self.params.values()[..self.dynamics.switches.first_mode]
+        &self.params.values()[..self.dynamics.switches.params]
     }
 
     #[inline]

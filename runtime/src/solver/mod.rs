@@ -3,6 +3,7 @@
 //! Every method gives its step as one polynomial for each variable, so rows, peaks and the roots of guards are
 //! found the same way whichever took it.
 
+mod acceptance;
 mod context;
 mod dop853;
 mod dop853_tableau;
@@ -10,17 +11,20 @@ mod filling;
 mod noise;
 mod radau;
 mod radau_tableau;
+mod reviews;
 mod stiffness;
 mod taylor;
 mod tolerance;
 
+pub(crate) use self::acceptance::{Acceptance, Numbers, RESCALE, Trial, Verdict, onset, shortest_step};
 pub(crate) use self::context::Context;
 use self::dop853::Dop853;
 use self::radau::Stiff;
+use self::reviews::Reviews;
+pub(crate) use self::stiffness::{AT_THE_LIMIT, fastest_rate};
 use self::taylor::Taylor;
-pub(crate) use self::taylor::{LARGEST_MISMATCH, RESCALE, onset};
+pub(crate) use self::taylor::stability_limit;
 pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
-use crate::grid::slack;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -78,17 +82,6 @@ pub(crate) enum Stuck {
     Collapsed,
 }
 
-/// The shortest step that is taken under error control.
-#[inline(always)]
-pub(crate) fn shortest_step(t: f64) -> f64 {
-    slack(t) + 1e-100
-}
-
-/// Whether a Taylor step of length `h` is held back by stability and not by accuracy.
-pub(crate) fn is_strained(cx: &mut Context, t: f64, x: &[f64], h: f64, order: usize) -> bool {
-    h * stiffness::fastest_rate(cx, t, x) > stiffness::AT_THE_LIMIT * taylor::stability_limit(order)
-}
-
 /// The outcome of a step, apart from its polynomials.
 #[derive(Default)]
 pub(crate) struct Step {
@@ -105,13 +98,10 @@ impl Step {
     #[inline]
     fn aim(&mut self, t: f64, h: f64, stop: f64) -> Result<f64, Stuck> {
         self.t = if t + 1.01 * h >= stop { stop } else { t + h };
-        if self.t == stop || h >= shortest_step(t) { Ok(self.t - t) } else { Err(Stuck::Collapsed) }
+        let moves_time = self.t == stop || h >= shortest_step(t);
+        Some(self.t - t).filter(|length| moves_time && length.is_finite()).ok_or(Stuck::Collapsed)
     }
 }
-
-/// Steps between looks at whether another method would do better, at first and at most.
-const FIRST_REVIEW: u32 = 24;
-const LAST_REVIEW: u32 = 1024;
 
 /// The stiff solver must be compiled and warmed up, which fewer explicit steps than this do not repay.
 const WORTH_SWITCHING: f64 = 100.0;
@@ -130,9 +120,7 @@ pub(crate) struct Solver<'a> {
     h: f64,
     /// The method holds values at the point where its last step ended.
     is_primed: bool,
-    steps_to_review: u32,
-    review_interval: u32,
-    last_review: Option<f64>,
+    reviews: Reviews,
     pub step: Step,
 }
 
@@ -146,9 +134,7 @@ impl<'a> Solver<'a> {
             stiff: None,
             h: 0.0,
             is_primed: false,
-            steps_to_review: FIRST_REVIEW,
-            review_interval: FIRST_REVIEW,
-            last_review: None,
+            reviews: Reviews::default(),
             step: Step { end: vec![0.0; size], slope: vec![0.0; size], ..Step::default() },
         }
     }
@@ -158,9 +144,23 @@ impl<'a> Solver<'a> {
         self.method = self.settings.method.unwrap_or(Method::Taylor);
         self.h = 0.0;
         self.is_primed = false;
-        self.steps_to_review = FIRST_REVIEW;
-        self.review_interval = FIRST_REVIEW;
-        self.last_review = None;
+        self.reviews = Reviews::default();
+    }
+
+    /// Goes on from steps of length `h` that were taken elsewhere.
+    pub fn take_over(&mut self, method: Method, h: f64) {
+        self.begin();
+        self.method = self.settings.method.unwrap_or(method);
+        self.h = h;
+    }
+
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The length of step that it would try next.
+    pub fn length(&self) -> f64 {
+        self.h
     }
 
     /// To be called when the next step does not go on smoothly from the end of the last.
@@ -169,12 +169,12 @@ impl<'a> Solver<'a> {
         self.h = self.h.min(longest);
     }
 
+    /// The step ends at or before `stop`, in a run that goes on to `until`.
     #[inline]
-    pub fn step(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
-        if self.steps_to_review == 0 {
-            self.review(cx, t, x, stop);
+    pub fn step(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64, until: f64) -> Result<(), Stuck> {
+        if self.reviews.is_due() {
+            self.review(cx, t, x, until);
         }
-        self.steps_to_review -= 1;
         if cx.tolerance.needs_scales() {
             cx.scale_filling(t, x, stop);
         }
@@ -234,18 +234,16 @@ impl<'a> Solver<'a> {
     }
 
     fn change_to(&mut self, method: Method) {
-        (self.method, self.is_primed) = (method, false);
-        self.steps_to_review = self.review_interval;
+        self.reviews.change(self.method == Method::Stiff, method == Method::Stiff);
+        self.method = method;
+        self.is_primed = false;
     }
 
     /// An explicit method whose steps sit at its stability limit is wasting its time, and so is an implicit one
-    /// whose steps are not well beyond that limit. Reviews grow rarer, so changing back and forth costs little.
+    /// whose steps are not well beyond that limit.
     #[cold]
     fn review(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) {
-        self.steps_to_review = self.review_interval;
-        self.review_interval = (self.review_interval + self.review_interval / 2).min(LAST_REVIEW);
-        let mean_step = self.last_review.map_or(0.0, |last| (t - last) / f64::from(self.review_interval));
-        self.last_review = Some(t);
+        let mean_step = self.reviews.hold(t);
         cx.tolerance.record_peaks(x);
         cx.review_range(t, x, self.h);
         if self.settings.method.is_some() {

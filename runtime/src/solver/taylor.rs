@@ -2,25 +2,23 @@
 //!
 //! The compiled [`Stepper`] does an ordinary step whole; this deals with the others. A step's length comes from
 //! its last two coefficients. Those can happen to vanish, so a step stands only if its slope at the end agrees
-//! with the equations, which the next step's series gives for free. A pulse between two flat tails would pass that
-//! check, and is left to the landmarks among the switches.
+//! with the equations. A pulse between two flat tails would pass that check, and is left to the landmarks among the
+//! switches.
 
 use modelc_compiler::kernel::{Ports, Stepper};
 
-use super::tolerance::flushed;
-use super::{Context, Origin, Step, Stuck, shortest_step};
+use super::acceptance::{Acceptance, RESCALE, Trial, Verdict, onset};
+use super::tolerance::{UNDERFLOW, flushed};
+use super::{Context, Origin, Step, Stuck};
 use crate::dynamics::Dynamics;
-
-/// A series is computed again if the step that it allows is off its time unit by more than this factor.
-pub const RESCALE: f64 = 8.0;
 
 /// Coefficients that overflow may only have a time unit that is far too long; if shrinking it by this much
 /// several times does not help, there is no series.
 const OVERFLOW_SHRINK: f64 = 1e-12;
 const OVERFLOW_TRIES: u32 = 4;
 
-/// The slope's error is about `order` times the value's. Beyond this many tolerances the estimate has failed.
-pub const LARGEST_MISMATCH: f64 = 200.0;
+/// The allowed error itself depends a little on the unit, so finding one may take a few rounds, but not this many.
+const MOST_RESCALES: u32 = 24;
 
 /// The step times the fastest rate at which the method turns unstable, from Stirling's formula.
 pub fn stability_limit(order: usize) -> f64 {
@@ -29,159 +27,153 @@ pub fn stability_limit(order: usize) -> f64 {
 
 pub struct Taylor<'a> {
     stepper: &'a Stepper,
+    acceptance: Acceptance,
     ports: Ports,
-    /// The stepper's cells for the last step, and for the next.
-    here: Vec<f64>,
-    next: Vec<f64>,
+    cells: Vec<f64>,
     /// The version of the parameters that the cells hold.
     seen: u64,
+    /// The cells are primed at the last step's end, with floors that still apply.
+    is_current: bool,
 }
 
 impl<'a> Taylor<'a> {
     pub fn new(dynamics: &'a Dynamics, order: usize) -> Self {
         let stepper = dynamics.taylor(order);
-        Self { stepper, ports: *stepper.ports(), here: stepper.memory(), next: stepper.memory(), seen: 0 }
+        Self {
+            stepper,
+            acceptance: Acceptance::of(stepper),
+            ports: *stepper.ports(),
+            cells: stepper.memory(),
+            seen: 0,
+            is_current: false,
+        }
     }
 
     #[inline]
     pub fn polynomials(&self) -> (&[f64], usize) {
-        (&self.here[self.ports.row(0)..self.ports.row(self.ports.variables)], self.ports.order + 1)
+        (&self.cells[self.ports.row(0)..self.ports.row(self.ports.variables)], self.ports.order + 1)
     }
 
     #[inline]
     pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
-        let p = &self.ports;
-        std::mem::swap(&mut self.here, &mut self.next);
-        let is_ready =
-            from.is_primed && self.here[p.stop] == from.stop && (1.0 / RESCALE..=RESCALE).contains(&self.here[p.reach]);
-        if !is_ready || cx.tolerance.is_unsettled() {
-            self.prepare(cx, from, *h, is_ready)?;
+        let is_ordinary = from.is_primed && self.is_current && !cx.tolerance.is_unsettled();
+        if is_ordinary {
+            self.cells[self.ports.length] = *h;
+            self.cells[self.ports.stop] = from.stop;
+            self.stepper.run(&mut self.cells);
         }
-        while !self.hand_over(from, step)? {
-            self.retry(cx, from, step.t - from.t);
+        if !(is_ordinary && self.acceptance.stands(self.trial())) {
+            self.search(cx, from, *h)?;
         }
-        (step.unit, *h) = (self.here[self.ports.unit], self.here[self.ports.length]);
-        if cx.tolerance.is_unsettled() {
-            let fraction = (step.t - from.t) / step.unit;
-            cx.tolerance.accept(&step.end, |i| match self.row(i) {
-                row if onset(row).is_some() => 0.0,
-                row => row[self.ports.order] * fraction.powi(self.ports.order as i32),
-            });
-            if !cx.tolerance.is_unsettled() {
-                // The next step was worked out with floors that no longer apply.
-                self.next[self.ports.reach] = 0.0;
+        let (p, n) = (&self.ports, from.x.len());
+        step.t = self.cells[p.end];
+        step.unit = self.cells[p.unit];
+        *h = self.cells[p.length];
+        let ends = self.cells[p.values..][..n].iter().zip(&self.cells[p.rates..][..n]);
+        for ((end, slope), (&value, &rate)) in step.end.iter_mut().zip(&mut step.slope).zip(ends) {
+            *end = value;
+            *slope = rate;
+        }
+        if self.cells[p.least] < UNDERFLOW {
+            for (end, &x) in step.end.iter_mut().zip(from.x) {
+                self.is_current &= flushed(x, *end) == *end;
+                *end = flushed(x, *end);
             }
+        }
+        if cx.tolerance.is_unsettled() {
+            self.settle_floors(cx, from.t, step);
         }
         Ok(())
     }
 
-    /// Starts the next step from the end of this one, and says whether this one stands.
     #[inline]
-    fn hand_over(&mut self, Origin { t, x, stop, .. }: Origin, step: &mut Step) -> Result<bool, Stuck> {
-        let (p, here, next) = (&self.ports, &self.here, &mut self.next);
-        let n = x.len();
-        step.t = here[p.end_time];
-        if step.t < stop && here[p.length] < shortest_step(t) {
-            return Err(Stuck::Collapsed);
-        }
-        let (ends, (slopes, weights)) = (&here[p.ends..][..n], here[p.slopes..][..2 * n].split_at(n));
-        for i in 0..n {
-            let end = flushed(x[i], ends[i]);
-            (step.end[i], step.slope[i]) = (end, slopes[i]);
-            (next[p.row(i)], next[p.slopes + i], next[p.slopes + n + i]) = (end, slopes[i], weights[i]);
-        }
-        (next[p.time], next[p.unit], next[p.stop], next[p.longest]) = (step.t, here[p.length], stop, RESCALE);
-        self.stepper.run(next);
-        Ok(next[p.mismatch] <= LARGEST_MISMATCH)
+    fn trial(&self) -> Trial {
+        Trial::read(&self.ports, |cell| self.cells[cell])
     }
 
-    #[cold]
-    fn retry(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, length: f64) {
-        if cx.blame_noise(t, x, length, |_| 0.0) {
-            self.set_floors(cx);
-        } else {
-            // The unit shrinks too, since the allowed error counts the change over it.
-            self.here[self.ports.unit] = 0.5 * length;
-            self.here[self.ports.longest] = 1.0;
-        }
-        self.run(cx);
-    }
-
-    /// Works out this step from scratch, with a time unit that suits it.
-    #[cold]
-    fn prepare(
-        &mut self,
-        cx: &mut Context,
-        Origin { t, x, stop, .. }: Origin,
-        h: f64,
-        is_ready: bool,
-    ) -> Result<(), Stuck> {
-        let p = self.ports;
-        let mut unit = if h > 0.0 { h } else { stop - t };
-        cx.follow_noise(t, x, unit, |_| 0.0);
-        cx.params.sync(&mut self.seen, |values| {
-            [&mut self.here, &mut self.next].into_iter().for_each(|cells| self.stepper.set_params(cells, values));
+    fn settle_floors(&mut self, cx: &mut Context, from: f64, step: &Step) {
+        let last_power = ((step.t - from) / step.unit).powi(self.ports.order as i32);
+        cx.tolerance.accept(&step.end, |i| match self.row(i) {
+            row if onset(row).is_some() => 0.0,
+            row => row[self.ports.order] * last_power,
         });
-        self.set_floors(cx);
-        // Floors drift slowly, so a step worked out with the last ones is good enough.
-        if is_ready && (0..x.len()).all(|i| self.onset(cx, i).is_none()) {
-            return Ok(());
-        }
-        x.iter().enumerate().for_each(|(i, &x)| self.here[p.row(i)] = x);
-        (self.here[p.time], self.here[p.stop], self.here[p.longest]) = (t, stop, RESCALE);
-        let mut overflows = 0;
-        // The allowed error itself depends a little on the unit, so this may take a few rounds.
-        for _ in 0..2 * OVERFLOW_TRIES {
-            self.here[p.unit] = unit;
-            self.run(cx);
-            let reach = self.here[p.reach];
-            if reach >= 1.0 / RESCALE && (reach <= RESCALE || unit >= stop - t) {
-                break;
-            }
-            overflows += u32::from(reach.is_nan());
-            if overflows > OVERFLOW_TRIES {
-                break;
-            }
-            unit = if reach.is_nan() { OVERFLOW_SHRINK * unit } else { (reach * unit).min(stop - t) };
-        }
-        if self.here[p.reach].is_nan() { Err(Stuck::NotAnalytic) } else { Ok(()) }
+        self.is_current = false;
     }
 
-    /// Runs the stepper for this step. A variable that leaves zero is held to its own leading term.
-    fn run(&mut self, cx: &Context) {
-        self.stepper.run(&mut self.here);
-        let (floors, mut has_onset) = (self.ports.floors, false);
-        for i in 0..self.ports.variables {
-            if let Some(size) = self.onset(cx, i) {
-                self.here[floors + i] = cx.tolerance.rtol * size + cx.tolerance.least(i);
+    /// Works out the step from scratch, with a time unit that suits it.
+    #[inline(never)]
+    fn search(&mut self, cx: &mut Context, from: Origin, h: f64) -> Result<(), Stuck> {
+        let Origin { t, x, stop, .. } = from;
+        let mut unit = if h > 0.0 { h } else { stop - t };
+        let mut longest = RESCALE;
+        cx.follow_noise(t, x, unit, |_| 0.0);
+        cx.params.sync(&mut self.seen, |values| self.stepper.set_params(&mut self.cells, values));
+        let (mut rescales, mut overflows) = (0, 0);
+        loop {
+            let trial = self.attempt(cx, from, unit, longest);
+            // So short a unit may have lost the last terms to underflow, and would hold the step back besides.
+            let is_timid = trial.reach > RESCALE && trial.end < stop && longest == RESCALE && rescales < OVERFLOW_TRIES;
+            match self.acceptance.verdict(trial) {
+                Verdict::UnitTooLong if trial.reach.is_nan() => {
+                    overflows += 1;
+                    unit *= OVERFLOW_SHRINK;
+                }
+                verdict if verdict == Verdict::UnitTooLong || is_timid => {
+                    rescales += 1;
+                    unit = (trial.reach * unit).min(stop - t);
+                }
+                Verdict::Stands => break,
+                Verdict::Mismatched if cx.blame_noise(t, x, trial.end - t, |_| 0.0) => {}
+                Verdict::Mismatched => {
+                    // The unit shrinks with the step, since the allowed error counts the change over it.
+                    unit = 0.5 * (trial.end - t);
+                    longest = 1.0;
+                }
+                _ => return Err(Stuck::Collapsed),
+            }
+            if overflows > OVERFLOW_TRIES {
+                return Err(Stuck::NotAnalytic);
+            }
+            if rescales > MOST_RESCALES {
+                return Err(Stuck::Collapsed);
+            }
+        }
+        self.cells[self.ports.longest] = RESCALE;
+        self.is_current = true;
+        Ok(())
+    }
+
+    /// A variable that leaves zero is held to its own leading term.
+    fn attempt(&mut self, cx: &Context, from: Origin, unit: f64, longest: f64) -> Trial {
+        let p = self.ports;
+        self.cells[p.rtol] = cx.tolerance.rtol;
+        self.cells[p.longest] = longest;
+        self.cells[p.floors..][..p.variables].copy_from_slice(cx.tolerance.floors());
+        self.run_from(from, unit);
+        let mut has_onset = false;
+        for i in (0..p.variables).filter(|&i| cx.tolerance.is_filling(i)) {
+            if let Some(size) = onset(self.row(i)) {
+                self.cells[p.floors + i] = cx.tolerance.rtol * size + cx.tolerance.least(i);
                 has_onset = true;
             }
         }
         if has_onset {
-            self.stepper.run(&mut self.here);
-            self.here[floors..][..self.ports.variables].copy_from_slice(cx.tolerance.floors());
+            self.run_from(from, unit);
         }
+        self.trial()
     }
 
-    fn set_floors(&mut self, cx: &Context) {
-        for cells in [&mut self.here, &mut self.next] {
-            cells[self.ports.rtol] = cx.tolerance.rtol;
-            cells[self.ports.floors..][..self.ports.variables].copy_from_slice(cx.tolerance.floors());
-        }
-    }
-
-    fn onset(&self, cx: &Context, variable: usize) -> Option<f64> {
-        cx.tolerance.is_filling(variable).then(|| onset(self.row(variable)))?
+    fn run_from(&mut self, Origin { t, x, stop, .. }: Origin, unit: f64) {
+        let p = &self.ports;
+        self.cells[p.length] = unit;
+        self.cells[p.time] = t;
+        self.cells[p.stop] = stop;
+        self.cells[p.values..][..x.len()].copy_from_slice(x);
+        self.stepper.prime(&mut self.cells);
+        self.stepper.run(&mut self.cells);
     }
 
     fn row(&self, variable: usize) -> &[f64] {
-        &self.here[self.ports.row(variable)..][..=self.ports.order]
+        &self.cells[self.ports.row(variable)..][..=self.ports.order]
     }
-}
-
-/// For a series that starts from zero, the size of its leading term over the shortest step that it may be used
-/// for; `None` if that term is too late in the series to judge the last ones by.
-pub fn onset(row: &[f64]) -> Option<f64> {
-    let k = row[..row.len() / 2].iter().position(|&c| c != 0.0).filter(|&k| k > 0)?;
-    Some(row[k].abs() / RESCALE.powi(k as i32))
 }

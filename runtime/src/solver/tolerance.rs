@@ -66,11 +66,19 @@ impl Tolerance {
         self.peaks.fill(0.0);
         self.record_peaks(x);
         self.noise.clear();
-        self.notice_zeros(x);
+        self.mark_zeros(x);
     }
 
     /// To be called whenever a variable may have become exactly zero, or what feeds one may have jumped.
+    #[inline]
     pub fn notice_zeros(&mut self, x: &[f64]) {
+        self.needs_scales = self.is_filling;
+        if x.contains(&0.0) {
+            self.mark_zeros(x);
+        }
+    }
+
+    fn mark_zeros(&mut self, x: &[f64]) {
         for (i, filling) in self.filling.iter_mut().enumerate() {
             if x[i] == 0.0 && self.absolute[i] == 0.0 {
                 *filling = Some(0.0);
@@ -168,6 +176,7 @@ impl Tolerance {
         self.is_filling = self.filling.iter().any(Option::is_some);
     }
 
+    #[inline]
     fn floor(&self, i: usize) -> f64 {
         let faded = if self.faded[i] { FADED_FLOOR } else { 0.0 };
         self.least(i) + faded + self.noise.level(i) + self.rtol * self.filling[i].unwrap_or(0.0)

@@ -125,6 +125,7 @@ impl Writer<'_> {
             Node::Unary(Unary::Factorial, a) => (Level::Fraction, format!("{}!", self.operand(a, Level::Atom))),
             Node::Unary(Unary::Sqrt, a) => (Level::Fraction, format!(r"\sqrt{{{}}}", inner(a))),
             Node::Unary(op, a) => (Level::Atom, function(op, &inner(a))),
+            Node::Lookup(_, t) => (Level::Atom, format!(r"\operatorname{{row}}\left({}\right)", inner(t))),
             Node::Select(c, a, b) => {
                 let (c, a, b) = (self.value(c), inner(a), inner(b));
                 (

@@ -64,6 +64,7 @@ impl Writer<'_> {
             Node::Const(bits) => number(f64::from_bits(bits)),
             Node::Time => TIME.to_string(),
             Node::Var(_) | Node::Param(_) => identifier(&self.ids[&id]),
+            Node::Lookup(..) => unreachable!("tables are written out before an export"),
             Node::Select(c, a, b) => choice(&self.condition(c), &self.value(a), &self.value(b)),
             Node::Unary(Unary::Sign, a) => call(&self.functions[0], &[self.value(a)]),
             Node::Binary(Binary::Mod, a, b) => call(&self.functions[1], &[self.value(a), self.value(b)]),

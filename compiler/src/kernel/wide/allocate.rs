@@ -3,18 +3,18 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Slot;
-use super::encode::{Assembler, Opcode, Place, Register, Width};
-use super::record::{Op, Recording, Value};
-use crate::kernel::{Cell, Lanes};
+use super::callee::Callee;
+use super::encode::{Assembler, Opcode, Place, Register, Signs, Width};
+use super::record::{Op, Value};
+use crate::kernel::Cell;
 
 /// Later than any operation, and small enough to share a word with a register's number.
 const NEVER: u32 = 1 << 24;
 const MOST_REGISTERS: usize = 32;
 
-/// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses.
-pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
-    let ops = &recording.ops;
+/// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses. Those
+/// begin with the `constants`, the three operands of a call, and room to save the registers during one.
+pub fn assemble(ops: &[Op], constants: usize, width: Width) -> (Vec<u8>, usize) {
     let mut values = vec![UNUSED; ops.len()];
     // For each operand of each operation, the operation that uses that value next.
     let mut later = vec![[NEVER; 3]; ops.len()];
@@ -32,7 +32,8 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
         busy: Vec::new(),
         tenants: FxHashMap::default(),
         free_slots: Vec::new(),
-        slots: recording.constants.len(),
+        arguments: constants,
+        slots: constants + 3 + width.registers(),
     };
     for (at, op) in ops.iter().enumerate() {
         op.operands().clone_into(&mut allocator.busy);
@@ -43,10 +44,14 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
                 .inspect(|&register| allocator.claims[register as usize] = claim(register.into(), next_use));
         }
         match *op {
+            Op::Nothing => {}
+            Op::Sqrt([a]) => allocator.root(at, a),
+            Op::Call(callee, operands) => allocator.call(at, callee, operands),
+            Op::Mend(callee, operands) => allocator.mend(at, callee, operands),
             Op::Input(cell) => allocator.lodge(at, offset(width, cell)),
             Op::Constant(k) => allocator.values[at].home = Some(slot(width, k)),
             Op::Binary(opcode, operands) => allocator.binary(at, opcode, operands),
-            Op::MulAdd(operands) => allocator.mul_add(at, operands),
+            Op::MulAdd(signs, operands) => allocator.mul_add(at, signs, operands),
             Op::Output(cell, [value]) => allocator.output(value, offset(width, cell)),
         }
         op.operands().iter().chain([&at]).for_each(|&value| allocator.release_if_dead(value));
@@ -55,11 +60,11 @@ pub fn assemble(recording: &Recording, width: Width) -> (Vec<u8>, usize) {
 }
 
 fn offset(width: Width, cell: Cell) -> u32 {
-    cell * if width == Width::Single { size_of::<f64>() } else { size_of::<Lanes>() } as u32
+    cell * (width.lanes() * size_of::<f64>()) as u32
 }
 
 fn slot(width: Width, k: usize) -> Place {
-    Place::Scratch((k * if width == Width::Single { size_of::<f64>() } else { size_of::<Slot>() }) as u32)
+    Place::Scratch(offset(width, k as Cell))
 }
 
 /// Of several claims, the largest is the weakest.
@@ -90,6 +95,7 @@ struct Allocator {
     /// The value whose home is at each offset in the cells.
     tenants: FxHashMap<u32, Value>,
     free_slots: Vec<Place>,
+    arguments: usize,
     slots: usize,
 }
 
@@ -121,7 +127,11 @@ impl Allocator {
     }
 
     fn vacate(&mut self) -> Register {
-        let register = self.victim().0;
+        self.spill(self.victim().0)
+    }
+
+    fn spill(&mut self, register: usize) -> Register {
+        self.claims[register] = claim(register, NEVER);
         if let Some(value) = self.registers[register].take() {
             if self.values[value].home.is_none() {
                 let place = self.free_slots.pop().unwrap_or(slot(self.width, self.slots));
@@ -177,8 +187,53 @@ impl Allocator {
         self.assign(result, first);
     }
 
+    fn root(&mut self, result: Value, a: Value) {
+        let operand = self.load(a);
+        let first = self.spent_register(a).unwrap_or_else(|| self.vacate());
+        let second = if self.width == Width::Single { operand } else { 0 };
+        self.code.emit(Opcode::Sqrt, first, second, Place::Register(operand));
+        self.assign(result, first);
+    }
+
+    fn call(&mut self, result: Value, callee: Callee, operands: [Value; 3]) {
+        for (k, operand) in operands.into_iter().enumerate() {
+            let register = self.load(operand);
+            self.code.emit(Opcode::Store, register, 0, slot(self.width, self.arguments + k));
+        }
+        operands.into_iter().for_each(|operand| self.release_if_dead(operand));
+        (0..self.registers.len()).for_each(|register| _ = self.spill(register));
+        let (function, argument) = callee.entry(self.width);
+        self.code.call(function, offset(self.width, self.arguments as Cell), argument);
+        self.code.emit(Opcode::Load, 0, 0, slot(self.width, self.arguments));
+        self.assign(result, 0);
+    }
+
+    /// The call is made on a detour, which leaves every other register as it was.
+    fn mend(&mut self, result: Value, callee: Callee, operands: [Value; 3]) {
+        let own = self.spent_register(operands[0]).unwrap_or_else(|| {
+            let copy = self.vacate();
+            self.code.emit(Opcode::Load, copy, 0, self.place(operands[0]));
+            copy
+        });
+        self.assign(result, own);
+        self.busy.push(result);
+        let spare = self.vacate();
+        let (mut detour, at) = (Assembler::new(self.width), |k: usize| slot(self.width, self.arguments + k));
+        let kept = (0..self.registers.len()).filter(|&k| self.registers[k].is_some() && k != own.into());
+        kept.clone().for_each(|k| detour.emit(Opcode::Store, k as Register, 0, at(3 + k)));
+        for (k, value) in [result, operands[1], operands[2]].into_iter().enumerate() {
+            detour.emit(Opcode::Load, spare, 0, self.place(value));
+            detour.emit(Opcode::Store, spare, 0, at(k));
+        }
+        let (function, argument) = callee.entry(self.width);
+        detour.call(function, offset(self.width, self.arguments as Cell), argument);
+        kept.for_each(|k| detour.emit(Opcode::Load, k as Register, 0, at(3 + k)));
+        detour.emit(Opcode::Load, own, 0, at(0));
+        self.code.if_any_nan(own, spare, detour);
+    }
+
     /// The result replaces one of the operands, so the form depends on which of them is spent.
-    fn mul_add(&mut self, result: Value, [a, b, c]: [Value; 3]) {
+    fn mul_add(&mut self, result: Value, signs: Signs, [a, b, c]: [Value; 3]) {
         let [a, b] = self.ordered(a, b);
         let spent_factor =
             [(a, b), (b, a)].into_iter().find_map(|(own, other)| Some((self.spent_register(own)?, other)));
@@ -195,7 +250,7 @@ impl Allocator {
             }
         };
         let (second, third) = (self.load(second), self.third(third));
-        self.code.emit(opcode, first, second, third);
+        self.code.mul_add(opcode, signs, first, second, third);
         self.assign(result, first);
     }
 

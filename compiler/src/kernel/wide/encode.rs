@@ -32,22 +32,35 @@ impl Width {
     }
 }
 
-/// The opcode map, and the opcode in it.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A comparison's predicate, the opcode map, and the opcode in it. A comparison gives all ones where it holds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(u32)]
 pub enum Opcode {
     Load = 0x110,
     Store = 0x111,
+    Sqrt = 0x151,
     And = 0x154,
+    /// `!second & third`.
+    AndNot = 0x155,
+    Or = 0x156,
     Xor = 0x157,
     Add = 0x158,
     Mul = 0x159,
     Sub = 0x15C,
     Min = 0x15D,
     Div = 0x15E,
+    Max = 0x15F,
+    Equal = 0x0_01C2,
+    Less = 0x1_01C2,
+    LessEq = 0x2_01C2,
+    Unordered = 0x3_01C2,
+    NotEqual = 0x4_01C2,
     /// The product of the low 32 bits of each.
     MulHalves = 0x1F4,
+    AddBits = 0x1D4,
     SubBits = 0x1FB,
     ShiftRight = 0x245,
+    ShiftLeft = 0x247,
     /// `first = first * third + second`.
     MulAdd132 = 0x298,
     /// `first = second * first + third`.
@@ -58,22 +71,28 @@ pub enum Opcode {
 
 impl Opcode {
     pub fn commutes(self) -> bool {
-        matches!(self, Opcode::Add | Opcode::Mul)
+        matches!(self, Opcode::Add | Opcode::Mul | Opcode::And | Opcode::Or)
     }
 
     /// The prefix bits and the change to the opcode that make it work on one number. Those that have no such form
-    /// work on two, and never have a cell as their operand in memory.
+    /// work on two, and so may read the number after their operand.
     fn single(self, third: Place) -> (u8, u8) {
         match self {
             Opcode::MulAdd132 | Opcode::MulAdd213 | Opcode::MulAdd231 => (PACKED, 1),
-            Opcode::And | Opcode::Xor | Opcode::MulHalves | Opcode::SubBits | Opcode::ShiftRight => {
-                assert!(!matches!(third, Place::Cells(_)));
-                (PACKED, 0)
-            }
+            Opcode::And | Opcode::AndNot | Opcode::Or | Opcode::Xor => (PACKED, 0),
+            Opcode::MulHalves | Opcode::AddBits | Opcode::SubBits => (PACKED, 0),
+            Opcode::ShiftRight | Opcode::ShiftLeft => (PACKED, 0),
             Opcode::Load if matches!(third, Place::Register(_)) => (PACKED, 0),
             _ => (SCALAR, 0),
         }
     }
+}
+
+/// Which parts of a multiply-add are negated.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Signs {
+    pub product: bool,
+    pub term: bool,
 }
 
 pub type Register = u8;
@@ -89,23 +108,74 @@ pub enum Place {
 const PACKED: u8 = 1;
 const SCALAR: u8 = 3;
 const LONG: u8 = 4;
+const WIDE: u8 = 0x80;
 
 const RSI: u8 = 6;
 const RDI: u8 = 7;
-const VZEROUPPER_RET: [u8; 4] = [0xC5, 0xF8, 0x77, 0xC3];
+const VZEROUPPER: [u8; 3] = [0xC5, 0xF8, 0x77];
+const RET: u8 = 0xC3;
+const JUMP: u8 = 0xE9;
+const COMPARE: u8 = 0xC2;
 
 pub struct Assembler {
     width: Width,
     bytes: Vec<u8>,
+    /// The code that rarely runs, each piece with the end of the jump that leads to it.
+    detours: Vec<(usize, Vec<u8>)>,
 }
 
 impl Assembler {
     pub fn new(width: Width) -> Self {
-        Self { width, bytes: Vec::new() }
+        Self { width, bytes: Vec::new(), detours: Vec::new() }
     }
 
-    /// A load or a store has no second operand, and takes 0 for it.
+    /// A load, a store or a root has no second operand, and takes 0 for it.
     pub fn emit(&mut self, opcode: Opcode, first: Register, second: Register, third: Place) {
+        let [_, predicate, _, code] = (opcode as u32).to_be_bytes();
+        let goes_by_mask = code == COMPARE && self.width == Width::Avx512;
+        self.instruction(opcode, 0, if goes_by_mask { 1 } else { first }, second, third);
+        self.bytes.extend((code == COMPARE).then_some(predicate));
+        if goes_by_mask {
+            // vpmovm2q first, k1
+            let high = (!first >> 3 & 1) << 7 | (!first >> 4 & 1) << 4 | 0x62;
+            self.bytes.extend([0x62, high, 0xFE, 0x48, 0x38, 0xC1 | (first & 7) << 3]);
+        }
+    }
+
+    pub fn mul_add(&mut self, opcode: Opcode, signs: Signs, first: Register, second: Register, third: Place) {
+        self.instruction(opcode, 4 * u8::from(signs.product) + 2 * u8::from(signs.term), first, second, third);
+    }
+
+    /// Calls `function(scratch + offset, argument)`, which may change every vector register.
+    pub fn call(&mut self, function: usize, offset: u32, argument: u32) {
+        self.bytes.extend(VZEROUPPER);
+        // push rdi; push rsi; push rax, to align the stack; lea rdi, [rsi + offset]
+        self.bytes.extend([0x57, 0x56, 0x50, 0x48, 0x8D, 0xBE].into_iter().chain(offset.to_le_bytes()));
+        // mov esi, argument; mov rax, function
+        self.bytes.extend([0xBE].into_iter().chain(argument.to_le_bytes()));
+        self.bytes.extend([0x48, 0xB8].into_iter().chain((function as u64).to_le_bytes()));
+        // call rax; pop rax; pop rsi; pop rdi
+        self.bytes.extend([0xFF, 0xD0, 0x58, 0x5E, 0x5F]);
+    }
+
+    /// Runs `detour` if any lane of a register is NaN. This changes the `spare` register.
+    pub fn if_any_nan(&mut self, register: Register, spare: Register, detour: Assembler) {
+        let flags = if self.width == Width::Avx512 { 1 } else { spare };
+        self.instruction(Opcode::Unordered, 0, flags, register, Place::Register(register));
+        self.bytes.push((Opcode::Unordered as u32 >> 16) as u8);
+        if self.width == Width::Avx512 {
+            // kortestw k1, k1
+            self.bytes.extend([0xC5, 0xF8, 0x98, 0xC9]);
+        } else {
+            // vmovmskpd eax, spare; test eax, eax
+            self.bytes.extend([0xC4, 0xC1 | (!spare >> 3 & 1) << 5, 0x7D, 0x50, 0xC0 | spare & 7, 0x85, 0xC0]);
+        }
+        // jnz
+        self.bytes.extend([0x0F, 0x85, 0, 0, 0, 0]);
+        self.detours.push((self.bytes.len(), detour.bytes));
+    }
+
+    fn instruction(&mut self, opcode: Opcode, variant: u8, first: Register, second: Register, third: Place) {
         let (base, offset) = match third {
             Place::Register(register) => (register, None),
             Place::Cells(offset) => (RDI, Some(offset)),
@@ -115,22 +185,20 @@ impl Assembler {
         // The prefixes hold the registers' high bits, inverted.
         let not = |register: u8, bit: u8| !register >> bit & 1;
         let high = not(first, 3) << 7 | not(base, 4) << 6 | not(base, 3) << 5 | map;
-        let middle = 0x80 | (!second & 15) << 3;
-        let short_unit = match self.width {
-            Width::Single => {
-                let (prefix, change) = opcode.single(third);
-                self.bytes.extend([0xC4, high, middle | prefix, code + change]);
-                1
+        let middle = (!second & 15) << 3;
+        let short_unit = if self.width == Width::Avx512 {
+            let (high, last) = (high | not(first, 4) << 4, 0x40 | not(second, 4) << 3);
+            self.bytes.extend([0x62, high, WIDE | middle | LONG | PACKED, last, code + variant]);
+            64
+        } else {
+            let (prefix, change) = if self.width == Width::Single { opcode.single(third) } else { (LONG | PACKED, 0) };
+            match map {
+                1 if base < 8 => self.bytes.extend([0xC5, not(first, 3) << 7 | middle | prefix]),
+                1 => self.bytes.extend([0xC4, high, middle | prefix]),
+                _ => self.bytes.extend([0xC4, high, WIDE | middle | prefix]),
             }
-            Width::Avx2 => {
-                self.bytes.extend([0xC4, high, middle | LONG | PACKED, code]);
-                1
-            }
-            Width::Avx512 => {
-                let (high, last) = (high | not(first, 4) << 4, 0x40 | not(second, 4) << 3);
-                self.bytes.extend([0x62, high, middle | LONG | PACKED, last, code]);
-                64
-            }
+            self.bytes.push(code + variant + change);
+            1
         };
         let operands = (first & 7) << 3 | base & 7;
         match offset {
@@ -143,7 +211,14 @@ impl Assembler {
     }
 
     pub fn finish(mut self) -> Vec<u8> {
-        self.bytes.extend(VZEROUPPER_RET);
+        self.bytes.extend(VZEROUPPER.into_iter().chain([RET]));
+        for (from, detour) in self.detours {
+            let there = (self.bytes.len() - from) as i32;
+            self.bytes[from - 4..from].copy_from_slice(&there.to_le_bytes());
+            self.bytes.extend(detour.into_iter().chain([JUMP]));
+            let back = from as i32 - (self.bytes.len() + 4) as i32;
+            self.bytes.extend(back.to_le_bytes());
+        }
         self.bytes
     }
 }

@@ -1,13 +1,17 @@
-//! The Taylor step as x86-64 machine code, for lanes and for one trajectory.
+//! A step as x86-64 machine code, for lanes and for one trajectory.
 //!
 //! Interpreted lanes are bound by loads, and Cranelift stops at 128-bit vectors and takes longer over a large step than
-//! a short run can repay. The step needs only a dozen kinds of instruction and has no branch, so it is assembled here:
+//! a short run can repay. The step needs only thirty kinds of instruction and has no loop, so it is assembled here:
 //! `record` lists its operations, `allocate` keeps their values in registers, and `encode` writes the bytes.
 #![allow(unsafe_code)]
 
 mod allocate;
+mod callee;
+mod elementary;
 mod encode;
 mod record;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -16,25 +20,25 @@ use memmap2::{Mmap, MmapMut};
 pub use self::encode::Width;
 use self::record::Recording;
 use super::Program;
-use super::lanes::{LANES, Lanes};
-use super::stepper::Step;
+use super::cells::{Cells, LANES, Mask};
+use super::step::{Part, Step};
 
 /// Longer straight-line code falls out of the instruction cache, and is no faster than the interpreter's loops.
 const LARGEST: usize = 40_000;
 
-/// One vector's room in the scratch memory, on a cache line of its own.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Slot(#[expect(dead_code, reason = "the machine code reads it")] [u64; 8]);
+/// A block has as many lanes as fit in this many bytes of cells, so that it stays in the second cache.
+const CACHE: usize = 200_000;
 
 #[cfg(target_arch = "x86_64")]
 type Entry = unsafe extern "sysv64" fn(*mut f64, *mut f64);
 #[cfg(not(target_arch = "x86_64"))]
 type Entry = unsafe extern "C" fn(*mut f64, *mut f64);
 
-/// Everything in a step above order zero.
+/// Some functions, each of some parts of a step.
 struct Code {
     bytes: Mmap,
+    /// Where each function begins.
+    entries: Vec<usize>,
     cells: usize,
     /// The bits of each scratch slot at first: the constants, and then room for values that do not fit the registers.
     scratch: Vec<u64>,
@@ -42,23 +46,30 @@ struct Code {
 
 impl Code {
     /// `None` if the step, the processor or the system does not allow it.
-    fn assemble(step: &Step, width: Width) -> Option<Self> {
+    fn assemble(step: &Step, functions: &[&[Part]], width: Width) -> Option<Self> {
         if step.size() > LARGEST || !width.is_supported() {
             return None;
         }
-        let recording = Recording::of(step)?;
-        let (bytes, slots) = allocate::assemble(&recording, width);
+        let Recording { functions, constants } = Recording::of(step, functions, width);
+        let (mut bytes, mut entries, mut slots) = (Vec::new(), Vec::new(), 0);
+        for ops in functions {
+            let (code, own_slots) = allocate::assemble(&ops, constants.len(), width);
+            entries.push(bytes.len());
+            bytes.extend(code);
+            slots = own_slots.max(slots);
+        }
         let mut map = MmapMut::map_anon(bytes.len()).ok()?;
         map.copy_from_slice(&bytes);
-        let mut scratch: Vec<u64> = recording.constants.into_iter().collect();
+        let mut scratch: Vec<u64> = constants.into_iter().collect();
         // An instruction with no form for one number reads the next slot too.
         scratch.resize(slots + 1, 0);
-        Some(Self { bytes: map.make_exec().ok()?, cells: step.tape().cells, scratch })
+        Some(Self { bytes: map.make_exec().ok()?, entries, cells: step.tape().cells, scratch })
     }
 
-    fn entry(&self) -> Entry {
-        // SAFETY: `assemble` wrote a function of this type, in instructions that it found the processor to have.
-        unsafe { std::mem::transmute::<*const u8, Entry>(self.bytes.as_ptr()) }
+    #[inline]
+    fn entry(&self, function: usize) -> Entry {
+        // SAFETY: `assemble` wrote a function of this type there, in instructions that it found the processor to have.
+        unsafe { std::mem::transmute::<*const u8, Entry>(self.bytes[self.entries[function]..].as_ptr()) }
     }
 }
 
@@ -66,24 +77,40 @@ impl Code {
 #[derive(Clone)]
 pub struct WideCode {
     code: Arc<Code>,
-    scratch: Vec<Slot>,
-    lanes_per_call: usize,
+    scratch: Cells,
+    /// The lanes that one call works on, and that a block should have.
+    pub group: usize,
+    pub lanes: usize,
 }
 
 impl WideCode {
     pub fn compile(step: &Step, width: Width) -> Option<Self> {
-        let code = Code::assemble(step, width).filter(|_| width != Width::Single)?;
-        let scratch = code.scratch.iter().map(|&bits| Slot([bits; 8])).collect();
-        Some(Self { code: Arc::new(code), scratch, lanes_per_call: width.lanes() })
+        let parts = [Part::Setup, Part::Prime, Part::Expand, Part::Advance, Part::Survey];
+        let code = Code::assemble(step, &parts.each_ref().map(std::slice::from_ref), width)?;
+        let scratch: Vec<f64> = code.scratch.iter().copied().map(f64::from_bits).collect();
+        let (group, fitting) = (width.lanes(), CACHE / (step.ports.private * size_of::<f64>()));
+        Some(Self {
+            code: Arc::new(code),
+            scratch: Cells::new(&scratch, group, group),
+            group,
+            lanes: (fitting / group * group).clamp(group, LANES),
+        })
     }
 
-    /// Works on at least the first `lanes` lanes.
-    pub fn run(&mut self, cells: &mut [Lanes], lanes: usize) {
-        assert!(cells.len() >= self.code.cells);
-        for first in (0..lanes.min(LANES)).step_by(self.lanes_per_call) {
-            let cells = cells.as_flattened_mut()[first..].as_mut_ptr();
-            // SAFETY: it touches `lanes_per_call` lanes of the cells just checked, and the slots that it asked for.
-            unsafe { self.code.entry()(cells, self.scratch.as_mut_ptr().cast()) }
+    /// Works on each group that has one of the given lanes.
+    #[inline]
+    pub fn run(&mut self, parts: &[Part], cells: &mut Cells, lanes: Mask) {
+        let (all, scratch): (Mask, _) = ((1 << self.group) - 1, self.scratch.group_mut(0).as_mut_ptr());
+        for &part in parts {
+            let (entry, mut left) = (self.code.entry(part as usize), lanes);
+            for group in cells.groups_mut() {
+                assert!(group.len() >= self.code.cells * self.group);
+                if left & all != 0 {
+                    // SAFETY: it touches the cells just checked, and the slots that it asked for.
+                    unsafe { entry(group.as_mut_ptr(), scratch) }
+                }
+                left >>= self.group;
+            }
         }
     }
 }
@@ -93,17 +120,25 @@ pub struct SingleCode(Code);
 
 impl SingleCode {
     pub fn compile(step: &Step) -> Option<Self> {
-        Code::assemble(step, Width::Single).map(Self)
+        Code::assemble(step, &[&[Part::Prime], &[Part::Expand, Part::Advance]], Width::Single).map(Self)
     }
 
     pub fn scratch(&self) -> impl Iterator<Item = f64> {
         self.0.scratch.iter().copied().map(f64::from_bits)
     }
 
-    pub fn run(&self, memory: &mut [f64]) {
-        let (cells, scratch) = memory.split_at_mut(self.0.cells);
-        assert!(scratch.len() >= self.0.scratch.len());
+    pub fn prime(&self, memory: &mut [f64]) {
+        self.run(0, memory);
+    }
+
+    pub fn step(&self, memory: &mut [f64]) {
+        self.run(1, memory);
+    }
+
+    fn run(&self, function: usize, memory: &mut [f64]) {
+        assert!(memory.len() >= self.0.cells + self.0.scratch.len());
+        let cells = memory.as_mut_ptr();
         // SAFETY: it touches the cells and the slots just checked.
-        unsafe { self.0.entry()(cells.as_mut_ptr(), scratch.as_mut_ptr()) }
+        unsafe { self.0.entry(function)(cells, cells.add(self.0.cells)) }
     }
 }

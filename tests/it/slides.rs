@@ -1,0 +1,176 @@
+//! Solutions that both sides of a switch push onto it, against closed forms.
+
+use std::f64::consts::E;
+
+use crate::command_line::Folder;
+use crate::*;
+
+/// Full from about t = 0.44 until demand falls to the discharges, at `3 - beds`. At t = 3 it holds `1 - exp(-beds)`.
+const WARD: &str = "param beds = 1; compartment x = 0; flow admit: -> x @ if x < beds then 3 - t else 0
+                    flow leave: x -> @ x";
+
+#[test]
+fn a_full_ward_admits_as_many_as_leave_until_demand_falls() {
+    let mut options = until(3.0, Solver::Auto);
+    options.times = vec![1.0, 1.9, 2.5];
+    options.select = vec!["x,admit".into()];
+    let run = model(WARD).run(&options).unwrap();
+    assert_eq!(run.series("x").unwrap()[..2], [1.0, 1.0]);
+    for (got, wanted) in run.series("admit").unwrap().iter().zip([1.0, 1.0, 0.5]) {
+        assert_near(*got, wanted, 1e-12);
+    }
+}
+
+#[test]
+fn slides_of_every_shape_have_their_closed_forms() {
+    let ward = |limit: &str| WARD.replace("x < beds", limit);
+    let spellings =
+        ["beds > x", "x / beds < 1", "not (x >= beds)", "x - beds <= 0", "x^2 < beds", "log(1 + x) < log(2)"];
+    let spellings = spellings.map(ward);
+    let mut cases: Vec<(&str, f64, f64)> = spellings.iter().map(|spec| (spec.as_str(), 3.0, 1.0 - 1.0 / E)).collect();
+    cases.extend([
+        (WARD, 3.0, 1.0 - 1.0 / E),
+        // Doses outrun births.
+        (
+            "compartment S = 8; compartment x = 0; flow birth: -> S @ 2; flow dose: S -> x @ if S > 0 then 10 else 0",
+            5.0,
+            18.0,
+        ),
+        // Dry friction holds until the force is 1.
+        ("state x = 0; x' = t / 2 - sign(x)", 4.0, 1.0),
+        ("state x = 0; x' = (if x < 1 + t / 10 then 5 else 0) - x", 5.0, 1.5),
+        // Round a circle.
+        (
+            "state x = 1; state y = 0; let r = if x^2 + y^2 < 1 then 1 else -2; x' = r * x - y; y' = r * y + x",
+            20.0,
+            20f64.cos(),
+        ),
+        // Beds that two groups share go in proportion to demand.
+        (
+            "compartment x = 0; compartment y = 0; let open = x + y < 1
+             flow a: -> x @ open * 3; flow b: -> y @ open * 1; flow c: x -> @ x; flow d: y -> @ y",
+            9.0,
+            0.75,
+        ),
+        // Those turned away are counted, however the other side is spelt.
+        (
+            "compartment H = 1; compartment x = 0; flow admit: -> H @ if H < 1 then 3 else 0; flow leave: H -> @ H
+             flow refuse: -> x @ if H / 2 >= 0.5 then 3 else 0",
+            4.0,
+            8.0,
+        ),
+        (
+            "compartment H = 1; compartment x = 0; flow admit: -> H @ if H < 1 then 3 else 0; flow leave: H -> @ H
+             flow refuse: -> x @ 3 - admit",
+            4.0,
+            8.0,
+        ),
+        // A ward and its intensive care, both full: x counts admissions.
+        (
+            "compartment H = 4; compartment C = 1; state x = 0; flow admit: -> H @ if H < 4 then 9 else 0
+             flow worsen: H -> C @ if C < 1 then H else 0; flow home: H -> @ H / 4; flow die: C -> @ C / 2; x' = admit",
+            6.0,
+            9.0,
+        ),
+        // Second doses get what first doses bring.
+        (
+            "compartment S = 0; compartment V = 0; compartment x = 0; flow birth: -> S @ 2
+             flow first: S -> V @ if S > 0 then 10 else 0; flow second: V -> x @ if V > 0 then 7 else 0",
+            3.0,
+            6.0,
+        ),
+        // A total that has run out is shared as it is refilled.
+        (
+            "compartment A = 3; compartment B = 1; compartment x = 0; compartment y = 0
+             flow a: -> A @ 1; flow b: -> B @ 2; let dose = if A + B > 0 then 10 / (A + B) else 0
+             flow p: A -> x @ dose * A; flow q: B -> y @ dose * B",
+            5.0,
+            8.0,
+        ),
+        // More beds, fewer beds, and a sudden discharge.
+        (
+            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event more at 1 { beds = 2 }",
+            1.2,
+            4.0 - 3.0 * (-0.2f64).exp(),
+        ),
+        (
+            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event less at 1 { beds = 0.5 }",
+            1.5,
+            (-0.5f64).exp(),
+        ),
+        (
+            "compartment x = 1; x' = (if x < 1 then 4 else 0) - x; event clear at 1 { x = 0 }",
+            1.1,
+            4.0 - 4.0 * (-0.1f64).exp(),
+        ),
+    ]);
+    assert_ends(&cases, 1e-7);
+}
+
+#[test]
+fn sensitivities_hold_during_and_after_a_slide() {
+    let mut options = until(3.0, Solver::Auto);
+    options.times = vec![1.5, 3.0];
+    options.select = vec!["x,admit".into()];
+    options.sensitivity = vec!["beds".into()];
+    let run = model(WARD).run(&options).unwrap();
+    assert_near(run.series("d(x)/d(beds)").unwrap()[0], 1.0, 1e-9);
+    assert_near(run.series("d(admit)/d(beds)").unwrap()[0], 1.0, 1e-9);
+    assert_near(last(&run, "d(x)/d(beds)"), 1.0 / E, 1e-7);
+}
+
+#[test]
+fn a_sweep_follows_each_slide() {
+    for lanes in ["off", "scalar", ""] {
+        let folder = Folder::with(WARD);
+        let mut command = folder.command("sweep m.nera --to 3 --vary beds=0.2:1.4:50 --measure summary --format json");
+        if !lanes.is_empty() {
+            command.env("MODELC_LANES", lanes);
+        }
+        let result: serde_json::Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
+        assert_eq!(result["rows"].as_array().unwrap().len(), 50);
+        for row in result["rows"].as_array().unwrap() {
+            let value = |name: &str| row[name].as_f64().unwrap();
+            assert_near(value("end(x)"), 1.0 - (-value("beds")).exp(), 1e-7);
+            assert_near(value("max(x)"), value("beds"), 1e-12);
+        }
+    }
+}
+
+#[test]
+fn a_fit_finds_the_capacity_from_what_follows_a_slide() {
+    let folder = Folder::with(WARD.replace("beds = 1", "beds = 0.5 in [0.1, 1.5]") + "\ntime 0 to 3");
+    let after = |t: f64| 4.0 - t - (1.8 - t).exp();
+    folder.write("d.csv", format!("t,x\n2,{}\n2.5,{}\n3,{}\n", after(2.0), after(2.5), after(3.0)));
+    let fit: serde_json::Value = serde_json::from_str(&folder.output("fit m.nera d.csv --format json")).unwrap();
+    assert_near(fit["params"]["beds"]["value"].as_f64().unwrap(), 1.2, 1e-5);
+}
+
+#[test]
+fn a_guarded_share_needs_nobody_to_start_with() {
+    let spec = "compartment A = 0; compartment B = 0; state x = 0; flow a: -> A @ 1; flow b: -> B @ 3
+                x' = if A + B > 0 then A / (A + B) else 0";
+    assert_ends(&[(spec, 8.0, 2.0)], 1e-8);
+}
+
+#[test]
+fn a_shared_supply_runs_out_with_nobody_left_over() {
+    let spec = "param supply = 2; compartment A = 3; compartment B = 1; compartment x = 0
+                let dose = if A + B > 0 then supply / (A + B) else 0
+                flow a: A -> x @ dose * A; flow b: B -> @ dose * B; flow leave: B -> @ B / 2";
+    let mut options = until(9.0, Solver::Auto);
+    options.sensitivity = vec!["supply".into()];
+    let run = model(spec).run(&options).unwrap();
+    assert_eq!([last(&run, "A"), last(&run, "B")], [0.0; 2]);
+    assert_near(last(&run, "x"), 3.0, 1e-8);
+    for name in ["d(A)/d(supply)", "d(B)/d(supply)", "d(x)/d(supply)"] {
+        assert!(last(&run, name).abs() < 1e-7, "{name} is {}", last(&run, name));
+    }
+}
+
+#[test]
+fn what_does_not_follow_a_slide_says_so() {
+    let folder = Folder::with("compartment x = 0; x' = (if x < 1 then 3 else 0) - x");
+    assert!(folder.call("equilibria m.nera").stderr.contains("states that rest on the switch `x < 1` are not sought"));
+    assert!(folder.call("lyapunov m.nera").stderr.contains("Lyapunov exponents and cycles are not found along one"));
+}
