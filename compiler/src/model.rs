@@ -171,7 +171,8 @@ impl Model {
     /// The model whose solution follows a switch that both sides push onto. `None` if it has no such switch.
     pub fn with_slides(&self) -> Option<Model> {
         let flows: Vec<Id> = self.flows.iter().map(|flow| flow.symbol.expr).collect();
-        let (system, mixer) = self.system.with_slides(&flows)?;
+        let outputs = self.formulas.iter().filter(|symbol| symbol.kind == Kind::Output).map(|symbol| symbol.expr);
+        let (system, mixer) = self.system.with_slides(&flows, &outputs.collect::<Vec<_>>())?;
         let mut model = self.clone();
         model.system.graph = system.graph.clone();
         model.rewrite_formulas(|graph, roots| mixer.formulas(graph, roots));

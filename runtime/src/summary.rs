@@ -6,8 +6,9 @@ use crate::poly;
 use crate::solver::Settings;
 use crate::watched::Watched;
 
-/// An extreme must beat the last by more than rounding, so that a plateau is dated by its beginning.
-pub(crate) const TIE: f64 = 8.0 * f64::EPSILON;
+/// An extreme must beat the last by more than rounding, so that a plateau, or a level that triggers return to, is dated
+/// by its first time.
+pub(crate) const TIE: f64 = 1e-12;
 
 /// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is, still has a mean.
 const INSTANT: f64 = 1e-11;

@@ -99,6 +99,11 @@ fn slides_of_every_shape_have_their_closed_forms() {
             (-0.5f64).exp(),
         ),
         (
+            "compartment x = 1; x' = (if x < (if t > 1 then 2 else 1) then 4 else 0) - x",
+            1.2,
+            4.0 - 3.0 * (-0.2f64).exp(),
+        ),
+        (
             "compartment x = 1; x' = (if x < 1 then 4 else 0) - x; event clear at 1 { x = 0 }",
             1.1,
             4.0 - 4.0 * (-0.1f64).exp(),
@@ -173,4 +178,68 @@ fn what_does_not_follow_a_slide_says_so() {
     let folder = Folder::with("compartment x = 0; x' = (if x < 1 then 3 else 0) - x");
     assert!(folder.call("equilibria m.nera").stderr.contains("states that rest on the switch `x < 1` are not sought"));
     assert!(folder.call("lyapunov m.nera").stderr.contains("Lyapunov exponents and cycles are not found along one"));
+}
+
+/// The rows of a sweep, on lanes and off them, with each solver that lanes have.
+fn sweeps(spec: &str, flags: &str) -> Vec<serde_json::Value> {
+    let (folder, mut rows) = (Folder::with(spec), Vec::new());
+    for (is_scalar, solver) in [(false, "auto"), (false, "stiff"), (true, "auto"), (true, "stiff")] {
+        let mut command = folder.command(&format!("sweep m.nera {flags} --solver {solver} --format json"));
+        command.envs(is_scalar.then_some(("MODELC_LANES", "off")));
+        let mut result: serde_json::Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
+        rows.append(result["rows"].as_array_mut().unwrap());
+    }
+    assert!(!rows.is_empty() && rows.iter().all(|row| row["status"] == "ok"), "{rows:?}");
+    rows
+}
+
+#[test]
+fn nothing_sees_the_flows_of_the_boundary_as_a_slide_begins_or_ends() {
+    // Demand swings between 0 and 30 and stays under the discharges in each trough, so the ward fills three times.
+    let spec = "param beds = 200; compartment H = 0; state fills = 0; state alarms = 0
+                let demand = 15 * (1 + sin(t / 20)); flow admit: -> H @ if H < beds then demand else 0
+                flow leave: H -> @ H / 10; output refused = if H / beds < 1 then 0 else demand
+                event full when H >= beds { fills = fills + 1 }
+                event alarm when refused > 30.01 - beds / 10 { alarms = alarms + 1 }";
+    for row in sweeps(spec, "--to 330 --vary beds=100:200:21 --measure summary") {
+        let value = |name: &str| row[name].as_f64().unwrap();
+        assert_eq!([value("end(fills)"), value("end(alarms)")], [3.0, 0.0], "{row}");
+        assert_near(value("max(refused)"), 30.0 - value("beds") / 10.0, 1e-6);
+    }
+}
+
+#[test]
+fn a_demand_that_touches_zero_is_served_as_it_comes() {
+    let spec = "param slots = 3; compartment I = 0; flow come: -> I @ 1 + cos(t / 3)
+                flow treat: I -> @ if I > 0 then slots else 0";
+    for row in sweeps(spec, "--to 200 --vary slots=3,10,1000 --measure summary --select treat") {
+        assert_near(row["mean(treat)"].as_f64().unwrap(), 1.0 + 0.015 * (200.0f64 / 3.0).sin(), 1e-7);
+        assert_near(row["max(treat)"].as_f64().unwrap(), 2.0, 1e-7);
+    }
+}
+
+#[test]
+fn a_quota_and_the_total_that_it_is_part_of_are_full_at_once() {
+    let spec = "param quota = 100; compartment H = 0; compartment G = 0
+                flow a: -> H @ if H + G < 200 then 20 else 0; flow g: -> G @ if G < quota and H + G < 200 then 16 else 0
+                flow h_out: H -> @ H / 10; flow g_out: G -> @ G / 20";
+    for row in sweeps(spec, "--to 300 --vary quota=40:100:7 --select a,g") {
+        let value = |name: &str| row[name].as_f64().unwrap();
+        assert_near(value("g"), value("quota") / 20.0, 1e-8);
+        assert_near(value("a"), (200.0 - value("quota")) / 10.0, 1e-8);
+    }
+}
+
+#[test]
+fn shares_stay_within_the_supply_as_their_total_runs_out() {
+    let spec = "param supply = 300; compartment A = 2000; compartment B = 5000; compartment K = 1500; let N = A + B
+                flow stock: -> K @ 40 * (1 + sin(t / 5))
+                flow a: A + K -> @ if K > 0 and N > 0 then supply * A / N else 0
+                flow b: B + K -> @ if K > 0 and N > 0 then supply * B / N else 0";
+    for row in sweeps(spec, "--to 200 --vary supply=100:400:13 --measure summary --select a") {
+        let value = |name: &str| row[name].as_f64().unwrap();
+        assert_near(value("max(a)"), value("supply") * 2.0 / 7.0, 1e-6);
+        assert_near(value("mean(a)"), 10.0, 1e-7);
+        assert!(value("min(a)") > -1e-6, "{row}");
+    }
 }

@@ -35,7 +35,7 @@ pub struct Step {
     pub(super) degrees: Vec<u32>,
     /// For each row, whether its rate or its formula is linear in time and the variables. Such a row is exactly as
     /// good as those that it is made of, and needs no check of its own.
-    is_linear: Vec<bool>,
+    pub(super) is_linear: Vec<bool>,
     pub(super) surveyed: Vec<usize>,
     /// Gives the variables' rows where the recurrences do not.
     pub(super) stages: Option<Stages>,

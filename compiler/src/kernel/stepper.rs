@@ -138,6 +138,11 @@ impl Stepper {
         self.kernel.program.degrees[row] as usize
     }
 
+    /// Whether a row's rate or formula is linear in time and the variables.
+    pub fn is_linear(&self, row: usize) -> bool {
+        self.kernel.program.is_linear[row]
+    }
+
     /// Whether the step's length follows from its rows. If not, it is one time unit, and may turn out too long.
     pub fn chooses_length(&self) -> bool {
         self.kernel.program.stages.is_none()

@@ -11,7 +11,7 @@ mod switches;
 mod variation;
 
 pub use generation::NextGeneration;
-pub use sliding::Slide;
+pub use sliding::{Controls, Slide};
 pub use start::Start;
 pub use switches::{Switch, SwitchKind, Switched};
 pub use variation::{Direction, Variation};

@@ -7,9 +7,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::System;
 use super::surface::Surface;
-use crate::symbolic::{Binary, Graph, Id, Node};
+use super::{Event, System, Trigger};
+use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
 /// Variables from here on stand for formulas that are not known yet.
 const UNKNOWN: usize = 1 << 30;
@@ -23,23 +23,37 @@ const DRIFT: f64 = 1e-6;
 /// A switch along which a solution may slide. Its formulas are zero while it does not.
 #[derive(Clone, Debug)]
 pub struct Slide {
-    /// The parameter that is 1 during a slide.
-    pub flag: usize,
+    pub controls: Controls,
     /// One of the switch's comparisons, and the difference between its sides.
     pub origin: Id,
     pub level: Id,
     /// How fast the level would change below the switch, and above it.
     pub speeds: [Id; 2],
-    /// Whether a side has let go.
-    pub is_released: Id,
+    /// The side that has let go, as -1 or 1, or zero.
+    pub side: Id,
+    /// Whether the solution is clear of the switch on that side, or nothing moves it at all.
+    pub is_over: Id,
     /// Whether the mixture fails to hold the level still.
     pub is_ambiguous: Id,
 }
 
+/// The parameters by which the integrator steers a slide.
+#[derive(Clone, Copy, Debug)]
+pub struct Controls {
+    /// 1 while the solution is on the switch.
+    pub flag: usize,
+    /// Zero while it slides. While it is leaving, the side whose flows it has.
+    pub side: usize,
+    /// How far it must get before it is clear.
+    pub margin: usize,
+}
+
+const CONTROLS: usize = 3;
+
 /// Rewrites formulas so that they hold during slides as well.
 pub struct Mixer {
     surfaces: Vec<Surface>,
-    first_flag: usize,
+    first_control: usize,
     /// What each unknown turned out to be.
     solved: FxHashMap<Id, Id>,
     /// The flows that a slide changes, and their mixtures.
@@ -47,16 +61,18 @@ pub struct Mixer {
     unknowns: usize,
 }
 
+type Rewrite = fn(&Mixer, &mut Graph, &[Id]) -> Vec<Id>;
+
 impl System {
     /// Adds a mode for each switch that its solution could slide along. `None` if there is none.
-    pub fn with_slides(&self, flows: &[Id]) -> Option<(System, Mixer)> {
+    pub fn with_slides(&self, flows: &[Id], outputs: &[Id]) -> Option<(System, Mixer)> {
         let surfaces = self.slides.is_empty().then(|| Surface::all(self)).filter(|surfaces| !surfaces.is_empty())?;
         let mut system = self.clone();
-        system.params.resize(self.params.len() + surfaces.len(), Id::ZERO);
+        system.params.resize(self.params.len() + CONTROLS * surfaces.len(), Id::ZERO);
         let mut mixer = Mixer {
             unknowns: surfaces.len() + self.rates.len(),
             surfaces,
-            first_flag: self.params.len(),
+            first_control: self.params.len(),
             solved: FxHashMap::default(),
             flows: Vec::new(),
         };
@@ -68,16 +84,14 @@ impl System {
             (0..speeds.len()).map(|k| mixer.slide(graph, k, speeds[k], are_exact[k], &system.rates)).collect();
         for (k, surface) in mixer.surfaces.iter().enumerate() {
             // These would otherwise drift by rounding.
-            let flag = mixer.flag(graph, k);
-            surface.held.iter().for_each(|&i| system.rates[i] = graph.select(flag, Id::ZERO, system.rates[i]));
+            let (flag, side) = (mixer.flag(graph, k), mixer.side(graph, k));
+            let is_sliding = graph.select(side, Id::ZERO, flag);
+            surface.held.iter().for_each(|&i| system.rates[i] = graph.select(is_sliding, Id::ZERO, system.rates[i]));
         }
         let open = mixer.mix_all(graph, flows);
         let mixed = flows.iter().copied().zip(substitute(graph, &open, &mixer.solved));
         mixer.flows = mixed.filter(|(plain, mixed)| plain != mixed).collect();
-        let mut slots: Vec<&mut Id> = system.events.iter_mut().flat_map(|event| event.formulas_mut()).collect();
-        let plain: Vec<Id> = slots.iter().map(|slot| **slot).collect();
-        let rewritten = mixer.around_flows(graph, &plain, Mixer::pin_all);
-        slots.iter_mut().zip(rewritten).for_each(|(slot, new)| **slot = new);
+        mixer.rewrite_events(graph, &mut system.events, outputs);
         Some((system, mixer))
     }
 
@@ -90,21 +104,67 @@ impl System {
 impl Mixer {
     /// A flow stands for its mixture, and what else depends on the switch is mixed in the same proportion.
     pub fn formulas(&self, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
-        self.around_flows(graph, roots, Self::mix_all)
+        self.around(graph, roots, &self.flows, Self::mix_all)
     }
 
-    fn around_flows(&self, graph: &mut Graph, roots: &[Id], rest: fn(&Self, &mut Graph, &[Id]) -> Vec<Id>) -> Vec<Id> {
-        let stand_ins: Vec<Id> = (0..self.flows.len()).map(|k| graph.var(UNKNOWN + self.unknowns + k)).collect();
-        let hidden: FxHashMap<Id, Id> = self.flows.iter().map(|flow| flow.0).zip(stand_ins.clone()).collect();
+    /// Puts in the formulas that are `given`, and lets `rest` deal with what is left.
+    fn around(&self, graph: &mut Graph, roots: &[Id], given: &[(Id, Id)], rest: Rewrite) -> Vec<Id> {
+        let stand_ins: Vec<Id> = (0..given.len()).map(|k| graph.var(UNKNOWN + self.unknowns + k)).collect();
+        let hidden: FxHashMap<Id, Id> = given.iter().map(|pair| pair.0).zip(stand_ins.clone()).collect();
         let roots = substitute(graph, roots, &hidden);
         let roots = rest(self, graph, &roots);
         let mut known = self.solved.clone();
-        known.extend(stand_ins.into_iter().zip(self.flows.iter().map(|flow| flow.1)));
+        known.extend(stand_ins.into_iter().zip(given.iter().map(|pair| pair.1)));
         substitute(graph, &roots, &known)
     }
 
+    /// An event sees amounts as they are reported, but to a plain question the solution is exactly on the switch. In a
+    /// condition the amounts are the sides of its comparisons; in an assignment they are the flows and the outputs.
+    fn rewrite_events(&self, graph: &mut Graph, events: &mut [Event], outputs: &[Id]) {
+        let conditions = events.iter().filter_map(|event| match event.trigger {
+            Trigger::When(condition) => Some(condition),
+            Trigger::At { .. } => None,
+        });
+        let questions = questions_in(graph, conditions.collect());
+        let is_amount = |&id: &Id| !is_logical(graph[id]);
+        let mut amounts: Vec<Id> = outputs.iter().copied().filter(is_amount).collect();
+        let outputs = amounts.len();
+        amounts.extend(
+            questions.iter().flat_map(|&id| if is_amount(&id) { vec![id] } else { graph[id].operands().collect() }),
+        );
+        let mixed = amounts.iter().copied().zip(self.formulas(graph, &amounts));
+        let changed =
+            |(place, (plain, mixed)): (usize, (Id, Id))| (plain != mixed).then_some((place < outputs, (plain, mixed)));
+        let (reported, compared): (Vec<_>, Vec<_>) = mixed.enumerate().filter_map(changed).partition(|pair| pair.0);
+        for (are_conditions, own) in [(false, reported), (true, compared)] {
+            let given: Vec<(Id, Id)> = self.flows.iter().copied().chain(own.into_iter().map(|pair| pair.1)).collect();
+            let mut slots: Vec<&mut Id> = Vec::new();
+            for Event { trigger, assignments } in &mut *events {
+                match trigger {
+                    Trigger::When(condition) if are_conditions => slots.push(condition),
+                    _ if are_conditions => {}
+                    _ => slots.extend(assignments.iter_mut().map(|assignment| &mut assignment.1)),
+                }
+            }
+            let plain: Vec<Id> = slots.iter().map(|slot| **slot).collect();
+            slots
+                .into_iter()
+                .zip(self.around(graph, &plain, &given, Self::pin_all))
+                .for_each(|(slot, new)| *slot = new);
+        }
+    }
+
+    fn controls(&self, k: usize) -> Controls {
+        let flag = self.first_control + CONTROLS * k;
+        Controls { flag, side: flag + 1, margin: flag + 2 }
+    }
+
     fn flag(&self, graph: &mut Graph, k: usize) -> Id {
-        graph.param(self.first_flag + k)
+        graph.param(self.controls(k).flag)
+    }
+
+    fn side(&self, graph: &mut Graph, k: usize) -> Id {
+        graph.param(self.controls(k).side)
     }
 
     /// The share of the side above.
@@ -133,7 +193,7 @@ impl Mixer {
                 // A share of an empty total has a value only as a whole.
                 Node::Var(i) if surface.members.iter().any(|member| member.0 == i as usize) => true,
                 node if !node.operands().any(depends) => continue,
-                Node::Unary(op, _) => op == crate::symbolic::Unary::Neg,
+                Node::Unary(op, _) => op == Unary::Neg,
                 Node::Binary(Binary::Add | Binary::Sub, ..) => true,
                 Node::Binary(Binary::Mul | Binary::Scale, a, b) => !depends(a) || !depends(b),
                 Node::Binary(Binary::Div, _, fixed) | Node::Select(fixed, ..) => !depends(fixed),
@@ -154,13 +214,16 @@ impl Mixer {
         substitute(graph, roots, &mixed)
     }
 
-    /// For conditions and assignments, which see the solution exactly on the switch.
+    /// Answers each test as it is on the switch, or on the side by which the solution is leaving.
     fn pin_all(&self, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
-        graph.rewrite(roots, |graph, id, _| {
-            let k = self.surfaces.iter().position(|surface| surface.orientation(graph, id).is_some())?;
-            let (flag, pinned) = (self.flag(graph, k), self.surfaces[k].on_side(graph, &[id], 0.0, &[])[0]);
-            Some(graph.select(flag, pinned, id))
-        })
+        let pin = |roots: Vec<Id>, k: usize| {
+            let (surface, flag, side) = (&self.surfaces[k], self.flag(graph, k), self.side(graph, k));
+            graph.rewrite(&roots, |graph, id, _| {
+                let pinned = surface.is_tested_by(graph, id).then(|| surface.answer(graph, id, side))?;
+                Some(graph.select(flag, pinned, id))
+            })
+        };
+        (0..self.surfaces.len()).fold(roots.to_vec(), pin)
     }
 
     /// Eliminates the unknowns one slide at a time. Returns each slide's speeds, and whether they are surely right.
@@ -176,7 +239,10 @@ impl Mixer {
         let (mut speeds, mut are_exact) = (vec![[Id::ZERO; 2]; count], vec![true; count]);
         // The slides whose formulas still have the unknowns of later ones in them.
         let mut open: Vec<usize> = Vec::new();
-        for k in needed_first(&needs) {
+        // A quota is settled before the total that it is part of, which is then linear in its own weight.
+        let mut widest_first: Vec<usize> = (0..count).collect();
+        widest_first.sort_by_key(|&k| std::cmp::Reverse(self.surfaces[k].variables.len()));
+        for k in needed_first(&needs, &widest_first) {
             let (flag, weight) = (self.flag(graph, k), self.weight(graph, k));
             let mut own = vec![drifts[k]];
             own.extend(self.surfaces[k].members.iter().map(|member| rates[member.0]));
@@ -191,11 +257,22 @@ impl Mixer {
             let below = substitute(graph, &own, &FxHashMap::from_iter([(flag, Id::ONE), (weight, Id::ZERO)]));
             let members = self.surfaces[k].members.iter().map(|member| self.inflow(graph, member.0));
             let mut found: FxHashMap<Id, Id> = members.zip(below[1..].iter().copied()).collect();
-            let mut at_one = found.clone();
-            at_one.extend([(flag, Id::ONE), (weight, Id::ONE)]);
-            speeds[k] = [below[0], substitute(graph, &own[..1], &at_one)[0]];
-            let jump = graph.sub(speeds[k][0], speeds[k][1]);
-            found.insert(weight, graph.div(speeds[k][0], jump));
+            let speed_at = |graph: &mut Graph, share: f64| {
+                let mut known = found.clone();
+                known.extend([(flag, Id::ONE), (weight, graph.constant(share))]);
+                substitute(graph, &own[..1], &known)[0]
+            };
+            speeds[k] = if open.is_empty() {
+                [below[0], speed_at(graph, 1.0)]
+            } else {
+                // An inner slide has no weight while this one's is all the way shut, so the line is drawn from within.
+                let [low, high] = [1.0 / 3.0, 2.0 / 3.0].map(|share| speed_at(graph, share));
+                let rise = graph.sub(high, low);
+                [graph.sub(low, rise), graph.add(high, rise)]
+            };
+            let (jump, side) = (graph.sub(speeds[k][0], speeds[k][1]), self.side(graph, k));
+            let (balance, is_above) = (graph.div(speeds[k][0], jump), graph.binary(Binary::Greater, side, Id::ZERO));
+            found.insert(weight, graph.select(side, is_above, balance));
 
             if !open.is_empty() {
                 let (unknowns, formulas): (Vec<Id>, Vec<Id>) = self.solved.iter().map(|(&a, &b)| (a, b)).unzip();
@@ -219,9 +296,13 @@ impl Mixer {
         let [falls, rises, is_still_below, is_still_above] =
             [(Binary::Less, below), (Binary::Greater, above), (Binary::Equal, below), (Binary::Equal, above)]
                 .map(|(op, speed)| graph.binary(op, speed, Id::ZERO));
-        let lets_go = graph.binary(Binary::Or, falls, rises);
-        let is_still = graph.binary(Binary::And, is_still_below, is_still_above);
-        let is_released = graph.binary(Binary::Or, lets_go, is_still);
+        let (is_still, down) = (graph.binary(Binary::And, is_still_below, is_still_above), graph.neg(Id::ONE));
+        let wanted_side = graph.select(falls, down, rises);
+        let (side, margin) = (self.side(graph, k), graph.param(self.controls(k).margin));
+        let distance = graph.mul(side, level);
+        let is_clear = graph.binary(Binary::Greater, distance, margin);
+        let is_clear = graph.select(side, is_clear, Id::ZERO);
+        let is_over = graph.binary(Binary::Or, is_still, is_clear);
 
         let mut drifts: Vec<Id> = surface.members.iter().map(|member| rates[member.0]).collect();
         drifts.extend(along(graph, &[level], rates).into_iter().filter(|_| !is_exact));
@@ -230,16 +311,40 @@ impl Mixer {
         let allowed = graph.mul(share, jump);
         let allowed = graph.square(allowed);
         let is_ambiguous = if drift == Id::ZERO { Id::ZERO } else { graph.binary(Binary::Greater, drift, allowed) };
+        let is_ambiguous = graph.select(side, Id::ZERO, is_ambiguous);
         let mut during = |formula: Id| graph.select(flag, formula, Id::ZERO);
         Slide {
-            flag: self.first_flag + k,
+            controls: self.controls(k),
             origin: surface.origin,
             level: during(level),
             speeds: [during(below), during(above)],
-            is_released: during(is_released),
+            side: during(wanted_side),
+            is_over: during(is_over),
             is_ambiguous: during(is_ambiguous),
         }
     }
+}
+
+fn is_logical(node: Node) -> bool {
+    match node {
+        Node::Binary(op, ..) => op.is_comparison() || matches!(op, Binary::And | Binary::Or),
+        node => matches!(node, Node::Unary(Unary::Not, _)),
+    }
+}
+
+/// What some conditions join with `and`, `or` and `not`.
+fn questions_in(graph: &Graph, mut pending: Vec<Id>) -> Vec<Id> {
+    let (mut questions, mut seen) = (Vec::new(), FxHashSet::default());
+    while let Some(id) = pending.pop() {
+        match graph[id] {
+            _ if !seen.insert(id) => {}
+            node @ (Node::Binary(Binary::And | Binary::Or, ..) | Node::Unary(Unary::Not, _)) => {
+                pending.extend(node.operands())
+            }
+            _ => questions.push(id),
+        }
+    }
+    questions
 }
 
 /// How fast `roots` change along a solution.
@@ -256,9 +361,9 @@ fn substitute(graph: &mut Graph, roots: &[Id], replacements: &FxHashMap<Id, Id>)
 }
 
 /// An order in which each comes after those that it needs, as far as rings allow.
-fn needed_first(needs: &[Vec<usize>]) -> Vec<usize> {
+fn needed_first(needs: &[Vec<usize>], starts: &[usize]) -> Vec<usize> {
     let (mut order, mut is_seen) = (Vec::new(), vec![false; needs.len()]);
-    let mut stack: Vec<(usize, bool)> = (0..needs.len()).rev().map(|k| (k, false)).collect();
+    let mut stack: Vec<(usize, bool)> = starts.iter().rev().map(|&k| (k, false)).collect();
     while let Some((k, is_ready)) = stack.pop() {
         if is_ready {
             order.push(k);

@@ -19,7 +19,7 @@ pub struct Surface {
     /// The first formula that tests it.
     pub origin: Id,
     /// In order.
-    variables: Vec<usize>,
+    pub variables: Vec<usize>,
     /// The variables that stand still on it.
     pub held: Vec<usize>,
     /// If it is where a total runs out that is shared among its members: each member, and its weight in the sharing.
@@ -67,7 +67,7 @@ impl Surface {
     }
 
     /// If a formula tests this very surface: 1 if it has the sides in the same order, and -1 if not.
-    pub fn orientation(&self, graph: &Graph, id: Id) -> Option<f64> {
+    fn orientation(&self, graph: &Graph, id: Id) -> Option<f64> {
         let sides = sides(graph, id)?;
         (sides == (self.left, self.right)).then_some(1.0).or((sides == (self.right, self.left)).then_some(-1.0))
     }
@@ -81,7 +81,7 @@ impl Surface {
         }
     }
 
-    /// The formulas just above the surface, just below it, or with a `side` of zero on it. `inflows` are the members'.
+    /// The formulas just above the surface or just below it, by the sign of `side`. `inflows` are the members'.
     pub fn on_side(&self, graph: &mut Graph, roots: &[Id], side: f64, inflows: &[Id]) -> Vec<Id> {
         let point = self.point_beside(graph, side);
         // Shares of a total that is kept empty are those in which it is refilled.
@@ -106,6 +106,21 @@ impl Surface {
                 None => traces.get(&id).copied(),
             }
         })
+    }
+
+    /// The value of a test on the side that a formula gives, or exactly on the surface where that is zero.
+    pub fn answer(&self, graph: &mut Graph, test: Id, side: Id) -> Id {
+        let [below, above] = [-1.0, 1.0].map(|side| self.on_side(graph, &[test], side, &[])[0]);
+        let on_it = match graph[test] {
+            Node::Binary(op, ..) => graph.binary(op, Id::ZERO, Id::ZERO),
+            _ => Id::ZERO,
+        };
+        let is_same = graph.binary(Binary::Equal, below, above);
+        let is_elsewhere = if self.orientation(graph, test).is_some() { Id::ZERO } else { is_same };
+        let (on_it, is_above) =
+            (graph.select(is_elsewhere, below, on_it), graph.binary(Binary::Greater, side, Id::ZERO));
+        let leaving = graph.select(is_above, above, below);
+        graph.select(side, leaving, on_it)
     }
 
     /// A variable, and the value that puts it beside the surface. `None` if no variable can be solved for.

@@ -95,7 +95,9 @@ impl<'a, P: Probe> Pool<'a, P> {
         };
         let is_delicate = |guards: &Guards| {
             let switch = guards.crossings[lane].switch;
-            guards.is_quiet(cells, lane, switch) || matches!(self.passages[switch], Passage::Exhaustion(_))
+            guards.is_quiet(cells, lane, switch)
+                || guards.is_grazing(cells, lane, switch, self.settings.rtol)
+                || matches!(self.passages[switch], Passage::Exhaustion(_))
         };
         (cells[(p.length, lane)] > shortest || t >= cells[(p.stop, lane)])
             && !(0..p.variables).any(is_overdrawn)

@@ -11,6 +11,9 @@ use crate::integrate::{Passage, Touch};
 /// A guard that moves by less than this share of its terms in a time unit may be moved by rounding alone.
 const QUIET_SHARE: f64 = 1e-11;
 
+/// A dip past a boundary may be no real one if it is less than this many tolerances deep.
+const GRAZE_MARGIN: f64 = 10.0;
+
 /// One of the two boundaries of a guard's mode.
 #[derive(Clone, Copy, Default)]
 pub struct Crossing {
@@ -41,6 +44,8 @@ struct Guard {
     /// The lanes that may meet its lower and its upper boundary.
     doubts: [Mask; 2],
     degree: usize,
+    /// It is linear in time and the variables, and has no error of its own.
+    is_linear: bool,
     /// If it is a trigger, whether it is rearmed on the way up.
     rearms_rising: Option<bool>,
     /// The lanes on which that happens in this step, and those on which it has without their integrators.
@@ -56,6 +61,7 @@ impl Guards {
             highs: [0.0; LANES],
             doubts: [0; 2],
             degree: stepper.degree(ports.variables + switch),
+            is_linear: stepper.is_linear(ports.variables + switch),
             rearms_rising: if let Passage::Trigger { rearms_rising, .. } = passage {
                 Some(*rearms_rising)
             } else {
@@ -161,6 +167,24 @@ impl Guards {
     pub fn is_quiet(&self, cells: &Cells, lane: usize, switch: usize) -> bool {
         let least = QUIET_SHARE * cells[(self.ports.rates + self.ports.variables + switch, lane)];
         !self.terms(cells, lane, switch).any(|c| c.abs() > least)
+    }
+
+    /// Whether a guard meets its boundary so gently that its polynomial's error may be all that takes it across.
+    #[inline]
+    pub fn is_grazing(&self, cells: &Cells, lane: usize, switch: usize, rtol: f64) -> bool {
+        if self.guards[switch].is_linear {
+            return false;
+        }
+        let (p, row) = (&self.ports, self.row(switch));
+        let end = (cells[(p.end, lane)] - cells[(p.start, lane)]) / cells[(p.unit, lane)];
+        let (mut value, mut slope, mut bend) = (0.0, 0.0, 0.0f64);
+        for k in (0..=self.guards[switch].degree).rev() {
+            bend = bend * end + slope;
+            slope = slope * end + value;
+            value = value * end + cells[(row + k, lane)];
+        }
+        let error = GRAZE_MARGIN * rtol * cells[(p.rates + p.variables + switch, lane)];
+        slope * slope <= 4.0 * bend.abs() * error
     }
 
     #[inline(always)]

@@ -5,6 +5,9 @@ use super::pool::Pool;
 use super::trajectory::{Review, Scheme, Trajectory};
 use crate::solver::{AT_THE_LIMIT, stability_limit};
 
+/// Reviews come each time that the steps have doubled, but at least once in this many.
+const RAREST: u64 = 512;
+
 /// Fewer explicit steps than this are not worth a look at stiffness.
 const WORTH_LEAVING: f64 = 200.0;
 
@@ -24,7 +27,10 @@ impl<'a, P: Probe> Pool<'a, P> {
     pub(super) fn review(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) -> Option<Scheme> {
         let Trajectory { integrator, probe, review, steps, .. } = trajectory;
         let (t, length) = (integrator.time(), self.stepping.get(self.stepping.ports.length, lane));
-        let last = std::mem::replace(review, Review { t, steps: *steps, next: 2 * *steps, ..Review::default() });
+        let last = std::mem::replace(
+            review,
+            Review { t, steps: *steps, next: *steps + RAREST.min(*steps), ..Review::default() },
+        );
         let taken = (*steps - last.steps) as f64;
         let stopped = last.stops as f64 / taken;
         let may_change = self.settings.method.is_none() && probe.until() - t > WORTH_LEAVING * length;

@@ -12,7 +12,7 @@ const LONGEST_DETOUR: u64 = 1 << 14;
 /// A stay on lanes of fewer steps than this was not worth the trip.
 const WORTHWHILE_STAY: u64 = 4;
 
-/// The method is reviewed after this many steps, and then each time that they double.
+/// The method is first reviewed after this many steps.
 const FIRST_REVIEW: u64 = 16;
 
 /// The first time unit is this share of the run.

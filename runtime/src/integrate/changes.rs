@@ -3,7 +3,7 @@
 use modelc_compiler::symbolic::Id;
 use rustc_hash::FxHashMap;
 
-use super::slides::Slides;
+use super::slides::{Instant, Slides};
 use super::switches::Known;
 use super::{Cause, Integrator, PILED, Passage, events, last_step};
 use crate::poly;
@@ -47,7 +47,7 @@ impl PileUp {
     }
 }
 
-impl Integrator<'_> {
+impl<'a> Integrator<'a> {
     /// Deals with the switches, rows and timed events at the end of the last piece.
     pub(super) fn settle(&mut self) -> Result<(), Cause> {
         let arrival = self.arrival.take();
@@ -63,7 +63,7 @@ impl Integrator<'_> {
                 members.iter().for_each(|member| self.x[member.0] = 0.0);
             }
             switches.arrive(&mut self.cx.params, self.t, &mut self.x, is_smooth, known);
-            self.release_slides()?;
+            self.update_slides()?;
             self.jump_across_modes();
             self.cx.tolerance.notice_zeros(&self.x);
         }
@@ -93,6 +93,11 @@ impl Integrator<'_> {
             let fall = |i: usize| -poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit).1;
             members.iter().for_each(|&(i, _)| self.x[i] = TRACE * fall(i).max(0.0));
             arrival.is_exhaustion = true;
+            // Their polynomials must end at zero too, or shares of them have a pole just before.
+            let (mut polynomials, width, end) =
+                (piece.polynomials.to_vec(), piece.width, (piece.to - piece.from) / piece.unit);
+            members.iter().for_each(|&(i, _)| polynomials[i * width + 1] -= poly::value(piece.row(i), end) / end);
+            self.forced = polynomials;
         }
     }
 
@@ -100,9 +105,8 @@ impl Integrator<'_> {
     pub(super) fn refresh(&mut self) -> Result<(), Cause> {
         self.rows.seek(&mut self.cx.params, self.t);
         self.solver.restart(f64::INFINITY);
-        self.slides.iter_mut().for_each(Slides::forget);
         self.switches.iter_mut().for_each(|switches| switches.refresh(&mut self.cx.params, self.t, &self.x));
-        self.release_slides()?;
+        self.update_slides()?;
         self.jumps.iter_mut().for_each(|jumps| jumps.read_rates(&mut self.cx, self.t, &self.x));
         self.cx.tolerance.notice_zeros(&self.x);
         Ok(())
@@ -111,14 +115,10 @@ impl Integrator<'_> {
     /// After some switches have left their boundaries, of which this is the one that has done so most often.
     pub(super) fn depart(&mut self, switch: usize) -> Result<(), Cause> {
         self.solver.restart(f64::INFINITY);
-        if let Some((slides, switches)) = self.slides.as_mut().zip(self.switches.as_mut()) {
-            self.epoch += 1;
-            slides.catch(switches, &mut self.cx.params, self.t, &self.x);
-        }
+        self.update_slides()?;
         if self.switches.as_ref().is_some_and(|s| s.is_undecided(switch) && s.has_departed(&self.cx.params, switch)) {
             self.decide(switch)?;
         }
-        self.release_slides()?;
         self.jump_across_modes();
         self.fire_events()
     }
@@ -126,13 +126,8 @@ impl Integrator<'_> {
     /// For a switch that the solution leaves and rejoins again and again at one instant.
     #[cold]
     fn decide(&mut self, switch: usize) -> Result<(), Cause> {
-        if let Some((slides, switches)) = self.slides.as_mut().zip(self.switches.as_mut())
-            && switches.departures(switch) < LONGEST_PILE_UP
-            && let Some((side, jump)) = slides.way_out(switch, switches, &mut self.cx.params, self.t, &self.x)
-        {
-            let margin = self.settings.rtol * jump * (self.solver.step.t - self.t);
-            switches.put(&mut self.cx.params, switch, side, margin, self.t, &self.x);
-            return Ok(());
+        if self.with_slides(|slides, now| slides.hold(switch, now)) == Some(true) {
+            return self.update_slides();
         }
         if self.rates_jump_at(switch) {
             return Err(Cause::Sliding(switch));
@@ -145,10 +140,15 @@ impl Integrator<'_> {
         self.slides.iter_mut().for_each(|slides| slides.mark(&self.cx.params, self.t, &self.x));
     }
 
-    fn release_slides(&mut self) -> Result<(), Cause> {
-        let Some((slides, switches)) = self.slides.as_mut().zip(self.switches.as_mut()) else { return Ok(()) };
+    pub(super) fn update_slides(&mut self) -> Result<(), Cause> {
+        self.with_slides(Slides::update).unwrap_or(Ok(()))
+    }
+
+    fn with_slides<T>(&mut self, change: impl FnOnce(&mut Slides<'a>, &mut Instant) -> T) -> Option<T> {
+        let (slides, switches) = self.slides.as_mut().zip(self.switches.as_mut())?;
         self.epoch += 1;
-        slides.release(switches, &mut self.cx.params, self.t, &self.x)
+        let (params, elapsed) = (&mut self.cx.params, self.t - self.start);
+        Some(change(slides, &mut Instant { switches, params, t: self.t, x: &self.x, elapsed }))
     }
 
     fn jump_across_modes(&mut self) {
@@ -200,8 +200,8 @@ impl Integrator<'_> {
                 switches.disturb(touched);
                 switches.refresh(&mut self.cx.params, t, &self.x);
                 if let Some(slides) = &mut self.slides {
-                    slides.forget();
-                    slides.release(switches, &mut self.cx.params, t, &self.x)?;
+                    let (params, elapsed) = (&mut self.cx.params, t - self.start);
+                    slides.update(&mut Instant { switches, params, t, x: &self.x, elapsed })?;
                 }
             }
             if let Some(jumps) = &mut self.jumps {

@@ -91,7 +91,9 @@ impl<'a> Jumps<'a> {
         // A slide is one more mode of its switch.
         let flags = cx.dynamics.slides.iter().flat_map(|slides| &slides.places);
         let modes = (cx.dynamics.switches.first_mode..new.len()).zip(0..);
-        let slots = modes.chain(flags.filter_map(|place| Some((place.flag, place.switch?))));
+        let controls = flags.filter_map(|place| Some((place.controls, place.switch?)));
+        let slots =
+            modes.chain(controls.flat_map(|(controls, switch)| [(controls.flag, switch), (controls.side, switch)]));
         let mut changes = Vec::new();
         for (slot, switch) in slots.filter(|&(slot, _)| old[slot].to_bits() != new[slot].to_bits()) {
             // A mode is NaN while its branch is not taken, so a number in its place changes no rate.

@@ -72,7 +72,7 @@ pub struct Integrator<'a> {
     arrival: Option<Arrival>,
     /// The last piece was taken with the modes of a boundary, to get off it.
     is_off_edge: bool,
-    /// The polynomials of the last piece if it was forced.
+    /// The polynomials of the last piece, if they are not the solver's.
     forced: Vec<f64>,
     /// Steps in a row that were forced, or off an edge.
     forced_steps: u32,
@@ -94,7 +94,7 @@ impl<'a> Integrator<'a> {
             solver: Solver::new(size, settings),
             switches: has_switches.then(|| Switches::new(&dynamics.switches, settings)),
             events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics.events())),
-            slides: dynamics.slides.as_ref().map(Slides::new),
+            slides: dynamics.slides.as_ref().map(|kernels| Slides::new(kernels, settings.rtol)),
             rows: Rows::new(&dynamics.switches.clocks),
             jumps: dynamics.system().variation.as_ref().map(Jumps::new),
             monitor: Monitor::default(),
@@ -137,8 +137,8 @@ impl<'a> Integrator<'a> {
         self.solver.begin();
         self.jumps.iter_mut().for_each(Jumps::clear);
         self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
-        self.slides.iter_mut().for_each(Slides::forget);
         self.mark_slides();
+        self.update_slides().map_err(|cause| self.failure(cause))?;
         self.events.iter_mut().for_each(Events::begin);
         self.fire_events().map_err(|cause| self.failure(cause))
     }
@@ -456,7 +456,8 @@ impl<'a> Integrator<'a> {
 /// The step that the solver last took from `from`, or the forced one in its place.
 #[inline(always)]
 fn last_step<'s>(solver: &'s Solver, forced: &'s [f64], from: f64) -> Piece<'s> {
-    let (polynomials, width) = if forced.is_empty() { solver.polynomials() } else { (forced, 2) };
+    let (polynomials, width) =
+        if forced.is_empty() { solver.polynomials() } else { (forced, forced.len() / solver.step.end.len()) };
     let step = &solver.step;
     Piece { from, to: step.t, params: &[], epoch: 0, end: &step.end, polynomials, width, unit: step.unit }
 }

@@ -102,7 +102,8 @@ impl Monitor {
         let mut c = [0.0; CAPACITY];
         let c = &mut c[..piece.width];
         piece.restricted(variable, piece.from, piece.to, c);
-        if poly::bounds(c).0 >= 0.0 {
+        let (least, most) = poly::bounds(c);
+        if least >= 0.0 {
             return None;
         }
         let mut lowest = (1.0, piece.end[variable]);
@@ -111,7 +112,8 @@ impl Monitor {
         });
         // A straight step out of zero is the rate itself, with no error to allow for.
         let is_exact = piece.width == 2 && c[0] == 0.0;
-        let allowed = if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, c[0].abs()) };
+        let allowed =
+            if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, most.max(-c[0])) };
         if lowest.1 >= -NOISE_MARGIN * allowed {
             return None;
         }

@@ -96,7 +96,9 @@ impl<'a> Switches<'a> {
             let mut is_settled = true;
             for (k, (state, &guard)) in self.states.iter_mut().zip(guards).enumerate() {
                 if state.last != guard {
-                    (state.last, state.offset) = (guard, 0.0);
+                    state.last = guard;
+                    state.offset = 0.0;
+                    state.departures *= u32::from(!guard.is_nan());
                     let (slot, mode) = (self.watched.first_mode + k, mode_of(self.watched.switches[k].kind, guard));
                     is_settled &= params.values()[slot].to_bits() == mode.to_bits();
                     params.set(slot, mode);
@@ -156,13 +158,13 @@ impl<'a> Switches<'a> {
         params.set(self.watched.first_mode + k, mode);
     }
 
-    /// Gives a switch of signs a mode, with its guard counted as `margin` beyond the boundary.
-    pub fn put(&mut self, params: &mut Params, k: usize, mode: f64, margin: f64, t: f64, x: &[f64]) {
+    /// Puts a switch of signs back on its boundary.
+    fn put_back(&mut self, params: &mut Params, k: usize, t: f64, x: &[f64]) {
         let guard = self.composer.values(params, t, x)[k];
         if guard.is_finite() {
             self.states[k].last = guard;
-            self.states[k].offset = guard - mode * margin;
-            params.set(self.watched.first_mode + k, mode);
+            self.states[k].offset = guard;
+            params.set(self.watched.first_mode + k, 0.0);
             self.refresh(params, t, x);
         }
     }
@@ -195,11 +197,16 @@ impl<'a> Switches<'a> {
         self.states[k].departures > 0 && !params.values()[self.watched.first_mode + k].is_nan()
     }
 
+    /// Whether a switch of signs is on its boundary, or has left it at this instant.
+    pub fn is_touched(&self, params: &Params, k: usize) -> bool {
+        params.values()[self.watched.first_mode + k] == 0.0 || self.has_departed(params, k)
+    }
+
     /// Takes back the departures of this instant, and says whether there were any. The next `refresh` judges afresh.
     pub fn return_to_boundaries(&mut self, params: &mut Params, t: f64, x: &[f64]) -> bool {
         let is_sign = |k: usize| self.watched.switches[k].kind == SwitchKind::Sign;
         let departed: Vec<usize> = (0..self.count()).filter(|&k| is_sign(k) && self.has_departed(params, k)).collect();
-        departed.iter().for_each(|&k| self.put(params, k, 0.0, 0.0, t, x));
+        departed.iter().for_each(|&k| self.put_back(params, k, t, x));
         self.disturb(&departed);
         !departed.is_empty()
     }

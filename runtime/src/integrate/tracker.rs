@@ -8,6 +8,10 @@ use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
 use crate::watched::{Place, Watched};
 
+/// The last share of a piece, in which a formula's own switch is taken to be the one that ended the piece, seen early
+/// by rounding.
+const SLIVER: f64 = 1e-9;
+
 pub(crate) struct Tracker<'a> {
     watched: &'a Watched,
     switches: Switches<'a>,
@@ -96,17 +100,22 @@ impl<'a> Tracker<'a> {
                 Some(Change::Arrival(_, t)) => t,
                 None => segment.to,
             };
+            let is_last = end < to && piece.to - end < SLIVER * (piece.to - piece.from);
+            let span = (from, if is_last { to } else { end });
             for (formula, place) in self.watched.places.iter().enumerate() {
                 let Place::Row(row) = *place else { continue };
                 let row = segment.row(row);
                 if end == segment.to {
-                    visit(formula, (from, end), row);
+                    visit(formula, span, row);
                 } else {
                     let part = &mut [0.0; CAPACITY][..row.len()];
                     part.copy_from_slice(row);
                     poly::restrict(part, 0.0, (end - from) / (segment.to - from));
-                    visit(formula, (from, end), part);
+                    visit(formula, span, part);
                 }
+            }
+            if is_last {
+                return self.reset();
             }
             if change.is_some() {
                 piece.state_at(end, &mut self.x);
