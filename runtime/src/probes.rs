@@ -47,6 +47,8 @@ pub struct Ridge {
     /// The highest point since the last trough if `is_rising`, and else the lowest since the last peak.
     extreme: Option<(f64, f64)>,
     is_rising: bool,
+    /// How far the formula must go back from it for that to be a turn.
+    least: f64,
     /// The size of the last polynomial.
     size: f64,
 }
@@ -100,15 +102,18 @@ impl Ridge {
     /// Takes in a point; between one and the next, the formula is monotonic or jumps. A turn must go back by `least`.
     fn pass(&mut self, t: f64, value: f64, least: f64) {
         let Some((when, extreme)) = self.extreme.filter(|extreme| extreme.1.is_finite()) else {
+            self.least = least;
             return self.extreme = Some((t, value));
         };
         let beyond = if self.is_rising { value - extreme } else { extreme - value };
-        let has_turned = -beyond > least;
+        let has_turned = -beyond > least.max(self.least);
         if has_turned && self.is_rising {
             self.peaks.push((when, extreme));
         }
         if has_turned || beyond > 0.0 {
-            (self.extreme, self.is_rising) = (Some((t, value)), self.is_rising != has_turned);
+            self.extreme = Some((t, value));
+            self.least = least;
+            self.is_rising ^= has_turned;
         }
     }
 }

@@ -243,3 +243,16 @@ fn shares_stay_within_the_supply_as_their_total_runs_out() {
         assert!(value("min(a)") > -1e-6, "{row}");
     }
 }
+
+#[test]
+fn a_supply_that_births_only_touch_keeps_up_and_leaves_no_peak() {
+    let spec = "param swing = 0.5; compartment S = 500; compartment I = 10; compartment V = 0
+                flow birth: -> S @ 100 * (1 + swing * cos(t)); flow dose: S -> V @ if S > 0 then 100 * (1 + swing) else 0
+                flow infection: S -> I @ 1e-9 * S * I; flow recovery: I -> @ I / 1e4";
+    let flags = "--to 60 --vary swing=0.25,0.5,1";
+    for row in sweeps(spec, flags) {
+        assert_near(row["V"].as_f64().unwrap(), 6500.0 + 100.0 * row["swing"].as_f64().unwrap() * 60f64.sin(), 1e-7);
+    }
+    let peaks = Folder::with(spec).output(&format!("sweep m.nera {flags} --measure peaks --select S --window 0:60"));
+    assert_eq!(peaks.matches("no peak").count(), 3, "{peaks}");
+}

@@ -31,7 +31,7 @@ pub struct Slide {
     pub speeds: [Id; 2],
     /// The side that has let go, as -1 or 1, or zero.
     pub side: Id,
-    /// Whether the solution is clear of the switch on that side, or nothing moves it at all.
+    /// Whether the solution is clear of the switch on that side, or the sides no longer push against each other.
     pub is_over: Id,
     /// Whether the mixture fails to hold the level still.
     pub is_ambiguous: Id,
@@ -44,7 +44,7 @@ pub struct Controls {
     pub flag: usize,
     /// Zero while it slides. While it is leaving, the side whose flows it has.
     pub side: usize,
-    /// How far it must get before it is clear.
+    /// While it slides, the speed at which a side has let go. While it is leaving, how far it must get to be clear.
     pub margin: usize,
 }
 
@@ -293,12 +293,13 @@ impl Mixer {
     fn slide(&self, graph: &mut Graph, k: usize, [below, above]: [Id; 2], is_exact: bool, rates: &[Id]) -> Slide {
         let (surface, flag) = (&self.surfaces[k], self.flag(graph, k));
         let level = graph.sub(surface.left, surface.right);
-        let [falls, rises, is_still_below, is_still_above] =
-            [(Binary::Less, below), (Binary::Greater, above), (Binary::Equal, below), (Binary::Equal, above)]
-                .map(|(op, speed)| graph.binary(op, speed, Id::ZERO));
-        let (is_still, down) = (graph.binary(Binary::And, is_still_below, is_still_above), graph.neg(Id::ONE));
-        let wanted_side = graph.select(falls, down, rises);
         let (side, margin) = (self.side(graph, k), graph.param(self.controls(k).margin));
+        let (most, down) = (graph.select(side, Id::ZERO, margin), graph.neg(Id::ONE));
+        let least = graph.neg(most);
+        let [falls, rises, is_still] =
+            [(Binary::Less, below, least), (Binary::Greater, above, most), (Binary::LessEq, below, above)]
+                .map(|(op, a, b)| graph.binary(op, a, b));
+        let wanted_side = graph.select(falls, down, rises);
         let distance = graph.mul(side, level);
         let is_clear = graph.binary(Binary::Greater, distance, margin);
         let is_clear = graph.select(side, is_clear, Id::ZERO);

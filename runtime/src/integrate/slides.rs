@@ -158,10 +158,11 @@ impl<'a> Slides<'a> {
             (has_jumped, reading.is_over, reading.side != now.params.values()[self.places[k].controls.side])
         };
         let (urgency, k) = held.map(|k| (urgency(k), k)).max().filter(|most| most.0 != (false, false, false))?;
-        let (Controls { flag, side, .. }, reading) = (self.places[k].controls, Reading::of(k, values));
+        let (Controls { flag, side, margin }, reading) = (self.places[k].controls, Reading::of(k, values));
         if urgency.0 || urgency.1 {
             now.params.set(flag, 0.0);
             now.params.set(side, 0.0);
+            now.params.set(margin, 0.0);
         } else {
             self.turn(k, &reading, now);
         }
@@ -194,13 +195,14 @@ impl<'a> Slides<'a> {
         self.turn(k, reading, now);
     }
 
-    /// The margin is the level's allowed error. A level of zero has none, so a share of how far it could have moved
-    /// is added.
+    /// A speed that only touches zero, within rounding, does not let go. A level must be clear by its allowed error,
+    /// and since a level of zero has none, by a share of how far it could have moved.
     fn turn(&self, k: usize, reading: &Reading, now: &mut Instant) {
         let Controls { side, margin, .. } = self.places[k].controls;
-        let reach = (reading.below - reading.above).abs() * now.elapsed;
+        let jump = (reading.below - reading.above).abs();
+        let clearance = self.rtol * (reading.size + self.rtol * jump * now.elapsed);
         now.params.set(side, reading.side);
-        now.params.set(margin, self.rtol * (reading.size + self.rtol * reach));
+        now.params.set(margin, if reading.side == 0.0 { ROUNDING * jump } else { clearance });
     }
 
     /// What a slide would be, with nothing changed.

@@ -3,6 +3,7 @@
 use super::Piece;
 use super::rows::Rows;
 use super::switches::{Change, Switches};
+use crate::grid::slack;
 use crate::params::Params;
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
@@ -100,7 +101,7 @@ impl<'a> Tracker<'a> {
                 Some(Change::Arrival(_, t)) => t,
                 None => segment.to,
             };
-            let is_last = end < to && piece.to - end < SLIVER * (piece.to - piece.from);
+            let is_last = end < to && piece.to - end < SLIVER * (piece.to - piece.from) + 4.0 * slack(end);
             let span = (from, if is_last { to } else { end });
             for (formula, place) in self.watched.places.iter().enumerate() {
                 let Place::Row(row) = *place else { continue };
