@@ -10,6 +10,9 @@ use crate::{Settings, Watched, poly};
 /// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's own ripple.
 const PROMINENCE: f64 = 100.0;
 
+/// A formula whose terms cancel has their errors, so it counts as at least this share of their size.
+const TERM_SHARE: f64 = 0.1;
+
 /// The values of some formulas at the end.
 pub struct End<'a> {
     pub to: f64,
@@ -90,6 +93,9 @@ impl Probe for Peaks<'_> {
             poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
             pass(to, poly::value(c, 1.0));
         });
+        for (ridge, &terms) in self.ridges.iter_mut().zip(self.tracker.term_sizes(piece)) {
+            ridge.size = ridge.size.max(TERM_SHARE * if terms.is_finite() { terms } else { 0.0 });
+        }
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Ridge>> {

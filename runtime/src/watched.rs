@@ -27,6 +27,7 @@ pub struct Watched {
     /// The variables that the formulas use.
     pub(crate) inputs: Vec<usize>,
     function: OnceLock<Function>,
+    term_sizes: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     series: [OnceLock<Series>; CAPACITY],
 }
@@ -75,6 +76,7 @@ impl Watched {
             clocks: Clock::all(&graph, &tables, system.params.len()),
             inputs: graph.variables(&roots),
             function: OnceLock::new(),
+            term_sizes: OnceLock::new(),
             rounding: OnceLock::new(),
             series: Default::default(),
             switches,
@@ -105,6 +107,16 @@ impl Watched {
 
     pub(crate) fn function(&self) -> &Function {
         self.function.get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Tiered))
+    }
+
+    /// For each formula that was asked for, what it would be if none of its terms cancelled; zero for a variable.
+    pub(crate) fn term_sizes(&self) -> &Function {
+        self.term_sizes.get_or_init(|| {
+            let root = |place: &Place| if let Place::Row(row) = *place { self.roots[row] } else { Id::ZERO };
+            let mut graph = self.graph.clone();
+            let sizes = graph.term_sizes(&self.places.iter().map(root).collect::<Vec<_>>());
+            Function::new(&graph, &sizes, Engine::Tiered)
+        })
     }
 
     pub(crate) fn rounding(&self) -> &Rounding {

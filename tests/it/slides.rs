@@ -256,3 +256,35 @@ fn a_supply_that_births_only_touch_keeps_up_and_leaves_no_peak() {
     let peaks = Folder::with(spec).output(&format!("sweep m.nera {flags} --measure peaks --select S --window 0:60"));
     assert_eq!(peaks.matches("no peak").count(), 3, "{peaks}");
 }
+
+#[test]
+fn a_waiting_list_and_its_slots_hand_the_limit_to_each_other() {
+    // The slots fill at t = 10 ln 2, and from then on the list grows by 6 a day until arrivals stop.
+    let spec = "param slots = 60; compartment Q = 0; compartment T = 0; flow arrive: -> Q @ if t < 20 then 12 else 0
+                flow start: Q -> T @ if Q > 0 and T < slots then 50 else 0; flow finish: T -> @ T / 10";
+    for row in sweeps(spec, "--to 60 --vary slots=60 --measure summary") {
+        let filled = 10.0 * 2f64.ln();
+        assert_near(row["max(Q)"].as_f64().unwrap(), 6.0 * (20.0 - filled), 1e-7);
+        assert_near(row["end(T)"].as_f64().unwrap(), 60.0 * (-(20.0 + filled) / 10.0).exp(), 1e-7);
+    }
+}
+
+#[test]
+fn a_shared_backlog_grows_from_nothing_and_is_cleared() {
+    let spec = "param tests = 112; compartment P = 0; compartment N = 0; output x = P + N
+                flow sick: -> P @ 100 * exp(-((t - 40) / 12)^2); flow well: -> N @ 40
+                flow p: P -> @ if x > 0 then tests * P / x else 0; flow n: N -> @ if x > 0 then tests * N / x else 0";
+    for rtol in [1e-6, 1e-9, 1e-12] {
+        let mut options = until(100.0, Solver::Auto);
+        options.solver.rtol = Some(rtol);
+        let run = model(spec).run(&options).unwrap();
+        assert!(last(&run, "x") == 0.0 && run.warnings().is_empty(), "{rtol}: {:?}", run.warnings());
+    }
+}
+
+#[test]
+fn friction_sticks_and_slips_on_every_solver() {
+    let spec = "param v = 0.1; state x = 0; state w = 0; x' = w; w' = -x - sign(w - v) / (1 + 3 * abs(w - v))";
+    let rows = sweeps(spec, "--to 60 --vary v=0.1");
+    rows.iter().for_each(|row| assert_near(row["x"].as_f64().unwrap(), rows[0]["x"].as_f64().unwrap(), 1e-5));
+}

@@ -250,3 +250,16 @@ fn variants_are_compared_with_the_first() {
         ("compare m.nera --select z", "no name `z`"),
     ]);
 }
+
+#[test]
+fn the_error_of_terms_that_cancel_makes_no_peak() {
+    let spec = "param beds = 58; compartment H = 0; flow leave: H -> @ H / 10
+                flow admit: -> H @ min(20 * exp(-((t - 40) / 20)^2), 1e5 * max(beds - H, 0))";
+    let result = sweep(spec, &["beds=58"], 100.0, |options| {
+        options.measure = Measure::Peaks;
+        options.select = vec!["admit".into()];
+        options.averaging.transient = Some(0.0);
+    });
+    assert_eq!(result.numbers("value").unwrap().len(), 1);
+    assert_near(result.numbers("value").unwrap()[0], 11.4766, 1e-4);
+}

@@ -82,11 +82,10 @@ impl Cells {
         &mut self.memory[self.starts[lane]..][..self.count * self.group]
     }
 
+    /// All the groups, and the numbers from one to the next.
     #[inline(always)]
-    pub(super) fn groups_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
-        let mut rest = &mut self.memory[self.starts[0]..];
-        let size = self.size;
-        std::iter::from_fn(move || rest.split_off_mut(..size))
+    pub(super) fn groups_mut(&mut self) -> (&mut [f64], usize) {
+        (&mut self.memory[self.starts[0]..], self.size)
     }
 
     #[inline(always)]

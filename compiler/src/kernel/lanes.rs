@@ -103,7 +103,8 @@ impl<'a> Block<'a> {
         &self.stepper.kernel.program.tape().params
     }
 
-    /// Runs the parts in turn, on at least the given lanes.
+    /// Runs the parts in turn, on at least the given lanes. `Setup` must come with `Prime`, and `Expand` with `Advance`
+    /// if and only if there are no guards.
     #[inline]
     pub fn run(&mut self, parts: &[Part], lanes: Mask) {
         match &mut self.code {

@@ -71,8 +71,9 @@ impl Ports {
             rates: take(rows),
             rtol: take(1),
             floors: take(rows),
-            stop: take(1),
             longest: take(1),
+            // Lanes read these seven as one.
+            stop: take(1),
             start: take(1),
             reach: take(1),
             length: take(1),

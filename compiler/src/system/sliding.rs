@@ -27,6 +27,8 @@ pub struct Slide {
     /// One of the switch's comparisons, and the difference between its sides.
     pub origin: Id,
     pub level: Id,
+    /// It is where a total runs out that is shared among its members.
+    pub is_shared: bool,
     /// How fast the level would change below the switch, and above it.
     pub speeds: [Id; 2],
     /// The side that has let go, as -1 or 1, or zero.
@@ -302,8 +304,7 @@ impl Mixer {
         let wanted_side = graph.select(falls, down, rises);
         let distance = graph.mul(side, level);
         let is_clear = graph.binary(Binary::Greater, distance, margin);
-        let is_clear = graph.select(side, is_clear, Id::ZERO);
-        let is_over = graph.binary(Binary::Or, is_still, is_clear);
+        let is_over = graph.select(side, is_clear, is_still);
 
         let mut drifts: Vec<Id> = surface.members.iter().map(|member| rates[member.0]).collect();
         drifts.extend(along(graph, &[level], rates).into_iter().filter(|_| !is_exact));
@@ -318,6 +319,7 @@ impl Mixer {
             controls: self.controls(k),
             origin: surface.origin,
             level: during(level),
+            is_shared: !surface.members.is_empty(),
             speeds: [during(below), during(above)],
             side: during(wanted_side),
             is_over: during(is_over),

@@ -153,7 +153,9 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
             let lane = seed as usize % block.cells.lanes();
             inputs(&stepper, 0.05, &x).into_iter().for_each(|(cell, value)| block.cells[(cell, lane)] = value);
             block.set_params(lane, &p);
-            block.run(&[Part::Setup, Part::Prime, Part::Expand, Part::Advance], 1 << lane);
+            for parts in [&[Part::Setup, Part::Prime][..], &[Part::Expand], &[Part::Advance]] {
+                block.run(parts, 1 << lane);
+            }
             for cell in (0..ports.reach).chain([ports.end]) {
                 let (got, wanted) = (block.cells[(cell, lane)], wanted[cell]);
                 assert!(is_close(got, wanted, 1e-5), "seed {seed}, {}, cell {cell}: {got} is not {wanted}", set.name());

@@ -144,10 +144,11 @@ impl WithSimd for Screen<'_> {
             let end = (to - from) / view.get(p.unit);
             for (record, survey) in records.iter_mut().zip((p.surveys..).step_by(3)) {
                 let integral = slice.load(&record.integral);
-                let more = view.get(survey).mul_add(to - from, integral);
+                let [mean, least, most] = view.several(survey);
+                let more = mean.mul_add(to - from, integral);
                 slice.store(&mut record.integral, is_wanted.select(more, integral));
 
-                let (first, slope) = (view.get(p.row(record.row)), view.get(p.row(record.row) + 1));
+                let [first, slope] = view.several(p.row(record.row));
                 let (min, max) = (slice.load(&record.min), slice.load(&record.max));
                 // The start is mostly the last step's end, and no news.
                 if slice.mask(!(min.le(first) & first.le(max))) & lanes != 0 {
@@ -155,7 +156,7 @@ impl WithSimd for Screen<'_> {
                 }
                 let last = view.get(p.values + record.row);
                 record.consider(slice, is_wanted, to, last);
-                let (least, most) = (view.get(survey + 1).min(slope), view.get(survey + 2).max(slope));
+                let (least, most) = (least.min(slope), most.max(slope));
                 let may_turn = slice.mask(least.lt(zero) & zero.lt(most)) & lanes;
                 if may_turn != 0 {
                     // It stays within the parallelogram whose sides have those slopes.

@@ -60,9 +60,9 @@ impl WithSimd for Scanner<'_, '_> {
         for slice in Slice::covering(simd, lanes) {
             let view = slice.of(cells);
             let (zero, one, (standing, least)) = (slice.splat(0.0), slice.splat(1.0), stepping.judge(slice));
-            let (time, stop) = (view.get(p.time), view.get(p.stop));
+            let [stop, _, _, length, time, _, _] = view.several(p.stop);
             let shortest = slice.splat(doubt).mul_add(time - slice.load(&marks.begun), shortest_step(time));
-            let mut is_doubtful = view.get(p.length).le(shortest) & time.lt(stop);
+            let mut is_doubtful = length.le(shortest) & time.lt(stop);
             if slice.mask(least.lt(zero)) != 0 {
                 for (i, _) in compartments.iter().enumerate().filter(|variable| *variable.1) {
                     is_doubtful = is_doubtful | view.get(p.values + i).lt(zero);

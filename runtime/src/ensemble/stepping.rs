@@ -88,8 +88,8 @@ impl<'a> Stepping<'a> {
     #[inline]
     pub fn prepare(&mut self) {
         let needs_setup = std::mem::take(&mut self.needs_setup);
-        self.block.run(&[Part::Setup], needs_setup);
-        self.block.run(&[Part::Prime], needs_setup | std::mem::take(&mut self.needs_priming));
+        self.block.run(&[Part::Setup, Part::Prime], needs_setup);
+        self.block.run(&[Part::Prime], std::mem::take(&mut self.needs_priming) & !needs_setup);
     }
 
     /// After the expansion: those of the lanes whose rows can be trusted.
@@ -106,15 +106,9 @@ impl<'a> Stepping<'a> {
     #[inline(always)]
     pub fn judge<S: Simd>(&self, slice: Slice<S>) -> (Mask, Vector<S>) {
         let (p, view) = (&self.ports, slice.of(&self.block.cells));
-        let mut stands = self.acceptance.stands(Trial {
-            start: view.get(p.start),
-            end: view.get(p.end),
-            stop: view.get(p.stop),
-            reach: view.get(p.reach),
-            length: view.get(p.length),
-            mismatch: view.get(p.mismatch),
-        });
-        let (zero, tiny, least) = (slice.splat(0.0), slice.splat(UNDERFLOW), view.get(p.least));
+        let [stop, start, reach, length, end, mismatch, least] = view.several(p.stop);
+        let mut stands = self.acceptance.stands(Trial { start, end, stop, reach, length, mismatch });
+        let (zero, tiny) = (slice.splat(0.0), slice.splat(UNDERFLOW));
         if slice.mask(least.lt(tiny)) != 0 {
             for cell in p.values..p.values + p.variables {
                 let size = view.get(cell).abs();

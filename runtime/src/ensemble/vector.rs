@@ -57,12 +57,12 @@ impl<S: Simd> Slice<S> {
 
     #[inline(always)]
     pub fn load(self, lanes: &Lanes) -> Vector<S> {
-        Vector(self.simd, cast_slice::<f64, S::f64s>(lanes)[self.first / S::F64_LANES])
+        Vector(self.simd, cast_slice::<f64, S::f64s>(lanes)[self.first % LANES / S::F64_LANES])
     }
 
     #[inline(always)]
     pub fn store(self, lanes: &mut Lanes, value: Vector<S>) {
-        cast_slice_mut::<f64, S::f64s>(lanes)[self.first / S::F64_LANES] = value.1;
+        cast_slice_mut::<f64, S::f64s>(lanes)[self.first % LANES / S::F64_LANES] = value.1;
     }
 
     #[inline(always)]
@@ -80,7 +80,7 @@ impl<S: Simd> Slice<S> {
     /// Its own part of something that every lane has.
     #[inline(always)]
     pub fn part<T>(self, all: &mut [T; LANES]) -> &mut [T] {
-        &mut all[self.first..][..S::F64_LANES]
+        &mut all[self.first % LANES / S::F64_LANES * S::F64_LANES..][..S::F64_LANES]
     }
 
     /// For each lane an entry of a table, or infinity past its end.
@@ -139,6 +139,22 @@ impl<S: Simd> View<'_, S> {
     #[inline(always)]
     pub fn get(self, cell: usize) -> Vector<S> {
         Vector(self.simd, self.vectors[cell * self.stride])
+    }
+
+    /// Consecutive cells, with one check of their bounds where they lie together.
+    #[inline(always)]
+    pub fn several<const N: usize>(self, first: usize) -> [Vector<S>; N] {
+        let mut all = [Vector(self.simd, self.simd.splat_f64s(0.0)); N];
+        if self.stride == 1 {
+            for (one, &vector) in all.iter_mut().zip(&self.vectors[first..first + N]) {
+                one.1 = vector;
+            }
+        } else {
+            for (k, one) in all.iter_mut().enumerate() {
+                *one = self.get(first + k);
+            }
+        }
+        all
     }
 }
 

@@ -42,6 +42,9 @@ const PILED: f64 = 256.0;
 const MOST_FORCED_STEPS: u32 = 100;
 const FORCED_CHANGE: f64 = 1e-6;
 
+/// Modes that change this often at one instant, beyond a few times each, will never settle.
+const MOST_DEPARTURES: usize = 10_000;
+
 /// A step off the edge of a formula's domain is this share of an ordinary one, which keeps its error out of sight.
 const EDGE_SHARE: f64 = 1e-12;
 
@@ -215,7 +218,7 @@ impl<'a> Integrator<'a> {
         if self.t >= until {
             return self.check_end().map(|()| false);
         }
-        let mut limit = until;
+        let (mut limit, mut departures) = (until, 0);
         loop {
             let stop = limit.min(self.next_stop());
             let change = match self.step(stop, until) {
@@ -225,6 +228,10 @@ impl<'a> Integrator<'a> {
             };
             let (arrival, end) = match change {
                 Some(Change::Departure(switch)) => {
+                    departures += 1;
+                    if departures > MOST_DEPARTURES + 8 * self.cx.dynamics.switches.switches.len() {
+                        return Err(Cause::Chattering(switch));
+                    }
                     self.depart(switch)?;
                     continue;
                 }

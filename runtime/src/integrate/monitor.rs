@@ -51,8 +51,9 @@ impl Monitor {
     /// Reports an overdraft if the equations really go on taking from the empty compartment, beyond rounding. If they do not, the
     /// solver has overshot, and this gives false.
     pub fn confirm(&mut self, cx: &mut Context, Overdraft { variable, t, inside, state }: &Overdraft) -> bool {
-        let empty: Vec<f64> =
+        let mut empty: Vec<f64> =
             state.iter().zip(&self.watched).map(|(&x, &is_watched)| if is_watched { x.max(0.0) } else { x }).collect();
+        empty[*variable] = 0.0;
         let rate = cx.rhs(*inside, &empty)[*variable];
         let rounding = || cx.dynamics.rounding().bounds(*inside, &empty, cx.params.values(), |_| 0.0)[*variable];
         let is_real = rate < 0.0 && -rate > rounding();

@@ -15,6 +15,10 @@ use crate::params::{Bound, Params};
 /// Within this share of its terms a level is on its switch, and a move by less at one instant is only rounding.
 const ROUNDING: f64 = 1e-12;
 
+/// A shared total that begins to fill is clear at this share of how far it could have moved. Below that its members
+/// are too few to take shares of.
+const SHARED_CLEARANCE: f64 = 1e-9;
+
 /// Slides that change one another's sides more often than this, each, at one instant have no consistent motion.
 const MOST_CHANGES: usize = 8;
 
@@ -31,6 +35,7 @@ pub(crate) struct SlideKernels {
 pub(crate) struct Place {
     pub controls: Controls,
     pub switch: Option<usize>,
+    is_shared: bool,
 }
 
 impl SlideKernels {
@@ -48,7 +53,7 @@ impl SlideKernels {
     pub fn new(graph: &mut Graph, slides: &[Slide], switched: &Switched, formulas: &[Id]) -> Self {
         let place = |slide: &Slide| {
             let switch = switched.users.get(&slide.origin).and_then(|switches| switches.first().copied());
-            Place { controls: slide.controls, switch }
+            Place { controls: slide.controls, switch, is_shared: slide.is_shared }
         };
         let places: Vec<Place> = slides.iter().map(place).collect();
         let mut roots = formulas.to_vec();
@@ -99,14 +104,15 @@ pub(crate) struct Slides<'a> {
     rtol: f64,
     /// Each level before the changes of the present instant.
     levels: Vec<f64>,
-    /// The slides that have been tried out since the last change.
-    is_tried: Vec<bool>,
+    /// Whether each level is within rounding of zero, and the version of the parameters at this instant that says so.
+    is_near: Vec<bool>,
+    seen: Option<u64>,
 }
 
 impl<'a> Slides<'a> {
     pub fn new(SlideKernels { places, function }: &'a SlideKernels, rtol: f64) -> Self {
-        let (levels, is_tried) = (vec![0.0; places.len()], vec![false; places.len()]);
-        Self { places, function: Bound::new(function), rtol, levels, is_tried }
+        let (levels, is_near) = (vec![0.0; places.len()], vec![false; places.len()]);
+        Self { places, function: Bound::new(function), rtol, levels, is_near, seen: None }
     }
 
     /// To be called before anything changes at an instant.
@@ -119,33 +125,72 @@ impl<'a> Slides<'a> {
 
     /// To be called after anything has: begins, turns and ends slides until all agree with their speeds.
     pub fn update(&mut self, now: &mut Instant) -> Result<(), Cause> {
+        self.seen = None;
         let mut last = 0;
         for _ in 0..=MOST_CHANGES * self.places.len() {
             let Some(k) = self.release(now).or_else(|| self.catch(now)) else {
                 let values = self.function.call(now.params, now.t, now.x);
                 let ambiguous = (0..self.places.len()).find(|&k| Reading::of(k, values).is_ambiguous);
-                return ambiguous.map_or(Ok(()), |k| self.give_up(k));
+                return ambiguous.map_or(Ok(()), |k| self.give_up(k, now));
             };
             now.switches.refresh(now.params, now.t, now.x);
             last = k;
         }
-        self.give_up(last)
+        self.give_up(last, now)
     }
 
     /// For a switch that the solution leaves too gently for rounding to show which way. False if it has no slide.
     pub fn hold(&mut self, switch: usize, now: &mut Instant) -> bool {
         let Some(k) = self.places.iter().position(|place| place.switch == Some(switch)) else { return false };
+        if is_held(now.params, &self.places[k]) {
+            return false;
+        }
         let reading = self.try_out(k, now);
-        let is_attracting = reading.above < reading.below;
-        if is_attracting {
+        if reading.above < reading.below {
             self.begin(k, &reading, now);
             now.switches.refresh(now.params, now.t, now.x);
+            return true;
         }
-        is_attracting
+        self.hand_over(k, now)
     }
 
-    fn give_up(&self, k: usize) -> Result<(), Cause> {
-        self.places[k].switch.map_or(Ok(()), |switch| Err(Cause::AmbiguousSlide(switch)))
+    fn give_up(&mut self, k: usize, now: &mut Instant) -> Result<(), Cause> {
+        let unsolved = self.places[k].switch.filter(|_| !self.hand_over(k, now));
+        unsolved.map_or(Ok(()), |switch| Err(Cause::AmbiguousSlide(switch)))
+    }
+
+    /// Two limits on one flow cannot both be held, and neither can be settled first. This tries each way in which the
+    /// solution could leave one of them and slide along the other, and changes nothing if none agrees with the speeds.
+    fn hand_over(&mut self, k: usize, now: &mut Instant) -> bool {
+        let before = now.params.values().to_vec();
+        let rivals: Vec<usize> = (0..self.places.len())
+            .filter(|&j| j != k && (is_held(now.params, &self.places[j]) || self.is_on(j, now)))
+            .collect();
+        for (sliding, leaving) in rivals.into_iter().flat_map(|j| [(k, j), (j, k)]) {
+            for side in [-1.0, 1.0] {
+                for (own, side) in [(sliding, 0.0), (leaving, side)] {
+                    let controls = self.places[own].controls;
+                    now.params.set(controls.flag, 1.0);
+                    now.params.set(controls.side, side);
+                    now.params.set(controls.margin, if side == 0.0 { 0.0 } else { f64::INFINITY });
+                }
+                now.switches.refresh(now.params, now.t, now.x);
+                let values = self.function.call(now.params, now.t, now.x);
+                let readings = [sliding, leaving].map(|own| (own, Reading::of(own, values)));
+                let agrees =
+                    |reading: &Reading, side: f64| reading.side == side && !reading.is_over && !reading.is_ambiguous;
+                if agrees(&readings[0].1, 0.0) && agrees(&readings[1].1, side) {
+                    readings.iter().for_each(|(own, reading)| self.begin(*own, reading, now));
+                    now.switches.refresh(now.params, now.t, now.x);
+                    return true;
+                }
+                for Controls { flag, side, margin } in [sliding, leaving].map(|own| self.places[own].controls) {
+                    [flag, side, margin].into_iter().for_each(|slot| now.params.set(slot, before[slot]));
+                }
+            }
+        }
+        now.switches.refresh(now.params, now.t, now.x);
+        false
     }
 
     /// Ends or turns one slide, if any calls for that. One that has been moved off its switch comes first.
@@ -159,7 +204,9 @@ impl<'a> Slides<'a> {
         };
         let (urgency, k) = held.map(|k| (urgency(k), k)).max().filter(|most| most.0 != (false, false, false))?;
         let (Controls { flag, side, margin }, reading) = (self.places[k].controls, Reading::of(k, values));
-        if urgency.0 || urgency.1 {
+        // One that turns back from a little way off has yet to arrive again.
+        let is_off = now.params.values()[side] * reading.level > self.rtol * reading.size;
+        if urgency.0 || urgency.1 || is_off {
             now.params.set(flag, 0.0);
             now.params.set(side, 0.0);
             now.params.set(margin, 0.0);
@@ -171,22 +218,29 @@ impl<'a> Slides<'a> {
 
     /// Begins a slide on a switch that the solution is on, if both sides of any push onto it.
     fn catch(&mut self, now: &mut Instant) -> Option<usize> {
-        self.is_tried.fill(false);
-        loop {
-            let values = self.function.call(now.params, now.t, now.x);
-            let is_on_it = |&k: &usize| {
-                let (reading, place) = (Reading::of(k, values), &self.places[k]);
-                let is_touched = place.switch.is_some_and(|switch| now.switches.is_touched(now.params, switch));
-                !is_held(now.params, place) && (is_touched || reading.guard.abs() <= ROUNDING * reading.size)
-            };
-            let k = (0..self.places.len()).filter(|&k| !self.is_tried[k]).find(is_on_it)?;
-            self.is_tried[k] = true;
-            let reading = self.try_out(k, now);
-            if reading.above <= 0.0 && reading.below >= 0.0 && reading.above < reading.below {
-                self.begin(k, &reading, now);
-                return Some(k);
+        for k in 0..self.places.len() {
+            if self.is_on(k, now) {
+                let reading = self.try_out(k, now);
+                if reading.above <= 0.0 && reading.below >= 0.0 && reading.above < reading.below {
+                    self.begin(k, &reading, now);
+                    return Some(k);
+                }
             }
         }
+        None
+    }
+
+    /// Whether a free solution is on a slide's switch.
+    fn is_on(&mut self, k: usize, now: &Instant) -> bool {
+        if self.seen != Some(now.params.version()) {
+            let values = self.function.call(now.params, now.t, now.x);
+            let is_near = |reading: Reading| reading.guard.abs() <= ROUNDING * reading.size;
+            self.is_near.iter_mut().enumerate().for_each(|(k, own)| *own = is_near(Reading::of(k, values)));
+            self.seen = Some(now.params.version());
+        }
+        let place = &self.places[k];
+        let is_touched = place.switch.is_some_and(|switch| now.switches.is_touched(now.params, switch));
+        !is_held(now.params, place) && (is_touched || self.is_near[k])
     }
 
     fn begin(&mut self, k: usize, reading: &Reading, now: &mut Instant) {
@@ -200,7 +254,9 @@ impl<'a> Slides<'a> {
     fn turn(&self, k: usize, reading: &Reading, now: &mut Instant) {
         let Controls { side, margin, .. } = self.places[k].controls;
         let jump = (reading.below - reading.above).abs();
-        let clearance = self.rtol * (reading.size + self.rtol * jump * now.elapsed);
+        let speed = reading.below.abs().max(reading.above.abs());
+        let share = if self.places[k].is_shared { SHARED_CLEARANCE } else { self.rtol * self.rtol };
+        let clearance = self.rtol * reading.size + share * speed * now.elapsed;
         now.params.set(side, reading.side);
         now.params.set(margin, if reading.side == 0.0 { ROUNDING * jump } else { clearance });
     }

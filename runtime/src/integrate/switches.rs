@@ -98,7 +98,6 @@ impl<'a> Switches<'a> {
                 if state.last != guard {
                     state.last = guard;
                     state.offset = 0.0;
-                    state.departures *= u32::from(!guard.is_nan());
                     let (slot, mode) = (self.watched.first_mode + k, mode_of(self.watched.switches[k].kind, guard));
                     is_settled &= params.values()[slot].to_bits() == mode.to_bits();
                     params.set(slot, mode);

@@ -4,7 +4,7 @@ use super::Piece;
 use super::rows::Rows;
 use super::switches::{Change, Switches};
 use crate::grid::slack;
-use crate::params::Params;
+use crate::params::{Bound, Params};
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
 use crate::watched::{Place, Watched};
@@ -20,6 +20,7 @@ pub(crate) struct Tracker<'a> {
     params: Params,
     x: Vec<f64>,
     values: Vec<f64>,
+    term_sizes: Option<Bound<'a>>,
     /// The epoch and the time up to which the modes are known.
     reached: Option<(u64, f64)>,
 }
@@ -34,6 +35,7 @@ impl<'a> Tracker<'a> {
             params: Params::default(),
             x,
             values: Vec::new(),
+            term_sizes: None,
             reached: None,
         }
     }
@@ -59,6 +61,15 @@ impl<'a> Tracker<'a> {
             Place::Row(row) => rows[row],
         }));
         &self.values
+    }
+
+    /// After following a piece: the size of each formula's terms at its end, to which its error is in proportion.
+    pub fn term_sizes(&mut self, piece: &Piece) -> &[f64] {
+        if self.watched.rows() == 0 {
+            return &[];
+        }
+        let function = self.term_sizes.get_or_insert_with(|| Bound::new(self.watched.term_sizes()));
+        function.call(&self.params, piece.to, piece.end)
     }
 
     /// Calls `visit` with a formula's index, a span of time, and its polynomial on [0, 1] over that span, until

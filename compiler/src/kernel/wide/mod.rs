@@ -77,6 +77,7 @@ impl Code {
 #[derive(Clone)]
 pub struct WideCode {
     code: Arc<Code>,
+    functions: &'static [&'static [Part]],
     scratch: Cells,
     /// The lanes that one call works on, and that a block should have.
     pub group: usize,
@@ -85,12 +86,17 @@ pub struct WideCode {
 
 impl WideCode {
     pub fn compile(step: &Step, width: Width) -> Option<Self> {
-        let parts = [Part::Setup, Part::Prime, Part::Expand, Part::Advance, Part::Survey];
-        let code = Code::assemble(step, &parts.each_ref().map(std::slice::from_ref), width)?;
+        // Without guards nothing comes between the two halves of a step, and its rows are still in the cache.
+        let functions: &[&[Part]] = match step.ports.guards {
+            0 => &[&[Part::Expand, Part::Advance], &[Part::Setup, Part::Prime], &[Part::Prime], &[Part::Survey]],
+            _ => &[&[Part::Expand], &[Part::Advance], &[Part::Setup, Part::Prime], &[Part::Prime], &[Part::Survey]],
+        };
+        let code = Code::assemble(step, functions, width)?;
         let scratch: Vec<f64> = code.scratch.iter().copied().map(f64::from_bits).collect();
         let (group, fitting) = (width.lanes(), CACHE / (step.ports.private * size_of::<f64>()));
         Some(Self {
             code: Arc::new(code),
+            functions,
             scratch: Cells::new(&scratch, group, group),
             group,
             lanes: (fitting / group * group).clamp(group, LANES),
@@ -100,17 +106,16 @@ impl WideCode {
     /// Works on each group that has one of the given lanes.
     #[inline]
     pub fn run(&mut self, parts: &[Part], cells: &mut Cells, lanes: Mask) {
-        let (all, scratch): (Mask, _) = ((1 << self.group) - 1, self.scratch.group_mut(0).as_mut_ptr());
-        for &part in parts {
-            let (entry, mut left) = (self.code.entry(part as usize), lanes);
-            for group in cells.groups_mut() {
-                assert!(group.len() >= self.code.cells * self.group);
-                if left & all != 0 {
-                    // SAFETY: it touches the cells just checked, and the slots that it asked for.
-                    unsafe { entry(group.as_mut_ptr(), scratch) }
-                }
-                left >>= self.group;
+        let function = self.functions.iter().position(|own| *own == parts).expect("the parts are those of a function");
+        let (entry, scratch) = (self.code.entry(function), self.scratch.group_mut(0).as_mut_ptr());
+        let (width, mut left, (memory, size)) = (self.group, lanes, cells.groups_mut());
+        assert!(size >= self.code.cells * width);
+        for group in memory.chunks_exact_mut(size) {
+            if left & ((1 << width) - 1) != 0 {
+                // SAFETY: it touches the cells just checked, and the slots that it asked for.
+                unsafe { entry(group.as_mut_ptr(), scratch) }
             }
+            left >>= width;
         }
     }
 }
