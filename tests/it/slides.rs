@@ -288,3 +288,15 @@ fn friction_sticks_and_slips_on_every_solver() {
     let rows = sweeps(spec, "--to 60 --vary v=0.1");
     rows.iter().for_each(|row| assert_near(row["x"].as_f64().unwrap(), rows[0]["x"].as_f64().unwrap(), 1e-5));
 }
+
+#[test]
+fn a_pool_that_fills_each_weekend_is_emptied_each_week() {
+    let spec = "param doses = 39; compartment A = 300; compartment B = 600; compartment RA = 0; compartment RB = 0
+                let N = A + B; let supply = if mod(t, 7) < 5 then doses * (1 + sin(floor(t)) / 2) else 0
+                flow come: -> A @ 5; flow wane: RB -> B @ RB / 50
+                flow a: A -> RA @ if N > 0 then supply * A / N else 0; flow b: B -> RB @ if N > 0 then supply * B / N else 0";
+    for row in sweeps(spec, "--to 103 --vary doses=60:100:41") {
+        assert_near(row["RA"].as_f64().unwrap(), 815.0, 1e-7);
+        assert_near(row["RB"].as_f64().unwrap(), 600.0, 1e-7);
+    }
+}

@@ -250,7 +250,7 @@ impl<'a> Integrator<'a> {
                 self.cut_short(end);
             }
             // A step that was cut short may have been long enough to turn several times.
-            match self.overshoot(arrival.is_none() && end < stop) {
+            match self.overshoot(arrival, arrival.is_none() && end < stop) {
                 Some(earlier) => limit = earlier,
                 None => break self.commit(arrival),
             }
@@ -373,12 +373,18 @@ impl<'a> Integrator<'a> {
     /// If the step takes a compartment below zero although the equations do not, a time to stop short of that. It
     /// happens where a rate falls to zero more sharply than any step has seen, as `x / (1e-9 + x)` does.
     #[inline]
-    fn overshoot(&mut self, has_slopes: bool) -> Option<f64> {
+    fn overshoot(&mut self, arrival: Option<usize>, has_slopes: bool) -> Option<f64> {
         loop {
             let (piece, step) = (last_step(&self.solver, &self.forced, self.t), &self.solver.step);
             let overdraft = self.monitor.find_overdraft(&self.cx, &piece, has_slopes.then_some(&step.slope[..]))?;
             if self.monitor.confirm(&mut self.cx, &overdraft) {
                 continue;
+            }
+            // The members of a total that runs out are about to be emptied anyway.
+            if let Some(Passage::Exhaustion(members)) = arrival.map(|switch| &self.cx.dynamics.passages[switch])
+                && members.iter().any(|member| member.0 == overdraft.variable)
+            {
+                return None;
             }
             let (i, earlier) = (overdraft.variable, self.t + 0.9 * (overdraft.t - self.t));
             self.solver.restart(f64::INFINITY);

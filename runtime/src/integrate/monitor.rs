@@ -3,6 +3,7 @@
 use super::outcome::{Notice, NoticeKind, Snapshot};
 use super::piece::Piece;
 use super::underflow::{self, FADING, Regrowth};
+use crate::grid::slack;
 use crate::poly::{self, CAPACITY};
 use crate::solver::Context;
 
@@ -115,7 +116,9 @@ impl Monitor {
         let is_exact = piece.width == 2 && c[0] == 0.0;
         let allowed =
             if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, most.max(-c[0])) };
-        if lowest.1 >= -NOISE_MARGIN * allowed {
+        // A switch that stops it is reached at a float, which may be a little late.
+        let lateness = if is_exact { 0.0 } else { c[1].abs() * slack(piece.to) / (piece.to - piece.from) };
+        if lowest.1 >= -NOISE_MARGIN * allowed - lateness {
             return None;
         }
         let mut crossing = 0.0;
