@@ -26,6 +26,9 @@ use crate::timeline::{Rows, Span};
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
 const PROGRESS_INTERVAL: usize = 1 << 14;
 
+/// The last share of a piece, which pictures leave out.
+const EDGE_SHARE: f64 = 1e-9;
+
 /// What to simulate and report. The default is the spec's own span and step.
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
@@ -251,8 +254,10 @@ impl<'a> Simulation<'a> {
                 row_time = rows.time(row);
             }
             summarizer.iter_mut().for_each(|summarizer| summarizer.observe(&piece));
+            // At its very end a piece may be on a switch, where a flow has a value that it never takes for any time.
+            let last_inside = (piece.to - EDGE_SHARE * (piece.to - piece.from) - 4.0 * slack(piece.to)).max(piece.from);
             for (sketch, values) in sketches.iter_mut().zip(&mut drawn) {
-                for t in sketch.curves.times(piece.from, piece.to) {
+                for t in sketch.curves.times(piece.from, piece.to).map(|t| t.min(last_inside)) {
                     piece.state_at(t, &mut x);
                     sketch.curves.push(t, values.call(t, &x));
                 }
@@ -327,5 +332,22 @@ impl Stats {
             ["taylor", "rk", "stiff"].into_iter().zip(work.steps).filter(|m| m.1 > 0).map(|m| m.0).collect();
         let solver = if used.is_empty() { "none".to_string() } else { used.join("+") };
         Self { solver, steps: work.steps.iter().sum(), events: work.events }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Output;
+    use crate::plot::Layer;
+
+    #[test]
+    fn a_picture_has_no_spike_where_a_slide_begins() {
+        let spec = "time 0 to 20; compartment H = 0; flow admit: -> H @ if H < 100 then 20 else 0
+                    flow leave: H -> @ H / 10; output refused = 20 - admit";
+        let options = RunOptions { select: vec!["refused".into()], ..RunOptions::default() };
+        let figure = Model::parse(spec).unwrap().run(&options).unwrap().figure().unwrap();
+        let Layer::Line { points, .. } = &figure.panels[0].layers[0] else { panic!("the first layer is the curve") };
+        assert!((points.iter().map(|point| point.1).fold(0.0, f64::max) - 10.0).abs() < 1e-9);
     }
 }
