@@ -94,17 +94,6 @@ impl Cells {
     }
 }
 
-impl Clone for Cells {
-    /// A copy of the memory might not begin on a cache line.
-    fn clone(&self) -> Self {
-        let mut copy = Self::new(&vec![0.0; self.count], self.group, self.lanes);
-        for index in (0..self.count).flat_map(|cell| (0..self.lanes).map(move |lane| (cell, lane))) {
-            copy[index] = self[index];
-        }
-        copy
-    }
-}
-
 impl Index<(usize, usize)> for Cells {
     type Output = f64;
 

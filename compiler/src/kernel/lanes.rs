@@ -62,7 +62,8 @@ impl InstructionSet {
 /// A [`Stepper`] with the memory to run it on lanes.
 pub struct Block<'a> {
     stepper: &'a Stepper,
-    code: Option<WideCode>,
+    /// With its scratch memory.
+    code: Option<(&'a WideCode, Cells)>,
     /// Empty if there is code.
     unrolled: Unrolled,
     set: InstructionSet,
@@ -79,15 +80,16 @@ impl<'a> Block<'a> {
         let width = set.width()?;
         let code = stepper.wide[usize::from(width == Width::Avx512)]
             .get_or_init(|| WideCode::compile(&stepper.kernel.program, width))
-            .clone()?;
+            .as_ref()?;
         Some(Self::with_code(stepper, set, Some(code)))
     }
 
-    fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<WideCode>) -> Self {
+    fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<&'a WideCode>) -> Self {
         let step = &stepper.kernel.program;
         let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
         let start = [&stepper.kernel.memory()[..], &unrolled.added].concat();
-        let (group, lanes) = code.as_ref().map_or((LANES, LANES), |code| (code.group, code.lanes));
+        let (group, lanes) = code.map_or((LANES, LANES), |code| (code.group, code.lanes));
+        let code = code.map(|code| (code, code.scratch()));
         Self { stepper, code, unrolled, set, cells: Cells::new(&start, group, lanes) }
     }
 
@@ -109,7 +111,7 @@ impl<'a> Block<'a> {
     pub fn run(&mut self, parts: &[Part], lanes: Mask) {
         match &mut self.code {
             _ if lanes == 0 => {}
-            Some(code) => code.run(parts, &mut self.cells, lanes),
+            Some((code, scratch)) => code.run(parts, &mut self.cells, scratch, lanes),
             None => self.interpret(parts),
         }
     }

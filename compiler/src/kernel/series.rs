@@ -70,8 +70,23 @@ pub(super) struct Step<R> {
     pub out: R,
     pub rule: Rule<R>,
     pub factor: Factor,
-    /// Where a long convolution leaves the part of the next order's sum that it has done in passing.
+    /// Where a long convolution finds the part of its sum that was done beforehand.
     pub carry: Option<Cell>,
+}
+
+/// The sum of `[a + j] * [b + k - j]` for `j` from 1 to `k - 1`, which needs nothing of order `k`, and its cell.
+#[derive(Clone, Copy)]
+pub(super) struct InnerSum {
+    pub a: Cell,
+    pub b: Cell,
+    pub out: Cell,
+}
+
+/// Who does an order's [`InnerSum`]s.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sums {
+    Steps,
+    Caller,
 }
 
 pub struct Recurrences {
@@ -84,6 +99,9 @@ pub struct Recurrences {
     pub(super) advance: Cell,
     /// The cells after that one hold these multiples of it.
     pub(super) advanced: Vec<Multiple>,
+    /// The rows that hold `k` and `1 / k`, so that every order has the same operations.
+    pub(super) orders: Cell,
+    pub(super) inverse_orders: Cell,
 }
 
 #[derive(Clone, Copy)]
@@ -162,27 +180,51 @@ impl Recurrences {
     #[inline(always)]
     pub(super) fn run_higher_orders<M: Machine>(&self, m: &mut M) {
         for k in 1..=self.order {
-            let (unit, share) = (m.load(UNIT), m.constant(1.0 / f64::from(k + 1)));
-            let advance = m.binary(Binary::Mul, unit, share);
-            m.hold(self.advance, advance);
-            for (&multiple, cell) in self.advanced.iter().zip(self.advance + 1..) {
-                let (Multiple::By(source) | Multiple::Opposite(source)) = multiple;
-                let (source, advance) = (m.load(source), m.load(self.advance));
-                let value = match multiple {
-                    Multiple::By(_) => m.binary(Binary::Mul, source, advance),
-                    Multiple::Opposite(_) => m.unary(Unary::Neg, source),
-                };
-                m.hold(cell, value);
+            self.run_order(m, k, Sums::Steps);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn run_order<M: Machine>(&self, m: &mut M, k: u32, sums: Sums) {
+        let (unit, share) = (m.load(UNIT), m.load(self.inverse_orders + k + 1));
+        let advance = m.binary(Binary::Mul, unit, share);
+        m.hold(self.advance, advance);
+        for (&multiple, cell) in self.advanced.iter().zip(self.advance + 1..) {
+            let (Multiple::By(source) | Multiple::Opposite(source)) = multiple;
+            let (source, advance) = (m.load(source), m.load(self.advance));
+            let value = match multiple {
+                Multiple::By(_) => m.binary(Binary::Mul, source, advance),
+                Multiple::Opposite(_) => m.unary(Unary::Neg, source),
+            };
+            m.hold(cell, value);
+            m.pause();
+        }
+        for step in self.steps_at(k) {
+            if k <= step.out.degree {
+                step.run(m, k, sums, self);
                 m.pause();
             }
-            for step in &self.steps[..if k == self.order { self.steps_at_last_order } else { self.steps.len() }] {
-                if k <= step.out.degree {
-                    step.run(m, k, self.advance);
-                    m.pause();
-                }
-            }
-            m.release();
         }
+        m.release();
+    }
+
+    #[inline(always)]
+    fn steps_at(&self, k: u32) -> &[Step<Row>] {
+        &self.steps[..if k == self.order { self.steps_at_last_order } else { self.steps.len() }]
+    }
+
+    /// What [`Sums::Caller`] leaves to the caller at an order.
+    pub(super) fn inner_sums(&self, k: u32) -> Vec<InnerSum> {
+        let sum = |step: &Step<Row>| {
+            let (a, b) = match step.rule {
+                Rule::Product(a, b) => (a, b),
+                Rule::Square(a) => (a, a),
+                Rule::Quotient(_, b, _) => (b, step.out),
+                Rule::Linear(_) | Rule::Select(..) => return None,
+            };
+            Some(InnerSum { a: a.base, b: b.base, out: step.carry? })
+        };
+        self.steps_at(k).iter().filter_map(sum).collect()
     }
 }
 
@@ -225,7 +267,10 @@ impl Step<Row> {
     /// The sum of `a[j] * b[k - j]` for `j` from 1 to `k - 1`. Loads cost more than arithmetic here, so an odd order
     /// also does most of the next order's sum, which uses the same coefficients.
     #[inline(always)]
-    fn inner_sum<M: Machine>(&self, m: &mut M, a: Row, b: Row, k: u32) -> Option<M::Value> {
+    fn inner_sum<M: Machine>(&self, m: &mut M, a: Row, b: Row, k: u32, sums: Sums) -> Option<M::Value> {
+        if let (Sums::Caller, Some(carry)) = (sums, self.carry) {
+            return Some(m.load(carry));
+        }
         let Some(carry) = self.carry.filter(|_| k >= FIRST_PAIRED_ORDER) else { return convolution(m, a, b, k, k - 1) };
         let most = if k % 2 == 1 {
             let [now, next] = m.convolve_pair(a.base + 2, b.base + k - 2, k - 2);
@@ -239,17 +284,22 @@ impl Step<Row> {
     }
 
     #[inline(always)]
-    fn run<M: Machine>(&self, m: &mut M, k: u32, advance: Cell) {
+    fn run<M: Machine>(&self, m: &mut M, k: u32, sums: Sums, all: &Recurrences) {
         let value = match self.rule {
             Rule::Linear(ref terms) => linear(m, terms, k),
             Rule::Product(a, b) => {
-                let inner = self.inner_sum(m, a, b, k);
+                let inner = self.inner_sum(m, a, b, k, sums);
                 let with_a = add_term(m, inner, b.head, a, k);
                 add_term(m, with_a, a.head, b, k)
             }
+            Rule::Square(a) if sums == Sums::Caller && self.carry.is_some() => {
+                let inner = self.inner_sum(m, a, a, k, sums);
+                let once = add_term(m, inner, a.head, a, k);
+                add_term(m, once, a.head, a, k)
+            }
             Rule::Square(a) => square(m, a, k),
             Rule::Quotient(numerator, b, inverse) => {
-                let inner = self.inner_sum(m, b, self.out, k);
+                let inner = self.inner_sum(m, b, self.out, k, sums);
                 let known = add_term(m, inner, self.out.head, b, k);
                 let (numerator, known) = (coefficient(m, numerator, k), or_zero(m, known));
                 let (rest, inverse) = (m.binary(Binary::Sub, numerator, known), m.load(inverse));
@@ -263,9 +313,9 @@ impl Step<Row> {
         let mut value = or_zero(m, value);
         if !matches!(self.factor, Factor::One | Factor::Shift) {
             let factor = match self.factor {
-                Factor::Order => m.constant(f64::from(k)),
-                Factor::InverseOrder => m.constant(1.0 / f64::from(k)),
-                _ => m.load(advance),
+                Factor::Order => m.load(all.orders + k),
+                Factor::InverseOrder => m.load(all.inverse_orders + k),
+                _ => m.load(all.advance),
             };
             value = m.binary(Binary::Mul, value, factor);
         }

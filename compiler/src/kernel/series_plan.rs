@@ -473,8 +473,16 @@ impl Planner {
             self.cells += if tail.history { tail.degree } else { 1 };
         }
         let steps = steps.into_iter().map(|step| self.with_cells(step)).collect();
+        let orders = self.take_cells(self.order as usize + 2);
+        let inverse_orders = self.take_cells(self.order as usize + 2);
+        let mut tape = Tape::new(&self.graph, &self.inputs, &self.results, self.cells as usize);
+        for k in 1..=self.order + 1 {
+            tape.constants.extend([(orders + k, f64::from(k)), (inverse_orders + k, 1.0 / f64::from(k))]);
+        }
         Recurrences {
-            tape: Tape::new(&self.graph, &self.inputs, &self.results, self.cells as usize),
+            tape,
+            orders,
+            inverse_orders,
             steps,
             order: self.order,
             steps_at_last_order: self.steps_at_last_order,
@@ -501,7 +509,7 @@ impl Planner {
         };
         let is_long = match rule {
             Rule::Product(a, b) => a.degree.min(b.degree) == self.order,
-            Rule::Quotient(_, b, _) => b.degree == self.order,
+            Rule::Square(b) | Rule::Quotient(_, b, _) => b.degree == self.order,
             _ => false,
         };
         self.cells += Cell::from(is_long);

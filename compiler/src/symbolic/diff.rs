@@ -31,6 +31,15 @@ impl Graph {
         roots.iter().map(|root| slopes[root]).collect()
     }
 
+    /// How fast `roots` change along a solution of `x' = rates`.
+    pub fn along(&mut self, roots: &[Id], rates: &[Id]) -> Vec<Id> {
+        self.derivative(roots, |_, leaf| match leaf {
+            Node::Var(i) => rates[i as usize],
+            Node::Time => Id::ONE,
+            _ => Id::ZERO,
+        })
+    }
+
     /// The derivatives of `roots` with respect to one leaf.
     pub fn partial(&mut self, roots: &[Id], leaf: Node) -> Vec<Id> {
         self.derivative(roots, |_, node| if node == leaf { Id::ONE } else { Id::ZERO })

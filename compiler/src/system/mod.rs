@@ -13,6 +13,7 @@ mod variation;
 pub use generation::NextGeneration;
 pub use sliding::{Controls, Slide};
 pub use start::Start;
+pub use surface::TRACE;
 pub use switches::{Switch, SwitchKind, Switched};
 pub use variation::{Direction, Variation};
 

@@ -232,7 +232,7 @@ impl Mixer {
     fn solve(&mut self, graph: &mut Graph, rates: &[Id]) -> (Vec<[Id; 2]>, Vec<bool>) {
         let count = self.surfaces.len();
         let levels: Vec<Id> = self.surfaces.iter().map(|surface| graph.sub(surface.left, surface.right)).collect();
-        let drifts = along(graph, &levels, rates);
+        let drifts = graph.along(&levels, rates);
         let others = |k: usize| -> Vec<usize> {
             let unknowns = graph.variables(&[drifts[k]]).into_iter().filter_map(|i| i.checked_sub(UNKNOWN));
             unknowns.filter(|&j| j != k && j < count).collect()
@@ -307,7 +307,7 @@ impl Mixer {
         let is_over = graph.select(side, is_clear, is_still);
 
         let mut drifts: Vec<Id> = surface.members.iter().map(|member| rates[member.0]).collect();
-        drifts.extend(along(graph, &[level], rates).into_iter().filter(|_| !is_exact));
+        drifts.extend(graph.along(&[level], rates).into_iter().filter(|_| !is_exact));
         let drift = graph.dot(drifts.into_iter().map(|drift| (drift, drift)));
         let (jump, share) = (graph.sub(below, above), graph.constant(DRIFT));
         let allowed = graph.mul(share, jump);
@@ -348,15 +348,6 @@ fn questions_in(graph: &Graph, mut pending: Vec<Id>) -> Vec<Id> {
         }
     }
     questions
-}
-
-/// How fast `roots` change along a solution.
-fn along(graph: &mut Graph, roots: &[Id], rates: &[Id]) -> Vec<Id> {
-    graph.derivative(roots, |_, leaf| match leaf {
-        Node::Var(i) => rates[i as usize],
-        Node::Time => Id::ONE,
-        _ => Id::ZERO,
-    })
 }
 
 fn substitute(graph: &mut Graph, roots: &[Id], replacements: &FxHashMap<Id, Id>) -> Vec<Id> {

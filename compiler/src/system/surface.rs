@@ -10,7 +10,7 @@ use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 const BESIDE: f64 = 1e-11;
 
 /// Stands for an amount that is next to nothing. Its square is still a float.
-const TRACE: f64 = 1e-100;
+pub const TRACE: f64 = 1e-100;
 
 /// Where `left` equals `right`.
 pub struct Surface {

@@ -137,10 +137,17 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
     let mut compared = 0;
     for seed in 0..300 {
         let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
-        let rates: Vec<Id> = (0..VARIABLES).map(|_| random::formula(&mut g, &mut rng, 4, true)).collect();
         let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
-        if !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
-            continue;
+        // Many terms make a step long enough to be assembled with a loop.
+        let terms = if seed % 2 == 0 { 1 } else { 12 };
+        let mut rates = vec![Id::ZERO; VARIABLES];
+        for rate in &mut rates {
+            for _ in 0..terms {
+                let term = random::formula(&mut g, &mut rng, if terms == 1 { 4 } else { 2 }, true);
+                if random::is_tame(&g, term, 0.7, &x, &p) {
+                    *rate = g.add(*rate, term);
+                }
+            }
         }
         let followed = Watch { formulas: vec![g.mul(rates[0], rates[1])], guards: 1, surveyed: Vec::new() };
         let stepper = match seed % 3 {
@@ -163,7 +170,7 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
             compared += 1;
         }
     }
-    assert!(compared > 30, "{compared}");
+    assert!(compared > 200, "{compared}");
 }
 
 #[test]

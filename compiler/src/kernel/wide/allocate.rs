@@ -4,17 +4,18 @@
 use rustc_hash::FxHashMap;
 
 use super::callee::Callee;
-use super::encode::{Assembler, Opcode, Place, Register, Signs, Width};
-use super::record::{Op, Value};
+use super::encode::{Assembler, Opcode, Place, Pointer, Register, Signs, Width};
+use super::record::{Address, Op, Value};
 use crate::kernel::Cell;
 
 /// Later than any operation, and small enough to share a word with a register's number.
 const NEVER: u32 = 1 << 24;
 const MOST_REGISTERS: usize = 32;
 
-/// The code of a function that works on one vector of each cell, and the number of scratch slots that it uses. Those
-/// begin with the `constants`, the three operands of a call, and room to save the registers during one.
-pub fn assemble(ops: &[Op], constants: usize, width: Width) -> (Vec<u8>, usize) {
+/// Adds code that works on one vector of each cell, and returns the number of scratch slots that it uses. Those begin
+/// with the `constants`, the three operands of a call, and room to save the registers during one.
+pub fn assemble(code: &mut Assembler, ops: &[Op], constants: usize) -> usize {
+    let width = code.width();
     let mut values = vec![UNUSED; ops.len()];
     // For each operand of each operation, the operation that uses that value next.
     let mut later = vec![[NEVER; 3]; ops.len()];
@@ -24,7 +25,7 @@ pub fn assemble(ops: &[Op], constants: usize, width: Width) -> (Vec<u8>, usize) 
         }
     }
     let mut allocator = Allocator {
-        code: Assembler::new(width),
+        code,
         width,
         values,
         registers: vec![None; width.registers()],
@@ -48,23 +49,30 @@ pub fn assemble(ops: &[Op], constants: usize, width: Width) -> (Vec<u8>, usize) 
             Op::Sqrt([a]) => allocator.root(at, a),
             Op::Call(callee, operands) => allocator.call(at, callee, operands),
             Op::Mend(callee, operands) => allocator.mend(at, callee, operands),
-            Op::Input(cell) => allocator.lodge(at, offset(width, cell)),
+            Op::Input(address) => allocator.lodge(at, place(width, address)),
             Op::Constant(k) => allocator.values[at].home = Some(slot(width, k)),
             Op::Binary(opcode, operands) => allocator.binary(at, opcode, operands),
             Op::MulAdd(signs, operands) => allocator.mul_add(at, signs, operands),
-            Op::Output(cell, [value]) => allocator.output(value, offset(width, cell)),
+            Op::Output(address, [value]) => allocator.output(value, place(width, address)),
         }
         op.operands().iter().chain([&at]).for_each(|&value| allocator.release_if_dead(value));
     }
-    (allocator.code.finish(), allocator.slots)
+    allocator.slots
 }
 
-fn offset(width: Width, cell: Cell) -> u32 {
+pub fn offset(width: Width, cell: Cell) -> u32 {
     cell * (width.lanes() * size_of::<f64>()) as u32
 }
 
 fn slot(width: Width, k: usize) -> Place {
-    Place::Scratch(offset(width, k as Cell))
+    Place::Memory(Pointer::Scratch, offset(width, k as Cell))
+}
+
+fn place(width: Width, address: Address) -> Place {
+    match address {
+        Address::Fixed(cell) => Place::Memory(Pointer::Cells, offset(width, cell)),
+        Address::Moving(cell) => Place::Memory(Pointer::Moving, offset(width, cell)),
+    }
 }
 
 /// Of several claims, the largest is the weakest.
@@ -83,8 +91,8 @@ struct Held {
     is_spilled: bool,
 }
 
-struct Allocator {
-    code: Assembler,
+struct Allocator<'a> {
+    code: &'a mut Assembler,
     width: Width,
     values: Vec<Held>,
     registers: Vec<Option<Value>>,
@@ -92,14 +100,14 @@ struct Allocator {
     claims: [i32; MOST_REGISTERS],
     /// The operands of the instruction at hand, which must not lose their registers.
     busy: Vec<Value>,
-    /// The value whose home is at each offset in the cells.
-    tenants: FxHashMap<u32, Value>,
+    /// The value whose home is in each cell.
+    tenants: FxHashMap<Place, Value>,
     free_slots: Vec<Place>,
     arguments: usize,
     slots: usize,
 }
 
-impl Allocator {
+impl Allocator<'_> {
     fn next_use(&self, value: Value) -> u32 {
         self.values[value].next_use
     }
@@ -113,9 +121,9 @@ impl Allocator {
         self.values[value].register.is_some()
     }
 
-    fn lodge(&mut self, value: Value, offset: u32) {
-        self.values[value].home = Some(Place::Cells(offset));
-        self.tenants.insert(offset, value);
+    fn lodge(&mut self, value: Value, cell: Place) {
+        self.values[value].home = Some(cell);
+        self.tenants.insert(cell, value);
     }
 
     /// The register that is best given up, and when its value is next needed.
@@ -254,15 +262,15 @@ impl Allocator {
         self.assign(result, first);
     }
 
-    fn output(&mut self, value: Value, offset: u32) {
+    fn output(&mut self, value: Value, cell: Place) {
         let register = self.load(value);
-        if let Some(tenant) = self.tenants.remove(&offset).filter(|&tenant| self.next_use(tenant) != NEVER) {
+        if let Some(tenant) = self.tenants.remove(&cell).filter(|&tenant| self.next_use(tenant) != NEVER) {
             self.load(tenant);
             self.values[tenant].home = None;
         }
-        self.code.emit(Opcode::Store, register, 0, Place::Cells(offset));
+        self.code.emit(Opcode::Store, register, 0, cell);
         if self.values[value].home.is_none() {
-            self.lodge(value, offset);
+            self.lodge(value, cell);
         }
     }
 

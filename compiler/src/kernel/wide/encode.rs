@@ -97,12 +97,23 @@ pub struct Signs {
 
 pub type Register = u8;
 
-/// An instruction's third operand. Memory is so many bytes into the function's first or second argument.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// The general registers that hold addresses, by their numbers. The first two are the function's arguments, and the rest
+/// serve loops, in which nothing is called.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Pointer {
+    Cells = 7,
+    Scratch = 6,
+    Moving = 2,
+    End = 8,
+    Up = 0,
+    Down = 1,
+}
+
+/// An instruction's third operand. Memory is so many bytes past a pointer.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Place {
     Register(Register),
-    Cells(u32),
-    Scratch(u32),
+    Memory(Pointer, u32),
 }
 
 const PACKED: u8 = 1;
@@ -110,8 +121,6 @@ const SCALAR: u8 = 3;
 const LONG: u8 = 4;
 const WIDE: u8 = 0x80;
 
-const RSI: u8 = 6;
-const RDI: u8 = 7;
 const VZEROUPPER: [u8; 3] = [0xC5, 0xF8, 0x77];
 const RET: u8 = 0xC3;
 const JUMP: u8 = 0xE9;
@@ -127,6 +136,34 @@ pub struct Assembler {
 impl Assembler {
     pub fn new(width: Width) -> Self {
         Self { width, bytes: Vec::new(), detours: Vec::new() }
+    }
+
+    pub fn width(&self) -> Width {
+        self.width
+    }
+
+    /// A place to jump back to.
+    pub fn here(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Sets a pointer to so many bytes past another.
+    pub fn point(&mut self, pointer: Pointer, from: Pointer, offset: i32) {
+        // lea
+        self.on_pointers(0x8D, 0x80, pointer, from);
+        self.bytes.extend(offset.to_le_bytes());
+    }
+
+    pub fn repeat_until_equal(&mut self, top: usize, a: Pointer, b: Pointer) {
+        // cmp; jne
+        self.on_pointers(0x3B, 0xC0, a, b);
+        let back = top as i32 - (self.bytes.len() + 6) as i32;
+        self.bytes.extend([0x0F, 0x85].into_iter().chain(back.to_le_bytes()));
+    }
+
+    fn on_pointers(&mut self, code: u8, mode: u8, first: Pointer, second: Pointer) {
+        let (first, second) = (first as u8, second as u8);
+        self.bytes.extend([0x48 | (first >> 3) << 2 | second >> 3, code, mode | (first & 7) << 3 | second & 7]);
     }
 
     /// A load, a store or a root has no second operand, and takes 0 for it.
@@ -178,8 +215,7 @@ impl Assembler {
     fn instruction(&mut self, opcode: Opcode, variant: u8, first: Register, second: Register, third: Place) {
         let (base, offset) = match third {
             Place::Register(register) => (register, None),
-            Place::Cells(offset) => (RDI, Some(offset)),
-            Place::Scratch(offset) => (RSI, Some(offset)),
+            Place::Memory(pointer, offset) => (pointer as u8, Some(offset)),
         };
         let [map, code] = (opcode as u16).to_be_bytes();
         // The prefixes hold the registers' high bits, inverted.

@@ -1,30 +1,28 @@
 //! A step as x86-64 machine code, for lanes and for one trajectory.
 //!
 //! Interpreted lanes are bound by loads, and Cranelift stops at 128-bit vectors and takes longer over a large step than
-//! a short run can repay. The step needs only thirty kinds of instruction and has no loop, so it is assembled here:
-//! `record` lists its operations, `allocate` keeps their values in registers, and `encode` writes the bytes.
+//! a short run can repay. The step needs only thirty kinds of instruction, so it is assembled here: `record` lists its
+//! operations, `outline` finds its loop, `allocate` keeps values in registers, and `encode` writes the bytes.
 #![allow(unsafe_code)]
 
 mod allocate;
 mod callee;
 mod elementary;
 mod encode;
+mod loops;
+mod outline;
 mod record;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
-
 use memmap2::{Mmap, MmapMut};
 
+use self::encode::Assembler;
 pub use self::encode::Width;
-use self::record::Recording;
+use self::outline::{Outline, Stretch};
 use super::Program;
 use super::cells::{Cells, LANES, Mask};
 use super::step::{Part, Step};
-
-/// Longer straight-line code falls out of the instruction cache, and is no faster than the interpreter's loops.
-const LARGEST: usize = 40_000;
 
 /// A block has as many lanes as fit in this many bytes of cells, so that it stays in the second cache.
 const CACHE: usize = 200_000;
@@ -47,16 +45,21 @@ struct Code {
 impl Code {
     /// `None` if the step, the processor or the system does not allow it.
     fn assemble(step: &Step, functions: &[&[Part]], width: Width) -> Option<Self> {
-        if step.size() > LARGEST || !width.is_supported() {
+        if !width.is_supported() {
             return None;
         }
-        let Recording { functions, constants } = Recording::of(step, functions, width);
+        let Outline { functions, constants } = Outline::of(step, functions, width)?;
         let (mut bytes, mut entries, mut slots) = (Vec::new(), Vec::new(), 0);
-        for ops in functions {
-            let (code, own_slots) = allocate::assemble(&ops, constants.len(), width);
+        for stretches in functions {
+            let mut code = Assembler::new(width);
+            for stretch in &stretches {
+                slots = slots.max(match stretch {
+                    Stretch::Straight(ops) => allocate::assemble(&mut code, ops, constants.len()),
+                    Stretch::Loop(orders) => loops::assemble(&mut code, orders, constants.len()),
+                });
+            }
             entries.push(bytes.len());
-            bytes.extend(code);
-            slots = own_slots.max(slots);
+            bytes.extend(code.finish());
         }
         let mut map = MmapMut::map_anon(bytes.len()).ok()?;
         map.copy_from_slice(&bytes);
@@ -73,12 +76,10 @@ impl Code {
     }
 }
 
-/// For lanes. Clones share the code.
-#[derive(Clone)]
+/// For lanes.
 pub struct WideCode {
-    code: Arc<Code>,
+    code: Code,
     functions: &'static [&'static [Part]],
-    scratch: Cells,
     /// The lanes that one call works on, and that a block should have.
     pub group: usize,
     pub lanes: usize,
@@ -92,28 +93,27 @@ impl WideCode {
             _ => &[&[Part::Expand], &[Part::Advance], &[Part::Setup, Part::Prime], &[Part::Prime], &[Part::Survey]],
         };
         let code = Code::assemble(step, functions, width)?;
-        let scratch: Vec<f64> = code.scratch.iter().copied().map(f64::from_bits).collect();
         let (group, fitting) = (width.lanes(), CACHE / (step.ports.private * size_of::<f64>()));
-        Some(Self {
-            code: Arc::new(code),
-            functions,
-            scratch: Cells::new(&scratch, group, group),
-            group,
-            lanes: (fitting / group * group).clamp(group, LANES),
-        })
+        Some(Self { code, functions, group, lanes: (fitting / group * group).clamp(group, LANES) })
+    }
+
+    /// Each thread needs its own.
+    pub fn scratch(&self) -> Cells {
+        let values: Vec<f64> = self.code.scratch.iter().copied().map(f64::from_bits).collect();
+        Cells::new(&values, self.group, self.group)
     }
 
     /// Works on each group that has one of the given lanes.
     #[inline]
-    pub fn run(&mut self, parts: &[Part], cells: &mut Cells, lanes: Mask) {
+    pub fn run(&self, parts: &[Part], cells: &mut Cells, scratch: &mut Cells, lanes: Mask) {
         let function = self.functions.iter().position(|own| *own == parts).expect("the parts are those of a function");
-        let (entry, scratch) = (self.code.entry(function), self.scratch.group_mut(0).as_mut_ptr());
+        let (entry, scratch) = (self.code.entry(function), scratch.group_mut(0));
         let (width, mut left, (memory, size)) = (self.group, lanes, cells.groups_mut());
-        assert!(size >= self.code.cells * width);
+        assert!(size >= self.code.cells * width && scratch.len() >= self.code.scratch.len() * width);
         for group in memory.chunks_exact_mut(size) {
             if left & ((1 << width) - 1) != 0 {
-                // SAFETY: it touches the cells just checked, and the slots that it asked for.
-                unsafe { entry(group.as_mut_ptr(), scratch) }
+                // SAFETY: it touches the cells and the slots just checked.
+                unsafe { entry(group.as_mut_ptr(), scratch.as_mut_ptr()) }
             }
             left >>= width;
         }

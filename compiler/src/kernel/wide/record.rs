@@ -6,8 +6,7 @@ use rustc_hash::FxHashMap;
 use super::callee::Callee;
 use super::encode::{Opcode, Signs, Width};
 use crate::kernel::root::root_constants;
-use crate::kernel::step::{Part, Parts, Step};
-use crate::kernel::{Cell, Machine, Program};
+use crate::kernel::{Cell, Machine};
 use crate::symbolic::{Binary, Unary};
 
 /// The place of the operation that gave it.
@@ -16,11 +15,18 @@ pub type Value = usize;
 pub const SIGN: u64 = 1 << 63;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Address {
+    Fixed(Cell),
+    /// In a loop: this cell the first time, and one further each time after.
+    Moving(Cell),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Op {
     /// In the place of one whose result is never used.
     Nothing,
-    /// What the cell held when the function began.
-    Input(Cell),
+    /// What the cell held when the list began.
+    Input(Address),
     Constant(usize),
     Sqrt([Value; 1]),
     Binary(Opcode, [Value; 2]),
@@ -29,7 +35,7 @@ pub enum Op {
     Call(Callee, [Value; 3]),
     /// The same, where that is rarely any lane.
     Mend(Callee, [Value; 3]),
-    Output(Cell, [Value; 1]),
+    Output(Address, [Value; 1]),
 }
 
 impl Op {
@@ -39,54 +45,6 @@ impl Op {
             Op::Sqrt(operands) | Op::Output(_, operands) => operands,
             Op::Binary(_, operands) => operands,
             Op::MulAdd(_, operands) | Op::Call(_, operands) | Op::Mend(_, operands) => operands,
-        }
-    }
-}
-
-pub struct Recording {
-    pub functions: Vec<Vec<Op>>,
-    /// The bits of each.
-    pub constants: IndexSet<u64>,
-}
-
-impl Recording {
-    /// A function for each list of parts. They write only the ports, and the cells that one of them reads.
-    pub fn of(step: &Step, functions: &[&[Part]], width: Width) -> Self {
-        let mut constants = IndexSet::new();
-        let mut in_cells = vec![None; step.tape().cells];
-        step.tape().constants.iter().for_each(|&(cell, value)| in_cells[cell as usize] = Some(value));
-        let record = |parts: &&[Part]| {
-            let mut recorder = Recorder {
-                ops: Vec::new(),
-                constants: &mut constants,
-                fixed: &in_cells,
-                in_cell: vec![None; in_cells.len()],
-                known: FxHashMap::default(),
-                is_exact: width == Width::Single,
-            };
-            Parts(step, parts).run(&mut recorder);
-            recorder.ops
-        };
-        let mut functions: Vec<Vec<Op>> = functions.iter().map(record).collect();
-        let mut is_read = vec![false; in_cells.len()];
-        is_read[..step.ports.private].fill(true);
-        for op in functions.iter().flatten() {
-            if let Op::Input(cell) = *op {
-                is_read[cell as usize] = true;
-            }
-        }
-        functions.iter_mut().for_each(|ops| prune(ops, &is_read));
-        Self { functions, constants }
-    }
-}
-
-fn prune(ops: &mut [Op], is_read: &[bool]) {
-    let mut is_used = vec![false; ops.len()];
-    for (at, op) in ops.iter_mut().enumerate().rev() {
-        if is_used[at] || matches!(*op, Op::Output(cell, _) if is_read[cell as usize]) {
-            op.operands().iter().for_each(|&operand| is_used[operand] = true);
-        } else {
-            *op = Op::Nothing;
         }
     }
 }
@@ -103,7 +61,22 @@ pub(super) struct Recorder<'a> {
     is_exact: bool,
 }
 
-impl Recorder<'_> {
+impl<'a> Recorder<'a> {
+    pub fn new(constants: &'a mut IndexSet<u64>, fixed: &'a [Option<f64>], width: Width) -> Self {
+        Self {
+            ops: Vec::new(),
+            constants,
+            fixed,
+            in_cell: vec![None; fixed.len()],
+            known: FxHashMap::default(),
+            is_exact: width == Width::Single,
+        }
+    }
+
+    pub fn finish(self) -> Vec<Op> {
+        self.ops
+    }
+
     pub(super) fn push(&mut self, op: Op) -> Value {
         *self.known.entry(op).or_insert_with(|| {
             self.ops.push(op);
@@ -160,7 +133,7 @@ impl Machine for Recorder<'_> {
             return self.constant(value);
         }
         self.in_cell[cell as usize].unwrap_or_else(|| {
-            let value = self.push(Op::Input(cell));
+            let value = self.push(Op::Input(Address::Fixed(cell)));
             self.in_cell[cell as usize] = Some(value);
             value
         })
@@ -168,7 +141,7 @@ impl Machine for Recorder<'_> {
 
     fn store(&mut self, cell: Cell, value: Value) {
         self.in_cell[cell as usize] = Some(value);
-        self.ops.push(Op::Output(cell, [value]));
+        self.ops.push(Op::Output(Address::Fixed(cell), [value]));
     }
 
     fn constant(&mut self, value: f64) -> Value {

@@ -2,7 +2,7 @@
 
 use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 
-use super::encode::{Assembler, Opcode, Place, Signs, Width};
+use super::encode::{Assembler, Opcode, Place, Pointer, Signs, Width};
 
 fn listing(code: Assembler) -> Vec<String> {
     let (bytes, mut formatter) = (code.finish(), IntelFormatter::new());
@@ -53,8 +53,11 @@ fn every_vector_instruction_reads_back_with_every_register() {
         let mut places: Vec<(Place, String)> =
             (0..registers).map(|k| (Place::Register(k), format!("{v}{k}"))).collect();
         for offset in [32, 64, 128, 8128, 8192, 1 << 20] {
-            places.push((Place::Cells(offset), format!("[rdi+{offset}]")));
-            places.push((Place::Scratch(offset), format!("[rsi+{offset}]")));
+            places.push((Place::Memory(Pointer::Cells, offset), format!("[rdi+{offset}]")));
+            places.push((Place::Memory(Pointer::Scratch, offset), format!("[rsi+{offset}]")));
+            places.push((Place::Memory(Pointer::Moving, offset), format!("[rdx+{offset}]")));
+            places.push((Place::Memory(Pointer::Up, offset), format!("[rax+{offset}]")));
+            places.push((Place::Memory(Pointer::Down, offset), format!("[rcx+{offset}]")));
         }
         let (mut code, mut wanted) = (Assembler::new(width), Vec::new());
         for (first, (third, name)) in (0..registers).flat_map(|first| places.iter().map(move |place| (first, place))) {
@@ -109,4 +112,14 @@ fn a_detour_leaves_and_comes_back() {
         with_detour(Width::Avx512),
         "vcmpunordpd k1,zmm9,zmm9; kortestw k1,k1; jne 21; vzeroupper; ret; vmovupd zmm1,zmm2; jmp 17"
     );
+}
+
+#[test]
+fn a_loop_moves_its_pointer_to_the_end() {
+    let mut code = Assembler::new(Width::Avx2);
+    code.point(Pointer::End, Pointer::Cells, 320);
+    let top = code.here();
+    code.point(Pointer::Down, Pointer::Down, -32);
+    code.repeat_until_equal(top, Pointer::Down, Pointer::End);
+    assert_eq!(listing(code).join("; "), "lea r8,[rdi+320]; lea rcx,[rcx-32]; cmp rcx,r8; jne 7; vzeroupper; ret");
 }
