@@ -147,11 +147,7 @@ impl Dynamics {
         self.switch_shifts.get_or_init(|| {
             let mut graph = self.graph().clone();
             let levels: Vec<Id> = self.switches.switches.iter().map(|switch| switch.level).collect();
-            let speeds = graph.derivative(&levels, |_, leaf| match leaf {
-                Node::Var(i) => self.rates[i as usize],
-                Node::Time => Id::ONE,
-                _ => Id::ZERO,
-            });
+            let speeds = graph.along(&levels, &self.rates);
             let changes: Vec<Vec<Id>> =
                 self.directions().iter().map(|direction| direction.derivative(&mut graph, &levels)).collect();
             let mut shifts = Vec::new();

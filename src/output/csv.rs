@@ -38,9 +38,11 @@ impl Csv {
 
     #[inline]
     pub fn number(&mut self, value: f64) {
-        if !value.is_nan() {
+        if value == 0.0 {
+            self.bytes.push(b'0');
+        } else if !value.is_nan() {
             let mut buffer = zmij::Buffer::new();
-            let text = buffer.format(value + 0.0);
+            let text = buffer.format(value);
             self.bytes.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
         }
         self.bytes.push(self.delimiter);

@@ -26,9 +26,6 @@ use crate::timeline::{Rows, Span};
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
 const PROGRESS_INTERVAL: usize = 1 << 14;
 
-/// The last share of a piece, which pictures leave out.
-const EDGE_SHARE: f64 = 1e-9;
-
 /// What to simulate and report. The default is the spec's own span and step.
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
@@ -237,6 +234,11 @@ impl<'a> Simulation<'a> {
 
         let (mut row, mut row_time, mut epoch) = (0, rows.time(0), None);
         loop {
+            if sketches.is_empty() {
+                let horizon = if summarise { row_time.min(self.window.0) } else { row_time };
+                let passed = integrator.coast(horizon, span.to);
+                tick(integrator.time(), passed * (x.len() + 1))?;
+            }
             let piece = match integrator.next_piece(span.to) {
                 Ok(Some(piece)) => piece,
                 Ok(None) => break,
@@ -254,10 +256,8 @@ impl<'a> Simulation<'a> {
                 row_time = rows.time(row);
             }
             summarizer.iter_mut().for_each(|summarizer| summarizer.observe(&piece));
-            // At its very end a piece may be on a switch, where a flow has a value that it never takes for any time.
-            let last_inside = (piece.to - EDGE_SHARE * (piece.to - piece.from) - 4.0 * slack(piece.to)).max(piece.from);
             for (sketch, values) in sketches.iter_mut().zip(&mut drawn) {
-                for t in sketch.curves.times(piece.from, piece.to).map(|t| t.min(last_inside)) {
+                for t in sketch.curves.times(piece.from, piece.to).map(|t| t.min(piece.last_inside())) {
                     piece.state_at(t, &mut x);
                     sketch.curves.push(t, values.call(t, &x));
                 }

@@ -85,7 +85,7 @@ impl Model {
         state: &[f64],
         params: &[f64],
     ) -> Vec<Diagnostic> {
-        const TRACE: f64 = 1e-100;
+        use modelc_compiler::system::TRACE;
         let model = self.checked();
         let touches = |side: &[(usize, _)]| side.iter().any(|share| declared.infected.contains(&share.0));
         let entering = model.flows.iter().enumerate().filter(|(k, flow)| {

@@ -130,3 +130,17 @@ fn the_tail_of_a_pulse_has_no_peaks() {
     let times: Vec<f64> = rows.as_array().unwrap().iter().map(|row| row["t"].as_f64().unwrap().round()).collect();
     assert_eq!(times, [365.0, 100.0]);
 }
+
+#[test]
+fn a_long_run_is_the_same_to_the_last_bit_with_few_rows_or_many() {
+    let specs = [
+        "compartment x = 10; compartment y = 0.01; x' = x * (1 - y); y' = y * (x - 1) / 2; event stock at 30 every 70 { x = x + 1 }",
+        "state x = 1; state y = 1; state z = 1; x' = 10 * (y - x); y' = x * (28 - z) - y; z' = x * y - 8 / 3 * z",
+        "compartment a = 1; compartment b = 1; flow decay: a -> @ 3 * a; b' = sin(t)^2 - b",
+    ];
+    for spec in specs {
+        let folder = crate::command_line::Folder::with(spec);
+        let last_row = |rows| folder.output(&format!("run m.nera --to 600 {rows}")).lines().last().map(String::from);
+        assert_eq!(last_row("--times 300,600"), last_row("--step 0.05"), "{spec}");
+    }
+}

@@ -1,6 +1,7 @@
 //! What happens between two pieces: switches change their modes, rows begin, and events fire.
 
 use modelc_compiler::symbolic::Id;
+use modelc_compiler::system::TRACE;
 use rustc_hash::FxHashMap;
 
 use super::slides::{Instant, Slides};
@@ -14,9 +15,6 @@ const SPENT_AFTER: usize = 3;
 
 /// This many changes in a row, each within a few floats of the last, will never get anywhere.
 const LONGEST_PILE_UP: u32 = 500;
-
-/// Stands for an amount that is next to nothing. Its square is still a float.
-const TRACE: f64 = 1e-100;
 
 /// A switch at which a piece ends.
 #[derive(Clone, Copy)]

@@ -32,7 +32,7 @@ use self::switches::{Change, Switches};
 pub(crate) use self::tracker::Tracker;
 use crate::dynamics::Dynamics;
 use crate::poly;
-use crate::solver::{Context, Method, Settings, Solver, Stuck, Work, shortest_step};
+use crate::solver::{Context, Glimpse, Method, Settings, Solver, Stuck, Work, shortest_step};
 
 /// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
@@ -200,8 +200,28 @@ impl<'a> Integrator<'a> {
     }
 
     pub fn run_to(&mut self, until: f64) -> Result<(), Failure> {
-        while self.next_piece(until)?.is_some() {}
-        Ok(())
+        loop {
+            self.coast(until, until);
+            if self.next_piece(until)?.is_none() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Passes some pieces that end before `horizon` and hold nothing of note, at less cost than handing them out, and
+    /// returns how many. It changes no result. The next call must be `next_piece(until)`.
+    pub fn coast(&mut self, horizon: f64, until: f64) -> usize {
+        let is_plain = self.switches.is_none() && self.jumps.is_none() && self.forced_steps == 0;
+        let stop = until.min(self.next_stop());
+        let last = horizon.min(stop) - 2.0 * crate::grid::slack(horizon.min(stop));
+        if !is_plain || self.t + self.solver.length() >= last || self.is_unsettled() || self.monitor.has_faded() {
+            return 0;
+        }
+        let most = (PACE_INTERVAL - 1 - self.steps % PACE_INTERVAL) as u32;
+        let passes = |step: &Glimpse| step.to < last && self.monitor.passes(step);
+        let taken = self.solver.coast(&mut self.cx, (&mut self.t, &mut self.x), stop, most, passes);
+        self.steps += u64::from(taken);
+        taken as usize
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use super::piece::Piece;
 use super::underflow::{self, FADING, Regrowth};
 use crate::grid::slack;
 use crate::poly::{self, CAPACITY};
-use crate::solver::Context;
+use crate::solver::{Context, Glimpse, UNDERFLOW};
 
 /// A compartment counts as negative only beyond this many times the error that it is allowed.
 const NOISE_MARGIN: f64 = 10.0;
@@ -66,6 +66,22 @@ impl Monitor {
         is_real
     }
 
+    /// Takes in a step, unless something in it needs a closer look: a dip towards zero, or a value near underflow.
+    #[inline]
+    pub fn passes(&mut self, step: &Glimpse) -> bool {
+        let rows = step.polynomials.chunks_exact(step.width);
+        for ((row, (&end, &slope)), &is_watched) in rows.zip(step.end.iter().zip(step.slope)).zip(&self.watched) {
+            let is_fading = end.abs() < UNDERFLOW && (end != 0.0 || row[0] != 0.0);
+            if is_fading || is_watched && (end < 0.0 || slope > 0.0 && row[1] <= 0.0 && !is_shallow(row, step.length)) {
+                return false;
+            }
+        }
+        for (peak, end) in self.peaks.iter_mut().zip(step.end) {
+            *peak = if end.abs() > *peak { end.abs() } else { *peak };
+        }
+        true
+    }
+
     /// Looks at the end of a piece that starts from `x`.
     #[inline]
     pub fn observe(&mut self, cx: &mut Context, piece: &Piece, x: &[f64]) {
@@ -96,9 +112,7 @@ impl Monitor {
     }
 
     fn search(cx: &Context, piece: &Piece, variable: usize) -> Option<Overdraft> {
-        // Most troughs are too shallow for all the terms together to reach zero.
-        let (row, end) = (piece.row(variable), (piece.to - piece.from) / piece.unit);
-        if row[1..].iter().rev().fold(0.0, |fall, c| (fall + if *c < 0.0 { *c } else { 0.0 }) * end) + row[0] > 0.0 {
+        if is_shallow(piece.row(variable), (piece.to - piece.from) / piece.unit) {
             return None;
         }
         let mut c = [0.0; CAPACITY];
@@ -164,4 +178,10 @@ impl Monitor {
         let is_growing = self.regrowth.find(cx, t, x);
         self.notices.extend(self.faded.extract_if(.., |notice| is_growing[notice.variable]));
     }
+}
+
+/// Most troughs are too shallow for all the terms together to reach zero by `end`.
+#[inline]
+fn is_shallow(row: &[f64], end: f64) -> bool {
+    row[1..].iter().rev().fold(0.0, |fall, c| (fall + if *c < 0.0 { *c } else { 0.0 }) * end) + row[0] > 0.0
 }

@@ -1,6 +1,10 @@
 //! A stretch of the solution with no event or switch inside it.
 
+use crate::grid::slack;
 use crate::poly;
+
+/// The last share of a piece, in which rounding may show the switch that ends it early.
+const SLIVER: f64 = 1e-9;
 
 #[derive(Clone, Copy)]
 pub struct Piece<'a> {
@@ -31,6 +35,12 @@ impl Piece<'_> {
             return self.end[variable];
         }
         poly::value(self.row(variable), (t - self.from).max(0.0) / self.unit)
+    }
+
+    /// The last time that is clear of any switch at the end, where a flow has a value that it takes for no time.
+    #[inline]
+    pub fn last_inside(&self) -> f64 {
+        (self.to - SLIVER * (self.to - self.from) - 4.0 * slack(self.to)).max(self.from)
     }
 
     /// Writes a variable's polynomial over `from..to`, as a function on [0, 1], to the start of `c`.

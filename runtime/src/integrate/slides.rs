@@ -88,6 +88,15 @@ impl Reading {
     }
 }
 
+/// Why a slide cannot go on as it is, the most urgent last.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Release {
+    Turned,
+    Over,
+    /// An event or a row has moved the solution off its switch.
+    Jumped,
+}
+
 /// The run at one instant.
 pub(crate) struct Instant<'i, 's> {
     pub switches: &'i mut Switches<'s>,
@@ -193,20 +202,21 @@ impl<'a> Slides<'a> {
         false
     }
 
-    /// Ends or turns one slide, if any calls for that. One that has been moved off its switch comes first.
+    /// Ends or turns one slide, if any calls for that.
     fn release(&mut self, now: &mut Instant) -> Option<usize> {
         let values = self.function.call(now.params, now.t, now.x);
         let held = (0..self.places.len()).filter(|&k| is_held(now.params, &self.places[k]));
-        let urgency = |k: usize| {
-            let reading = Reading::of(k, values);
-            let has_jumped = (reading.level - self.levels[k]).abs() > ROUNDING * reading.size;
-            (has_jumped, reading.is_over, reading.side != now.params.values()[self.places[k].controls.side])
+        let change = |k: usize| match Reading::of(k, values) {
+            reading if (reading.level - self.levels[k]).abs() > ROUNDING * reading.size => Some(Release::Jumped),
+            reading if reading.is_over => Some(Release::Over),
+            reading if reading.side != now.params.values()[self.places[k].controls.side] => Some(Release::Turned),
+            _ => None,
         };
-        let (urgency, k) = held.map(|k| (urgency(k), k)).max().filter(|most| most.0 != (false, false, false))?;
+        let (change, k) = held.filter_map(|k| Some((change(k)?, k))).max()?;
         let (Controls { flag, side, margin }, reading) = (self.places[k].controls, Reading::of(k, values));
         // One that turns back from a little way off has yet to arrive again.
         let is_off = now.params.values()[side] * reading.level > self.rtol * reading.size;
-        if urgency.0 || urgency.1 || is_off {
+        if change != Release::Turned || is_off {
             now.params.set(flag, 0.0);
             now.params.set(side, 0.0);
             now.params.set(margin, 0.0);

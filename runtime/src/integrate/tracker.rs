@@ -3,15 +3,10 @@
 use super::Piece;
 use super::rows::Rows;
 use super::switches::{Change, Switches};
-use crate::grid::slack;
 use crate::params::{Bound, Params};
 use crate::poly::{self, CAPACITY};
 use crate::solver::Settings;
 use crate::watched::{Place, Watched};
-
-/// The last share of a piece, in which a formula's own switch is taken to be the one that ended the piece, seen early
-/// by rounding.
-const SLIVER: f64 = 1e-9;
 
 pub(crate) struct Tracker<'a> {
     watched: &'a Watched,
@@ -112,7 +107,7 @@ impl<'a> Tracker<'a> {
                 Some(Change::Arrival(_, t)) => t,
                 None => segment.to,
             };
-            let is_last = end < to && piece.to - end < SLIVER * (piece.to - piece.from) + 4.0 * slack(end);
+            let is_last = end < to && end >= piece.last_inside();
             let span = (from, if is_last { to } else { end });
             for (formula, place) in self.watched.places.iter().enumerate() {
                 let Place::Row(row) = *place else { continue };

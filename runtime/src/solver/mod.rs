@@ -23,7 +23,7 @@ use self::radau::Stiff;
 use self::reviews::Reviews;
 pub(crate) use self::stiffness::{AT_THE_LIMIT, fastest_rate};
 use self::taylor::Taylor;
-pub(crate) use self::taylor::stability_limit;
+pub(crate) use self::taylor::{Glimpse, stability_limit};
 pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,6 +185,31 @@ impl<'a> Solver<'a> {
         self.is_primed = result.is_ok();
         cx.work.steps[self.method as usize] += u64::from(result.is_ok());
         result
+    }
+
+    /// Takes up to `most` of the very steps that [`Self::step`] would, for as long as they are ordinary Taylor steps that
+    /// `passes` lets by, and moves `t` and `x` on. Returns how many it took. A call of `step` must follow.
+    #[inline]
+    pub fn coast(
+        &mut self,
+        cx: &mut Context<'a>,
+        (t, x): (&mut f64, &mut [f64]),
+        stop: f64,
+        most: u32,
+        passes: impl FnMut(&Glimpse) -> bool,
+    ) -> u32 {
+        let is_settled = !(cx.is_extended() || cx.tolerance.needs_scales() || cx.tolerance.is_unsettled());
+        let is_ordinary = self.method == Method::Taylor && self.is_primed && is_settled;
+        // The step that follows is computed here too, so it must not be due a review either.
+        let (Some(taylor), Some(left), true) =
+            (&mut self.taylor, self.reviews.steps_left().checked_sub(1), is_ordinary)
+        else {
+            return 0;
+        };
+        let taken = taylor.coast((t, x, &mut self.h), stop, most.min(left), passes);
+        self.reviews.count(taken);
+        cx.work.steps[Method::Taylor as usize] += u64::from(taken);
+        taken
     }
 
     /// The polynomials of the last step, and how many coefficients each has.

@@ -26,6 +26,15 @@ impl Reviews {
         self.steps > self.interval
     }
 
+    /// The steps that may yet be taken with no review.
+    pub fn steps_left(&self) -> u32 {
+        self.interval.saturating_sub(self.steps)
+    }
+
+    pub fn count(&mut self, steps: u32) {
+        self.steps += steps;
+    }
+
     /// Returns the mean step since the last review, or zero.
     pub fn hold(&mut self, t: f64) -> f64 {
         let mean_step = self.last_time.replace(t).map_or(0.0, |last| (t - last) / f64::from(self.steps));

@@ -25,6 +25,17 @@ pub fn stability_limit(order: usize) -> f64 {
     1.3 + 0.375 * order as f64
 }
 
+/// A step that stands, seen where the kernel left it.
+pub struct Glimpse<'a> {
+    pub to: f64,
+    /// In the polynomials' variable.
+    pub length: f64,
+    pub polynomials: &'a [f64],
+    pub width: usize,
+    pub end: &'a [f64],
+    pub slope: &'a [f64],
+}
+
 pub struct Taylor<'a> {
     stepper: &'a Stepper,
     acceptance: Acceptance,
@@ -34,6 +45,8 @@ pub struct Taylor<'a> {
     seen: u64,
     /// The cells are primed at the last step's end, with floors that still apply.
     is_current: bool,
+    /// They hold the next step already, since coasting stopped at it.
+    is_ahead: bool,
 }
 
 impl<'a> Taylor<'a> {
@@ -46,6 +59,7 @@ impl<'a> Taylor<'a> {
             cells: stepper.memory(),
             seen: 0,
             is_current: false,
+            is_ahead: false,
         }
     }
 
@@ -56,8 +70,10 @@ impl<'a> Taylor<'a> {
 
     #[inline]
     pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
-        let is_ordinary = from.is_primed && self.is_current && !cx.tolerance.is_unsettled();
-        if is_ordinary {
+        let is_ahead = std::mem::take(&mut self.is_ahead);
+        let is_stale = is_ahead && self.cells[self.ports.stop] != from.stop;
+        let is_ordinary = from.is_primed && self.is_current && !is_stale && !cx.tolerance.is_unsettled();
+        if is_ordinary && !is_ahead {
             self.cells[self.ports.length] = *h;
             self.cells[self.ports.stop] = from.stop;
             self.stepper.run(&mut self.cells);
@@ -84,6 +100,45 @@ impl<'a> Taylor<'a> {
             self.settle_floors(cx, from.t, step);
         }
         Ok(())
+    }
+
+    /// Takes ordinary steps from the end of the last, for as long as `passes` lets each by. Returns how many it took,
+    /// and moves `t`, `x` and `h` on. The one that did not pass is kept for [`Self::step`].
+    #[inline]
+    pub(super) fn coast(
+        &mut self,
+        (t, x, h): (&mut f64, &mut [f64], &mut f64),
+        stop: f64,
+        most: u32,
+        mut passes: impl FnMut(&Glimpse) -> bool,
+    ) -> u32 {
+        if !self.is_current || self.is_ahead {
+            return 0;
+        }
+        let (p, mut taken) = (self.ports, 0);
+        self.cells[p.length] = *h;
+        self.cells[p.stop] = stop;
+        loop {
+            self.stepper.run(&mut self.cells);
+            let trial = self.trial();
+            let glimpse = Glimpse {
+                to: trial.end,
+                length: (trial.end - trial.start) / self.cells[p.unit],
+                polynomials: &self.cells[p.row(0)..p.row(p.variables)],
+                width: p.order + 1,
+                end: &self.cells[p.values..][..p.variables],
+                slope: &self.cells[p.rates..][..p.variables],
+            };
+            if taken == most || !self.acceptance.stands(trial) || !passes(&glimpse) {
+                break;
+            }
+            taken += 1;
+        }
+        self.is_ahead = true;
+        *t = self.cells[p.start];
+        *h = self.cells[p.unit];
+        x.iter_mut().enumerate().for_each(|(i, x)| *x = self.cells[p.row(i)]);
+        taken
     }
 
     #[inline]
