@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::enclosure::{Encloser, Interval};
+use super::backend::enclosure::{Encloser, Interval};
+use super::backend::tiered::{Engine, Kernel};
+use super::machine::Cell;
+use super::tape::Program;
 use super::tape::Tape;
-use super::tiered::{Engine, Kernel};
-use super::{Cell, Machine, Program};
 use crate::symbolic::{Graph, Id, Node};
 
 /// Its memory holds the results, then time, then the variables that it uses.
@@ -13,21 +14,6 @@ pub struct Function {
     kernel: Kernel<Tape>,
     results: usize,
     variables: Vec<usize>,
-}
-
-impl Program for Tape {
-    #[inline(always)]
-    fn run<M: Machine>(&self, machine: &mut M) {
-        self.run_body(machine);
-    }
-
-    fn tape(&self) -> &Tape {
-        self
-    }
-
-    fn size(&self) -> usize {
-        Tape::size(self)
-    }
 }
 
 impl Function {

@@ -3,13 +3,14 @@
 use pulp::bytemuck::cast_slice_mut;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::cells::{Cells, LANES, Mask};
-use super::step::{Part, Step};
+use super::backend::cells::{Cells, LANES, Mask};
+use super::backend::unrolled::Unrolled;
+use super::backend::vectors::Vectors;
+use super::backend::x86::{LaneCode, Width};
+use super::machine::Cell;
+use super::step::program::{Part, Step};
 use super::stepper::Stepper;
-use super::unrolled::Unrolled;
-use super::vectors::Vectors;
-use super::wide::{WideCode, Width};
-use super::{Cell, Program};
+use super::tape::Program;
 
 /// The vector instructions to run lanes on.
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +64,7 @@ impl InstructionSet {
 pub struct Block<'a> {
     stepper: &'a Stepper,
     /// With its scratch memory.
-    code: Option<(&'a WideCode, Cells)>,
+    code: Option<(&'a LaneCode, Cells)>,
     /// Empty if there is code.
     unrolled: Unrolled,
     set: InstructionSet,
@@ -78,13 +79,13 @@ impl<'a> Block<'a> {
     /// `None` unless the step can be machine code.
     pub fn assembled(stepper: &'a Stepper, set: InstructionSet) -> Option<Self> {
         let width = set.width()?;
-        let code = stepper.wide[usize::from(width == Width::Avx512)]
-            .get_or_init(|| WideCode::compile(&stepper.kernel.program, width))
+        let code = stepper.lane_code[usize::from(width == Width::Avx512)]
+            .get_or_init(|| LaneCode::compile(&stepper.kernel.program, width))
             .as_ref()?;
         Some(Self::with_code(stepper, set, Some(code)))
     }
 
-    fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<&'a WideCode>) -> Self {
+    fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<&'a LaneCode>) -> Self {
         let step = &stepper.kernel.program;
         let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
         let start = [&stepper.kernel.memory()[..], &unrolled.added].concat();

@@ -2,11 +2,22 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Cell, Machine};
+use super::machine::{Cell, Machine};
 use crate::symbolic::{Binary, Graph, Id, Node, Table, Unary};
 
 /// Whole powers up to this are multiplied out, which is far faster than `pow` and nearly as exact.
 const LARGEST_EXPANDED_POWER: f64 = 32.0;
+
+/// Straight-line arithmetic on an array of cells.
+pub trait Program {
+    fn run<M: Machine>(&self, machine: &mut M);
+
+    /// The part that depends on parameters alone, and the size of the memory.
+    fn tape(&self) -> &Tape;
+
+    /// Roughly the number of operations in `run`.
+    fn size(&self) -> usize;
+}
 
 #[derive(Clone, Copy, Debug)]
 enum Op {
@@ -199,5 +210,20 @@ impl Builder<'_> {
             return Op::Binary(Binary::Div, one, rest);
         }
         Op::Binary(Binary::Mul, rest, if n % 2 == 0 { rest } else { base })
+    }
+}
+
+impl Program for Tape {
+    #[inline(always)]
+    fn run<M: Machine>(&self, machine: &mut M) {
+        self.run_body(machine);
+    }
+
+    fn tape(&self) -> &Tape {
+        self
+    }
+
+    fn size(&self) -> usize {
+        Tape::size(self)
     }
 }

@@ -6,7 +6,6 @@ use pest::iterators::{Pair, Pairs};
 
 use super::Rule;
 use super::ast::{Binder, Expr, ExprKind, Name, Table};
-use super::parse::quoted;
 use super::split::too_deep;
 use crate::diagnostic::Diagnostic;
 use crate::limits;
@@ -165,4 +164,16 @@ fn infix(pair: &Pair<Rule>) -> Option<(u8, Binary)> {
         Rule::power => (POWER, Binary::Pow),
         _ => return None,
     })
+}
+
+pub fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
+    Name { text: unquote(pair), span: b.span(pair) }
+}
+
+/// Only `\"` and `\\` are escapes, so that a Windows path or a LaTeX symbol can be written as it is.
+pub fn unquote(pair: &Pair<Rule>) -> String {
+    let quoted = pair.as_str();
+    let mut chars = quoted[1..quoted.len() - 1].chars().peekable();
+    std::iter::from_fn(|| chars.next().map(|c| chars.next_if(|&next| c == '\\' && "\"\\".contains(next)).unwrap_or(c)))
+        .collect()
 }

@@ -7,7 +7,7 @@ use pest::iterators::Pair;
 
 use super::ast::*;
 use super::explain::explain;
-use super::expr::{Builder, Built, parts, promised};
+use super::expr::{Builder, Built, parts, promised, quoted, unquote};
 use super::split::{Statement, split};
 use super::token::tokenize;
 use super::{Grammar, Rule};
@@ -231,10 +231,6 @@ fn input(b: Builder, pair: &Pair<Rule>) -> Built<Expr> {
     Ok(Expr { kind: ExprKind::Input(Box::new(input)), span: shape.span.to(b.span(pair)) })
 }
 
-pub fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
-    Name { text: unquote(pair), span: b.span(pair) }
-}
-
 fn assignment(b: Builder, pair: &Pair<Rule>) -> Built<Assignment> {
     let target = promised(parts(pair, Rule::target).next());
     let (name, value) = (promised(b.names(&target).pop()), promised(b.exprs(pair)?.pop()));
@@ -248,12 +244,4 @@ fn removal(b: Builder, pair: &Pair<Rule>) -> Removal {
 
 fn two(b: Builder, pair: &Pair<Rule>) -> Built<[Expr; 2]> {
     Ok(promised(b.exprs(pair)?.try_into().ok()))
-}
-
-/// Only `\"` and `\\` are escapes, so that a Windows path or a LaTeX symbol can be written as it is.
-fn unquote(pair: &Pair<Rule>) -> String {
-    let quoted = pair.as_str();
-    let mut chars = quoted[1..quoted.len() - 1].chars().peekable();
-    std::iter::from_fn(|| chars.next().map(|c| chars.next_if(|&next| c == '\\' && "\"\\".contains(next)).unwrap_or(c)))
-        .collect()
 }

@@ -8,9 +8,9 @@ use rustc_hash::FxHashMap;
 
 use super::encode::Width;
 use super::record::{Address, Op, Recorder};
-use crate::kernel::Program;
-use crate::kernel::series::{InnerSum, Sums};
-use crate::kernel::step::{Part, Step};
+use crate::kernel::step::program::{Part, Step};
+use crate::kernel::step::recurrences::{InnerSum, Sums};
+use crate::kernel::tape::Program;
 
 /// With their loads and stores, about this many operations fill that cache.
 const LARGEST_WITHOUT_LOOP: usize = 2_800;
@@ -46,7 +46,7 @@ impl Outline {
         step.tape().constants.iter().for_each(|&(cell, value)| fixed[cell as usize] = Some(value));
         let mut writer = Writer { step, fixed, width, constants: IndexSet::new() };
         // A loop adds in another order, and the scalar machines must round alike.
-        let wants_loop = width != Width::Single && step.stages.is_none() && step.size() > LARGEST_WITHOUT_LOOP;
+        let wants_loop = width != Width::Scalar && step.stages.is_none() && step.size() > LARGEST_WITHOUT_LOOP;
         let mut orders = if wants_loop { writer.loop_over_orders() } else { None };
         let rounds = orders.as_ref().map_or(1, |orders| orders.rounds as usize);
         if step.size() > LARGEST_STRAIGHT * rounds {

@@ -1,12 +1,12 @@
-//! A [`Machine`] that lists a step's operations, each giving a new value.
+//! A machine that lists a step's operations, each giving a new value.
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::callee::Callee;
 use super::encode::{Opcode, Signs, Width};
-use crate::kernel::root::root_constants;
-use crate::kernel::{Cell, Machine};
+use crate::kernel::backend::root::root_constants;
+use crate::kernel::machine::{Cell, Machine};
 use crate::symbolic::{Binary, Unary};
 
 /// The place of the operation that gave it.
@@ -69,7 +69,7 @@ impl<'a> Recorder<'a> {
             fixed,
             in_cell: vec![None; fixed.len()],
             known: FxHashMap::default(),
-            is_exact: width == Width::Single,
+            is_exact: width == Width::Scalar,
         }
     }
 

@@ -14,10 +14,10 @@ impl Callee {
     /// and third into each lane of the first that is NaN.
     pub fn entry(self, width: Width) -> (usize, u32) {
         let function = match (self, width) {
-            (Callee::Unary(_), Width::Single) => unary::<1> as *const (),
+            (Callee::Unary(_), Width::Scalar) => unary::<1> as *const (),
             (Callee::Unary(_), Width::Avx2) => unary::<4> as *const (),
             (Callee::Unary(_), Width::Avx512) => unary::<8> as *const (),
-            (Callee::Binary(_), Width::Single) => binary::<1> as *const (),
+            (Callee::Binary(_), Width::Scalar) => binary::<1> as *const (),
             (Callee::Binary(_), Width::Avx2) => binary::<4> as *const (),
             (Callee::Binary(_), Width::Avx512) => binary::<8> as *const (),
         };

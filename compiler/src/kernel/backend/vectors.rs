@@ -6,7 +6,7 @@ use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
 use super::cells::{LANES, Lanes};
 use super::root::inverse_root;
-use super::{Cell, Machine};
+use crate::kernel::machine::{Cell, Machine};
 use crate::symbolic::{Binary, Unary};
 
 /// A block is `W` vectors.

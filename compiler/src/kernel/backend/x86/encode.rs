@@ -3,7 +3,7 @@
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Width {
     /// One number at a time, on a processor with AVX2.
-    Single,
+    Scalar,
     Avx2,
     Avx512,
 }
@@ -11,7 +11,7 @@ pub enum Width {
 impl Width {
     pub fn lanes(self) -> usize {
         match self {
-            Width::Single => 1,
+            Width::Scalar => 1,
             Width::Avx2 => 4,
             Width::Avx512 => 8,
         }
@@ -76,7 +76,7 @@ impl Opcode {
 
     /// The prefix bits and the change to the opcode that make it work on one number. Those that have no such form
     /// work on two, and so may read the number after their operand.
-    fn single(self, third: Place) -> (u8, u8) {
+    fn scalar(self, third: Place) -> (u8, u8) {
         match self {
             Opcode::MulAdd132 | Opcode::MulAdd213 | Opcode::MulAdd231 => (PACKED, 1),
             Opcode::And | Opcode::AndNot | Opcode::Or | Opcode::Xor => (PACKED, 0),
@@ -227,7 +227,7 @@ impl Assembler {
             self.bytes.extend([0x62, high, WIDE | middle | LONG | PACKED, last, code + variant]);
             64
         } else {
-            let (prefix, change) = if self.width == Width::Single { opcode.single(third) } else { (LONG | PACKED, 0) };
+            let (prefix, change) = if self.width == Width::Scalar { opcode.scalar(third) } else { (LONG | PACKED, 0) };
             match map {
                 1 if base < 8 => self.bytes.extend([0xC5, not(first, 3) << 7 | middle | prefix]),
                 1 => self.bytes.extend([0xC4, high, middle | prefix]),

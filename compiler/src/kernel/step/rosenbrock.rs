@@ -8,10 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::Cell;
+use super::ports::{Ports, Watch};
+use super::program::{Scratch, Stages, Step};
 use super::rosenbrock_tableau::{ARGUMENTS, COUPLINGS, DENSE, GAMMA, NODES, TIME_WEIGHTS};
-use super::step::{Scratch, Stages, Step};
-use super::stepper::{Ports, Watch};
+use crate::kernel::machine::Cell;
 use crate::symbolic::{Form, Graph, Id, Node, Unary};
 
 /// The degree of the variables' polynomials, and the order to which other formulas are expanded along them.
@@ -26,7 +26,7 @@ const SAFETY: f64 = 0.92;
 const MOST_VARIABLES: usize = 400;
 const MOST_ELIMINATIONS: usize = 30_000;
 
-pub(super) fn step(original: &Graph, rates: &[Id], watch: &Watch) -> Option<Step> {
+pub(in crate::kernel) fn step(original: &Graph, rates: &[Id], watch: &Watch) -> Option<Step> {
     let n = rates.len();
     if n > MOST_VARIABLES || !original.jacobian_fits(rates) {
         return None;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::callee::Callee;
 use super::encode::{Assembler, Opcode, Place, Pointer, Register, Signs, Width};
 use super::record::{Address, Op, Value};
-use crate::kernel::Cell;
+use crate::kernel::machine::Cell;
 
 /// Later than any operation, and small enough to share a word with a register's number.
 const NEVER: u32 = 1 << 24;
@@ -198,7 +198,7 @@ impl Allocator<'_> {
     fn root(&mut self, result: Value, a: Value) {
         let operand = self.load(a);
         let first = self.spent_register(a).unwrap_or_else(|| self.vacate());
-        let second = if self.width == Width::Single { operand } else { 0 };
+        let second = if self.width == Width::Scalar { operand } else { 0 };
         self.code.emit(Opcode::Sqrt, first, second, Place::Register(operand));
         self.assign(result, first);
     }

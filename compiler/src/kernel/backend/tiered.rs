@@ -3,9 +3,9 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::Program;
+use super::cranelift::Native;
 use super::interpret::{Interpreter, interpret};
-use super::jit::Native;
+use crate::kernel::tape::Program;
 
 /// Compiling an operation takes about as long as interpreting it this many times.
 const BREAK_EVEN_RUNS: usize = 600;

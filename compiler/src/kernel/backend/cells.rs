@@ -31,7 +31,7 @@ pub struct Cells {
 
 impl Cells {
     /// Every lane begins with `values`.
-    pub(super) fn new(values: &[f64], group: usize, lanes: usize) -> Self {
+    pub(in crate::kernel) fn new(values: &[f64], group: usize, lanes: usize) -> Self {
         let size = (values.len() * group).next_multiple_of(LINE).max(2 * LINE);
         let memory = vec![0.0; size * (lanes / group) + LINE];
         let first = memory.as_ptr().align_offset(LINE * size_of::<f64>());
@@ -78,13 +78,13 @@ impl Cells {
 
     /// All the cells of the group that begins at a lane.
     #[inline(always)]
-    pub(super) fn group_mut(&mut self, lane: usize) -> &mut [f64] {
+    pub(in crate::kernel) fn group_mut(&mut self, lane: usize) -> &mut [f64] {
         &mut self.memory[self.starts[lane]..][..self.count * self.group]
     }
 
     /// All the groups, and the numbers from one to the next.
     #[inline(always)]
-    pub(super) fn groups_mut(&mut self) -> (&mut [f64], usize) {
+    pub(in crate::kernel) fn groups_mut(&mut self) -> (&mut [f64], usize) {
         (&mut self.memory[self.starts[0]..], self.size)
     }
 

@@ -4,11 +4,12 @@
 //! It has no branches, so that it runs on lanes as well; what is unusual shows in its outputs, and is the caller's to
 //! deal with. The equations are evaluated last, which both checks the step and primes the next.
 
-use super::series::Recurrences;
-use super::series_plan::Planner;
-use super::stepper::{Ports, Watch};
-use super::tape::{Body, Tape};
-use super::{Cell, Machine, Program};
+use super::plan::Planner;
+use super::ports::{Ports, Watch};
+use super::recurrences::Recurrences;
+use crate::kernel::machine::{Cell, Machine};
+use crate::kernel::tape::Program;
+use crate::kernel::tape::{Body, Tape};
 use crate::symbolic::{Binary, Graph, Id, Unary};
 
 /// A row's size includes this share of its change over a time unit, which is what counts near a zero crossing.
@@ -30,19 +31,19 @@ pub enum Part {
 }
 
 pub struct Step {
-    pub(super) recurrences: Recurrences,
-    pub(super) ports: Ports,
-    pub(super) degrees: Vec<u32>,
+    pub(in crate::kernel) recurrences: Recurrences,
+    pub(in crate::kernel) ports: Ports,
+    pub(in crate::kernel) degrees: Vec<u32>,
     /// For each row, whether its rate or its formula is linear in time and the variables. Such a row is exactly as
     /// good as those that it is made of, and needs no check of its own.
-    pub(super) is_linear: Vec<bool>,
-    pub(super) surveyed: Vec<usize>,
+    pub(in crate::kernel) is_linear: Vec<bool>,
+    pub(in crate::kernel) surveyed: Vec<usize>,
     /// Gives the variables' rows where the recurrences do not.
-    pub(super) stages: Option<Stages>,
+    pub(in crate::kernel) stages: Option<Stages>,
 }
 
 /// A method that steps by one time unit, and estimates each variable's error itself.
-pub(super) struct Stages {
+pub(in crate::kernel) struct Stages {
     pub body: Body,
     /// The error grows as the step to this power.
     pub error_order: u32,
@@ -51,7 +52,7 @@ pub(super) struct Stages {
 }
 
 /// The program's own cells.
-pub(super) struct Scratch {
+pub(in crate::kernel) struct Scratch {
     pub per_unit: usize,
     sum: usize,
     fraction: usize,
@@ -86,12 +87,18 @@ impl Scratch {
 }
 
 impl Step {
-    pub(super) fn taylor(graph: &Graph, rates: &[Id], watch: &Watch, order: usize) -> Self {
+    pub(in crate::kernel) fn taylor(graph: &Graph, rates: &[Id], watch: &Watch, order: usize) -> Self {
         Self::new(graph, rates, watch, Ports::new(rates.len(), watch, order), None)
     }
 
     /// With `given_degree`, the variables' rows are left for [`Stages`] to fill, up to that degree.
-    pub(super) fn new(graph: &Graph, rates: &[Id], watch: &Watch, ports: Ports, given_degree: Option<u32>) -> Self {
+    pub(in crate::kernel) fn new(
+        graph: &Graph,
+        rates: &[Id],
+        watch: &Watch,
+        ports: Ports,
+        given_degree: Option<u32>,
+    ) -> Self {
         let mut planner = Planner::for_step(graph, &ports, Scratch::of(&ports).end, given_degree);
         let mut degrees = vec![given_degree.unwrap_or(ports.order as u32); rates.len()];
         degrees.extend(planner.follow(&watch.formulas, rates, &ports));
@@ -124,7 +131,7 @@ impl Program for Step {
 }
 
 /// Some parts of a step, as a program.
-pub(super) struct Parts<'a>(pub &'a Step, pub &'a [Part]);
+pub(in crate::kernel) struct Parts<'a>(pub &'a Step, pub &'a [Part]);
 
 impl Program for Parts<'_> {
     #[inline(always)]
@@ -144,7 +151,7 @@ impl Program for Parts<'_> {
 }
 
 #[inline(always)]
-pub(super) fn load<M: Machine>(m: &mut M, cell: usize) -> M::Value {
+pub(in crate::kernel) fn load<M: Machine>(m: &mut M, cell: usize) -> M::Value {
     m.load(cell as Cell)
 }
 
@@ -162,7 +169,7 @@ fn copy<M: Machine>(m: &mut M, from: usize, to: usize) {
 
 impl Step {
     #[inline(always)]
-    pub(super) fn run_part<M: Machine>(&self, part: Part, m: &mut M) {
+    pub(in crate::kernel) fn run_part<M: Machine>(&self, part: Part, m: &mut M) {
         match part {
             Part::Setup => self.tape().run_setup(m),
             Part::Prime => self.tape().run_body(m),
@@ -189,7 +196,7 @@ impl Step {
 
     /// All that comes before the recurrences.
     #[inline(always)]
-    pub(super) fn begin_rows<M: Machine>(&self, m: &mut M) {
+    pub(in crate::kernel) fn begin_rows<M: Machine>(&self, m: &mut M) {
         let p = &self.ports;
         copy(m, p.time, p.start);
         copy(m, p.length, p.unit);
@@ -222,7 +229,7 @@ impl Step {
     /// Adds up each row's error over the error that it is allowed, and from that finds how far the step may go.
     /// Sums serve for maxima, since they are cheaper and never lose a NaN.
     #[inline(always)]
-    pub(super) fn choose_end<M: Machine>(&self, m: &mut M) {
+    pub(in crate::kernel) fn choose_end<M: Machine>(&self, m: &mut M) {
         let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
         let zero = m.constant(0.0);
         m.hold(scratch.sum as Cell, zero);

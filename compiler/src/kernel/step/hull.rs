@@ -2,8 +2,8 @@
 //!
 //! A polynomial on [0, 1] stays within its coefficients in the Bernstein basis.
 
-use super::step::{Scratch, Step, load};
-use super::{Cell, Machine};
+use super::program::{Scratch, Step, load};
+use crate::kernel::machine::{Cell, Machine};
 use crate::symbolic::{Binary, Unary};
 
 /// The terms that are put in that basis. The later ones are small, and count by their size alone.
@@ -15,7 +15,7 @@ const BINOMIALS: [f64; HEAD] = [1.0, 7.0, 21.0, 35.0, 35.0, 21.0, 7.0, 1.0];
 impl Step {
     /// For each guard, the least and the most that it may change by in the step.
     #[inline(always)]
-    pub(super) fn bound_guards<M: Machine>(&self, m: &mut M) {
+    pub(in crate::kernel) fn bound_guards<M: Machine>(&self, m: &mut M) {
         let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
         if p.guards == 0 {
             return;
@@ -35,7 +35,7 @@ impl Step {
 
     /// For each surveyed row, its mean over the step and bounds on its slope after the start.
     #[inline(always)]
-    pub(super) fn survey<M: Machine>(&self, m: &mut M) {
+    pub(in crate::kernel) fn survey<M: Machine>(&self, m: &mut M) {
         let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
         self.find_powers(m, &scratch);
         for k in 1..=p.order {

@@ -20,9 +20,9 @@ use memmap2::{Mmap, MmapMut};
 use self::encode::Assembler;
 pub use self::encode::Width;
 use self::outline::{Outline, Stretch};
-use super::Program;
 use super::cells::{Cells, LANES, Mask};
-use super::step::{Part, Step};
+use crate::kernel::step::program::{Part, Step};
+use crate::kernel::tape::Program;
 
 /// A block has as many lanes as fit in this many bytes of cells, so that it stays in the second cache.
 const CACHE: usize = 200_000;
@@ -77,7 +77,7 @@ impl Code {
 }
 
 /// For lanes.
-pub struct WideCode {
+pub struct LaneCode {
     code: Code,
     functions: &'static [&'static [Part]],
     /// The lanes that one call works on, and that a block should have.
@@ -85,7 +85,7 @@ pub struct WideCode {
     pub lanes: usize,
 }
 
-impl WideCode {
+impl LaneCode {
     pub fn compile(step: &Step, width: Width) -> Option<Self> {
         // Without guards nothing comes between the two halves of a step, and its rows are still in the cache.
         let functions: &[&[Part]] = match step.ports.guards {
@@ -121,11 +121,11 @@ impl WideCode {
 }
 
 /// For one trajectory. Its scratch memory follows the step's cells.
-pub struct SingleCode(Code);
+pub struct ScalarCode(Code);
 
-impl SingleCode {
+impl ScalarCode {
     pub fn compile(step: &Step) -> Option<Self> {
-        Code::assemble(step, &[&[Part::Prime], &[Part::Expand, Part::Advance]], Width::Single).map(Self)
+        Code::assemble(step, &[&[Part::Prime], &[Part::Expand, Part::Advance]], Width::Scalar).map(Self)
     }
 
     pub fn scratch(&self) -> impl Iterator<Item = f64> {

@@ -2,7 +2,8 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Cell, Machine, Program};
+use crate::kernel::machine::{Cell, Machine};
+use crate::kernel::tape::Program;
 use crate::symbolic::{self, Binary, Table, Unary};
 
 /// `FUSED` says whether the processor has a fused multiply-add; imitating one would be very slow.

@@ -4,7 +4,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::{Cell, Machine};
+use crate::kernel::machine::{Cell, Machine};
 use crate::symbolic::{Binary, Table, Unary};
 
 /// What may be undefined is everything, from minus infinity to infinity.
@@ -61,7 +61,7 @@ impl Interval {
     }
 }
 
-pub(super) struct Encloser<'a> {
+pub(in crate::kernel) struct Encloser<'a> {
     pub cells: &'a mut [Interval],
     /// No formula jumps within the box.
     pub is_continuous: bool,

@@ -6,7 +6,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LOG2_E, PI};
 use super::callee::Callee;
 use super::encode::Opcode::{self, Add, AddBits, And, Div, Mul, Or, ShiftLeft, ShiftRight, Sub, Xor};
 use super::record::{Op, Recorder, SIGN, Value};
-use crate::kernel::Machine;
+use crate::kernel::machine::Machine;
 use crate::symbolic::{Binary, Unary};
 
 /// `ln 2` and `pi` in parts, so that taking a multiple of them loses nothing (Cody and Waite 1980).

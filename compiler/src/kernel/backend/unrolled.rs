@@ -2,8 +2,8 @@
 //!
 //! Which terms a step has at each order is decided once, here, so that running it takes few branches.
 
-use super::series::Recurrences;
-use super::{Cell, Machine};
+use crate::kernel::machine::{Cell, Machine};
+use crate::kernel::step::recurrences::Recurrences;
 use crate::symbolic::{Binary, Unary};
 
 #[derive(Clone, Copy)]

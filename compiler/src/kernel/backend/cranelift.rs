@@ -14,7 +14,8 @@ use cranelift_module::{FuncId, Module};
 use rustc_hash::FxHashMap;
 
 use super::interpret::is_fused;
-use super::{Cell, Machine, Program};
+use crate::kernel::machine::{Cell, Machine};
+use crate::kernel::tape::Program;
 use crate::symbolic::{Binary, Table, Unary};
 
 /// Longer programs become several functions, so that compile time grows in proportion and no frame is huge.

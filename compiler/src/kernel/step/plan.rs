@@ -6,10 +6,10 @@
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
-use super::Cell;
-use super::series::{Factor, Multiple, Recurrences, Row, Rule, Series, Step, TIME, Weight};
-use super::stepper::Ports;
-use super::tape::{Tape, whole_power};
+use super::ports::{Ports, TIME, row_cell};
+use super::recurrences::{Factor, Multiple, Recurrences, Row, Rule, Step, Weight};
+use crate::kernel::machine::Cell;
+use crate::kernel::tape::{Tape, whole_power};
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
 /// An index into [`Planner::tails`].
@@ -64,8 +64,8 @@ pub struct Planner {
 impl Planner {
     /// For formulas along polynomials that are given whole.
     pub fn new(graph: &Graph, variables: usize, order: usize) -> Self {
-        let heads = (0..variables).map(|i| Series::row(order, i));
-        Self::with_variables(graph, heads, order, order as u32, Series::row(order, variables))
+        let heads = (0..variables).map(|i| row_cell(order, i));
+        Self::with_variables(graph, heads, order, order as u32, row_cell(order, variables))
     }
 
     /// For a step, which leaves the cells below `reserved` to the caller.
@@ -99,7 +99,7 @@ impl Planner {
         };
         for (i, head) in heads.enumerate() {
             let variable = planner.graph.var(i);
-            planner.input(variable, head, Series::row(order, i), degree);
+            planner.input(variable, head, row_cell(order, i), degree);
         }
         planner.input(Id::TIME, TIME, TIME, 1);
         planner

@@ -3,7 +3,7 @@
 use super::allocate::{self, offset};
 use super::encode::{Assembler, Opcode, Place, Pointer, Register};
 use super::outline::Loop;
-use crate::kernel::series::InnerSum;
+use crate::kernel::step::recurrences::InnerSum;
 
 /// The sums that are added up side by side, each in the register of its number. That is enough to hide their latency.
 const SIDE_BY_SIDE: usize = 12;
