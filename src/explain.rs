@@ -3,7 +3,7 @@
 use modelc_compiler::symbolic::{Binary, Id, Node, Unary};
 use modelc_compiler::system::{Target, Trigger};
 use modelc_compiler::{Diagnostic, Span};
-use modelc_runtime::integrate::{Cause, Failure, Integrator, Notice, NoticeKind, Snapshot};
+use modelc_runtime::simulate::integrate::{Cause, Failure, Integrator, Notice, NoticeKind, Snapshot};
 
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;

@@ -3,9 +3,9 @@
 use clap::Args;
 use modelc_compiler::{Diagnostic, Report};
 use modelc_runtime::Settings;
-use modelc_runtime::ensemble::{Initial, follow};
-use modelc_runtime::integrate::Integrator;
-use modelc_runtime::lyapunov::{self, Plan, Regime};
+use modelc_runtime::analyse::lyapunov::{self, Plan, Regime};
+use modelc_runtime::simulate::ensemble::{Initial, follow};
+use modelc_runtime::simulate::integrate::Integrator;
 use serde::Serialize;
 
 use crate::error::{Error, Result};

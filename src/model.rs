@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use modelc_compiler::system::Start;
 use modelc_compiler::{self as compiler, BASE, Diagnostic, Report};
 use modelc_runtime::Dynamics;
-use modelc_runtime::integrate::{Failure, Integrator};
+use modelc_runtime::simulate::integrate::{Failure, Integrator};
 
 use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};

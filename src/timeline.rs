@@ -3,7 +3,7 @@
 use modelc_compiler::Diagnostic;
 use modelc_compiler::diagnostic::list;
 use modelc_compiler::system::Trigger;
-use modelc_runtime::grid::{Ladder, round_step, slack};
+use modelc_runtime::numerics::grid::{Ladder, round_step, slack};
 
 use crate::error::{Error, Result};
 use crate::limits::RUN_ROWS;

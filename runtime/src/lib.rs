@@ -2,28 +2,13 @@
 //!
 //! This crate is internal to modelc and has no stable interface. It knows no syntax, no names and no particular
 //! model, and it never prints: how a computation ended is a value.
+//!
+//! `analyse` and `infer` use `simulate`, which uses `numerics`.
 
-pub mod continuation;
-pub mod ensemble;
-pub mod fit;
-pub mod grid;
-pub mod integrate;
-pub mod lyapunov;
-pub mod probes;
-pub mod steady;
-pub mod stochastic;
-pub mod summary;
+pub mod analyse;
+pub mod infer;
+pub mod numerics;
+pub mod simulate;
 
-mod batches;
-mod dynamics;
-mod linear;
-mod matrix;
-mod params;
-mod poly;
-mod solver;
-mod threads;
-mod watched;
-
-pub use dynamics::Dynamics;
-pub use solver::{Method, Settings, Work};
-pub use watched::Watched;
+pub use simulate::dynamics::{Dynamics, Watched};
+pub use simulate::solver::{Method, Settings, Work};

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::fit::{Optimum, Search};
+use modelc_runtime::infer::fit::{Optimum, Search};
 use serde::Serialize;
 
 use super::observed::{Columns, Observed};

@@ -1,7 +1,8 @@
 //! A fit's picture: for each column the data with the model and its band, and the residuals.
 
-use modelc_runtime::ensemble::Outcome;
-use modelc_runtime::fit::{Prediction, Problem, Uncertainty};
+use modelc_runtime::infer::fit::Uncertainty;
+use modelc_runtime::infer::likelihood::{Prediction, Problem};
+use modelc_runtime::simulate::ensemble::Outcome;
 
 use super::observed::Observed;
 use super::slopes::Trend;

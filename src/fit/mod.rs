@@ -12,7 +12,8 @@ mod warnings;
 use clap::{Args, ValueEnum};
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, Kind, Parameter};
-use modelc_runtime::fit::{Axis, Breadth, NoFit, Problem, Search};
+use modelc_runtime::infer::fit::{Axis, Breadth, NoFit, Search};
+use modelc_runtime::infer::likelihood::Problem;
 
 pub use self::estimates::{Estimate, Fit};
 use self::observed::Observed;

@@ -5,7 +5,7 @@ use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, Kind, Noise, Observation, Symbol};
 use modelc_runtime::Settings;
-use modelc_runtime::fit::{Datum, Design};
+use modelc_runtime::infer::likelihood::{Datum, Design};
 use serde::Serialize;
 
 use super::{FitOptions, Objective};

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use modelc_compiler::Noise;
 use modelc_compiler::symbolic::{Id, Node};
-use modelc_runtime::fit::{Datum, Design};
+use modelc_runtime::infer::likelihood::{Datum, Design};
 
 use super::observed::Observed;
 use crate::error::{Error, Result};

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use modelc_compiler::Diagnostic;
 use modelc_compiler::diagnostic::list;
-use modelc_runtime::fit::{Axis, Search, Uncertainty};
+use modelc_runtime::infer::fit::{Axis, Search, Uncertainty};
 
 use super::Fit;
 use crate::output::number::significant;

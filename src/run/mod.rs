@@ -9,9 +9,10 @@ use indexmap::IndexMap;
 use modelc_compiler::kernel::{Engine, Function};
 use modelc_compiler::symbolic::Id;
 use modelc_compiler::{Diagnostic, Report, Symbol};
-use modelc_runtime::grid::slack;
-use modelc_runtime::integrate::Integrator;
-use modelc_runtime::summary::{self, Summarizer};
+use modelc_runtime::numerics::grid::slack;
+use modelc_runtime::simulate::integrate::Integrator;
+use modelc_runtime::simulate::probes::Summarizer;
+use modelc_runtime::simulate::summary;
 use modelc_runtime::{Settings, Watched, Work};
 use serde::Serialize;
 

@@ -5,10 +5,10 @@ use indexmap::IndexMap;
 use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::{Start, Target};
 use modelc_compiler::{Diagnostic, Report, Symbol};
-use modelc_runtime::continuation::{
+use modelc_runtime::analyse::continuation::{
     self, Diagram, End, Kind, MOST_CYCLE_VARIABLES, Request, one_parameter, two_parameters,
 };
-use modelc_runtime::steady::Field;
+use modelc_runtime::analyse::steady::Field;
 use serde::Serialize;
 
 use super::{Frozen, SteadyOptions, diagram_figure};

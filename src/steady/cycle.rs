@@ -2,8 +2,8 @@
 
 use indexmap::IndexMap;
 use modelc_compiler::Report;
-use modelc_runtime::continuation::{MOST_CYCLE_VARIABLES, NoCycle, attracting_cycle};
-use modelc_runtime::integrate::Integrator;
+use modelc_runtime::analyse::continuation::{MOST_CYCLE_VARIABLES, NoCycle, attracting_cycle};
+use modelc_runtime::simulate::integrate::Integrator;
 use modelc_runtime::{Dynamics, Settings};
 use serde::Serialize;
 

@@ -1,7 +1,7 @@
 //! Bifurcation diagrams as the field draws them: solid where stable, dashed where not, with labelled points.
 
 use modelc_compiler::Symbol;
-use modelc_runtime::continuation::{Branch, Diagram, Kind, Sample};
+use modelc_runtime::analyse::continuation::{Branch, Diagram, Kind, Sample};
 
 use crate::curves::caption;
 use crate::plot::{Axis, Layer, MOST_PANELS, Panel};
@@ -81,7 +81,7 @@ fn stretches<'a>(branch: &'a Branch, diagram: &Diagram) -> Vec<(bool, &'a [Sampl
 }
 
 fn marks(diagram: &Diagram, place: impl Fn(&Sample) -> (f64, f64)) -> Layer {
-    let mark = |point: &modelc_runtime::continuation::Special| {
+    let mark = |point: &modelc_runtime::analyse::continuation::Special| {
         let label = match point.kind {
             Kind::Fold => "LP",
             Kind::Branch => "BP",
@@ -107,7 +107,7 @@ fn marks(diagram: &Diagram, place: impl Fn(&Sample) -> (f64, f64)) -> Layer {
 
 /// The range to show of a variable, if a branch leaves for infinity and would flatten the rest.
 fn finite_part(diagram: &Diagram, variable: usize) -> Option<(f64, f64)> {
-    let escapes = |branch: &&Branch| branch.ends.contains(&modelc_runtime::continuation::End::Unbounded);
+    let escapes = |branch: &&Branch| branch.ends.contains(&modelc_runtime::analyse::continuation::End::Unbounded);
     diagram.branches.iter().find(escapes)?;
     let samples = diagram.branches.iter().flat_map(|branch| branch.samples.windows(2));
     // Weighted along the parameter's axis, since an escaping branch has most of its points at the very edge.

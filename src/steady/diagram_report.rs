@@ -8,7 +8,7 @@ use crate::output::{Cell, Grid, Output, Table};
 use crate::plot::Figure;
 use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
-use modelc_runtime::continuation::Kind;
+use modelc_runtime::analyse::continuation::Kind;
 
 impl Output for Bifurcations {
     /// A row for each point of each branch, and then for each special point.

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use modelc_compiler::diagnostic::count;
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::steady::equilibria;
+use modelc_runtime::analyse::steady::equilibria;
 use serde::Serialize;
 
 use super::{SteadyOptions, pairs, spectrum_text, values_text};
@@ -48,7 +48,7 @@ impl Model {
                 Diagnostic::warning("there are too many equilibria to list; these are the nearest to the start")
             }),
         );
-        let describe = |found: modelc_runtime::steady::Equilibrium| Equilibrium {
+        let describe = |found: modelc_runtime::analyse::steady::Equilibrium| Equilibrium {
             state: self.by_name(&field, |i| found.state[i] + 0.0),
             eigenvalues: pairs(&found.eigenvalues),
             stable: found.is_stable,

@@ -13,8 +13,8 @@ use modelc_compiler::diagnostic::list;
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, System};
 use modelc_runtime::Settings;
-use modelc_runtime::integrate::Integrator;
-use modelc_runtime::steady::Field;
+use modelc_runtime::analyse::steady::Field;
+use modelc_runtime::simulate::integrate::Integrator;
 use num_complex::Complex64;
 
 pub use self::bifurcate::{BifurcateOptions, Bifurcations, Branch, SpecialPoint};

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use modelc_compiler::symbolic::Printer;
 use modelc_compiler::system::{NextGeneration, Start};
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::steady::{Trouble, reproduction};
+use modelc_runtime::analyse::steady::{Trouble, reproduction};
 use serde::Serialize;
 
 use super::{Frozen, SteadyOptions, values_text};

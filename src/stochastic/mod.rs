@@ -9,7 +9,7 @@ mod uses;
 use clap::Args;
 use indexmap::IndexMap;
 use modelc_compiler::{Diagnostic, Kind, Report};
-use modelc_runtime::stochastic::{Ending, Sample, Trial};
+use modelc_runtime::simulate::stochastic::{Ending, Sample, Trial};
 use serde::Serialize;
 
 use self::spread::{LEVELS, Spread};

@@ -1,9 +1,9 @@
 //! Whether a model can be read as a jump process, and what to say when a path cannot go on.
 
 use modelc_compiler::{Diagnostic, Symbol};
-use modelc_runtime::ensemble::Initial;
-use modelc_runtime::integrate::{Cause, Failure, Snapshot};
-use modelc_runtime::stochastic::{Halt, Network, Role, snapped, whole};
+use modelc_runtime::simulate::ensemble::Initial;
+use modelc_runtime::simulate::integrate::{Cause, Failure, Snapshot};
+use modelc_runtime::simulate::stochastic::{Halt, Network, Role, snapped, whole};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::START_COUNT;

@@ -3,7 +3,7 @@
 use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, Flow};
-use modelc_runtime::stochastic::{Process, Reaction, Role, snapped, whole};
+use modelc_runtime::simulate::stochastic::{Process, Reaction, Role, snapped, whole};
 use rustc_hash::FxHashSet;
 
 use super::uses::uses;

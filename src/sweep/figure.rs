@@ -1,6 +1,6 @@
 //! A sweep's picture: curves, heat maps, an orbit diagram or a regime map.
 
-use modelc_runtime::lyapunov::Regime;
+use modelc_runtime::analyse::lyapunov::Regime;
 
 use super::measure::STATISTICS;
 use super::points::Values;

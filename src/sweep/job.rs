@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::options::instruction_set;
 use crate::output::Cell;
 use modelc_compiler::system::Start;
-use modelc_runtime::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
-use modelc_runtime::integrate::Integrator;
+use modelc_runtime::simulate::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
+use modelc_runtime::simulate::integrate::Integrator;
 
 /// A compartment below this share of the spec's start is all but empty.
 const DWINDLED: f64 = 1e-12;

@@ -2,10 +2,10 @@
 
 use modelc_compiler::Symbol;
 use modelc_compiler::kernel::{Engine, Function};
-use modelc_runtime::ensemble::{Initial, Probe};
-use modelc_runtime::lyapunov::{Lyapunov, Plan, Spectrum};
-use modelc_runtime::probes::{End, Peaks, Ridge};
-use modelc_runtime::summary::{Summarizer, Summary};
+use modelc_runtime::analyse::lyapunov::{Lyapunov, Plan, Spectrum};
+use modelc_runtime::simulate::ensemble::{Initial, Probe};
+use modelc_runtime::simulate::probes::{End, Peaks, Ridge, Summarizer};
+use modelc_runtime::simulate::summary::Summary;
 use modelc_runtime::{Dynamics, Settings, Watched};
 
 use super::{Batch, Encoding, Measure, SweepOptions, SweepPlan};

@@ -1,7 +1,7 @@
 //! The points of a sweep: a grid of ranges, or the rows of a file.
 
 use modelc_compiler::system::Target;
-use modelc_runtime::grid::Ladder;
+use modelc_runtime::numerics::grid::Ladder;
 
 use crate::data::Sheet;
 use crate::error::{Error, Result};

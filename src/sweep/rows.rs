@@ -1,7 +1,7 @@
 //! A sweep's rows, encoded on the threads that compute them so that one writer keeps up with many.
 
-use modelc_runtime::ensemble::Outcome;
-use modelc_runtime::integrate::{Cause, Failure};
+use modelc_runtime::simulate::ensemble::Outcome;
+use modelc_runtime::simulate::integrate::{Cause, Failure};
 
 use crate::output::{Cell, Csv, JsonRow};
 

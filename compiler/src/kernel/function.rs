@@ -5,7 +5,6 @@ use rustc_hash::FxHashMap;
 use super::backend::enclosure::{Encloser, Interval};
 use super::backend::tiered::{Engine, Kernel};
 use super::machine::Cell;
-use super::tape::Program;
 use super::tape::Tape;
 use crate::symbolic::{Graph, Id, Node};
 
