@@ -102,7 +102,8 @@ impl Extended {
             Log => (self.log2() * std::f64::consts::LN_2).into(),
             Log10 => (self.log2() * std::f64::consts::LOG10_2).into(),
             Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh if x.abs() < 1.0 => self,
-            _ => op.apply(x).into(),
+            Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => op.apply(x).into(),
+            Exp | Floor | Ceil | Factorial => op.apply(x).into(),
         }
     }
 

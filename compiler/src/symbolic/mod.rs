@@ -17,7 +17,7 @@ pub use conserved::conserved_totals;
 pub use diff::Form;
 pub use extended::ExtendedRange;
 pub use graph::{Graph, Id, Node};
-pub use op::{Binary, Unary, select};
+pub use op::{Binary, Course, Unary, select};
 pub use print::{Printer, number};
 pub use rounding::Rounding;
 pub use table::Table;

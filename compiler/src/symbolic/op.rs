@@ -1,5 +1,7 @@
-//! The operators: name, meaning and derivative together. A smooth function needs nothing else, because
-//! its machine code calls [`Unary::apply`] and its Taylor rule follows from its derivative.
+//! The operators: name, meaning, course and derivative together. rustc asks for the last three of a new one. Its
+//! machine code calls [`Unary::apply`], and if it is smooth its Taylor rule follows from its derivative.
+
+use std::f64::consts::FRAC_PI_2;
 
 use super::{Graph, Id};
 
@@ -31,6 +33,23 @@ pub enum Unary {
     Asinh,
     Acosh,
     Atanh,
+}
+
+/// How a function runs wherever it is defined, which is all that bounding it over an interval needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Course {
+    /// Continuous, and only rising or only falling.
+    Monotone,
+    /// Rising in steps.
+    Steps,
+    /// One value at zero, and another everywhere else.
+    Truth,
+    /// Falling until zero, and then rising.
+    Valley,
+    /// Between -1 and 1, with a crest here and at every turn of `2 pi`.
+    Wave(f64),
+    /// Rising, with a pole here and at every `pi`.
+    Poles(f64),
 }
 
 impl Unary {
@@ -94,6 +113,20 @@ impl Unary {
             Self::Acosh if x < 1.0 => f64::NAN,
             Self::Acosh => libm::acosh(x),
             Self::Atanh => libm::atanh(x),
+        }
+    }
+
+    pub fn course(self) -> Course {
+        use Unary::*;
+        match self {
+            Neg | Sqrt | Exp | Log | Log10 | Asin | Acos | Atan => Course::Monotone,
+            Sinh | Tanh | Asinh | Acosh | Atanh => Course::Monotone,
+            Sign | Floor | Ceil | Factorial => Course::Steps,
+            Not | Holds => Course::Truth,
+            Abs | Cosh => Course::Valley,
+            Sin => Course::Wave(FRAC_PI_2),
+            Cos => Course::Wave(0.0),
+            Tan => Course::Poles(FRAC_PI_2),
         }
     }
 

@@ -19,7 +19,7 @@ pub use variation::{Direction, Variation};
 
 use rustc_hash::FxHashSet;
 
-use crate::symbolic::{self, Binary, Graph, Id, Node, Unary};
+use crate::symbolic::{self, Binary, Course, Graph, Id, Node, Unary};
 
 #[derive(Clone, Debug, Default)]
 pub struct System {
@@ -119,7 +119,8 @@ impl System {
             }
         };
         let turns = |id: Id| match graph[id] {
-            Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan | Unary::Floor | Unary::Ceil, a) => graph.uses_time(a),
+            Node::Unary(op, a) if matches!(op.course(), Course::Wave(_) | Course::Poles(_)) => graph.uses_time(a),
+            Node::Unary(Unary::Floor | Unary::Ceil, a) => graph.uses_time(a),
             Node::Binary(Binary::Mod, a, _) => graph.uses_time(a),
             _ => false,
         };

@@ -2,10 +2,10 @@
 //!
 //! Rounding is monotone, so the bounds hold for the computed values with no rounding outwards.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{PI, TAU};
 
 use crate::kernel::machine::{Cell, Machine};
-use crate::symbolic::{Binary, Table, Unary};
+use crate::symbolic::{Binary, Course, Table, Unary};
 
 /// What may be undefined is everything, from minus infinity to infinity.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,17 +94,16 @@ impl Machine for Encloser<'_> {
             return Interval::point(op.apply(a.low));
         }
         let ends = Interval::hull([op.apply(a.low), op.apply(a.high)]);
-        match op {
-            Unary::Not => self.stepwise(Interval::hull([1.0 - a.truth().low, 1.0 - a.truth().high])),
-            Unary::Sign | Unary::Floor | Unary::Ceil | Unary::Factorial => self.stepwise(ends),
-            Unary::Abs | Unary::Cosh if a.contains(0.0) => ends.including(op.apply(0.0)),
-            Unary::Sin | Unary::Cos => {
-                let crest = if op == Unary::Sin { FRAC_PI_2 } else { 0.0 };
+        match op.course() {
+            Course::Steps => self.stepwise(ends),
+            Course::Truth => self.stepwise(Interval::hull([a.truth().low, a.truth().high].map(|x| op.apply(x)))),
+            Course::Valley if a.contains(0.0) => ends.including(op.apply(0.0)),
+            Course::Wave(crest) => {
                 let low = if a.meets(crest + PI, TAU) { -1.0 } else { ends.low };
                 Interval::new(low, if a.meets(crest, TAU) { 1.0 } else { ends.high })
             }
-            Unary::Tan if a.meets(FRAC_PI_2, PI) => Interval::EVERYTHING,
-            _ => ends,
+            Course::Poles(pole) if a.meets(pole, PI) => Interval::EVERYTHING,
+            Course::Monotone | Course::Valley | Course::Poles(_) => ends,
         }
     }
 
@@ -129,7 +128,9 @@ impl Machine for Encloser<'_> {
                 self.stepwise(Interval::new(0.0, 1.0))
             }
             Binary::And | Binary::Or => a.truth().corners(b.truth(), apply),
-            _ => self.stepwise(a.corners(b, apply)),
+            Binary::Equal | Binary::NotEqual | Binary::Less | Binary::LessEq | Binary::Greater | Binary::GreaterEq => {
+                self.stepwise(a.corners(b, apply))
+            }
         }
     }
 

@@ -6,7 +6,7 @@
 use std::sync::OnceLock;
 
 use modelc_compiler::kernel::{Enclosure, Engine, Function, Interval};
-use modelc_compiler::symbolic::{Binary, Graph, Id, Node, Unary};
+use modelc_compiler::symbolic::{Binary, Course, Graph, Id, Node, Unary};
 
 use crate::simulate::dynamics::params::Params;
 
@@ -95,7 +95,7 @@ impl<'a> Tracer<'a> {
 fn influences(node: Node, range: impl Fn(Id) -> Interval) -> [Influence; 3] {
     use Influence::{Kink, None, Smooth, Switch};
     match node {
-        Node::Unary(Unary::Not | Unary::Sign | Unary::Floor | Unary::Ceil | Unary::Factorial, _) => [Switch; 3],
+        Node::Unary(op, _) if matches!(op.course(), Course::Steps | Course::Truth) => [Switch; 3],
         Node::Unary(Unary::Abs, a) if range(a).contains(0.0) => [Kink; 3],
         Node::Binary(op, ..) if op.is_comparison() || matches!(op, Binary::And | Binary::Or) => [Switch; 3],
         Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
