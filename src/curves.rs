@@ -4,7 +4,7 @@ use modelc_compiler::Symbol;
 
 use crate::overview::{CROWDED, arrays};
 use crate::plot::{Axis, Layer, Panel, Thinned};
-use crate::timeline::Span;
+use modelc_runtime::numerics::grid::Period;
 
 /// A curve is sampled at least this many times over its whole span, and about this many in each solver step.
 const SAMPLES_PER_SPAN: f64 = 1500.0;
@@ -21,7 +21,7 @@ const SPECIMENS: usize = 7;
 const SLICES: usize = 600;
 
 pub struct Curves {
-    span: Span,
+    span: Period,
     /// The columns that are drawn, with their curves; none for a phase portrait.
     series: Vec<(usize, Thinned)>,
     /// For a crowd, the lowest and highest value in each slice of time.
@@ -30,7 +30,7 @@ pub struct Curves {
 }
 
 impl Curves {
-    pub fn time_series(span: Span, columns: usize) -> Self {
+    pub fn time_series(span: Period, columns: usize) -> Self {
         let series = (0..columns).map(|column| (column, Thinned::new(span.from, span.to))).collect();
         Self { span, series, extremes: Vec::new(), orbit: Vec::new() }
     }
@@ -42,7 +42,7 @@ impl Curves {
         Self { series, extremes: vec![(f64::NAN, f64::NAN); SLICES + 1], ..self }
     }
 
-    pub fn phase_portrait(span: Span) -> Self {
+    pub fn phase_portrait(span: Period) -> Self {
         Self::time_series(span, 0)
     }
 
@@ -82,7 +82,7 @@ impl Curves {
             let layers = vec![orbit, Layer::Marks { marks: vec![(start.0, start.1, "start".to_string())] }];
             return Panel { x: Axis::new(caption(x)), y: Axis::new(caption(y)), layers };
         }
-        let (Span { from, to }, groups) = (self.span, arrays(columns));
+        let (Period { from, to }, groups) = (self.span, arrays(columns));
         let label = match (groups.first().filter(|_| groups.len() == 1), self.extremes.is_empty()) {
             _ if columns.len() == 1 => caption(columns[0]),
             (Some((array, _)), true) => described(array, columns[0]),

@@ -13,6 +13,10 @@ use crate::output::number::{rough, time};
 /// Notices of one run that are spelled out; an array may give thousands alike.
 const NOTICES_SHOWN: usize = 5;
 
+/// A model's own run is taken this share beyond where an analysis failed, and at least a few million floats.
+const LATER: f64 = 1e-3;
+const LEAST_LATER: f64 = 1e-9;
+
 /// One of the things that change a variable.
 struct Contribution {
     /// "the flow `f`", or the written derivative.
@@ -35,7 +39,7 @@ impl Model {
         let model = if matches!(failure.cause, Cause::Sliding(_)) { self.clone() } else { self.with_slides() };
         let (params, x) = model.values_at(from);
         let mut integrator = Integrator::new(model.dynamics(), &solver.settings().unwrap_or_default());
-        let a_little_later = failure.at.t + 1e-3 * (failure.at.t - from) + 1e-9 * from.abs().max(1.0);
+        let a_little_later = failure.at.t + LATER * (failure.at.t - from) + LEAST_LATER * from.abs().max(1.0);
         let begun = integrator.begin(from, &x, &params);
         match if begun.is_ok() { self.run_on(&mut integrator, a_little_later) } else { Ok(begun) } {
             Err(stopped) => stopped,

@@ -12,6 +12,7 @@ use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};
 use crate::loader::{Disk, Files, Loaded};
 use crate::output::printable;
+use modelc_runtime::numerics::grid::Period;
 
 /// Told the share of the work that is done; returns whether to go on.
 type Progress = dyn Fn(f64) -> bool + Send + Sync;
@@ -24,7 +25,7 @@ pub struct Model {
     spec: Arc<Loaded>,
     settings: Vec<String>,
     /// In place of the `time` line's span, in a model that was fitted from another start.
-    pub(crate) moved: Option<(f64, f64)>,
+    pub(crate) moved: Option<Period>,
     built: Arc<Built>,
     progress: Option<Arc<Progress>>,
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::loader::{Disk, Files};
 use crate::model::Model;
+use modelc_runtime::numerics::grid::Period;
 
 /// Users keep these, so every earlier format must go on being read.
 const FORMAT: u32 = 1;
@@ -29,7 +30,8 @@ impl Serialize for Model {
         let portable = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
         let files = self.loaded().files.iter().map(|(path, bytes)| (portable(path), STANDARD.encode(bytes))).collect();
         let (variant, settings) = (self.checked().variant.clone(), self.settings().to_vec());
-        Stored { format: FORMAT, files, variant, settings, moved: self.moved }.serialize(serializer)
+        Stored { format: FORMAT, files, variant, settings, moved: self.moved.map(|span| (span.from, span.to)) }
+            .serialize(serializer)
     }
 }
 
@@ -45,7 +47,7 @@ impl<'de> Deserialize<'de> for Model {
         let mut disk = Disk::holding(decoded.collect::<Result<Files, _>>().map_err(de::Error::custom)?, true);
         let built = disk.spec(path.as_ref()).and_then(|spec| Model::new(spec, &variant, &settings));
         let mut model = built.map_err(de::Error::custom)?;
-        model.moved = moved;
+        model.moved = moved.map(|(from, to)| Period { from, to });
         Ok(model)
     }
 }

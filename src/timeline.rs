@@ -3,7 +3,7 @@
 use modelc_compiler::Diagnostic;
 use modelc_compiler::diagnostic::list;
 use modelc_compiler::system::Trigger;
-use modelc_runtime::numerics::grid::{Ladder, round_step, slack};
+use modelc_runtime::numerics::grid::{Period, Progression, round_step, slack};
 
 use crate::error::{Error, Result};
 use crate::limits::RUN_ROWS;
@@ -14,18 +14,15 @@ use crate::output::number::precise;
 /// A run with no step has at least this many intervals between rows, of a round length.
 const DEFAULT_INTERVALS: f64 = 100.0;
 
+/// A last interval of this share of a step is only rounding.
+const SLIVER: f64 = 1e-9;
+
 /// The spec's own `time` line, in numbers.
 #[derive(Clone, Copy, Default)]
 pub struct Declared {
     pub from: f64,
     pub to: Option<f64>,
     pub step: Option<f64>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Span {
-    pub from: f64,
-    pub to: f64,
 }
 
 impl Model {
@@ -35,11 +32,11 @@ impl Model {
             let value = |id| self.checked().system.graph.evaluate(&[id], 0.0, &[], &params)[0];
             Declared { from: value(time.from), to: Some(value(time.to)), step: time.step.map(value) }
         });
-        self.moved.map_or(written, |(from, to)| Declared { from, to: Some(to), ..written })
+        self.moved.map_or(written, |Period { from, to }| Declared { from, to: Some(to), ..written })
     }
 
     /// The span of a run. `last` is the end if `--to` does not say.
-    pub(crate) fn span(&self, options: &TimeOptions, last: Option<f64>) -> Result<Span> {
+    pub(crate) fn span(&self, options: &TimeOptions, last: Option<f64>) -> Result<Period> {
         let declared = self.declared_time();
         let from = options.from.unwrap_or(declared.from);
         let Some(to) = options.to.or(last).or(declared.to) else {
@@ -51,7 +48,7 @@ impl Model {
                 Error::input(format!("the run would end at {}, before it starts at {}", precise(to), precise(from)));
             return Err(error.help("--to is a time and not a duration; --from moves the start"));
         }
-        self.require_inputs(from, to).map(|()| Span { from, to })
+        self.require_inputs(from, to).map(|()| Period { from, to })
     }
 
     /// An input series is never extrapolated.
@@ -98,21 +95,20 @@ impl Model {
     }
 }
 
-impl Span {
-    /// The period that summaries cover.
-    pub fn window(self, window: Option<(f64, f64)>) -> Result<(f64, f64)> {
-        let (from, to) = window.unwrap_or((self.from, self.to));
-        let shown = format!("{}:{}", precise(from), precise(to));
-        if from > to {
-            return Err(Error::input(format!("the window {shown} ends before it begins")));
-        }
-        if !(self.from <= from && to <= self.to) {
-            let run = format!("{} to {}", precise(self.from), precise(self.to));
-            return Err(Error::input(format!("the window {shown} is not within the run, from {run}"))
-                .help("--to extends the run"));
-        }
-        Ok((from, to))
+/// The part of a run that summaries cover.
+pub fn window_within(span: Period, window: Option<(f64, f64)>) -> Result<Period> {
+    let (from, to) = window.unwrap_or((span.from, span.to));
+    let shown = format!("{}:{}", precise(from), precise(to));
+    if from > to {
+        return Err(Error::input(format!("the window {shown} ends before it begins")));
     }
+    if !(span.from <= from && to <= span.to) {
+        let run = format!("{} to {}", precise(span.from), precise(span.to));
+        return Err(
+            Error::input(format!("the window {shown} is not within the run, from {run}")).help("--to extends the run")
+        );
+    }
+    Ok(Period { from, to })
 }
 
 /// The times of a result's rows, in order.
@@ -120,7 +116,7 @@ impl Span {
 pub enum Rows {
     /// Evenly spaced, then one last row at the end.
     Even {
-        ladder: Ladder,
+        progression: Progression,
         count: usize,
         last: f64,
     },
@@ -128,7 +124,7 @@ pub enum Rows {
 }
 
 impl Rows {
-    pub fn even(Span { from, to }: Span, step: Option<f64>) -> Result<Rows> {
+    pub fn even(Period { from, to }: Period, step: Option<f64>) -> Result<Rows> {
         let step = step.unwrap_or_else(|| if to > from { round_step((to - from) / DEFAULT_INTERVALS) } else { 1.0 });
         if !(step > 0.0 && step.is_finite()) {
             return Err(Error::input(format!("--step must be above zero, not {}", precise(step))));
@@ -141,13 +137,12 @@ impl Rows {
             );
             return Err(Error::input(message).help("choose a longer --step, or list the rows with --times"));
         }
-        // A last interval that is all rounding is no interval.
         let whole =
-            if to > from { (intervals - 1e-9 - slack(to.abs().max(from.abs())) / step).ceil().max(1.0) } else { 0.0 };
-        Ok(Rows::Even { ladder: Ladder::new(from, step), count: whole as usize + 1, last: to })
+            if to > from { (intervals - SLIVER - slack(to.abs().max(from.abs())) / step).ceil().max(1.0) } else { 0.0 };
+        Ok(Rows::Even { progression: Progression::new(from, step), count: whole as usize + 1, last: to })
     }
 
-    pub fn listed(span: Span, times: &[f64]) -> Result<Rows> {
+    pub fn listed(span: Period, times: &[f64]) -> Result<Rows> {
         if let Some(&outside) = times.iter().find(|t| !(span.from..=span.to).contains(t)) {
             let (t, from, to) = (precise(outside), precise(span.from), precise(span.to));
             let error = Error::input(format!("the time {t} is not within the run, from {from} to {to}"));
@@ -170,7 +165,7 @@ impl Rows {
         match self {
             _ if k >= self.count() => f64::INFINITY,
             Rows::Even { count, last, .. } if k + 1 == *count => *last,
-            Rows::Even { ladder, .. } => ladder.at(k as f64),
+            Rows::Even { progression, .. } => progression.at(k as f64),
             Rows::Listed(times) => times[k],
         }
     }

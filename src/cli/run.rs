@@ -13,7 +13,6 @@ use crate::overview::LINES_SHOWN;
 use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
 use crate::stochastic::StochasticOptions;
-use crate::timeline::Span;
 
 /// The summary for people lists this many rows if particular times were asked for.
 const ROWS_SHOWN: usize = 1000;
@@ -98,8 +97,7 @@ fn phase_portrait<'a>(model: &'a Model, simulation: &Simulation, names: &str) ->
             columns.len()
         )));
     }
-    let (from, to) = simulation.window;
-    Ok(Sketch { curves: Curves::phase_portrait(Span { from, to }), columns })
+    Ok(Sketch { curves: Curves::phase_portrait(simulation.window), columns })
 }
 
 fn stream_csv(simulation: &Simulation, destination: &mut Destination, sketches: &mut [Sketch]) -> Result<Run> {

@@ -19,6 +19,7 @@ use crate::model::Model;
 use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 use crate::run::{Run, RunOptions, Simulation, Sketch, Summary};
 use crate::steady::Threshold;
+use modelc_runtime::numerics::grid::Period;
 
 /// The result of [`compare`]. It serialises as `modelc compare --format json` prints it.
 #[derive(Clone, Debug, Serialize)]
@@ -50,7 +51,7 @@ struct Compared {
     #[serde(skip)]
     description: String,
     #[serde(skip)]
-    window: (f64, f64),
+    window: Period,
 }
 
 /// Runs each model, and sets it beside the first. They may have different variables.
@@ -85,7 +86,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
             let line = Layer::Line { label: Some(name.clone()), colour, dashed: false, points };
             panels.entry(symbol.name.clone()).or_insert_with(empty).layers.push(line);
         }
-        let (thresholds, doubts) = model.thresholds_at(simulation.span.from, simulation.window.0)?;
+        let (thresholds, doubts) = model.thresholds_at(simulation.span.from, simulation.window.from)?;
         [&run.warnings, &doubts].into_iter().for_each(|own| warnings.absorb(own, &format!("this is in `{name}`")));
         let description = model.checked().description.clone().unwrap_or_default();
         runs.push(Compared {

@@ -7,9 +7,13 @@ use crate::output::{Cell, Grid, Output, Table};
 use crate::plot::Figure;
 use indexmap::IndexSet;
 use modelc_compiler::Report;
+use modelc_runtime::numerics::grid::Period;
 
 /// The report for people lists this many differences for each model, and this many values.
 const LINES_SHOWN: usize = 24;
+
+/// A relative difference below this may be the solver's own.
+const SAME: f64 = 1e-7;
 
 impl Comparison {
     fn ranks(&self) -> String {
@@ -49,7 +53,7 @@ impl Comparison {
         if names.is_empty() {
             String::new()
         } else {
-            format!("thresholds at {}\n{}\n", precise(self.runs[0].window.0), table.grid())
+            format!("thresholds at {}\n{}\n", precise(self.runs[0].window.from), table.grid())
         }
     }
 
@@ -80,7 +84,7 @@ fn difference(before: f64, after: f64) -> String {
     let (change, signed) =
         (after - before, |x: f64| format!("{}{}", if x > 0.0 { "+" } else { "" }, significant(x, 3)));
     match change / before {
-        share if change == 0.0 || share.abs() < 1e-7 => "same".to_string(),
+        share if change == 0.0 || share.abs() < SAME => "same".to_string(),
         share if before > 0.0 && share.abs() < 100.0 => format!("{} ({}%)", signed(change), signed(100.0 * share)),
         _ => signed(change),
     }
@@ -102,14 +106,14 @@ impl Output for Comparison {
         for (k, Compared { name, changes, description, window, .. }) in self.runs.iter().enumerate() {
             rows.push(vec![name.clone(), description.clone()]);
             let period = (*window != self.runs[0].window)
-                .then(|| format!("covers {} to {}", precise(window.0), precise(window.1)));
+                .then(|| format!("covers {} to {}", precise(window.from), precise(window.to)));
             let more =
                 (changes.len() > LINES_SHOWN).then(|| format!("and {} more changes", changes.len() - LINES_SHOWN));
             let same = (k > 0 && changes.is_empty()).then(|| "no changes".to_string());
             let lines = changes.iter().take(LINES_SHOWN).cloned().chain(more).chain(same).chain(period);
             rows.extend(lines.map(|line| vec![String::new(), format!("  {line}")]));
         }
-        let (first, (from, to)) = (&self.runs[0].name, self.runs[0].window);
+        let (first, Period { from, to }) = (&self.runs[0].name, self.runs[0].window);
         let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
         let hidden = self.overview().len().saturating_sub(LINES_SHOWN);
         let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use modelc_compiler::{Diagnostic, Report};
 use modelc_runtime::infer::fit::{Optimum, Search};
+use modelc_runtime::numerics::grid::Period;
 use serde::Serialize;
 
 use super::observed::{Columns, Observed};
@@ -111,7 +112,7 @@ impl Fit {
         if options.time.from.is_some() {
             let last = observed.times.last().copied().unwrap_or(observed.from).max(observed.from);
             let end = options.time.to.or(model.declared_time().to).filter(|&to| to >= last).unwrap_or(last);
-            fitted.moved = (end > observed.from).then_some((observed.from, end));
+            fitted.moved = (end > observed.from).then_some(Period { from: observed.from, to: end });
         }
         let (file, warnings) = (observed.file.clone(), model.report(observed.warnings.clone()));
         let mut fit = Fit {

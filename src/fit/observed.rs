@@ -17,6 +17,9 @@ use crate::output::number::precise;
 /// Data that begin this many times their own length after the model's start are probably on another clock.
 const SUSPECT_GAP: f64 = 10.0;
 
+/// Squared residuals below this share of the data's squares are the solver's own error.
+const EXACT: f64 = 1e-18;
+
 pub struct Observed {
     pub file: String,
     pub columns: Columns,
@@ -138,7 +141,7 @@ impl Observed {
 
     /// Whether a sum of squares is no more than the solver's own error.
     pub fn is_met(&self, sse: f64) -> bool {
-        sse <= 1e-18 * self.data.iter().map(|datum| datum.value * datum.value).sum::<f64>()
+        sse <= EXACT * self.data.iter().map(|datum| datum.value * datum.value).sum::<f64>()
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 
 use indexmap::IndexMap;
 use modelc_compiler::{BASE, to_name};
+use modelc_runtime::numerics::grid::Period;
 
 use super::Fit;
 use crate::error::{Error, Result};
@@ -43,7 +44,7 @@ impl Fit {
             rough(self.sse),
             quoted(&parent),
         );
-        if let Some((from, to)) = context.fitted.moved {
+        if let Some(Period { from, to }) = context.fitted.moved {
             let step = model.declared_time().step.map_or(String::new(), |step| format!(" step {step:?}"));
             let unit = model.time_unit().map_or(String::new(), |unit| format!(" {}", quoted(unit)));
             text += &format!("time {from:?} to {to:?}{step}{unit}\n");

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 use modelc_compiler::kernel::{Engine, Function};
 use modelc_compiler::symbolic::Id;
 use modelc_compiler::{Diagnostic, Report, Symbol};
-use modelc_runtime::numerics::grid::slack;
+use modelc_runtime::numerics::grid::{Period, slack};
 use modelc_runtime::simulate::integrate::Integrator;
 use modelc_runtime::simulate::probes::Summarizer;
 use modelc_runtime::simulate::summary;
@@ -22,7 +22,7 @@ use crate::limits;
 use crate::model::Model;
 use crate::options::{SolverOptions, TimeOptions, interval, number};
 use crate::output::number::time;
-use crate::timeline::{Rows, Span};
+use crate::timeline::{Rows, window_within};
 
 /// The work between calls of the progress callback, in steps or rows times the number of variables.
 const PROGRESS_INTERVAL: usize = 1 << 14;
@@ -76,7 +76,7 @@ pub struct Run {
 struct Origin {
     model: Model,
     options: RunOptions,
-    window: (f64, f64),
+    window: Period,
     descriptions: Vec<Option<Arc<str>>>,
 }
 
@@ -142,8 +142,8 @@ impl Model {
 pub(crate) struct Simulation<'a> {
     pub model: &'a Model,
     pub columns: Vec<&'a Symbol>,
-    pub span: Span,
-    pub window: (f64, f64),
+    pub span: Period,
+    pub window: Period,
     pub rows: Rows,
     pub options: &'a RunOptions,
     settings: Settings,
@@ -175,7 +175,7 @@ impl<'a> Simulation<'a> {
             model,
             columns,
             span,
-            window: span.window(options.window)?,
+            window: window_within(span, options.window)?,
             rows,
             options,
             settings: model.solver_settings(&options.solver)?,
@@ -236,7 +236,7 @@ impl<'a> Simulation<'a> {
         let (mut row, mut row_time, mut epoch) = (0, rows.time(0), None);
         loop {
             if sketches.is_empty() {
-                let horizon = if summarise { row_time.min(self.window.0) } else { row_time };
+                let horizon = if summarise { row_time.min(self.window.from) } else { row_time };
                 let passed = integrator.coast(horizon, span.to);
                 tick(integrator.time(), passed * (x.len() + 1))?;
             }

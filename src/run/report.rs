@@ -10,6 +10,7 @@ use crate::output::number::time;
 use crate::output::{Cell, Output, Table};
 use crate::overview::{CROWDED, LINES_SHOWN, and_more, arrays};
 use crate::plot::{Figure, MOST_PANELS};
+use modelc_runtime::numerics::grid::Period;
 
 impl<'a> Simulation<'a> {
     /// The columns or, if there are more than `most`, what stands for them.
@@ -47,7 +48,7 @@ impl Output for Run {
     }
 
     fn text(&self) -> String {
-        let (Origin { model, window: (from, to), descriptions, .. }, stats) = (&self.origin, &self.stats);
+        let (Origin { model, window: Period { from, to }, descriptions, .. }, stats) = (&self.origin, &self.stats);
         let mut table = Table::new(["", "start", "peak", "at", "end", "mean", ""]);
         for ((name, s), description) in self.summary.iter().zip(descriptions).take(LINES_SHOWN) {
             let numbers = [s.start, s.max, s.t_max, s.end, s.mean].map(Cell::Number);

@@ -22,6 +22,9 @@ use crate::sweep::{Measure, SweepOptions, SweepPlan, split_range};
 
 const DEFAULT_DOUBLINGS: usize = 2;
 
+/// The end of a branch is found to this share of the range, which would show at a bound of zero.
+const AT_BOUND: f64 = 1e-10;
+
 /// What to vary, and how far to follow what is found.
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
@@ -152,11 +155,12 @@ impl Model {
         };
         let mut diagram = if names.len() == 1 { one_parameter(&request) } else { two_parameters(&request) }
             .ok_or_else(Error::interrupted)?;
-        // An end is found to within rounding, which shows at a bound of zero.
         for sample in diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples) {
             for (value, &(low, high)) in sample.values.iter_mut().zip(&ranges) {
-                *value =
-                    [low, high].into_iter().find(|end| (*value - end).abs() < 1e-10 * (high - low)).unwrap_or(*value);
+                *value = [low, high]
+                    .into_iter()
+                    .find(|end| (*value - end).abs() < AT_BOUND * (high - low))
+                    .unwrap_or(*value);
             }
         }
         let stopped = diagram

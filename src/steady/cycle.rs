@@ -16,6 +16,9 @@ use crate::output::{Cell, Output, Table};
 /// How long to wait for the solution to repeat, in solver steps.
 const MOST_STEPS: usize = 2_000_000;
 
+/// The model's pace is unknown, so the end of a run that looks for a failure doubles from this.
+const FIRST_HORIZON: f64 = 1e-3;
+
 /// The result of [`Model::cycle`]. It serialises as `modelc cycle --format json` prints it.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -84,7 +87,7 @@ impl Model {
         let (mut integrator, (params, x)) = (Integrator::new(&dynamics, &Settings::default()), self.values_at(from));
         let run = integrator.begin(from, &x, &params).and_then(|()| {
             (0..60).try_for_each(|k| match integrator.work().steps.iter().sum::<u64>() {
-                steps if steps < MOST_STEPS as u64 => integrator.run_to(from + 1e-3 * f64::from(k).exp2()),
+                steps if steps < MOST_STEPS as u64 => integrator.run_to(from + FIRST_HORIZON * f64::from(k).exp2()),
                 _ => Ok(()),
             })
         });

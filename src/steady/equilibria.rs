@@ -52,7 +52,7 @@ impl Model {
             state: self.by_name(&field, |i| found.state[i] + 0.0),
             eigenvalues: pairs(&found.eigenvalues),
             stable: found.is_stable,
-            kind: found.nature.name(),
+            kind: found.kind.name(),
             dimension: found.dimension,
         };
         Ok(Equilibria {

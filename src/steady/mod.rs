@@ -13,7 +13,7 @@ use modelc_compiler::diagnostic::list;
 use modelc_compiler::system::Target;
 use modelc_compiler::{Diagnostic, System};
 use modelc_runtime::Settings;
-use modelc_runtime::analyse::steady::Field;
+use modelc_runtime::analyse::steady::{Field, is_real};
 use modelc_runtime::simulate::integrate::Integrator;
 use num_complex::Complex64;
 
@@ -131,8 +131,7 @@ impl Model {
 }
 
 fn pairs(values: &[Complex64]) -> Vec<[f64; 2]> {
-    // A repeated real eigenvalue comes out as a pair, split by the root of the rounding.
-    values.iter().map(|z| [z.re + 0.0, if z.im.abs() > 1e-7 * z.norm() { z.im } else { 0.0 }]).collect()
+    values.iter().map(|z| [z.re + 0.0, if is_real(*z) { 0.0 } else { z.im }]).collect()
 }
 
 /// Eigenvalues for a reader, with each complex pair once.

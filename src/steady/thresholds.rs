@@ -2,9 +2,9 @@
 
 use indexmap::IndexMap;
 use modelc_compiler::symbolic::Printer;
-use modelc_compiler::system::{NextGeneration, Start};
+use modelc_compiler::system::{NextGeneration, Start, TRACE};
 use modelc_compiler::{Diagnostic, Report};
-use modelc_runtime::analyse::steady::{Trouble, reproduction};
+use modelc_runtime::analyse::steady::{NoThreshold, reproduction};
 use serde::Serialize;
 
 use super::{Frozen, SteadyOptions, values_text};
@@ -15,6 +15,9 @@ use crate::output::{Cell, Output, Table, printable};
 
 /// The report for people lists this many elasticities, the largest first.
 const ELASTICITIES_SHOWN: usize = 20;
+
+/// A flow is an infection if its rate for each infected is in this range: neither of second order, nor there anyway.
+const LINEAR: std::ops::Range<f64> = 1e-12..1e50;
 
 /// The result of [`Model::r0`]. It serialises as `modelc r0 --format json` prints it.
 #[derive(Clone, Debug, Serialize)]
@@ -85,7 +88,6 @@ impl Model {
         state: &[f64],
         params: &[f64],
     ) -> Vec<Diagnostic> {
-        use modelc_compiler::system::TRACE;
         let model = self.checked();
         let touches = |side: &[(usize, _)]| side.iter().any(|share| declared.infected.contains(&share.0));
         let entering = model.flows.iter().enumerate().filter(|(k, flow)| {
@@ -96,7 +98,7 @@ impl Model {
         let mut state = state.to_vec();
         declared.infected.iter().for_each(|&i| state[i] = TRACE);
         let rates = model.system.graph.evaluate(&crate::run::formulas(&entering), t, &state, params);
-        let is_infection = |rate: f64| (1e-12..1e50).contains(&(rate / TRACE));
+        let is_infection = |rate: f64| LINEAR.contains(&(rate / TRACE));
         let warning = |(flow, _): (&&modelc_compiler::Symbol, f64)| {
             Diagnostic::warning(format!("`{}` does not count the infections by `{}`", declared.name, flow.name))
                 .label(declared.span, "if they are new infections, add the flow to this list")
@@ -111,13 +113,13 @@ impl Model {
     ) -> Result<Threshold> {
         let (model, name) = (self.checked(), &declared.name);
         let mut generation = NextGeneration::new(model, declared, system, *t);
-        let found = reproduction(system, &generation).map_err(|trouble| {
-            let reason = match trouble {
-                Trouble::NoRest => "with nobody infected, the rest of the model has no stable equilibrium",
-                Trouble::NeverClears => {
+        let found = reproduction(system, &generation).map_err(|why| {
+            let reason = match why {
+                NoThreshold::NoRest => "with nobody infected, the rest of the model has no stable equilibrium",
+                NoThreshold::NeverClears => {
                     "even without new infections the infected do not die out; is a flow missing from its list?"
                 }
-                Trouble::NotSmooth => "a rate has no finite derivative where nobody is infected",
+                NoThreshold::NotSmooth => "a rate has no finite derivative where nobody is infected",
             };
             Error::new(
                 ErrorKind::Computation,

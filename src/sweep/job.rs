@@ -135,7 +135,7 @@ impl<M: Measurer> Job<'_, M> {
                     .ok_or_else(Error::interrupted)?;
                 carried = (outcome.result.is_ok() && !outcome.is_overdrawn).then(|| initial.x.clone());
                 let mut batch = self.encode(std::iter::once((point, outcome)), Some(direction));
-                batch.tally.dwindled = has_dwindled.into();
+                batch.tally.counts.dwindled = has_dwindled.into();
                 sink(batch)?;
                 done += 1.0;
             }

@@ -4,7 +4,7 @@ use modelc_compiler::Symbol;
 use modelc_compiler::kernel::{Engine, Function};
 use modelc_runtime::analyse::lyapunov::{Lyapunov, Plan, Spectrum};
 use modelc_runtime::simulate::ensemble::{Initial, Probe};
-use modelc_runtime::simulate::probes::{End, Peaks, Ridge, Summarizer};
+use modelc_runtime::simulate::probes::{End, PeakList, Peaks, Summarizer};
 use modelc_runtime::simulate::summary::Summary;
 use modelc_runtime::{Dynamics, Settings, Watched};
 
@@ -14,7 +14,8 @@ use crate::lyapunov::Effort;
 use crate::model::Model;
 use crate::output::Cell;
 use crate::run::formulas;
-use crate::timeline::Span;
+use crate::timeline::window_within;
+use modelc_runtime::numerics::grid::Period;
 
 /// The columns of a summary, in order.
 pub const STATISTICS: [&str; 6] = ["end", "mean", "min", "max", "t_min", "t_max"];
@@ -61,7 +62,7 @@ pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch
             plan.execute(&Summaries { plan, dynamics, formulas: Watched::formulas(system, &formulas) }, encoding, sink)
         }
         Measure::Peaks => plan.execute(
-            &Ridges { plan, dynamics: model.dynamics(), formulas: Watched::formulas(system, &formulas) },
+            &PeakLists { plan, dynamics: model.dynamics(), formulas: Watched::formulas(system, &formulas) },
             encoding,
             sink,
         ),
@@ -73,7 +74,7 @@ pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch
 }
 
 /// The span of each run, and the part of it that is measured.
-pub fn period(model: &Model, options: &SweepOptions) -> Result<(Span, (f64, f64))> {
+pub fn period(model: &Model, options: &SweepOptions) -> Result<(Period, Period)> {
     let (transient, duration) = options.averaging.checked()?;
     let from = options.time.from.unwrap_or(model.declared_time().from);
     let unused = match options.measure {
@@ -81,7 +82,7 @@ pub fn period(model: &Model, options: &SweepOptions) -> Result<(Span, (f64, f64)
             "--to or --window; use --transient and --duration"
         }
         Measure::Lyapunov if !options.select.is_empty() => "--select",
-        Measure::Lyapunov => return Ok((Span { from, to: from }, (from, from))),
+        Measure::Lyapunov => return Ok((Period { from, to: from }, Period { from, to: from })),
         Measure::End if options.window.is_some() => "--window; use --to",
         _ if options.window.is_some() && transient.or(duration).is_some() => {
             "both --window and --transient or --duration"
@@ -100,7 +101,7 @@ pub fn period(model: &Model, options: &SweepOptions) -> Result<(Span, (f64, f64)
     if begins > span.to {
         return Err(Error::input("the transient is longer than the run").help("give --duration or --to as well"));
     }
-    Ok((span, span.window(options.window.or(Some((begins, span.to))))?))
+    Ok((span, window_within(span, options.window.or(Some((begins, span.to))))?))
 }
 
 impl SweepPlan<'_> {
@@ -187,28 +188,28 @@ impl Measurer for Summaries<'_> {
     }
 }
 
-struct Ridges<'a> {
+struct PeakLists<'a> {
     plan: &'a SweepPlan<'a>,
     dynamics: &'a Dynamics,
     formulas: Watched,
 }
 
-impl Measurer for Ridges<'_> {
-    type Output = Vec<Ridge>;
+impl Measurer for PeakLists<'_> {
+    type Output = Vec<PeakList>;
     const BATCH: u64 = 2;
 
     fn dynamics(&self) -> &Dynamics {
         self.dynamics
     }
 
-    fn probe(&self) -> impl Probe<Output = Vec<Ridge>> {
+    fn probe(&self) -> impl Probe<Output = Vec<PeakList>> {
         Peaks::new(&self.formulas, &self.plan.settings, self.plan.window)
     }
 
-    fn rows(&self, ridges: &Vec<Ridge>, emit: &mut Emit) {
-        for (ridge, symbol) in ridges.iter().zip(&self.plan.selected) {
-            let peaks = ridge.peaks.iter().map(|&(t, value)| ("ok", t, value));
-            for (status, t, value) in peaks.chain(ridge.peaks.is_empty().then_some((NO_PEAK, f64::NAN, ridge.end))) {
+    fn rows(&self, lists: &Vec<PeakList>, emit: &mut Emit) {
+        for (list, symbol) in lists.iter().zip(&self.plan.selected) {
+            let peaks = list.peaks.iter().map(|&(t, value)| ("ok", t, value));
+            for (status, t, value) in peaks.chain(list.peaks.is_empty().then_some((NO_PEAK, f64::NAN, list.end))) {
                 emit(status, &mut [symbol.name.as_str().into(), t.into(), value.into()].into_iter());
             }
         }

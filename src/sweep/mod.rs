@@ -17,7 +17,7 @@ use modelc_runtime::Settings;
 
 use self::points::Points;
 pub(crate) use self::points::split_range;
-use self::result::Mishaps;
+use self::result::Faults;
 pub(crate) use self::result::ROWS_SHOWN;
 pub use self::result::{Sweep, SweepPart};
 pub(crate) use self::rows::{Batch, Encoding};
@@ -27,7 +27,7 @@ use crate::limits::KEPT_ROWS;
 use crate::lyapunov::Averaging;
 use crate::model::Model;
 use crate::options::{SolverOptions, Threads, TimeOptions, interval};
-use crate::timeline::Span;
+use modelc_runtime::numerics::grid::Period;
 
 /// What to vary and what to measure.
 #[derive(Args, Clone, Debug, Default)]
@@ -96,8 +96,8 @@ pub(crate) struct SweepPlan<'a> {
     /// The points, or with `carry` the lines of points, that this shard computes.
     share: Range<u64>,
     selected: Vec<&'a Symbol>,
-    span: Span,
-    window: (f64, f64),
+    span: Period,
+    window: Period,
     settings: Settings,
 }
 
@@ -161,7 +161,7 @@ impl<'a> SweepPlan<'a> {
     }
 
     /// Hands on each batch of rows in order.
-    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Mishaps> {
+    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Faults> {
         let mut tally = rows::Tally::default();
         measure::dispatch(self, encoding, &mut |batch: Batch| {
             tally.add(&batch.tally);
@@ -177,13 +177,11 @@ impl<'a> SweepPlan<'a> {
             let plain = labels.into_iter().map(|(span, text)| ([span.file, span.start, span.end], text));
             (format!("{first}, where {message}"), plain.collect())
         };
-        Ok(Mishaps {
-            counts: [tally.failed, tally.overdrawn, tally.faded, tally.dwindled],
-            first: tally.first_failure.map(describe),
-        })
+        Ok(Faults { counts: tally.counts, first: tally.first_failure.map(describe) })
     }
 
-    pub fn warnings(&self, Mishaps { counts: [failed, overdrawn, faded, dwindled], first }: Mishaps) -> Report {
+    pub fn warnings(&self, Faults { counts, first }: Faults) -> Report {
+        let rows::Counts { failed, overdrawn, faded, dwindled } = counts;
         let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
         warnings.extend(self.idle_names());
         warnings.extend(self.stale_starts());

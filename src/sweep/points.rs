@@ -1,13 +1,16 @@
 //! The points of a sweep: a grid of ranges, or the rows of a file.
 
 use modelc_compiler::system::Target;
-use modelc_runtime::numerics::grid::Ladder;
+use modelc_runtime::numerics::grid::Progression;
 
 use crate::data::Sheet;
 use crate::error::{Error, Result};
 use crate::limits::SWEEP_POINTS;
 use crate::model::Model;
 use crate::options::number;
+
+/// A step this close to a short decimal was meant to be it.
+const ROUNDING: f64 = 1e-13;
 
 /// A parameter or a start that takes many values; an array's name stands for all its elements.
 #[derive(Clone)]
@@ -20,7 +23,7 @@ pub struct Varied {
 
 #[derive(Clone)]
 pub enum Values {
-    Even { ladder: Ladder, count: u64, last: f64 },
+    Even { progression: Progression, count: u64, last: f64 },
     Logarithmic { low: f64, high: f64, count: u64 },
     Listed(Vec<f64>),
 }
@@ -127,8 +130,9 @@ impl Values {
     pub fn even(low: f64, high: f64, count: u64) -> Self {
         let step = (high - low) / (count - 1) as f64;
         // A step such as 0.0025 comes out of the division a little off.
-        let short = format!("{step:.9e}").parse().ok().filter(|short: &f64| (short - step).abs() <= 1e-13 * step.abs());
-        Self::Even { ladder: Ladder::new(low, short.unwrap_or(step)), count, last: high }
+        let short =
+            format!("{step:.9e}").parse().ok().filter(|short: &f64| (short - step).abs() <= ROUNDING * step.abs());
+        Self::Even { progression: Progression::new(low, short.unwrap_or(step)), count, last: high }
     }
 
     pub fn count(&self) -> u64 {
@@ -141,7 +145,7 @@ impl Values {
     pub fn at(&self, k: u64) -> f64 {
         match *self {
             Self::Even { count, last, .. } | Self::Logarithmic { count, high: last, .. } if k + 1 == count => last,
-            Self::Even { ladder, .. } => ladder.at(k as f64),
+            Self::Even { progression, .. } => progression.at(k as f64),
             Self::Logarithmic { low, .. } if k == 0 => low,
             Self::Logarithmic { low, high, count } => {
                 10f64.powf(low.log10() + (high.log10() - low.log10()) * k as f64 / (count - 1) as f64)

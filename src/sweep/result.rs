@@ -5,6 +5,7 @@ use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
 use serde::{Deserialize, Serialize};
 
+use super::rows::Counts;
 use super::{Encoding, SweepOptions, SweepPlan};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -19,7 +20,9 @@ pub const ROWS_SHOWN: usize = 30;
 pub struct Sweep {
     rows: Table,
     #[serde(skip)]
-    origin: (Model, SweepOptions),
+    model: Model,
+    #[serde(skip)]
+    options: SweepOptions,
     #[serde(skip)]
     warnings: Report,
 }
@@ -33,7 +36,7 @@ pub struct SweepPart {
     /// Row by row.
     cells: Vec<Packed>,
     words: IndexSet<String>,
-    mishaps: Mishaps,
+    faults: Faults,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -46,10 +49,8 @@ enum Packed {
 type Label = ([u32; 3], String);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Mishaps {
-    /// The points that failed, that overdrew a compartment, in which a variable faded away, and that were carried on
-    /// from a population that was all but extinct.
-    pub(super) counts: [u64; 4],
+pub struct Faults {
+    pub(super) counts: Counts,
     /// The first failure.
     pub(super) first: Option<(String, Vec<Label>)>,
 }
@@ -74,8 +75,8 @@ impl Model {
     /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
     pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
         let (plan, mut rows) = (SweepPlan::new(self, options)?, Vec::new());
-        let mishaps = plan.keep(|batch| rows.extend(batch))?;
-        Ok(plan.result(rows, mishaps))
+        let faults = plan.keep(|batch| rows.extend(batch))?;
+        Ok(plan.result(rows, faults))
     }
 
     /// Checks a sweep without making it, and gives the number of its points.
@@ -95,10 +96,10 @@ impl Model {
             }
             number => Packed::Number(number.number()),
         };
-        let mishaps =
+        let faults =
             SweepPlan::new(self, options)?.keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
         let (version, shard) = (env!("CARGO_PKG_VERSION").into(), options.shard.unwrap_or((1, 1)));
-        Ok(SweepPart { version, shard, cells, words, mishaps })
+        Ok(SweepPart { version, shard, cells, words, faults })
     }
 
     /// What [`Model::sweep`] would give, from all its shards in order.
@@ -114,26 +115,23 @@ impl Model {
         if let Some(other) = parts.iter().find(|part| part.version != env!("CARGO_PKG_VERSION")) {
             return Err(Error::input(format!("a part of the sweep was made by another modelc, {}", other.version)));
         }
-        let (plan, mut rows, mut all) = (SweepPlan::new(self, options)?, Vec::new(), Mishaps::default());
+        let (plan, mut rows, mut all) = (SweepPlan::new(self, options)?, Vec::new(), Faults::default());
         let width = plan.columns().len();
-        for SweepPart { cells, words, mishaps, .. } in parts {
+        for SweepPart { cells, words, faults, .. } in parts {
             let unpack = |cell: &Packed| match *cell {
                 Packed::Number(value) => Cell::Number(value),
 
                 Packed::Word(k) => words.get_index(k).map_or("", String::as_str).into(),
             };
             rows.extend(cells.chunks_exact(width).map(|row| row.iter().map(unpack).collect()));
-            all = Mishaps {
-                counts: std::array::from_fn(|k| all.counts[k] + mishaps.counts[k]),
-                first: all.first.or(mishaps.first),
-            };
+            all = Faults { counts: all.counts.plus(faults.counts), first: all.first.or(faults.first) };
         }
         Ok(plan.result(rows, all))
     }
 }
 
 impl SweepPlan<'_> {
-    pub fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Mishaps> {
+    pub fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Faults> {
         self.check_keepable()?;
         self.run(Encoding { keeps_rows: true, ..Encoding::default() }, &mut |batch| {
             take(batch.rows);
@@ -141,9 +139,13 @@ impl SweepPlan<'_> {
         })
     }
 
-    fn result(&self, rows: Vec<Vec<Cell>>, mishaps: Mishaps) -> Sweep {
-        let origin = (self.model.clone(), self.options.clone());
-        Sweep { rows: Table { columns: self.columns(), rows }, origin, warnings: self.warnings(mishaps) }
+    fn result(&self, rows: Vec<Vec<Cell>>, faults: Faults) -> Sweep {
+        Sweep {
+            rows: Table { columns: self.columns(), rows },
+            model: self.model.clone(),
+            options: self.options.clone(),
+            warnings: self.warnings(faults),
+        }
     }
 }
 
@@ -157,11 +159,11 @@ impl Output for Sweep {
         let first = Table { columns: columns.clone(), rows: rows.iter().take(ROWS_SHOWN).cloned().collect() };
         let more =
             rows.len().checked_sub(ROWS_SHOWN + 1).map(|hidden| format!("  and {}\n", count(hidden + 1, "more row")));
-        format!("{}\n\n{}{}", self.origin.0.title(), first.grid(), more.unwrap_or_default())
+        format!("{}\n\n{}{}", self.model.title(), first.grid(), more.unwrap_or_default())
     }
 
     fn figure(&self) -> Result<Figure> {
-        let plan = SweepPlan::new(&self.origin.0, &self.origin.1)?;
+        let plan = SweepPlan::new(&self.model, &self.options)?;
         plan.check_drawable().map(|()| plan.figure(&self.rows))
     }
 

@@ -2,6 +2,7 @@
 
 use modelc_runtime::simulate::ensemble::Outcome;
 use modelc_runtime::simulate::integrate::{Cause, Failure};
+use serde::{Deserialize, Serialize};
 
 use crate::output::{Cell, Csv, JsonRow};
 
@@ -21,27 +22,48 @@ pub struct Batch {
     pub(super) tally: Tally,
 }
 
+/// The points at which each thing went wrong.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Counts {
+    pub failed: u64,
+    /// A compartment went below zero.
+    pub overdrawn: u64,
+    /// A variable underflowed.
+    pub faded: u64,
+    /// It was carried on from a population that was all but extinct.
+    pub dwindled: u64,
+}
+
+impl Counts {
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            failed: self.failed + other.failed,
+            overdrawn: self.overdrawn + other.overdrawn,
+            faded: self.faded + other.faded,
+            dwindled: self.dwindled + other.dwindled,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Tally {
-    pub failed: u64,
-    pub overdrawn: u64,
-    pub faded: u64,
-    pub dwindled: u64,
+    pub counts: Counts,
     pub first_failure: Option<(u64, Box<Failure>)>,
 }
 
 impl Tally {
     pub fn count<T>(&mut self, point: u64, outcome: Outcome<T>) {
-        let (overdrawn, faded) = (outcome.is_overdrawn.into(), outcome.has_faded.into());
-        let first_failure = outcome.result.err().map(|failure| (point, failure));
-        self.add(&Tally { failed: first_failure.is_some().into(), overdrawn, faded, dwindled: 0, first_failure });
+        let counts = Counts {
+            failed: outcome.result.is_err().into(),
+            overdrawn: outcome.is_overdrawn.into(),
+            faded: outcome.has_faded.into(),
+            dwindled: 0,
+        };
+        self.add(&Tally { counts, first_failure: outcome.result.err().map(|failure| (point, failure)) });
     }
 
     pub fn add(&mut self, later: &Tally) {
-        self.failed += later.failed;
-        self.overdrawn += later.overdrawn;
-        self.faded += later.faded;
-        self.dwindled += later.dwindled;
+        self.counts = self.counts.plus(later.counts);
         if self.first_failure.is_none() {
             self.first_failure.clone_from(&later.first_failure);
         }

@@ -11,6 +11,12 @@ const LONGEST_FORMULA: usize = 400;
 /// A formula must give the number to this share, or it is dropped.
 const AGREEMENT: f64 = 1e-8;
 
+/// Ratios that agree this closely at two unrelated points are the same formula.
+const SAME_RATIO: f64 = 1e-10;
+
+/// Moves a parameter off zero for the second of those points.
+const OFF_ZERO: f64 = 1e-3;
+
 impl NextGeneration {
     /// The spectral radius as a formula that gives `value` at `state`. It is in terms of the parameters and, where
     /// the equations for the state cannot be solved by hand, of its variables.
@@ -190,11 +196,13 @@ impl Algebra<'_> {
     /// Judged at other parameters, since proportions that hold only at these would give a formula that misleads.
     fn is_proportional(&self, matrix: &[Vec<Id>], group: &[usize]) -> bool {
         let params: Vec<f64> =
-            self.params.iter().enumerate().map(|(i, p)| p * (1.0 + 0.1 * ((i + 1) as f64).sin()) + 1e-3).collect();
+            self.params.iter().enumerate().map(|(i, p)| p * (1.0 + 0.1 * ((i + 1) as f64).sin()) + OFF_ZERO).collect();
         let (first, at) =
             (group[0], |i: usize, j: usize| self.graph.evaluate(&[matrix[i][j]], 0.0, self.state, &params)[0]);
         group.iter().all(|&i| {
-            group.iter().all(|&j| (at(i, j) * at(first, first) / (at(i, first) * at(first, j)) - 1.0).abs() < 1e-10)
+            group
+                .iter()
+                .all(|&j| (at(i, j) * at(first, first) / (at(i, first) * at(first, j)) - 1.0).abs() < SAME_RATIO)
         })
     }
 }

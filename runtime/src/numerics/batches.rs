@@ -18,11 +18,18 @@ pub struct Batches {
     points: Range<u64>,
     size: u64,
     threads: usize,
-    /// The next batch to hand out, and the first that is not yet written.
-    cursor: Mutex<(u64, u64)>,
+    cursor: Mutex<Cursor>,
     has_room: Condvar,
     finished: AtomicU64,
     is_cancelled: AtomicBool,
+}
+
+#[derive(Default)]
+struct Cursor {
+    /// The next batch to hand out.
+    next: u64,
+    /// The first that is not yet written.
+    unwritten: u64,
 }
 
 impl Batches {
@@ -60,7 +67,7 @@ impl Batches {
                 while let Some(packed) = waiting.remove(&next) {
                     sink(Some(packed), finished)?;
                     next += 1;
-                    self.cursor.lock().unwrap_or_else(PoisonError::into_inner).1 = next;
+                    self.cursor.lock().unwrap_or_else(PoisonError::into_inner).unwritten = next;
                     self.has_room.notify_all();
                 }
             };
@@ -84,16 +91,16 @@ impl Batches {
     }
 
     pub fn claim(&self, may_wait: bool) -> Option<(u64, Range<u64>)> {
-        let is_too_far = |cursor: &mut (u64, u64)| cursor.0 >= cursor.1 + LEAD_PER_THREAD * self.threads as u64;
+        let is_too_far = |cursor: &mut Cursor| cursor.next >= cursor.unwritten + LEAD_PER_THREAD * self.threads as u64;
         let mut cursor = self.cursor.lock().ok()?;
         cursor =
             self.has_room.wait_while(cursor, |cursor| may_wait && is_too_far(cursor) && !self.is_cancelled()).ok()?;
-        let first = self.points.start + cursor.0 * self.size;
+        let first = self.points.start + cursor.next * self.size;
         if first >= self.points.end || is_too_far(&mut cursor) || self.is_cancelled() {
             return None;
         }
-        cursor.0 += 1;
-        Some((cursor.0 - 1, first..self.points.end.min(first + self.size)))
+        cursor.next += 1;
+        Some((cursor.next - 1, first..self.points.end.min(first + self.size)))
     }
 }
 

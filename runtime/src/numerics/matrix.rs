@@ -5,6 +5,9 @@ use num_complex::Complex64;
 
 use crate::numerics::linear::{Scalar, eliminate, substitute};
 
+/// Inverse iteration aims this share beside the eigenvalue, so that its matrix is not exactly singular.
+const SHIFT: f64 = 1e-11;
+
 #[derive(Clone, Debug, Default)]
 pub struct Matrix {
     pub rows: usize,
@@ -125,7 +128,7 @@ impl Matrix {
     /// An eigenvector of length one, by inverse iteration. It is real if the eigenvalue is.
     pub fn eigenvector(&self, eigenvalue: Complex64) -> Vec<Complex64> {
         let diagonal = (0..self.rows).fold(eigenvalue.norm(), |size, i| size.max(self[(i, i)].abs()));
-        let lu = self.shifted(eigenvalue + 1e-11 * if diagonal > 0.0 { diagonal } else { self.largest().max(1.0) });
+        let lu = self.shifted(eigenvalue + SHIFT * if diagonal > 0.0 { diagonal } else { self.largest().max(1.0) });
         let mut vector: Vec<Complex64> = (0..self.rows).map(|i| (1.0 + 0.3 * (i as f64).sin()).into()).collect();
         for _ in 0..3 {
             vector = lu.solve(&vector);

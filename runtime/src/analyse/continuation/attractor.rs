@@ -62,16 +62,17 @@ pub fn attracting_cycle(
     let domain = Domain { ranges: vec![(-1.0, 1.0)], moving: vec![0], fixed: vec![0.0], slices: vec![Vec::new()] };
     let mut instance = field.at(&[0.0]);
     let first = instance.first.clone();
-    let visited = instance.wander(&first, 1000);
+    let visited = instance.simulate(&first, 1000);
     let sizes = instance.sizes(&visited);
     let system = Cycles::new(Shooter::new(field, &[0.0]), &domain, &sizes, None);
     let mut engine = Engine { system, domain: &domain, go_on: &|| true };
-    let mut point = engine.hunt(&first, &[0.0], &sizes, Hunt { most_steps, is_choosy: true, go_on })?;
+    let mut point =
+        engine.find_attractor(&first, &[0.0], &sizes, AttractorSearch { most_steps, is_choosy: true, go_on })?;
 
     let (period, cycles) = (point.survey.sample.period.unwrap_or(0.0), &mut engine.system);
     let legs = cycles.shoot_all(&point.frame, &point.u).ok_or(NoCycle::Fails)?;
     let ends = legs.iter().zip(&point.frame.mesh).flat_map(|(leg, from)| {
-        leg.flight.steps[..leg.flight.steps.len() - 1].iter().map(move |t| from + t / period).chain([*from])
+        leg.segment.steps[..leg.segment.steps.len() - 1].iter().map(move |t| from + t / period).chain([*from])
     });
     let mut mesh: Vec<f64> = ends.chain([1.0]).collect();
     mesh.sort_by(f64::total_cmp);
@@ -91,7 +92,7 @@ pub fn attracting_cycle(
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Hunt<'a> {
+pub(super) struct AttractorSearch<'a> {
     pub most_steps: usize,
     /// Only the cycle that attracts this very solution will do, and not any that is stable among those present.
     pub is_choosy: bool,
@@ -111,21 +112,21 @@ struct Return {
 }
 
 impl Engine<'_, Cycles<'_>> {
-    pub(super) fn hunt(
+    pub(super) fn find_attractor(
         &mut self,
         from: &[f64],
         values: &[f64],
         sizes: &[f64],
-        hunt: Hunt,
+        search: AttractorSearch,
     ) -> Result<Point<Frame>, NoCycle> {
         let instance = &mut self.system.shooter.instance;
         instance.set(values);
-        let (field, rtol) = (instance.field, if hunt.is_choosy { 1e-10 } else { 1e-7 });
+        let (field, rtol) = (instance.field, if search.is_choosy { 1e-10 } else { 1e-7 });
         let mut integrator = Integrator::new(&field.dynamics, &Settings { rtol, ..Settings::default() });
         integrator.begin(0.0, from, &instance.params).map_err(|_| NoCycle::Fails)?;
         let (mut watched, mut until, mut stretch, mut taken) = (None, 1e-3, FIRST_STRETCH, 0);
         let mut looked = LONGEST_LOOK;
-        while taken < hunt.most_steps {
+        while taken < search.most_steps {
             let (mut returns, mut swings) = (Vec::new(), vec![(f64::INFINITY, f64::NEG_INFINITY); from.len()]);
             let mut trough = f64::INFINITY;
             for step in 0..stretch {
@@ -136,7 +137,7 @@ impl Engine<'_, Cycles<'_>> {
                     }
                     continue;
                 };
-                if step % 4096 == 0 && !(hunt.go_on)((taken + step) as f64 / hunt.most_steps as f64) {
+                if step % 4096 == 0 && !(search.go_on)((taken + step) as f64 / search.most_steps as f64) {
                     return Err(NoCycle::Stopped);
                 }
                 for (i, (low, high)) in swings.iter_mut().enumerate().filter(|_| 2 * step >= stretch) {
@@ -163,7 +164,7 @@ impl Engine<'_, Cycles<'_>> {
                 }
             }
             // Only the last few peaks are used, and finding one costs as much as a step.
-            looked = (3 * most_peaks(hunt.is_choosy) * looked.min(stretch))
+            looked = (3 * most_peaks(search.is_choosy) * looked.min(stretch))
                 .checked_div(returns.len())
                 .map_or(LONGEST_LOOK, |steps| steps.min(LONGEST_LOOK));
             (taken, stretch) = (taken + stretch, 2 * stretch);
@@ -186,7 +187,7 @@ impl Engine<'_, Cycles<'_>> {
             }) {
                 return Err(NoCycle::Settles);
             }
-            if let Some(point) = self.close(&returns, &swings, values, sizes, hunt.is_choosy) {
+            if let Some(point) = self.close(&returns, &swings, values, sizes, search.is_choosy) {
                 return Ok(point);
             }
         }

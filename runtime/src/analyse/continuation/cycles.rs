@@ -221,7 +221,7 @@ impl<'a> Cycles<'a> {
     /// A mesh that shares the solver's steps and the growth of disturbances evenly, unless the present one will do.
     fn better_mesh(frame: &Frame, legs: &[Leg], period: f64) -> Option<Vec<f64>> {
         let load = |(k, leg): (usize, &Leg)| {
-            (leg.flight.steps.len() as f64 / STEPS_PER_SEGMENT)
+            (leg.segment.steps.len() as f64 / STEPS_PER_SEGMENT)
                 .max(frame.across(k, leg).largest().max(1.0).ln() / GROWTH_PER_SEGMENT)
         };
         let loads: Vec<f64> = legs.iter().enumerate().map(load).collect();
@@ -235,8 +235,8 @@ impl<'a> Cycles<'a> {
         }
         let (mut mesh, mut passed) = (vec![0.0], 0.0);
         for (k, (leg, load)) in legs.iter().zip(loads).enumerate() {
-            for (from, to) in [0.0].iter().chain(&leg.flight.steps).zip(&leg.flight.steps) {
-                let share = load / leg.flight.steps.len() as f64;
+            for (from, to) in [0.0].iter().chain(&leg.segment.steps).zip(&leg.segment.steps) {
+                let share = load / leg.segment.steps.len() as f64;
                 while mesh.len() < count && total * mesh.len() as f64 / (count as f64) < passed + share {
                     let within = (total * mesh.len() as f64 / count as f64 - passed) / share;
                     mesh.push(frame.mesh[k] + (from + within * (to - from)) / period);
@@ -352,7 +352,7 @@ impl Defining for Cycles<'_> {
             .chain(&sample.low)
             .zip(self.sizes.iter().cycle())
             .fold(0.0, |extent, (x, size)| (x / size).abs().max(extent));
-        let steps: usize = self.legs.iter().map(|leg| leg.flight.steps.len()).sum();
+        let steps: usize = self.legs.iter().map(|leg| leg.segment.steps.len()).sum();
         let fades = [
             (distance < MERGED, End::Joined, distance),
             (faintest < VANISHED, End::Joined, faintest),
@@ -396,7 +396,7 @@ impl Defining for Cycles<'_> {
         }
     }
 
-    fn excuse(&self, frame: &Frame) -> End {
+    fn reason_to_stop(&self, frame: &Frame) -> End {
         if frame.stuck_period.is_finite() { End::PeriodUnbounded } else { End::Failed }
     }
 }

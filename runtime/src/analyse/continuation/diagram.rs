@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
-use super::attractor::Hunt;
+use super::attractor::AttractorSearch;
 use super::critical::Condition;
 use super::cycles::{self, Cycles};
 use super::engine::{Defining, Domain, Engine, Mark, Point, Survey, Watch};
 use super::equilibria::{self, Equilibria, finest_features};
 use super::orbit::Shooter;
 use super::{Branch, End, Kind, MOST_CYCLE_VARIABLES, Sample, Special};
-use crate::analyse::steady::{Equilibrium, Field, Nature, find_all};
+use crate::analyse::steady::{Equilibrium, EquilibriumType, Field, find_all};
 use crate::numerics::matrix::moved;
 
 /// Where the range is searched, as shares of it. They are irregular, so as not to fall on a special point.
@@ -17,7 +17,7 @@ const SLICES: [f64; 10] = [0.0021, 0.0713, 0.1907, 0.3119, 0.4391, 0.5573, 0.686
 
 /// Newton starts for equilibria, and solver steps from each start for cycles, on one slice.
 const SEARCH_EFFORT: usize = 120;
-const HUNT_STEPS: usize = 4000;
+const SEARCH_STEPS: usize = 4000;
 
 /// Solutions this close on a slice are one; special points are less sharply defined along their branch.
 const SAME_CROSSING: f64 = 2e-4;
@@ -112,10 +112,10 @@ pub(super) fn explore(
     };
     let mut order: Vec<(&Vec<f64>, &Equilibrium)> =
         seeds.found.iter().flat_map(|(values, all)| all.iter().map(move |e| (values, e))).collect();
-    explorer.diagram.has_continuum = order.iter().any(|seed| seed.1.nature == Nature::Continuum);
+    explorer.diagram.has_continuum = order.iter().any(|seed| seed.1.kind == EquilibriumType::Continuum);
     // Branches with more absent populations come first, since the others end on them.
     order.sort_by_key(|seed| seed.1.chart.own.len());
-    for (values, equilibrium) in order.into_iter().filter(|seed| seed.1.nature != Nature::Continuum) {
+    for (values, equilibrium) in order.into_iter().filter(|seed| seed.1.kind != EquilibriumType::Continuum) {
         explorer.follow_equilibrium(values, equilibrium);
     }
     explorer.branch_out();
@@ -150,7 +150,7 @@ impl Seeds {
         let mut visited = Vec::new();
         for (values, _) in found.iter().step_by(4) {
             instance.set(values);
-            visited.extend(instance.wander(&instance.first.clone(), 200));
+            visited.extend(instance.simulate(&instance.first.clone(), 200));
         }
         let seen = instance.sizes(&visited);
         let typical = |i: usize| {
@@ -259,8 +259,8 @@ impl<'a> Explorer<'a> {
             .filter(|e| e.chart.own.len() > 1 && e.spectrum.own.iter().any(|z| z.re > 0.0))
             .map(beside);
         for from in [engine.system.shooter.instance.first.clone()].into_iter().chain(spirals.take(8)) {
-            let hunt = Hunt { most_steps: HUNT_STEPS, is_choosy: false, go_on: &|_| (self.go_on)() };
-            if let Ok(point) = engine.hunt(&from, values, sizes, hunt)
+            let search = AttractorSearch { most_steps: SEARCH_STEPS, is_choosy: false, go_on: &|_| (self.go_on)() };
+            if let Ok(point) = engine.find_attractor(&from, values, sizes, search)
                 && point.survey.sample.spectrum.signs().1 == 0
                 && !self.is_too_deep(&point.survey.sample)
             {

@@ -55,7 +55,7 @@ pub(super) trait Defining {
     fn reframe(&mut self, point: &mut Point<Self::Frame>);
 
     /// Why the curve ends, if no step from here succeeds.
-    fn excuse(&self, _frame: &Self::Frame) -> End {
+    fn reason_to_stop(&self, _frame: &Self::Frame) -> End {
         End::Failed
     }
 
@@ -233,8 +233,8 @@ impl<D: Defining> Engine<'_, D> {
             }
             self.system.reframe(&mut base);
             let bend = previous.as_ref().filter(|last| last.end.u == base.u).map(Step::bend);
-            let excuse = self.system.excuse(&base.frame);
-            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, excuse) };
+            let reason_to_stop = self.system.reason_to_stop(&base.frame);
+            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, reason_to_stop) };
             // A pair of roots that the last step straddled shows only now, and comes before that step's end.
             let (late, marks) = self.marks(previous.as_ref(), &step);
             // An edge that cannot be located was reached by a jump, across a bend too sharp for the scales.

@@ -7,7 +7,7 @@ use crate::Settings;
 use crate::analyse::steady::{Chart, Field, Instance};
 use crate::numerics::matrix::{Matrix, add_multiple, dot};
 use crate::numerics::poly::{self, CAPACITY};
-use crate::simulate::ensemble::{Begin, Flight, Initial, Volley};
+use crate::simulate::ensemble::{Begin, Initial, SegmentRunner, ShootingSegment};
 use crate::simulate::integrate::Integrator;
 
 /// Special points are located to about ten times this.
@@ -26,7 +26,7 @@ const MOST_MISSES: usize = 100;
 pub(super) struct Shooter<'a> {
     pub instance: Instance<'a>,
     integrator: Integrator<'a>,
-    volley: Option<Volley<'a>>,
+    runner: Option<SegmentRunner<'a>>,
     /// How many more segments the lanes have left to the integrator than they have done.
     misses: usize,
     begin: Box<Begin<'a>>,
@@ -44,7 +44,7 @@ pub(super) struct Leg {
     pub invaders: Matrix,
     /// The velocity at the start and at the end.
     pub velocities: [Vec<f64>; 2],
-    pub flight: Flight,
+    pub segment: ShootingSegment,
 }
 
 impl<'a> Shooter<'a> {
@@ -53,7 +53,7 @@ impl<'a> Shooter<'a> {
         let settings = Settings { rtol: RTOL, added_atol: RTOL, order: Some(ORDER), ..Settings::default() };
         let integrator = Integrator::new(&flow.dynamics, &settings);
         Self {
-            volley: Volley::new(&flow.dynamics, &settings),
+            runner: SegmentRunner::new(&flow.dynamics, &settings),
             misses: 0,
             instance: field.at(values),
             integrator,
@@ -120,35 +120,37 @@ impl<'a> Shooter<'a> {
             (self.begin)(0.0, &given, &mut self.initial);
             starts.push((self.initial.x.clone(), duration));
         }
-        let flights = match self.volley.as_mut().filter(|_| self.misses < MOST_MISSES) {
-            Some(volley) => volley.fly(&self.initial.params, &starts),
+        let segments = match self.runner.as_mut().filter(|_| self.misses < MOST_MISSES) {
+            Some(runner) => runner.run(&self.initial.params, &starts),
             None => vec![None; starts.len()],
         };
-        let leg = |(flight, (start, duration)): (Option<Flight>, &(Vec<f64>, f64))| {
-            self.misses = if flight.is_some() { self.misses.saturating_sub(1) } else { self.misses + 1 };
-            let flight = flight.or_else(|| self.fly_alone(start, *duration))?;
-            self.leg(chart, &start[..self.instance.field.size()], flight, pushes)
+        let leg = |(segment, (start, duration)): (Option<ShootingSegment>, &(Vec<f64>, f64))| {
+            self.misses = if segment.is_some() { self.misses.saturating_sub(1) } else { self.misses + 1 };
+            let segment = segment.or_else(|| self.run_alone(start, *duration))?;
+            self.leg(chart, &start[..self.instance.field.size()], segment, pushes)
         };
-        flights.into_iter().zip(&starts).map(leg).collect()
+        segments.into_iter().zip(&starts).map(leg).collect()
     }
 
-    fn fly_alone(&mut self, start: &[f64], duration: f64) -> Option<Flight> {
+    fn run_alone(&mut self, start: &[f64], duration: f64) -> Option<ShootingSegment> {
         self.integrator.begin(0.0, start, &self.initial.params).ok()?;
-        let mut flight = Flight { width: CAPACITY, ..Flight::default() };
-        while let Some(piece) = self.integrator.next_piece(duration).ok().filter(|_| flight.steps.len() < MOST_STEPS)? {
-            flight.steps.push(piece.to);
+        let mut segment = ShootingSegment { width: CAPACITY, ..ShootingSegment::default() };
+        while let Some(piece) =
+            self.integrator.next_piece(duration).ok().filter(|_| segment.steps.len() < MOST_STEPS)?
+        {
+            segment.steps.push(piece.to);
             for i in 0..self.instance.field.size() {
                 let mut c = [0.0; CAPACITY];
                 piece.restricted(i, piece.from, piece.to, &mut c);
-                flight.polynomials.extend(c);
+                segment.polynomials.extend(c);
             }
         }
-        flight.end = self.integrator.state().to_vec();
-        Some(flight)
+        segment.end = self.integrator.state().to_vec();
+        Some(segment)
     }
 
-    fn leg(&mut self, chart: &Chart, x: &[f64], flight: Flight, pushes: &[Vec<f64>]) -> Option<Leg> {
-        let (n, all, owners) = (x.len(), &flight.end, &self.instance.field.flow().owners);
+    fn leg(&mut self, chart: &Chart, x: &[f64], segment: ShootingSegment, pushes: &[Vec<f64>]) -> Option<Leg> {
+        let (n, all, owners) = (x.len(), &segment.end, &self.instance.field.flow().owners);
         let (end, whole) = (&all[..n], Matrix::from_fn(n, n, |i, j| all[n * (1 + j) + i]));
         let (before, after, own) =
             (self.stretches(chart, x), self.stretches(chart, end), chart.reduce(&whole, &chart.own));
@@ -170,7 +172,7 @@ impl<'a> Shooter<'a> {
             by_values,
             invaders: chart.reduce(&whole, &chart.absent),
             velocities: [self.velocity(chart, x), self.velocity(chart, end)],
-            flight,
+            segment,
         };
         (leg.by_start.is_finite() && leg.end.iter().all(|u| u.is_finite())).then_some(leg)
     }
@@ -180,7 +182,7 @@ impl<'a> Shooter<'a> {
 pub(super) fn extremes(legs: &[Leg], size: usize) -> (Vec<f64>, Vec<f64>) {
     let (mut low, mut high) = (vec![f64::INFINITY; size], vec![f64::NEG_INFINITY; size]);
     let all =
-        || legs.iter().flat_map(|leg| leg.flight.polynomials.chunks_exact(leg.flight.width).zip((0..size).cycle()));
+        || legs.iter().flat_map(|leg| leg.segment.polynomials.chunks_exact(leg.segment.width).zip((0..size).cycle()));
     for (c, i) in all() {
         (low[i], high[i]) = (low[i].min(c[0]), high[i].max(c[0]));
     }

@@ -10,7 +10,7 @@ mod window;
 use modelc_compiler::System;
 
 pub use self::verdict::Regime;
-use self::verdict::Traits;
+use self::verdict::Setting;
 use self::window::Window;
 use crate::numerics::matrix::dot;
 use crate::simulate::ensemble::{Initial, Probe};
@@ -29,6 +29,9 @@ const FIRST_WINDOW: f64 = 1e-3;
 
 /// A run ends here even if its steps are few: nothing that moves takes this long.
 const END_OF_TIME: f64 = 1e18;
+
+/// No smooth motion shrinks a vector this far between factorisations.
+const COLLAPSED: f64 = 1e-100;
 
 /// A system prepared for Lyapunov exponents.
 pub struct Lyapunov {
@@ -156,7 +159,7 @@ impl Estimator<'_> {
 
     fn conclude(&self, x: &[f64], is_final: bool) -> (Spectrum, bool) {
         let touches_present = |total: &&Vec<(usize, f64)>| total.iter().any(|(i, _)| self.present.contains(i));
-        let traits = Traits {
+        let setting = Setting {
             present: &self.present,
             conserved: self.setup.conserved.iter().filter(touches_present).count(),
             is_forced: self.setup.is_forced,
@@ -166,7 +169,7 @@ impl Estimator<'_> {
             is_final,
         };
         let mut estimates = self.window.estimates();
-        let verdict = verdict::judge(&self.window, &estimates, &traits, self.plan.precision);
+        let verdict = verdict::judge(&self.window, &estimates, &setting, self.plan.precision);
         estimates.extend(std::iter::repeat_n((0.0, 0.0), self.setup.passive));
         estimates.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (exponents, errors) = estimates.into_iter().unzip();
@@ -261,7 +264,7 @@ fn orthonormalise(vectors: &mut [f64], growth: &mut [f64]) {
         let (vector, later) = rest.split_at_mut(n);
         let mut length = dot(vector, vector).sqrt();
         *growth = length.ln();
-        if length < 1e-100 {
+        if length < COLLAPSED {
             // An event has collapsed this direction, so its exponent is minus infinity. Any other takes its place.
             *growth = f64::NEG_INFINITY;
             vector.iter_mut().enumerate().for_each(|(i, v)| *v = ((1 + i + k) as f64).powi(2).sin());

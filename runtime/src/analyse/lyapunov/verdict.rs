@@ -24,6 +24,9 @@ const AT_REST: f64 = 1e-5;
 /// A recurrent motion has the same range in both halves of the window, to within this share of it.
 const SAME_RANGE: f64 = 0.1;
 
+/// A tiny variable that shrinks by this factor from one half of the window to the next is dying out.
+const DYING: f64 = 1e-3;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Regime {
     Equilibrium,
@@ -34,7 +37,7 @@ pub enum Regime {
     Undecided,
 }
 
-pub struct Traits<'a> {
+pub struct Setting<'a> {
     /// The leading exponents belong to these variables, and the rest to populations that are absent.
     pub present: &'a [usize],
     /// Each conserved total has an exponent of zero that says nothing about the motion.
@@ -72,7 +75,7 @@ enum Motion {
     Escaping,
 }
 
-pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precision: f64) -> Verdict {
+pub fn judge(window: &Window, estimates: &[(f64, f64)], setting: &Setting, precision: f64) -> Verdict {
     let length = window.span().1 - window.span().0;
     let sign = |&(exponent, error): &(f64, f64)| match exponent * length {
         folds if folds.abs() > CLEAR_FOLDS && exponent.abs() > SIGNIFICANCE * error => {
@@ -85,19 +88,19 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
         folds if folds.abs() < 1.0 && error * length < ZERO_ERROR_FOLDS => Sign::Zero,
         _ => Sign::Unclear,
     };
-    let (own, absent) = estimates.split_at(traits.present.len());
+    let (own, absent) = estimates.split_at(setting.present.len());
     let count = |wanted: Sign| own.iter().filter(|estimate| sign(estimate) == wanted).count();
-    let motion = traits.present.iter().map(|&i| motion(window, i, traits.scale)).max().unwrap_or(Motion::Resting);
+    let motion = setting.present.iter().map(|&i| motion(window, i, setting.scale)).max().unwrap_or(Motion::Resting);
     // Forcing adds a phase, which has a zero exponent of its own.
-    let phases = count(Sign::Zero).saturating_sub(traits.conserved) + usize::from(traits.is_driven);
-    let room = (own.len() + usize::from(traits.is_driven)).saturating_sub(traits.conserved);
+    let phases = count(Sign::Zero).saturating_sub(setting.conserved) + usize::from(setting.is_driven);
+    let room = (own.len() + usize::from(setting.is_driven)).saturating_sub(setting.conserved);
     let has_records = |least: u64| window.records >= least;
     let regime = match motion {
-        _ if traits.has_lost_variables && absent.iter().any(|estimate| sign(estimate) == Sign::Positive) => {
+        _ if setting.has_lost_variables && absent.iter().any(|estimate| sign(estimate) == Sign::Positive) => {
             Regime::Undecided
         }
-        Motion::Resting if has_records(FEWEST_RECORDS) || traits.is_final => Regime::Equilibrium,
-        Motion::Escaping if traits.is_final => Regime::Unbounded,
+        Motion::Resting if has_records(FEWEST_RECORDS) || setting.is_final => Regime::Equilibrium,
+        Motion::Escaping if setting.is_final => Regime::Unbounded,
         Motion::Escaping | Motion::Resting => Regime::Undecided,
         _ if !has_records(FEWEST_RECORDS) => Regime::Undecided,
         _ if count(Sign::Positive) > 0 => {
@@ -109,18 +112,18 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
         }
         _ if count(Sign::Unclear) > 0 => Regime::Undecided,
         // It may be following a trend.
-        _ if phases == 0 && traits.is_forced => Regime::Undecided,
+        _ if phases == 0 && setting.is_forced => Regime::Undecided,
         _ if phases == 0 => Regime::Equilibrium,
         Motion::Drifting => Regime::Undecided,
         _ if phases == 1 => Regime::Cycle,
         _ if !has_records(TORUS_RECORDS) => Regime::Undecided,
         // In a plane two zeros mean a family of cycles, as in Lotka and Volterra's model.
-        _ if room <= 2 && !traits.is_driven => Regime::Cycle,
+        _ if room <= 2 && !setting.is_driven => Regime::Cycle,
         _ => Regime::Torus,
     };
     let is_precise = |estimate: &(f64, f64)| match sign(estimate) {
         Sign::Zero => true,
-        // Chaos is clear from its leading exponent, and makes the one of zero wander.
+        // Chaos is clear from its leading exponent, and makes the one of zero simulate.
         Sign::Unclear => regime == Regime::Chaos,
         _ => estimate.1 <= precision * estimate.0.abs(),
     };
@@ -129,7 +132,7 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], traits: &Traits, precisi
         Regime::Cycle => 1.0,
         Regime::Torus => phases as f64,
         Regime::Unbounded => f64::NAN,
-        _ => kaplan_yorke(own, traits.conserved) + f64::from(traits.is_driven),
+        _ => kaplan_yorke(own, setting.conserved) + f64::from(setting.is_driven),
     };
     Verdict { regime, dimension, is_precise: estimates.iter().all(is_precise) }
 }
@@ -138,7 +141,7 @@ fn motion(window: &Window, variable: usize, scale: f64) -> Motion {
     let size = |(low, high): (f64, f64)| low.abs().max(high.abs());
     let (early, late) = (window.range(variable, 0..PARTS / 2), window.range(variable, PARTS / 2..PARTS));
     let all = window.range(variable, 0..PARTS);
-    let is_dying = size(late) <= 1e-3 * size(early) && size(late) < AT_REST * scale;
+    let is_dying = size(late) <= DYING * size(early) && size(late) < AT_REST * scale;
     if all.1 - all.0 <= AT_REST * size(all) || is_dying {
         return Motion::Resting;
     }

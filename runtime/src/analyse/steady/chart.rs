@@ -7,6 +7,9 @@
 use super::Field;
 use crate::numerics::matrix::{Matrix, add_multiple};
 
+/// A variable's weight in a total is zero, but for rounding, below this.
+const CANCELLED: f64 = 1e-10;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Chart {
     pub own: Vec<usize>,
@@ -38,7 +41,7 @@ impl Chart {
                 add_multiple(&mut by_totals, factor, &earlier.by_totals);
             }
             let merit = |&i: &usize| (!is_absent[i], (by_variables[i] * x[i]).abs());
-            let candidates = (0..n).filter(|&i| by_variables[i].abs() > 1e-10);
+            let candidates = (0..n).filter(|&i| by_variables[i].abs() > CANCELLED);
             let Some(variable) =
                 candidates.max_by(|i, j| merit(i).partial_cmp(&merit(j)).unwrap_or(std::cmp::Ordering::Equal))
             else {

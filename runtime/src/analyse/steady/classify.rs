@@ -1,11 +1,24 @@
 //! What an equilibrium is: its stability, and whether it is one of a continuum.
 
 use super::Equilibrium;
-use super::newton::{SINGULAR, equilibrated};
+use super::newton::{SINGULAR, STATE_ERROR, equilibrated};
 use super::search::SAME;
-use super::{Chart, Instance, Nature, Spectrum};
+use super::{Chart, EquilibriumType, Instance, Spectrum};
 use crate::numerics::matrix::moved;
 use modelc_compiler::symbolic::{Binary, Node, Unary};
+
+/// An eigenvalue below this share of the largest may be the zero of a continuum.
+const NEAR_ZERO: f64 = 1e-7;
+
+/// A part of a singular vector below this is rounding, and must not move an absent population.
+const NEGLIGIBLE: f64 = 1e-9;
+
+/// A walk along equilibria has arrived within the first of these scaled distances, and is stuck below the second.
+const ARRIVED: f64 = 1e-3;
+const STUCK: f64 = 1e-6;
+
+/// A rate this small comes from an exponent that has been held up.
+const UNDERFLOWED: f64 = 1e-200;
 
 impl Instance<'_> {
     pub fn describe(&mut self, state: Vec<f64>, sizes: &[f64]) -> Equilibrium {
@@ -14,26 +27,27 @@ impl Instance<'_> {
         let spectrum = Spectrum::of_jacobian(&chart, &self.jacobian(&state));
         let is_suspect = spectrum
             .as_ref()
-            .is_some_and(|s| s.all().any(|z| z.norm() <= 1e-7 * s.all().fold(0.0, |size, z| z.norm().max(size))));
-        let dimension = if is_suspect { self.freedom(&state, sizes) } else { 0 };
-        let nature =
-            spectrum.as_ref().map_or(Nature::NotSmooth, |s| if dimension > 0 { Nature::Continuum } else { s.nature() });
+            .is_some_and(|s| s.all().any(|z| z.norm() <= NEAR_ZERO * s.all().fold(0.0, |size, z| z.norm().max(size))));
+        let dimension = if is_suspect { self.continuum_dimension(&state, sizes) } else { 0 };
+        let kind = spectrum
+            .as_ref()
+            .map_or(EquilibriumType::NotSmooth, |s| if dimension > 0 { EquilibriumType::Continuum } else { s.kind() });
         let spectrum = spectrum.unwrap_or_default();
         // A double root is found only roughly, and the sign of its zero eigenvalue is then chance.
         let mut signs_beside = |share: f64| {
             let beside: Vec<f64> = state.iter().map(|x| x * (1.0 + share)).collect();
             Spectrum::of_jacobian(&chart, &self.jacobian(&beside)).map(|spectrum| spectrum.signs().0)
         };
-        let is_delicate = !matches!(nature, Nature::Continuum | Nature::NotSmooth)
+        let is_delicate = !matches!(kind, EquilibriumType::Continuum | EquilibriumType::NotSmooth)
             && signs_beside(0.1 * SAME) != signs_beside(-0.1 * SAME);
-        let nature = if is_delicate { Nature::Neutral } else { nature };
+        let kind = if is_delicate { EquilibriumType::Neutral } else { kind };
         let (unstable, neutral) = spectrum.signs();
-        let is_stable = !is_delicate && nature != Nature::NotSmooth && unstable == 0 && neutral <= dimension;
-        Equilibrium { state, eigenvalues: spectrum.sorted(), nature, is_stable, dimension, chart, spectrum }
+        let is_stable = !is_delicate && kind != EquilibriumType::NotSmooth && unstable == 0 && neutral <= dimension;
+        Equilibrium { state, eigenvalues: spectrum.sorted(), kind, is_stable, dimension, chart, spectrum }
     }
 
     /// In how many directions other equilibria lie next to this one. A singular Jacobian alone may be a fold.
-    pub(super) fn freedom(&mut self, x: &[f64], sizes: &[f64]) -> usize {
+    pub(super) fn continuum_dimension(&mut self, x: &[f64], sizes: &[f64]) -> usize {
         const STEP: f64 = 1e-2;
         let chart = Chart::new(self.field, vec![false; x.len()], x);
         let scales: Vec<f64> = chart.own.iter().map(|&i| x[i].abs() + sizes[i]).collect();
@@ -46,7 +60,7 @@ impl Instance<'_> {
                 .row(k)
                 .iter()
                 .zip(&scales)
-                .map(|(v, scale)| if v.abs() < 1e-9 { 0.0 } else { v * scale })
+                .map(|(v, scale)| if v.abs() < NEGLIGIBLE { 0.0 } else { v * scale })
                 .collect();
             let guess = moved(x, sign * STEP, &chart.state(&direction, &[]));
             let apart = |y: Vec<f64>| {
@@ -68,8 +82,8 @@ impl Instance<'_> {
         for _ in 0..200 {
             let guess = moved(&x, 0.3, &moved(to, -1.0, &x));
             match self.solve(&guess, vec![false; x.len()], sizes) {
-                Some(next) if gap(&next, to) < 1e-3 => return true,
-                Some(next) if gap(&next, &guess) < gap(&x, &guess) && gap(&next, &x) > 1e-6 => x = next,
+                Some(next) if gap(&next, to) < ARRIVED => return true,
+                Some(next) if gap(&next, &guess) < gap(&x, &guess) && gap(&next, &x) > STUCK => x = next,
                 _ => break,
             }
         }
@@ -87,7 +101,7 @@ impl Instance<'_> {
             let exponent = graph.binary(Binary::Max, exponent, lowest);
             Some(graph.unary(Unary::Exp, exponent))
         });
-        let (rates, noise) = (graph.evaluate(&floored, 0.0, x, &self.params), self.noise(x, 1e-12));
-        rates.iter().zip(noise).any(|(rate, noise)| *rate != 0.0 && rate.abs() < 1e-200 && noise < rate.abs())
+        let (rates, noise) = (graph.evaluate(&floored, 0.0, x, &self.params), self.noise(x, STATE_ERROR));
+        rates.iter().zip(noise).any(|(rate, noise)| *rate != 0.0 && rate.abs() < UNDERFLOWED && noise < rate.abs())
     }
 }

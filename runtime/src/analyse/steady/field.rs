@@ -22,7 +22,9 @@ pub struct Field {
     start: Function,
     rhs: Function,
     /// The places of the Jacobian's entries, and their values.
-    jacobian: (Vec<(usize, usize)>, Function),
+    jacobian: Function,
+    /// The row and the column of each of its entries.
+    places: Vec<(usize, usize)>,
     rounding: Rounding,
     curvature: OnceLock<Function>,
     flow: OnceLock<Flow>,
@@ -55,7 +57,8 @@ impl Field {
             free,
             start: Function::new(&start.graph, &roots, Engine::Tiered),
             rhs: Function::new(&graph, &core.rates, Engine::Tiered),
-            jacobian: (places, Function::new(&graph, &entries, Engine::Tiered)),
+            jacobian: Function::new(&graph, &entries, Engine::Tiered),
+            places,
             rounding: Rounding::new(&graph, &core.rates),
             curvature: OnceLock::new(),
             flow: OnceLock::new(),
@@ -76,7 +79,7 @@ impl Field {
     pub(crate) fn at(&self, values: &[f64]) -> Instance<'_> {
         let mut start = self.start.evaluator();
         start.set_params(&[]);
-        let (rhs, jacobian) = (self.rhs.evaluator(), self.jacobian.1.evaluator());
+        let (rhs, jacobian) = (self.rhs.evaluator(), self.jacobian.evaluator());
         let mut instance = Instance {
             field: self,
             start,
@@ -165,7 +168,7 @@ impl Instance<'_> {
 
     pub fn jacobian(&mut self, x: &[f64]) -> Matrix {
         let mut matrix = Matrix::zeros(x.len(), x.len());
-        self.field.jacobian.0.iter().zip(self.jacobian.call(0.0, x)).for_each(|(&place, &entry)| matrix[place] = entry);
+        self.field.places.iter().zip(self.jacobian.call(0.0, x)).for_each(|(&place, &entry)| matrix[place] = entry);
         matrix
     }
 

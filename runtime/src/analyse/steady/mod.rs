@@ -13,6 +13,6 @@ pub use self::field::Field;
 pub(crate) use self::field::Instance;
 pub(crate) use self::search::find_all;
 pub use self::search::{Equilibrium, Search, equilibria};
-pub use self::spectrum::Nature;
 pub(crate) use self::spectrum::Spectrum;
-pub use self::threshold::{Reproduction, Trouble, reproduction};
+pub use self::spectrum::{EquilibriumType, is_real};
+pub use self::threshold::{NoThreshold, Reproduction, reproduction};

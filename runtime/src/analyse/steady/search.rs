@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Chart, Field, Instance, Nature, Spectrum};
+use super::{Chart, EquilibriumType, Field, Instance, Spectrum};
 use crate::numerics::matrix::{largest, moved};
 
 /// Every combination of absent variables is tried up to this many variables, and a sample beyond.
@@ -18,12 +18,15 @@ const MOST_EQUILIBRIA: usize = 1100;
 /// Two states this close, relative to their size, are one. A double root is found only to half the digits.
 pub(super) const SAME: f64 = 1e-6;
 
+/// In that comparison a value counts as at least this share of its typical size.
+const LEAST_SIZE: f64 = 1e-3;
+
 #[derive(Clone, Debug)]
 pub struct Equilibrium {
     pub state: Vec<f64>,
     /// From the largest real part down, without the zeros that conserved totals would add.
     pub eigenvalues: Vec<Complex64>,
-    pub nature: Nature,
+    pub kind: EquilibriumType,
     pub is_stable: bool,
     /// Above zero if it is one point of a line, plane or more of equilibria.
     pub dimension: usize,
@@ -45,7 +48,7 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
 /// `effort` is the number of starts for a model of a few variables.
 pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f64) -> bool) -> Option<Search> {
     let (field, n) = (instance.field, instance.field.size());
-    let visited = instance.wander(&instance.first.clone(), 2000);
+    let visited = instance.simulate(&instance.first.clone(), 2000);
     let sizes = instance.sizes(&visited);
     let mut rng = fastrand::Rng::with_seed(1);
     let faces = faces(instance, &sizes, &mut rng);
@@ -116,7 +119,7 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
 }
 
 fn is_same(a: &[f64], b: &[f64], sizes: &[f64]) -> bool {
-    a.iter().zip(b).zip(sizes).all(|((a, b), size)| (a - b).abs() <= SAME * (a.abs().max(b.abs()) + 1e-3 * size))
+    a.iter().zip(b).zip(sizes).all(|((a, b), size)| (a - b).abs() <= SAME * (a.abs().max(b.abs()) + LEAST_SIZE * size))
 }
 
 /// The sets of variables that can be zero together and stay so.

@@ -9,6 +9,9 @@ use crate::numerics::matrix::Matrix;
 const NEUTRAL_EIGENVALUE: f64 = 1e-12;
 const NEUTRAL_MULTIPLIER: f64 = 1e-6;
 
+/// A repeated real eigenvalue comes out as a pair, split by about the root of the rounding.
+const REAL: f64 = 1e-7;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Spectrum {
     /// Among the variables that are present; for a cycle, without the multiplier of 1 along it.
@@ -19,7 +22,7 @@ pub(crate) struct Spectrum {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nature {
+pub enum EquilibriumType {
     StableNode,
     StableFocus,
     Saddle,
@@ -71,22 +74,22 @@ impl Spectrum {
         matches!((self.signs(), other.signs()), ((a, 0), (b, 0)) if a != b)
     }
 
-    pub fn nature(&self) -> Nature {
-        let turns = self.all().any(|z| z.im.abs() > 1e-7 * z.norm());
+    pub fn kind(&self) -> EquilibriumType {
+        let turns = self.all().any(|z| !is_real(z));
         let (unstable, neutral) = self.signs();
         match (unstable, self.all().count() - unstable - neutral, turns) {
-            _ if neutral > 0 => Nature::Neutral,
-            (0, _, false) => Nature::StableNode,
-            (0, _, true) => Nature::StableFocus,
-            (_, 0, false) => Nature::UnstableNode,
-            (_, 0, true) => Nature::UnstableFocus,
-            (.., false) => Nature::Saddle,
-            (.., true) => Nature::SaddleFocus,
+            _ if neutral > 0 => EquilibriumType::Neutral,
+            (0, _, false) => EquilibriumType::StableNode,
+            (0, _, true) => EquilibriumType::StableFocus,
+            (_, 0, false) => EquilibriumType::UnstableNode,
+            (_, 0, true) => EquilibriumType::UnstableFocus,
+            (.., false) => EquilibriumType::Saddle,
+            (.., true) => EquilibriumType::SaddleFocus,
         }
     }
 }
 
-impl Nature {
+impl EquilibriumType {
     pub fn name(self) -> &'static str {
         match self {
             Self::StableNode => "stable node",
@@ -100,4 +103,8 @@ impl Nature {
             Self::NotSmooth => "not smooth",
         }
     }
+}
+
+pub fn is_real(z: Complex64) -> bool {
+    z.im.abs() <= REAL * z.norm()
 }

@@ -27,7 +27,7 @@ pub struct Reproduction {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Trouble {
+pub enum NoThreshold {
     /// Without infection the rest has no stable equilibrium.
     NoRest,
     /// Even with no new infections, the infected do not die out.
@@ -37,7 +37,7 @@ pub enum Trouble {
 }
 
 /// `system` must have no events, and must not use the time.
-pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Reproduction, Trouble> {
+pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Reproduction, NoThreshold> {
     let healthy = system.holding_at_zero(&generation.infected);
     let field = Field::new(&healthy, Vec::new(), &generation.inputs());
     let matrices =
@@ -48,14 +48,14 @@ pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Repr
     let (params, starts) = start(&[]).evaluate(0.0, &[]);
     solver.place(&params, starts);
 
-    let visited = solver.instance.wander(&solver.instance.first.clone(), 20_000);
+    let visited = solver.instance.simulate(&solver.instance.first.clone(), 20_000);
     let sizes = solver.instance.sizes(&visited);
     let end = &visited[visited.len() - 1];
     let reached = solver.settle(end, &sizes).map(|x| solver.instance.describe(x, &sizes)).filter(|e| e.is_stable);
     let mut stable = find_all(&mut solver.instance, 200, &|_| true).map_or(Vec::new(), |search| search.found);
     stable.retain(|equilibrium| equilibrium.is_stable);
     let is_ambiguous = stable.len() > 1;
-    let rest = reached.or(stable.into_iter().next()).ok_or(Trouble::NoRest)?.state;
+    let rest = reached.or(stable.into_iter().next()).ok_or(NoThreshold::NoRest)?.state;
     let (value, state) = (solver.radius(&rest)?, solver.widened(&rest, f64::NAN));
 
     let elasticity = |(i, &param): (usize, &f64)| {
@@ -112,13 +112,13 @@ impl<'a> Solver<'a> {
     }
 
     /// The spectral radius of `F V^-1`.
-    fn radius(&self, x: &[f64]) -> Result<f64, Trouble> {
+    fn radius(&self, x: &[f64]) -> Result<f64, NoThreshold> {
         let (n, mut kernel) = (self.generation.infected.len(), self.matrices.evaluator());
         kernel.set_params(&self.instance.params);
         let entries = kernel.call(0.0, &self.widened(x, 0.0));
         let [gains, losses] = [0, n * n].map(|offset| Matrix::from_fn(n, n, |i, j| entries[offset + i * n + j]));
-        if losses.eigenvalues().ok_or(Trouble::NotSmooth)?.iter().any(|rate| rate.re <= 0.0) {
-            return Err(Trouble::NeverClears);
+        if losses.eigenvalues().ok_or(NoThreshold::NotSmooth)?.iter().any(|rate| rate.re <= 0.0) {
+            return Err(NoThreshold::NeverClears);
         }
         // Only the rows that gain new infections matter, which is often a few of many.
         let (lu, gaining) = (
@@ -127,6 +127,6 @@ impl<'a> Solver<'a> {
         );
         let rows: Vec<Vec<f64>> = gaining.iter().map(|&i| lu.solve(gains.row(i))).collect();
         let matrix = Matrix::from_fn(gaining.len(), gaining.len(), |i, j| rows[i][gaining[j]]);
-        Ok(matrix.eigenvalues().ok_or(Trouble::NotSmooth)?.iter().fold(0.0, |radius, z| z.norm().max(radius)))
+        Ok(matrix.eigenvalues().ok_or(NoThreshold::NotSmooth)?.iter().fold(0.0, |radius, z| z.norm().max(radius)))
     }
 }

@@ -3,7 +3,7 @@
 
 use fastrand::Rng;
 
-use super::space::{Axis, Limits};
+use super::space::{Axis, Constraints};
 use super::{Breadth, NoFit, Search};
 use crate::Settings;
 use crate::infer::likelihood::Problem;
@@ -18,10 +18,13 @@ const MOST_MEMBERS: usize = 1024;
 const FIRST_DRAWS: usize = 4;
 
 /// Ranking needs less accuracy than descent.
-const RTOL: f64 = 1e-6;
+const RTOL: f64 = LEAST_SHARE;
 
 /// Candidates differ by at least this share of the population's first spread in some value.
 const DISTINCT: f64 = 0.05;
+
+/// Some draws from a range that begins at zero are spread in logarithms down to this share of its top.
+const LEAST_SHARE: f64 = 1e-6;
 
 #[derive(Clone)]
 struct Member {
@@ -32,10 +35,10 @@ struct Member {
 impl Search<'_> {
     /// The best few points that differ from one another.
     pub(super) fn evolve(&self, guess: Option<&Vec<f64>>, breadth: Breadth) -> Result<Vec<Vec<f64>>, NoFit> {
-        let (mut rng, mut limits) = (Rng::with_seed(self.seed), Limits::new(self.problem));
+        let (mut rng, mut constraints) = (Rng::with_seed(self.seed), Constraints::new(self.problem));
         let size = (MEMBERS_PER_VALUE * self.axes.len()).min(MOST_MEMBERS);
         let drawn = (0..FIRST_DRAWS * size)
-            .filter_map(|_| limits.admit(self.axes, self.axes.iter().map(|axis| draw(axis, &mut rng)).collect()));
+            .filter_map(|_| constraints.admit(self.axes, self.axes.iter().map(|axis| draw(axis, &mut rng)).collect()));
         let mut members = self.score(guess.cloned().into_iter().chain(drawn).collect(), 0.0)?;
         let spreads: Vec<f64> = (0..self.axes.len()).map(|k| self.spread(&members, k)).collect();
         let distance = |a: &Member, b: &Member| {
@@ -49,7 +52,7 @@ impl Search<'_> {
             rng.shuffle(&mut members);
             let mut breed = |k: usize| {
                 let own = &members[k].values;
-                limits
+                constraints
                     .admit(self.axes, self.child(own, &members[k ^ 1].values, &mut rng))
                     .unwrap_or_else(|| own.clone())
             };
@@ -114,7 +117,9 @@ impl Search<'_> {
 fn draw(axis: &Axis, rng: &mut Rng) -> f64 {
     let value = match *axis {
         Axis { low, high, .. } if axis.is_log() => low * (high / low).powf(rng.f64()),
-        Axis { low, high, .. } if axis.is_bounded() && low == 0.0 && rng.u8(..3) == 0 => high * 1e-6f64.powf(rng.f64()),
+        Axis { low, high, .. } if axis.is_bounded() && low == 0.0 && rng.u8(..3) == 0 => {
+            high * LEAST_SHARE.powf(rng.f64())
+        }
         Axis { low, high, .. } if axis.is_bounded() => low + (high - low) * rng.f64(),
         Axis { guess: 0.0, .. } => (2.0 * rng.f64() - 1.0) * 10f64.powf(4.0 * rng.f64() - 2.0),
         Axis { guess, .. } => guess * 10f64.powf(3.0 * rng.f64() - 1.5),

@@ -23,6 +23,9 @@ use crate::numerics::threads::together;
 const TRIAL_STEPS: usize = 40;
 const FINAL_STEPS: usize = 500;
 
+/// A constraint is active if a change of this share in the values could break it.
+const ACTIVE: f64 = 1e-7;
+
 #[derive(Clone, Copy)]
 pub struct Breadth {
     /// Zero for no global search.
@@ -53,7 +56,7 @@ pub enum NoFit {
 impl Search<'_> {
     pub fn optimum(&self, breadth: Breadth) -> Result<Optimum, NoFit> {
         let mut descent = Descent::new(self.problem, self.go_on);
-        let guess = descent.limits.admit(self.axes, self.axes.iter().map(|axis| axis.guess).collect());
+        let guess = descent.constraints.admit(self.axes, self.axes.iter().map(|axis| axis.guess).collect());
         let mut starts = Vec::from_iter(guess);
         if breadth.generations > 0 && !self.axes.is_empty() {
             starts.extend(self.evolve(starts.first(), breadth)?);
@@ -75,10 +78,10 @@ impl Search<'_> {
     /// The constraints that a point lies on.
     pub fn binding(&self, values: &[f64]) -> Vec<usize> {
         let is_binding = |(excess, gradient): &(f64, Vec<f64>)| {
-            -excess < 1e-7 * gradient.iter().zip(values).map(|(slope, value)| (slope * value).abs()).sum::<f64>()
+            -excess < ACTIVE * gradient.iter().zip(values).map(|(slope, value)| (slope * value).abs()).sum::<f64>()
         };
-        let limits = space::Limits::new(self.problem).at(values);
-        (0..limits.len()).filter(|&k| is_binding(&limits[k])).collect()
+        let constraints = space::Constraints::new(self.problem).at(values);
+        (0..constraints.len()).filter(|&k| is_binding(&constraints[k])).collect()
     }
 
     /// The results, in order.

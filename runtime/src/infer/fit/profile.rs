@@ -9,6 +9,13 @@ const STEPS_PER_POINT: usize = 100;
 const MOST_DOUBLINGS: usize = 30;
 const ROOT_ITERATIONS: usize = 60;
 
+/// An end is found when it is within this many standard errors of its level, or bracketed to this share of itself.
+const ON_LEVEL: f64 = 1e-6;
+const NARROWEST: f64 = 1e-9;
+
+/// A deviance this far below the optimum's is more than the search's own error.
+const CLEARLY_BETTER: f64 = 0.01;
+
 pub struct Profile {
     /// An end is the range's own where the data do not rule that out.
     pub intervals: Vec<[f64; 2]>,
@@ -51,7 +58,7 @@ impl Search<'_> {
                 return Level { value, excess: f64::INFINITY };
             };
             let deviance = 2.0 * (fit.linear.cost - optimum.linear.cost) / variance;
-            found_better |= deviance < -0.01 && fit.beats(optimum);
+            found_better |= deviance < -CLEARLY_BETTER && fit.beats(optimum);
             let excess = deviance.max(0.0).sqrt() - quantile;
             if excess < 0.0 {
                 from = fit.values;
@@ -80,7 +87,7 @@ fn root(mut inner: Level, mut outer: Level, level: &mut impl FnMut(f64) -> Level
         let is_halving = iteration % 3 == 2 || outer.excess.is_infinite();
         let share = if is_halving { 0.5 } else { inner.excess / (inner.excess - outer.excess) };
         let next = level(inner.value + share * (outer.value - inner.value));
-        if next.excess.abs() < 1e-6 {
+        if next.excess.abs() < ON_LEVEL {
             return next.value;
         }
         if next.excess < 0.0 {
@@ -88,7 +95,7 @@ fn root(mut inner: Level, mut outer: Level, level: &mut impl FnMut(f64) -> Level
         } else {
             outer = next
         }
-        if (outer.value - inner.value).abs() <= 1e-9 * inner.value.abs() {
+        if (outer.value - inner.value).abs() <= NARROWEST * inner.value.abs() {
             break;
         }
     }

@@ -11,6 +11,9 @@ const LOG_RATIO: f64 = 50.0;
 
 const MOST_PROJECTIONS: usize = 200;
 
+/// A step that falls short of an end by this share was meant to reach it.
+const ROUNDING: f64 = 1e-10;
+
 /// One free value. An end may be infinite, and the two ends are equal for a value that is held still.
 #[derive(Clone, Copy, Debug)]
 pub struct Axis {
@@ -34,7 +37,7 @@ impl Axis {
 
     /// Exactly an end of the range, if it is that to within rounding.
     pub(super) fn moved(&self, value: f64, step: f64) -> f64 {
-        let reaches = |end: f64| step / (self.coordinate(end) - self.coordinate(value)) > 1.0 - 1e-10;
+        let reaches = |end: f64| step / (self.coordinate(end) - self.coordinate(value)) > 1.0 - ROUNDING;
         match step {
             ..0.0 if value == self.low || reaches(self.low) => self.low,
             0.0.. if value == self.high && step > 0.0 || reaches(self.high) => self.high,
@@ -59,14 +62,14 @@ impl Axis {
 }
 
 /// Evaluates the constraints.
-pub(super) struct Limits<'a> {
+pub(super) struct Constraints<'a> {
     problem: &'a Problem,
     begin: Box<Begin<'a>>,
     initial: Initial,
     evaluator: Evaluator<'a>,
 }
 
-impl<'a> Limits<'a> {
+impl<'a> Constraints<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let begin = Box::new(problem.varied.starter.evaluator());
         Self { problem, begin, initial: Initial::default(), evaluator: problem.excesses.evaluator() }

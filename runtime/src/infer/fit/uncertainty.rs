@@ -10,6 +10,9 @@ const FLAT: f64 = 300.0;
 /// A value with a smaller share than this in the flat combinations is not part of them.
 const BYSTANDER: f64 = 1e-4;
 
+/// Derivatives are no better than the first of these, and the second would already hide real effects.
+const TRUSTED_RTOL: [f64; 2] = [1e-9, 1e-6];
+
 pub struct Uncertainty {
     pub rank: usize,
     /// Independent changes of the values that leave the fit as it is. Each has a 1 where the others have 0.
@@ -24,7 +27,7 @@ pub struct Uncertainty {
 
 impl Search<'_> {
     pub fn uncertainty(&self, Optimum { values, misfit, linear, .. }: &Optimum) -> Uncertainty {
-        let (n, rtol) = (values.len(), self.problem.design.settings.rtol.clamp(1e-9, 1e-6));
+        let (n, rtol) = (values.len(), self.problem.design.settings.rtol.clamp(TRUSTED_RTOL[0], TRUSTED_RTOL[1]));
         // An effect that is only the solver's error must not be scaled up to look like a real one.
         let has_effect = |k: usize| linear.column_length(k) * self.axes[k].size(values[k]) > rtol * linear.signal;
         let lengths: Vec<f64> = (0..n).map(|k| if has_effect(k) { linear.column_length(k) } else { 1.0 }).collect();

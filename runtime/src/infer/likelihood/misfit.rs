@@ -115,7 +115,7 @@ impl Linear {
     }
 
     /// How far the cost may be off, for a solver with this tolerance.
-    pub fn blur(&self, rtol: f64) -> f64 {
+    pub fn cost_error(&self, rtol: f64) -> f64 {
         let error = 10.0 * rtol * self.signal;
         error * (error + dot(&self.residuals, &self.residuals).sqrt())
     }

@@ -83,7 +83,7 @@ impl Problem {
             }
             misfit.sse.is_finite()
         };
-        Visitor::new(self, compiled, &self.design.times, Misfit::new(compiled.directions), take)
+        Scorer::new(self, compiled, &self.design.times, Misfit::new(compiled.directions), take)
     }
 
     /// At each of some times, the prediction for each column. With sums, the times must be the design's own.
@@ -100,7 +100,7 @@ impl Problem {
             rows.push(outputs.chunks(2 * (1 + values.len())).map(of_column).collect());
             true
         };
-        let (mut probe, mut initial) = (Visitor::new(self, &self.varied, times, Vec::new(), take), Initial::default());
+        let (mut probe, mut initial) = (Scorer::new(self, &self.varied, times, Vec::new(), take), Initial::default());
         self.varied.starter.evaluator()(self.design.from, values, &mut initial);
         let mut integrator = Integrator::new(&self.varied.dynamics, &self.design.settings);
         follow(&mut integrator, &mut probe, &mut initial, &mut |_| go_on())
@@ -121,7 +121,7 @@ fn with_derivatives(system: &System, groups: &[Vec<Id>]) -> Function {
 
 /// Lets `take` add the outputs at each time to a result, or end it by returning false. The solver stops at each time
 /// only if there are sums to begin again.
-struct Visitor<'a, T, F> {
+struct Scorer<'a, T, F> {
     design: &'a Design,
     outputs: Evaluator<'a>,
     /// That of the parameters which `outputs` has.
@@ -134,7 +134,7 @@ struct Visitor<'a, T, F> {
     take: F,
 }
 
-impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Visitor<'a, T, F> {
+impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Scorer<'a, T, F> {
     fn new(problem: &'a Problem, compiled: &'a Compiled, times: &'a [f64], empty: T, take: F) -> Self {
         let (outputs, x) = (compiled.outputs.evaluator(), vec![0.0; compiled.dynamics.size()]);
         Self { design: &problem.design, outputs, epoch: None, times, next: 0, x, result: empty.clone(), empty, take }
@@ -147,7 +147,7 @@ impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Visitor<'a, T, F> {
     }
 }
 
-impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Visitor<'_, T, F> {
+impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Scorer<'_, T, F> {
     type Output = T;
 
     fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {

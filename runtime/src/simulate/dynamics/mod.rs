@@ -24,6 +24,9 @@ pub use self::watched::Watched;
 use crate::numerics::linear::Pattern;
 use crate::numerics::poly::CAPACITY;
 
+/// A guard whose second difference in time is this share of its first is a straight line, but for rounding.
+const STRAIGHT: f64 = 1e-6;
+
 pub struct Dynamics {
     system: System,
     /// The rates in terms of the modes of the switches.
@@ -42,13 +45,18 @@ pub struct Dynamics {
     extended_rhs: OnceLock<ExtendedRange>,
     extended_jacobian: OnceLock<ExtendedRange>,
     jacobian_fits: OnceLock<bool>,
-    jacobian: OnceLock<(Pattern, Function)>,
+    jacobian: OnceLock<Jacobian>,
     taylor: [OnceLock<Box<Stepper>>; CAPACITY],
     following: [OnceLock<Box<Stepper>>; CAPACITY],
     rosenbrock: OnceLock<Option<Box<Stepper>>>,
     events: OnceLock<EventKernels>,
     switch_shifts: OnceLock<Function>,
     event_shifts: OnceLock<Function>,
+}
+
+pub(crate) struct Jacobian {
+    pub pattern: Pattern,
+    pub entries: Function,
 }
 
 impl Dynamics {
@@ -132,7 +140,7 @@ impl Dynamics {
             self.switches.switches.iter().filter(|s| s.kind == SwitchKind::Sign && !graph.uses_variables(s.level));
         let roots = clocks.filter_map(|switch| {
             let [start, next, later] = [0.0, 1.0, 2.0].map(|t| at(switch.level, t));
-            let is_linear = (later - 2.0 * next + start).abs() <= 1e-6 * (next - start).abs();
+            let is_linear = (later - 2.0 * next + start).abs() <= STRAIGHT * (next - start).abs();
             is_linear.then(|| start / (start - next))
         });
         events.chain(roots).chain(self.switches.clocks.iter().map(Clock::last_time)).filter(|t| t.is_finite()).collect()
@@ -211,12 +219,12 @@ impl Dynamics {
         *self.jacobian_fits.get_or_init(|| self.graph().jacobian_fits(&self.rates))
     }
 
-    pub(crate) fn jacobian(&self) -> &(Pattern, Function) {
+    pub(crate) fn jacobian(&self) -> &Jacobian {
         self.jacobian.get_or_init(|| {
             let mut graph = self.graph().clone();
             let rows = graph.jacobian(&self.rates, Form::Numeric);
             let (pattern, entries) = Pattern::new(&rows);
-            (pattern, Function::new(&graph, &entries, Engine::Tiered))
+            Jacobian { pattern, entries: Function::new(&graph, &entries, Engine::Tiered) }
         })
     }
 

@@ -3,6 +3,7 @@
 use super::Probe;
 use super::guards::{Crossing, Guards};
 use super::pool::Pool;
+use super::scan::Marks;
 use super::trajectory::{Route, Scheme, Trajectory};
 use crate::simulate::dynamics::Passage;
 use crate::simulate::integrate::Piece;
@@ -214,9 +215,10 @@ impl<'a, P: Probe> Pool<'a, P> {
     }
 
     fn may_retry(&mut self, lane: usize, most: u32) -> bool {
-        let (steps, (count, before)) = (self.marks.steps[lane], self.marks.retries[lane]);
-        self.marks.retries[lane] = (if steps == before { count + 1 } else { 1 }, steps);
-        self.marks.retries[lane].0 <= most
+        let Marks { steps, retries, retried_at, .. } = &mut *self.marks;
+        retries[lane] = if retried_at[lane] == steps[lane] { retries[lane] + 1 } else { 1 };
+        retried_at[lane] = steps[lane];
+        retries[lane] <= most
     }
 
     fn detour(&self) -> Route<P::Output> {

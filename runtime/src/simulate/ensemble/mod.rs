@@ -12,11 +12,11 @@ mod pool;
 mod review;
 mod roots;
 mod scan;
+mod shooting;
 mod single;
 mod stepping;
 mod trajectory;
 mod vector;
-mod volley;
 
 use std::ops::Range;
 
@@ -25,8 +25,8 @@ use modelc_compiler::system::Start;
 
 use self::feed::Feed;
 use self::lanes::LaneRunner;
+pub(crate) use self::shooting::{SegmentRunner, ShootingSegment};
 pub use self::single::follow;
-pub(crate) use self::volley::{Flight, Volley};
 use crate::numerics::batches::Batches;
 use crate::simulate::integrate::{Failure, Integrator, NoticeKind, Piece};
 use crate::simulate::summary::Summary;

@@ -94,7 +94,7 @@ impl<'a, P: Probe> Pool<'a, P> {
         self.marks.begun[lane] = trajectory.start;
         self.marks.versions[lane] = 0;
         self.marks.stops[lane] = 0.0;
-        self.marks.retries[lane] = (0, 0.0);
+        self.marks.retries[lane] = 0;
         self.stepping.reset_floors(lane);
         self.stepping.set(self.stepping.ports.length, lane, trajectory.length);
         self.load_summaries(lane, &mut trajectory);

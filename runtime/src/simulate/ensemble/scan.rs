@@ -24,8 +24,9 @@ pub struct Marks {
     pub stops: Lanes,
     /// The version of the integrator's parameters that the lane has.
     pub versions: [u64; LANES],
-    /// Tries in a row that did not stand, and the steps before them.
-    pub retries: [(u32, f64); LANES],
+    /// Tries in a row that did not stand, and the count of steps before them.
+    pub retries: [u32; LANES],
+    pub retried_at: Lanes,
 }
 
 #[derive(Default)]

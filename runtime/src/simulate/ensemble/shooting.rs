@@ -19,14 +19,14 @@ const USUAL_STEPS: usize = 16;
 /// The first try is for this share of a stretch.
 const FIRST_SHARE: f64 = 0.125;
 
-pub(crate) struct Volley<'a> {
+pub(crate) struct SegmentRunner<'a> {
     stepping: Stepping<'a>,
     primary: usize,
 }
 
 /// A stretch of a solution from time zero.
 #[derive(Clone, Default)]
-pub(crate) struct Flight {
+pub(crate) struct ShootingSegment {
     pub end: Vec<f64>,
     /// The times at which the steps ended.
     pub steps: Vec<f64>,
@@ -36,7 +36,7 @@ pub(crate) struct Flight {
     pub width: usize,
 }
 
-impl<'a> Volley<'a> {
+impl<'a> SegmentRunner<'a> {
     /// `None` if lanes would be no faster than the scalar integrator.
     pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Option<Self> {
         let is_smooth = dynamics.switches.held() == 0 && dynamics.system().events.is_empty();
@@ -46,14 +46,14 @@ impl<'a> Volley<'a> {
         Some(Self { stepping, primary: dynamics.primary() })
     }
 
-    /// One flight for each start and duration.
-    pub fn fly(&mut self, params: &[f64], starts: &[(Vec<f64>, f64)]) -> Vec<Option<Flight>> {
+    /// One segment for each start and duration.
+    pub fn run(&mut self, params: &[f64], starts: &[(Vec<f64>, f64)]) -> Vec<Option<ShootingSegment>> {
         let lanes = self.stepping.block.cells.lanes();
         (0..lanes).for_each(|lane| self.stepping.set_params(lane, params));
-        starts.chunks(lanes).flat_map(|starts| self.fly_block(starts)).collect()
+        starts.chunks(lanes).flat_map(|starts| self.run_block(starts)).collect()
     }
 
-    fn fly_block(&mut self, starts: &[(Vec<f64>, f64)]) -> Vec<Option<Flight>> {
+    fn run_block(&mut self, starts: &[(Vec<f64>, f64)]) -> Vec<Option<ShootingSegment>> {
         let p = self.stepping.ports;
         // Spare lanes repeat the last start, so that they hold ordinary numbers.
         for lane in 0..self.stepping.block.cells.lanes() {
@@ -63,46 +63,46 @@ impl<'a> Volley<'a> {
             self.stepping.set(p.stop, lane, *duration);
             self.stepping.reset_floors(lane);
         }
-        let flight = |(x, duration): &(Vec<f64>, f64)| {
+        let segment = |(x, duration): &(Vec<f64>, f64)| {
             let end = if *duration == 0.0 { x.clone() } else { Vec::new() };
             let polynomials = Vec::with_capacity(USUAL_STEPS * self.primary * (p.order + 1));
-            Flight { end, steps: Vec::with_capacity(USUAL_STEPS), polynomials, width: p.order + 1 }
+            ShootingSegment { end, steps: Vec::with_capacity(USUAL_STEPS), polynomials, width: p.order + 1 }
         };
-        let mut flights: Vec<Flight> = starts.iter().map(flight).collect();
-        let mut flying: Mask =
+        let mut segments: Vec<ShootingSegment> = starts.iter().map(segment).collect();
+        let mut running: Mask =
             each(vector::first(starts.len())).map(|lane| Mask::from(starts[lane].1 > 0.0) << lane).sum();
         for _ in 0..MOST_TRIES {
-            if flying == 0 {
+            if running == 0 {
                 break;
             }
             self.stepping.prepare();
-            self.stepping.block.run(&[Part::Expand, Part::Advance], flying);
-            let standing = self.stepping.standing(flying);
-            for lane in each(flying) {
+            self.stepping.block.run(&[Part::Expand, Part::Advance], running);
+            let standing = self.stepping.standing(running);
+            for lane in each(running) {
                 let goes_on = if standing >> lane & 1 == 1 {
-                    self.record(lane, &mut flights[lane])
+                    self.record(lane, &mut segments[lane])
                 } else {
                     self.stepping.retry(lane)
                 };
-                flying &= !(Mask::from(!goes_on) << lane);
+                running &= !(Mask::from(!goes_on) << lane);
             }
         }
-        flights.into_iter().map(|flight| (!flight.end.is_empty()).then_some(flight)).collect()
+        segments.into_iter().map(|segment| (!segment.end.is_empty()).then_some(segment)).collect()
     }
 
-    /// Adds a lane's step to its flight, and says whether the lane goes on.
-    fn record(&mut self, lane: usize, flight: &mut Flight) -> bool {
+    /// Adds a lane's step to its segment, and says whether the lane goes on.
+    fn record(&mut self, lane: usize, segment: &mut ShootingSegment) -> bool {
         self.stepping.reset_floors(lane);
         let (p, cells) = (&self.stepping.ports, &self.stepping.block.cells);
         let [start, end, unit, stop] = [p.start, p.end, p.unit, p.stop].map(|cell| cells[(cell, lane)]);
         let (share, mut powers) = ((end - start) / unit, [1.0; CAPACITY]);
-        (1..flight.width).for_each(|k| powers[k] = powers[k - 1] * share);
+        (1..segment.width).for_each(|k| powers[k] = powers[k - 1] * share);
         for row in (0..self.primary).map(|i| p.row(i)) {
-            flight.polynomials.extend((0..flight.width).map(|k| cells[(row + k, lane)] * powers[k]));
+            segment.polynomials.extend((0..segment.width).map(|k| cells[(row + k, lane)] * powers[k]));
         }
-        flight.steps.push(end);
+        segment.steps.push(end);
         if end >= stop {
-            flight.end = (0..p.variables).map(|i| cells[(p.values + i, lane)]).collect();
+            segment.end = (0..p.variables).map(|i| cells[(p.values + i, lane)]).collect();
         }
         end < stop
     }

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use modelc_compiler::system::{Target, Trigger};
 
 use super::outcome::Cause;
-use crate::numerics::grid::{Ladder, slack};
+use crate::numerics::grid::{Progression, slack};
 use crate::numerics::matrix::moved;
 use crate::simulate::dynamics::events::EventKernels;
 use crate::simulate::dynamics::params::{Bound, Params};
@@ -231,7 +231,7 @@ fn occurrence(first: f64, period: f64, now: f64, last_fired: f64) -> Option<f64>
     if period.is_infinite() || first.is_infinite() {
         return Some(if is_open(first) { first } else { f64::INFINITY });
     }
-    let ladder = Ladder::new(first, period);
+    let progression = Progression::new(first, period);
     let nearly = (((now - first) / period).floor() - 1.0).max(0.0);
-    (0..4).map(|k| ladder.at(nearly + f64::from(k))).find(|&time| is_open(time))
+    (0..4).map(|k| progression.at(nearly + f64::from(k))).find(|&time| is_open(time))
 }

@@ -31,7 +31,7 @@ pub(crate) use self::tracker::Tracker;
 use crate::numerics::poly;
 use crate::simulate::dynamics::Dynamics;
 use crate::simulate::dynamics::Passage;
-use crate::simulate::solver::{Context, Glimpse, Method, Settings, Solver, Stuck, Work, shortest_step};
+use crate::simulate::solver::{Context, Method, Settings, Solver, StepView, Stuck, Work, shortest_step};
 
 /// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
@@ -53,6 +53,13 @@ const MOST_STEPS: f64 = 1e11;
 
 /// Steps between looks at variables that have underflowed.
 const FADED_INTERVAL: u64 = 16;
+
+/// What a variable that has always been zero counts as, in that share.
+const LEAST_SIZE: f64 = 1e-50;
+
+/// A variable beyond this has blown up, and so has one beyond the next if a rate is then undefined.
+const NEAR_OVERFLOW: f64 = 1e-20 * f64::MAX;
+const HUGE: f64 = 1e100;
 
 pub struct Integrator<'a> {
     cx: Context<'a>,
@@ -217,7 +224,7 @@ impl<'a> Integrator<'a> {
             return 0;
         }
         let most = (PACE_INTERVAL - 1 - self.steps % PACE_INTERVAL) as u32;
-        let passes = |step: &Glimpse| step.to < last && self.monitor.passes(step);
+        let passes = |step: &StepView| step.to < last && self.monitor.passes(step);
         let taken = self.solver.coast(&mut self.cx, (&mut self.t, &mut self.x), stop, most, passes);
         self.steps += u64::from(taken);
         taken as usize
@@ -302,7 +309,7 @@ impl<'a> Integrator<'a> {
         let t = self.t;
         let rates = self.cx.rhs(t, &self.x).to_vec();
         if let Some(i) = rates.iter().position(|rate| !rate.is_finite()) {
-            return Err(self.x.iter().position(|x| x.abs() > 1e100).map_or(Cause::Undefined(i), Cause::BlowUp));
+            return Err(self.x.iter().position(|x| x.abs() > HUGE).map_or(Cause::Undefined(i), Cause::BlowUp));
         }
         if stuck == Stuck::NotAnalytic {
             return Err(Cause::NotAnalytic);
@@ -314,11 +321,11 @@ impl<'a> Integrator<'a> {
             if self.cx.tolerance.is_filling(i) {
                 0.0
             } else {
-                (step.unit * rates[i]).abs() / (self.monitor.peaks[i] + 1e-50)
+                (step.unit * rates[i]).abs() / (self.monitor.peaks[i] + LEAST_SIZE)
             }
         };
         let worst = (0..rates.len()).max_by(|&i, &j| share(i).total_cmp(&share(j))).unwrap_or(0);
-        let huge = self.x.iter().position(|x| x.abs() > 1e-20 * f64::MAX);
+        let huge = self.x.iter().position(|x| x.abs() > NEAR_OVERFLOW);
         if share(worst) > FORCED_CHANGE || self.forced_steps >= MOST_FORCED_STEPS || huge.is_some() {
             let is_growing = self.x[worst] * rates[worst] > 0.0 && self.x[worst].abs() >= self.monitor.peaks[worst];
             return Err(huge.or(is_growing.then_some(worst)).map_or(Cause::Singular(worst), Cause::BlowUp));

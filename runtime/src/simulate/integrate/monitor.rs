@@ -5,7 +5,7 @@ use super::piece::Piece;
 use super::underflow::{self, FADING, Regrowth};
 use crate::numerics::grid::slack;
 use crate::numerics::poly::{self, CAPACITY};
-use crate::simulate::solver::{Context, Glimpse, UNDERFLOW};
+use crate::simulate::solver::{Context, StepView, UNDERFLOW};
 
 /// A compartment counts as negative only beyond this many times the error that it is allowed.
 const NOISE_MARGIN: f64 = 10.0;
@@ -68,7 +68,7 @@ impl Monitor {
 
     /// Takes in a step, unless something in it needs a closer look: a dip towards zero, or a value near underflow.
     #[inline]
-    pub fn passes(&mut self, step: &Glimpse) -> bool {
+    pub fn passes(&mut self, step: &StepView) -> bool {
         let rows = step.polynomials.chunks_exact(step.width);
         for ((row, (&end, &slope)), &is_watched) in rows.zip(step.end.iter().zip(step.slope)).zip(&self.watched) {
             let is_fading = end.abs() < UNDERFLOW && (end != 0.0 || row[0] != 0.0);

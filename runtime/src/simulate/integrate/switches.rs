@@ -13,6 +13,9 @@ use crate::simulate::dynamics::params::Params;
 use crate::simulate::dynamics::watched::Watched;
 use crate::simulate::solver::Settings;
 
+/// A polynomial's root may be later than the guard's own by this share of the segment.
+const GUESS_ERROR: f64 = 1e-6;
+
 pub(crate) struct Switches<'a> {
     watched: &'a Watched,
     pub composer: Composer<'a>,
@@ -385,7 +388,7 @@ impl<'a> Switches<'a> {
             if !dips.is_empty() && self.composer.is_quiet(params, piece, k, boundary.level) {
                 continue;
             }
-            for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * 1e-6 < before) {
+            for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * GUESS_ERROR < before) {
                 // A guard that grazes may be exactly zero for a while, so one that starts there has to get past it.
                 let edge = if margin(start, offset) > 0.0 { 0.0 } else { -f64::MIN_POSITIVE };
                 let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= edge;

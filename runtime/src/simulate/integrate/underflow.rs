@@ -48,7 +48,7 @@ impl Regrowth {
     pub fn find(&mut self, cx: &mut Context, t: f64, x: &[f64]) -> Vec<bool> {
         let is_tiny = |&i: &usize| cx.tolerance.faded()[i] || x[i] != 0.0 && x[i].abs() < FADING;
         let tiny: Vec<usize> = (0..cx.dynamics.primary()).filter(is_tiny).collect();
-        let pattern = &cx.dynamics.jacobian().0;
+        let pattern = &cx.dynamics.jacobian().pattern;
         let entries = cx.jacobian(t, x);
         let loss = |i: usize| -pattern.diagonal(entries, i);
         let gains = |members: &[usize], mix: &[f64]| {

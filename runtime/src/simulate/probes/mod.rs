@@ -5,5 +5,5 @@ mod peaks;
 mod summarizer;
 
 pub use self::end::End;
-pub use self::peaks::{Peaks, Ridge};
+pub use self::peaks::{PeakList, Peaks};
 pub use self::summarizer::Summarizer;

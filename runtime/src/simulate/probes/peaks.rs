@@ -1,5 +1,6 @@
 //! The peaks of formulas, for orbit diagrams.
 
+use crate::numerics::grid::Period;
 use crate::numerics::poly;
 use crate::simulate::ensemble::Probe;
 use crate::simulate::integrate::{Piece, Tracker};
@@ -15,14 +16,14 @@ const TERM_SHARE: f64 = 0.1;
 /// The local maxima of some formulas within a window.
 pub struct Peaks<'a> {
     tracker: Tracker<'a>,
-    window: (f64, f64),
+    window: Period,
     prominence: f64,
-    ridges: Vec<Ridge>,
+    lists: Vec<PeakList>,
 }
 
 /// One formula's peaks as (time, value), and its value at the end.
 #[derive(Clone, Default)]
-pub struct Ridge {
+pub struct PeakList {
     pub peaks: Vec<(f64, f64)>,
     pub end: f64,
     /// The highest point since the last trough if `is_rising`, and else the lowest since the last peak.
@@ -35,54 +36,54 @@ pub struct Ridge {
 }
 
 impl<'a> Peaks<'a> {
-    pub fn new(formulas: &'a Watched, settings: &Settings, window: (f64, f64)) -> Self {
+    pub fn new(formulas: &'a Watched, settings: &Settings, window: Period) -> Self {
         Self {
             tracker: Tracker::new(formulas, settings),
             window,
             prominence: PROMINENCE * settings.rtol,
-            ridges: Vec::new(),
+            lists: Vec::new(),
         }
     }
 }
 
 impl Probe for Peaks<'_> {
-    type Output = Vec<Ridge>;
+    type Output = Vec<PeakList>;
 
     fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
         self.tracker.reset();
-        self.ridges = vec![Ridge::default(); self.tracker.formulas()];
+        self.lists = vec![PeakList::default(); self.tracker.formulas()];
     }
 
     fn until(&self) -> f64 {
-        self.window.1
+        self.window.to
     }
 
     fn watches_from(&self) -> f64 {
-        self.window.0
+        self.window.from
     }
 
     fn observe(&mut self, piece: &Piece) {
-        self.tracker.follow(piece, piece.from.max(self.window.0), piece.to, |formula, (from, to), c| {
+        self.tracker.follow(piece, piece.from.max(self.window.from), piece.to, |formula, (from, to), c| {
             // Where two polynomials meet they differ by a share of the larger, however small the value there.
-            let (ridge, size) = (&mut self.ridges[formula], c.iter().map(|c| c.abs()).sum::<f64>());
-            let least = self.prominence * size.max(std::mem::replace(&mut ridge.size, size)) + UNDERFLOW;
-            let mut pass = |t: f64, value: f64| ridge.pass(t, value, least);
+            let (list, size) = (&mut self.lists[formula], c.iter().map(|c| c.abs()).sum::<f64>());
+            let least = self.prominence * size.max(std::mem::replace(&mut list.size, size)) + UNDERFLOW;
+            let mut pass = |t: f64, value: f64| list.pass(t, value, least);
             pass(from, c[0]);
             poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
             pass(to, poly::value(c, 1.0));
         });
-        for (ridge, &terms) in self.ridges.iter_mut().zip(self.tracker.term_sizes(piece)) {
-            ridge.size = ridge.size.max(TERM_SHARE * if terms.is_finite() { terms } else { 0.0 });
+        for (list, &terms) in self.lists.iter_mut().zip(self.tracker.term_sizes(piece)) {
+            list.size = list.size.max(TERM_SHARE * if terms.is_finite() { terms } else { 0.0 });
         }
     }
 
-    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<Ridge>> {
-        self.ridges.iter_mut().zip(self.tracker.values(t, x, params)).for_each(|(ridge, &end)| ridge.end = end);
-        Some(std::mem::take(&mut self.ridges))
+    fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<PeakList>> {
+        self.lists.iter_mut().zip(self.tracker.values(t, x, params)).for_each(|(list, &end)| list.end = end);
+        Some(std::mem::take(&mut self.lists))
     }
 }
 
-impl Ridge {
+impl PeakList {
     /// Takes in a point; between one and the next, the formula is monotonic or jumps. A turn must go back by `least`.
     fn pass(&mut self, t: f64, value: f64, least: f64) {
         let Some((when, extreme)) = self.extreme.filter(|extreme| extreme.1.is_finite()) else {

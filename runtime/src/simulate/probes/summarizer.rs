@@ -1,5 +1,6 @@
 //! Extremes and means of formulas over a window of time, from the continuous solution and not from its rows.
 
+use crate::numerics::grid::Period;
 use crate::simulate::dynamics::watched::Watched;
 use crate::simulate::ensemble::Probe;
 use crate::simulate::integrate::{Piece, Tracker};
@@ -8,7 +9,7 @@ use crate::simulate::summary::Summary;
 
 pub struct Summarizer<'a> {
     tracker: Tracker<'a>,
-    window: (f64, f64),
+    window: Period,
     /// While the run lasts, `mean` holds the integral.
     summaries: Vec<Summary>,
     has_started: bool,
@@ -17,7 +18,7 @@ pub struct Summarizer<'a> {
 
 impl<'a> Summarizer<'a> {
     /// The window must lie within the run.
-    pub fn new(formulas: &'a Watched, settings: &Settings, window: (f64, f64)) -> Self {
+    pub fn new(formulas: &'a Watched, settings: &Settings, window: Period) -> Self {
         let tracker = Tracker::new(formulas, settings);
         let mut summarizer = Self { tracker, window, summaries: Vec::new(), has_started: false, has_ended: false };
         summarizer.reset();
@@ -33,22 +34,22 @@ impl<'a> Summarizer<'a> {
     }
 
     pub fn observe(&mut self, piece: &Piece) {
-        let (from, to) = (piece.from.max(self.window.0), piece.to.min(self.window.1));
+        let (from, to) = (piece.from.max(self.window.from), piece.to.min(self.window.to));
         // Like a row, each edge of the window shows the state after the events at that time.
         let contains = |t: f64| {
             piece.from <= t + crate::numerics::grid::slack(t) && t + crate::numerics::grid::slack(t) < piece.to
         };
         let (is_first, is_last) =
-            (!self.has_started && contains(self.window.0), !self.has_ended && contains(self.window.1));
+            (!self.has_started && contains(self.window.from), !self.has_ended && contains(self.window.to));
         if is_first {
-            self.edge_of(piece, self.window.0);
+            self.edge_of(piece, self.window.from);
         }
         if from < to && self.has_started && !self.has_ended {
-            let length = self.window.1 - self.window.0;
+            let length = self.window.length();
             self.tracker.follow(piece, from, to, |formula, span, c| self.summaries[formula].take_in(span, c, length));
         }
         if is_last {
-            self.edge_of(piece, self.window.1);
+            self.edge_of(piece, self.window.to);
         }
     }
 
@@ -57,7 +58,7 @@ impl<'a> Summarizer<'a> {
         while !self.has_ended {
             self.edge(t, x, params);
         }
-        let length = self.window.1 - self.window.0;
+        let length = self.window.length();
         self.summaries.iter_mut().for_each(|s| s.mean = if length > 0.0 { s.mean / length } else { s.end });
         &self.summaries
     }
@@ -86,11 +87,11 @@ impl Probe for Summarizer<'_> {
     }
 
     fn until(&self) -> f64 {
-        if self.has_started { self.window.1 } else { self.window.0 }
+        if self.has_started { self.window.to } else { self.window.from }
     }
 
     fn watches_from(&self) -> f64 {
-        self.window.0
+        self.window.from
     }
 
     fn observe(&mut self, piece: &Piece) {

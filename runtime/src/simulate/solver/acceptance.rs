@@ -16,6 +16,9 @@ const LEAST_FIXED_REACH: f64 = 0.88;
 /// The slope's error is about `order` times the value's. Beyond this many tolerances the estimate has failed.
 const LARGEST_MISMATCH: f64 = 200.0;
 
+/// The shortest step at time zero, where floats alone would set no limit.
+const SHORTEST_AT_ZERO: f64 = 1e-100;
+
 /// One number, or one for each of some lanes.
 pub trait Numbers: Copy + Add<Output = Self> + Mul<Output = Self> {
     type Flags: BitAnd<Output = Self::Flags> + BitOr<Output = Self::Flags>;
@@ -119,7 +122,7 @@ fn moves_time<N: Numbers>(trial: Trial<N>) -> N::Flags {
 /// The shortest step that is taken under error control.
 #[inline(always)]
 pub fn shortest_step<N: Numbers>(t: N) -> N {
-    t.splat(SLACK) * t.size() + t.splat(1e-100)
+    t.splat(SLACK) * t.size() + t.splat(SHORTEST_AT_ZERO)
 }
 
 /// For a series that starts from zero, the size of its leading term over the shortest step that it may be used

@@ -74,7 +74,7 @@ impl<'a> Context<'a> {
 
     /// The entries of the Jacobian, in the order of its pattern.
     pub fn jacobian(&mut self, t: f64, x: &[f64]) -> &[f64] {
-        let kernel = self.jacobian.get_or_insert_with(|| Bound::new(&self.dynamics.jacobian().1));
+        let kernel = self.jacobian.get_or_insert_with(|| Bound::new(&self.dynamics.jacobian().entries));
         let entries = kernel.call(&self.params, t, x);
         if !self.is_extended && (all_finite(entries) || is_ordinary(&self.tolerance, x)) {
             return entries;

@@ -23,8 +23,17 @@ use self::radau::Stiff;
 use self::reviews::Reviews;
 pub(crate) use self::stiffness::{AT_THE_LIMIT, fastest_rate};
 use self::taylor::Taylor;
-pub(crate) use self::taylor::{Glimpse, stability_limit};
+pub(crate) use self::taylor::{StepView, stability_limit};
 pub(crate) use self::tolerance::{Tolerance, UNDERFLOW};
+
+/// Six printed digits are then right even after errors have grown a hundredfold.
+const DEFAULT_RTOL: f64 = 1e-9;
+
+/// At a looser tolerance an ordinary quick rise would pass for a blow-up.
+const MOST_DOUBT: f64 = 1e-6;
+
+/// A first step is at most this share of the way to its stop, in case the rates at the start are misleadingly slow.
+const FIRST_SHARE: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -48,7 +57,7 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { rtol: 1e-9, atol: None, method: None, added_atol: 0.0, order: None }
+        Self { rtol: DEFAULT_RTOL, atol: None, method: None, added_atol: 0.0, order: None }
     }
 }
 
@@ -63,7 +72,7 @@ pub struct Work {
 impl Settings {
     /// The share of the time so far within which a blow-up may lie, for all that the solution can tell.
     pub(crate) fn doubt(&self) -> f64 {
-        self.rtol.min(1e-6)
+        self.rtol.min(MOST_DOUBT)
     }
 
     /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion to the order,
@@ -196,7 +205,7 @@ impl<'a> Solver<'a> {
         (t, x): (&mut f64, &mut [f64]),
         stop: f64,
         most: u32,
-        passes: impl FnMut(&Glimpse) -> bool,
+        passes: impl FnMut(&StepView) -> bool,
     ) -> u32 {
         let is_settled = !(cx.is_extended() || cx.tolerance.needs_scales() || cx.tolerance.is_unsettled());
         let is_ordinary = self.method == Method::Taylor && self.is_primed && is_settled;
@@ -309,7 +318,7 @@ impl Origin<'_> {
     fn first_step(self, h: f64, rates: &[f64]) -> f64 {
         let pairs = || self.x.iter().zip(rates).filter(|(_, rate)| **rate != 0.0);
         let fastest = pairs().filter(|(x, _)| **x != 0.0).fold(0.0, |fastest, (x, rate)| (rate / x).abs().max(fastest));
-        let guess = if h > 0.0 { h } else { (0.01 / fastest).min(1e-4 * (self.stop - self.t)) };
+        let guess = if h > 0.0 { h } else { (0.01 / fastest).min(FIRST_SHARE * (self.stop - self.t)) };
         // A variable that leaves zero has no size yet to measure an error against.
         let caution = if pairs().any(|(x, _)| *x == 0.0) { 0.01 } else { 1.0 };
         (caution * guess).max(16.0 * shortest_step(self.t))

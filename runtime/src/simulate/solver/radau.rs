@@ -29,6 +29,26 @@ const WORTHWHILE_GROWTH: f64 = 1.2;
 /// The defect at the start is about three times that in mid-step, and should not set the step of a smooth solution.
 const START_SHARE: f64 = 0.25;
 
+/// The tightest tolerances at which three stages, and five, are the fastest.
+const THREE_STAGES_FROM: f64 = 5e-6;
+const FIVE_STAGES_FROM: f64 = 5e-9;
+
+/// A factorisation serves a step that differs from its own by this share, which barely slows Newton's iteration.
+const SAME_LENGTH: f64 = 1e-3;
+
+/// The controller takes a step's error, and the last step's, as at least these tolerances: less is luck.
+const LEAST_ERROR: f64 = 1e-10;
+const LEAST_LAST_ERROR: f64 = 1e-2;
+
+/// Keeps the weights for pivoting finite.
+const LEAST_ALLOWED: f64 = 1e-200;
+
+/// A contraction is never guessed to be better than this, which lets one iteration suffice.
+const BEST_CONTRACTION: f64 = 1e-8;
+
+/// A correction this small ends the iteration whatever its contraction, which is then rounding.
+const NEGLIGIBLE_CORRECTION: f64 = 1e-3 * NEWTON_TOLERANCE;
+
 /// More stages pay at tighter tolerances.
 pub enum Stiff<'a> {
     Three(Radau<'a, 3>),
@@ -42,8 +62,8 @@ impl<'a> Stiff<'a> {
         static FIVE: OnceLock<Tableau<5>> = OnceLock::new();
         static SEVEN: OnceLock<Tableau<7>> = OnceLock::new();
         match rtol {
-            5e-6.. => Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new), rtol)),
-            5e-9.. => Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new), rtol)),
+            THREE_STAGES_FROM.. => Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new), rtol)),
+            FIVE_STAGES_FROM.. => Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new), rtol)),
             _ => Self::Seven(Radau::new(dynamics, SEVEN.get_or_init(Tableau::new), rtol)),
         }
     }
@@ -80,8 +100,9 @@ pub struct Radau<'a, const S: usize> {
     factored: f64,
     /// How much the last Newton iteration shrank the error.
     contraction: f64,
-    /// The length and error of the last accepted step; a length of zero after a restart.
-    previous: (f64, f64),
+    /// Of the last accepted step. The length is zero after a restart.
+    last_length: f64,
+    last_error: f64,
     /// For each variable, its change at each node, and then its residual or correction there.
     changes: Vec<[f64; S]>,
     residuals: Vec<[f64; S]>,
@@ -95,7 +116,7 @@ pub struct Radau<'a, const S: usize> {
 
 impl<'a, const S: usize> Radau<'a, S> {
     fn new(dynamics: &'a Dynamics, tableau: &'static Tableau<S>, rtol: f64) -> Self {
-        let pattern = &dynamics.jacobian().0;
+        let pattern = &dynamics.jacobian().pattern;
         let n = dynamics.size();
         Self {
             tableau,
@@ -107,7 +128,8 @@ impl<'a, const S: usize> Radau<'a, S> {
             complex: (0..S / 2).map(|_| Shifted::new(pattern)).collect(),
             factored: 0.0,
             contraction: 1.0,
-            previous: (0.0, 0.0),
+            last_length: 0.0,
+            last_error: 0.0,
             changes: vec![[0.0; S]; n],
             residuals: vec![[0.0; S]; n],
             corrections: vec![[0.0; S]; n],
@@ -123,7 +145,8 @@ impl<'a, const S: usize> Radau<'a, S> {
         let Origin { t, x, stop, .. } = from;
         if !from.is_primed {
             *h = from.first_step(*h, cx.rhs(t, x));
-            (self.previous, self.contraction) = ((0.0, 0.0), 1.0);
+            self.last_length = 0.0;
+            self.contraction = 1.0;
         }
         let mut is_fresh = self.contraction > GOOD_CONTRACTION;
         if is_fresh {
@@ -133,7 +156,7 @@ impl<'a, const S: usize> Radau<'a, S> {
         let mut most_growth = 8.0;
         loop {
             let length = step.aim(t, *h, stop)?;
-            if (length - self.factored).abs() > 1e-3 * length {
+            if (length - self.factored).abs() > SAME_LENGTH * length {
                 self.factor(cx, x, length);
             }
             self.predict(x, length);
@@ -146,7 +169,7 @@ impl<'a, const S: usize> Radau<'a, S> {
                 }
                 continue;
             };
-            let error = self.estimate(cx, from, length, &step.end).max(1e-10);
+            let error = self.estimate(cx, from, length, &step.end).max(LEAST_ERROR);
             // A step that was hard to solve should not grow as much.
             let safety = 0.9 * (2 * NEWTON_ITERATIONS + 1) as f64 / (2 * NEWTON_ITERATIONS + iterations) as f64;
             let power = |x: f64| x.powf(1.0 / (S + 1) as f64);
@@ -158,15 +181,16 @@ impl<'a, const S: usize> Radau<'a, S> {
                 continue;
             }
             // Gustafsson's controller: an error that is growing will go on growing.
-            if self.previous.0 > 0.0 && step.t < stop {
-                growth *= (length / self.previous.0 * power(self.previous.1 / error)).min(1.0);
+            if self.last_length > 0.0 && step.t < stop {
+                growth *= (length / self.last_length * power(self.last_error / error)).min(1.0);
             }
             growth = growth.clamp(0.2, most_growth);
             if self.contraction <= GOOD_CONTRACTION && (1.0..WORTHWHILE_GROWTH).contains(&growth) {
                 growth = 1.0;
             }
             *h = if step.t == stop { h.max(growth * length) } else { growth * length };
-            self.previous = (length, error.max(1e-2));
+            self.last_length = length;
+            self.last_error = error.max(LEAST_LAST_ERROR);
             if growth < 1.0 {
                 // The controller is good enough to shrink the steps to nothing without failing one.
                 cx.blame_noise(t, x, length, |i| self.damping(i));
@@ -211,7 +235,7 @@ impl<'a, const S: usize> Radau<'a, S> {
 
     fn factor(&mut self, cx: &Context, x: &[f64], h: f64) {
         for (i, weight) in self.point.iter_mut().enumerate() {
-            *weight = 1.0 / (cx.tolerance.allowed(i, x[i].abs()) + 1e-200);
+            *weight = 1.0 / (cx.tolerance.allowed(i, x[i].abs()) + LEAST_ALLOWED);
         }
         let modes = &self.tableau.modes;
         self.real.factor(modes[0].eigenvalue.re / h, &self.entries, &self.point);
@@ -223,10 +247,10 @@ impl<'a, const S: usize> Radau<'a, S> {
 
     /// Starts from the last step's polynomial, carried on.
     fn predict(&mut self, x: &[f64], h: f64) {
-        let points = self.tableau.nodes.map(|node| 1.0 + node * h / self.previous.0);
+        let points = self.tableau.nodes.map(|node| 1.0 + node * h / self.last_length);
         for ((changes, row), &x) in self.changes.iter_mut().zip(self.polynomials.chunks_exact(S + 1)).zip(x) {
             let at_end: f64 = row[1..].iter().sum();
-            let is_useful = self.previous.0 > 0.0 && x != 0.0;
+            let is_useful = self.last_length > 0.0 && x != 0.0;
             *changes = if is_useful { points.map(|u| u * poly::value(&row[1..], u) - at_end) } else { [0.0; S] };
         }
     }
@@ -235,7 +259,7 @@ impl<'a, const S: usize> Radau<'a, S> {
     fn iterate(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, end: &mut [f64]) -> Option<usize> {
         let mut last_size = f64::INFINITY;
         // Until it is measured, the contraction is guessed from the last step's, with growing doubt.
-        self.contraction = self.contraction.max(1e-8).powf(0.8).min(0.5);
+        self.contraction = self.contraction.max(BEST_CONTRACTION).powf(0.8).min(0.5);
         for iteration in 1..=NEWTON_ITERATIONS {
             for (stage, (node, slopes)) in self.tableau.nodes.iter().zip(&self.tableau.slopes).enumerate() {
                 self.point
@@ -257,7 +281,7 @@ impl<'a, const S: usize> Radau<'a, S> {
             if iteration > 1 {
                 self.contraction = size / last_size;
             }
-            if size < 1e-3 * NEWTON_TOLERANCE || size * self.contraction < NEWTON_TOLERANCE * (1.0 - self.contraction) {
+            if size < NEGLIGIBLE_CORRECTION || size * self.contraction < NEWTON_TOLERANCE * (1.0 - self.contraction) {
                 return Some(iteration);
             }
             let at_the_last = size * self.contraction.powi((NEWTON_ITERATIONS - iteration) as i32);

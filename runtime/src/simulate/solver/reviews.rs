@@ -8,8 +8,14 @@ pub(super) struct Reviews {
     steps: u32,
     interval: u32,
     last_time: Option<f64>,
-    /// While the stiff solver is new: the interval before it took over, and the reviews that it has had.
-    probation: Option<(u32, u32)>,
+    probation: Option<Probation>,
+}
+
+/// While the stiff solver is new.
+struct Probation {
+    /// The interval before it took over.
+    interval: u32,
+    reviews: u32,
 }
 
 impl Default for Reviews {
@@ -40,7 +46,7 @@ impl Reviews {
         let mean_step = self.last_time.replace(t).map_or(0.0, |last| (t - last) / f64::from(self.steps));
         self.steps = 0;
         self.interval = (self.interval + self.interval / 2).min(LAST).max(self.interval);
-        self.probation.iter_mut().for_each(|probation| probation.1 += 1);
+        self.probation.iter_mut().for_each(|probation| probation.reviews += 1);
         mean_step
     }
 
@@ -50,9 +56,9 @@ impl Reviews {
         const BRIEF: u32 = 2;
         self.steps = 0;
         if is_stiff && !was_stiff {
-            self.probation = Some((self.interval, 0));
+            self.probation = Some(Probation { interval: self.interval, reviews: 0 });
             self.interval = FIRST;
-        } else if let Some((interval, reviews)) = self.probation.take_if(|_| !is_stiff) {
+        } else if let Some(Probation { interval, reviews }) = self.probation.take_if(|_| !is_stiff) {
             self.interval = if reviews <= BRIEF { 2 * interval.min(LAST * 16) } else { interval.min(LAST) };
         }
     }

@@ -28,7 +28,7 @@ pub fn fastest_damping(cx: &mut Context, t: f64, x: &[f64]) -> f64 {
     if !(has_jacobian || is_paid_for && cx.dynamics.jacobian_fits()) {
         return 0.0;
     }
-    let pattern = &cx.dynamics.jacobian().0;
+    let pattern = &cx.dynamics.jacobian().pattern;
     let entries = cx.jacobian(t, x);
     let dampings = (0..x.len()).filter(|&i| x[i] != 0.0).map(|i| -pattern.diagonal(entries, i));
     dampings.filter(|damping| damping.is_finite()).fold(0.0, f64::max)

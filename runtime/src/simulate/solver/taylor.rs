@@ -26,7 +26,7 @@ pub fn stability_limit(order: usize) -> f64 {
 }
 
 /// A step that stands, seen where the kernel left it.
-pub struct Glimpse<'a> {
+pub struct StepView<'a> {
     pub to: f64,
     /// In the polynomials' variable.
     pub length: f64,
@@ -110,7 +110,7 @@ impl<'a> Taylor<'a> {
         (t, x, h): (&mut f64, &mut [f64], &mut f64),
         stop: f64,
         most: u32,
-        mut passes: impl FnMut(&Glimpse) -> bool,
+        mut passes: impl FnMut(&StepView) -> bool,
     ) -> u32 {
         if !self.is_current || self.is_ahead {
             return 0;
@@ -121,7 +121,7 @@ impl<'a> Taylor<'a> {
         loop {
             self.stepper.run(&mut self.cells);
             let trial = self.trial();
-            let glimpse = Glimpse {
+            let view = StepView {
                 to: trial.end,
                 length: (trial.end - trial.start) / self.cells[p.unit],
                 polynomials: &self.cells[p.row(0)..p.row(p.variables)],
@@ -129,7 +129,7 @@ impl<'a> Taylor<'a> {
                 end: &self.cells[p.values..][..p.variables],
                 slope: &self.cells[p.rates..][..p.variables],
             };
-            if taken == most || !self.acceptance.stands(trial) || !passes(&glimpse) {
+            if taken == most || !self.acceptance.stands(trial) || !passes(&view) {
                 break;
             }
             taken += 1;

@@ -24,6 +24,9 @@ const IDLE_WASTE: f64 = 0.25;
 const NARROWING: f64 = 0.25;
 const WIDENING: f64 = 1.125;
 
+/// Near time zero floats are dense, so there an instant is this share of the run.
+const INSTANT: f64 = 1e-18;
+
 impl Path<'_> {
     /// Makes up to `most` jumps before `stop`, and returns how many. It stops early where a condition changes.
     pub fn jump(&mut self, stop: f64, most: u64) -> Result<u64, Halt> {
@@ -77,7 +80,7 @@ impl Path<'_> {
 
     /// A time up to which no condition changes, and a bound on the total rate until then.
     fn bound(&mut self, stop: f64) -> Result<(f64, f64), Halt> {
-        let instant = (self.t.abs().next_up() - self.t.abs()).max(1e-18 * (self.trial.to - self.trial.initial.t));
+        let instant = (self.t.abs().next_up() - self.t.abs()).max(INSTANT * (self.trial.to - self.trial.initial.t));
         self.window = (2.0 * self.window).clamp(2.0 * instant, f64::MAX).min(self.trial.to - self.trial.initial.t);
         self.reaches.iter_mut().for_each(|reach| *reach *= WIDENING);
         let mut halvings = 0;

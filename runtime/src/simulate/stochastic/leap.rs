@@ -40,12 +40,20 @@ pub(super) struct Leaper {
     /// The flows that leap.
     is_bulk: Vec<bool>,
     /// The rate at which each variable gains and loses by those, and the most that one jump moves it.
-    gross: Vec<(f64, f64)>,
+    gross: Vec<Turnover>,
     /// Their rates at the start, the middle and the end of the leap.
     stages: [Vec<f64>; 3],
     counts: Vec<f64>,
     last_length: f64,
     x: Vec<f64>,
+}
+
+/// What all the flows together do to one count, whatever their signs.
+#[derive(Clone, Copy, Default)]
+struct Turnover {
+    rate: f64,
+    /// The largest change in one jump.
+    step: f64,
 }
 
 impl Leaper {
@@ -54,7 +62,7 @@ impl Leaper {
             is_pinned: vec![false; variables],
             pinned_leaps: 0,
             is_bulk: vec![false; flows],
-            gross: vec![(0.0, 0.0); variables],
+            gross: vec![Turnover::default(); variables],
             stages: std::array::from_fn(|_| vec![0.0; flows]),
             counts: vec![0.0; flows],
             last_length: f64::INFINITY,
@@ -164,8 +172,8 @@ impl Path<'_> {
     fn plan(&mut self, stop: f64) -> Result<Plan, Obstacle> {
         let (network, (bulk, single)) = (self.network, self.partition());
         let Leaper { gross, last_length, .. } = &mut self.leaper;
-        let moving = (0..gross.len()).filter(|&i| network.limits_leaps[i] && gross[i].0 > 0.0);
-        let mut length = moving.map(|i| TURNOVER * self.x[i].abs() / gross[i].0).fold(stop - self.t, f64::min);
+        let moving = (0..gross.len()).filter(|&i| network.limits_leaps[i] && gross[i].rate > 0.0);
+        let mut length = moving.map(|i| TURNOVER * self.x[i].abs() / gross[i].rate).fold(stop - self.t, f64::min);
         // Beginning near the last length saves many halvings.
         length = length.min(2.0 * std::mem::replace(last_length, f64::INFINITY)).min(LARGEST_COUNT / bulk);
         if self.totals.is_some() {
@@ -195,7 +203,7 @@ impl Path<'_> {
     fn partition(&mut self) -> (f64, f64) {
         let (network, Leaper { is_bulk, is_pinned, gross, .. }) = (self.network, &mut self.leaper);
         let (mut bulk, mut single) = (0.0, 0.0);
-        gross.fill((0.0, 0.0));
+        gross.fill(Turnover::default());
         for (flow, (reaction, &rate)) in network.reactions.iter().zip(&self.rates.values).enumerate() {
             let may_leap = |&(i, change): &(usize, f64)| {
                 !network.limits_leaps[i] || self.x[i].abs() >= SMALL * change.abs() && !is_pinned[i]
@@ -203,7 +211,8 @@ impl Path<'_> {
             is_bulk[flow] = reaction.changes.iter().all(may_leap) && network.is_compounding.get(flow) != Some(&true);
             *if is_bulk[flow] { &mut bulk } else { &mut single } += rate;
             for &(i, change) in reaction.changes.iter().filter(|_| is_bulk[flow]) {
-                gross[i] = (gross[i].0 + rate * change.abs(), gross[i].1.max(change.abs()));
+                gross[i].rate += rate * change.abs();
+                gross[i].step = gross[i].step.max(change.abs());
             }
         }
         (bulk, single)
@@ -212,7 +221,9 @@ impl Path<'_> {
     /// Whether the rates keep within `spread` and no switch or condition changes, while the counts make the share
     /// `moves` of the most that they plausibly could.
     fn is_steady(&mut self, length: f64, end: f64, moves: f64, spread: impl Fn(f64) -> f64) -> bool {
-        for ((range, &x), &(gross, step)) in self.bounds.states.iter_mut().zip(&self.x).zip(&self.leaper.gross) {
+        for ((range, &x), &Turnover { rate: gross, step }) in
+            self.bounds.states.iter_mut().zip(&self.x).zip(&self.leaper.gross)
+        {
             let reach = moves * (gross * length + 5.0 * (gross * length * step).sqrt());
             *range = Interval::new(x - reach, x + reach);
         }

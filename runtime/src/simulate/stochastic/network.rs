@@ -19,6 +19,10 @@ const FEW_FLOWS: usize = 32;
 /// Operations that may be visited to find who reads each variable, and again that the partial kernels may hold.
 const BUDGET: usize = 4_000_000;
 
+/// A count may be off a whole number by this, and by this share of itself, from the rounding of a formula.
+const WHOLE: f64 = 1e-9;
+const WHOLE_SHARE: f64 = 1e-14;
+
 /// What a variable is to the process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -98,7 +102,7 @@ pub(super) struct Update {
 
 /// The whole number that `value` is, but for rounding.
 pub fn whole(value: f64) -> Option<f64> {
-    Some(value.round() + 0.0).filter(|whole| (value - whole).abs() <= 1e-9 + 1e-14 * whole.abs())
+    Some(value.round() + 0.0).filter(|whole| (value - whole).abs() <= WHOLE + WHOLE_SHARE * whole.abs())
 }
 
 /// The value without its rounding error if it is a whole number. A tiny value is kept, since it may be meant.

@@ -74,7 +74,8 @@ pub(super) struct Path<'a> {
     events: Events<'a>,
     columns: Bound<'a>,
     /// The next row, and a time by which it has surely passed.
-    row: (usize, f64),
+    row: usize,
+    row_passed_by: f64,
     go_on: &'a dyn Fn(f64) -> bool,
 }
 
@@ -96,7 +97,8 @@ impl<'a> Path<'a> {
             sample: Sample::default(),
             events: Events::new(&network.events),
             columns: Bound::new(&network.columns),
-            row: (0, 0.0),
+            row: 0,
+            row_passed_by: 0.0,
             go_on,
             x,
         }
@@ -124,7 +126,7 @@ impl<'a> Path<'a> {
         // Trying a leap costs about a jump for each flow.
         let (shortest, longest) = (SHORTEST_BURST + flows, LONGEST_BURST + 4 * flows);
         let (mut burst, mut next_try) = (shortest, 0);
-        let (mut work, mut pace) = (0, (0, from));
+        let (mut work, mut paced_work, mut paced_at) = (0, 0, from);
         self.settle()?;
         while self.t < to {
             let stop = self.events.next_time.min(to);
@@ -145,11 +147,12 @@ impl<'a> Path<'a> {
             if !(self.go_on)((self.t - from) / (to - from)) {
                 return Err(Halt::Cancelled);
             }
-            if work > pace.0 + PACE_INTERVAL {
-                if (to - self.t) * PACE_INTERVAL as f64 > HOPELESS * (self.t - pace.1) {
+            if work > paced_work + PACE_INTERVAL {
+                if (to - self.t) * PACE_INTERVAL as f64 > HOPELESS * (self.t - paced_at) {
                     return Err(Halt::Run(Cause::Stalled));
                 }
-                pace = (work, self.t);
+                paced_work = work;
+                paced_at = self.t;
             }
         }
         self.record_before(f64::INFINITY);
@@ -231,7 +234,7 @@ impl<'a> Path<'a> {
         if self.totals.is_some() {
             self.accumulate_until(t)?;
         }
-        if self.row.1 < t {
+        if self.row_passed_by < t {
             self.record_before(t);
         }
         self.t = t;
@@ -256,7 +259,7 @@ impl<'a> Path<'a> {
 
     /// From now until `to`, with the rows that are to be recorded before then.
     pub fn stretch(&self, to: f64) -> Stretch<'a> {
-        let later = &self.trial.times[self.row.0..];
+        let later = &self.trial.times[self.row..];
         Stretch { from: self.t, to, rows: &later[..later.iter().take_while(|&&t| t + slack(t) < to).count()] }
     }
 
@@ -268,18 +271,19 @@ impl<'a> Path<'a> {
 
     /// A row at `t` waits, so that it shows any event there.
     fn record_before(&mut self, t: f64) {
-        while self.row.1 < t {
+        while self.row_passed_by < t {
             self.record();
         }
     }
 
     /// Takes the present state as the next row.
     pub fn record(&mut self) {
-        self.sample.values.extend(self.columns.call(&self.params, self.trial.times[self.row.0], &self.x));
-        self.await_row(self.row.0 + 1);
+        self.sample.values.extend(self.columns.call(&self.params, self.trial.times[self.row], &self.x));
+        self.await_row(self.row + 1);
     }
 
     fn await_row(&mut self, row: usize) {
-        self.row = (row, self.trial.times.get(row).map_or(f64::INFINITY, |&t| t + slack(t)));
+        self.row = row;
+        self.row_passed_by = self.trial.times.get(row).map_or(f64::INFINITY, |&t| t + slack(t));
     }
 }
