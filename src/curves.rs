@@ -3,7 +3,7 @@
 use modelc_compiler::Symbol;
 
 use crate::overview::{CROWDED, arrays};
-use crate::plot::{Axis, Layer, Panel, Thinned};
+use modelc_plot::{Axis, Layer, Panel, Thinned};
 use modelc_runtime::numerics::grid::Period;
 
 /// A curve is sampled at least this many times over its whole span, and about this many in each solver step.

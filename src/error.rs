@@ -63,6 +63,13 @@ impl From<Report> for Error {
     }
 }
 
+#[doc(hidden)]
+impl From<modelc_tables::Error> for Error {
+    fn from(error: modelc_tables::Error) -> Self {
+        Self::input(error.to_string())
+    }
+}
+
 impl std::fmt::Display for Error {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "{}", self.report)

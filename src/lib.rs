@@ -30,18 +30,14 @@ mod explain;
 mod export;
 mod files;
 mod fit;
-mod import;
 mod limits;
 mod loader;
 mod lookup;
 mod lyapunov;
 mod model;
-mod names;
 mod options;
 mod output;
 mod overview;
-mod plot;
-mod replacement;
 mod run;
 mod sensitivity;
 mod show;
@@ -61,8 +57,7 @@ pub use indexmap::IndexMap;
 pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
 pub use model::Model;
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};
-pub use output::{Output, Table};
-pub use plot::Figure;
+pub use output::{Figure, Output, Table};
 pub use run::{Run, RunOptions, Summary};
 pub use steady::{
     BifurcateOptions, Bifurcations, Branch, Cycle, Equilibria, Equilibrium, SpecialPoint, SteadyOptions, Threshold,

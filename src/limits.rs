@@ -1,21 +1,6 @@
-//! Every bound on what is read, held and written, with the compiler's own. `docs/limits.md` states them for users.
+//! Bounds on what is held and written, with the compiler's own. `docs/limits.md` states all of them for users.
 
 pub use modelc_compiler::limits::*;
-
-/// Bytes in a table, or in a workbook once it is unpacked.
-pub const DATA_BYTES: usize = 1 << 30;
-
-/// How far a workbook may unpack. Real ones expand about tenfold, and very regular ones some fifty-fold.
-pub const WORKBOOK_EXPANSION: usize = 200;
-
-/// What any workbook may unpack to, however small it is.
-pub const WORKBOOK_BYTES: usize = 64 << 20;
-
-/// Depth of the elements of an SBML file. A long sum is often written as nested pairs.
-pub const XML_DEPTH: usize = 1000;
-
-/// Terms in one XPPAUT formula, with its sums written out.
-pub const XPP_OPERANDS: usize = 2000;
 
 /// Numbers that a result may hold in memory. CSV is streamed, and has no such limit.
 pub const VALUES: usize = 100_000_000;

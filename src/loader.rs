@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use indexmap::IndexMap;
-use modelc_compiler::{Entries, Loader, Spec, Text, TimeSeries};
+use modelc_compiler::{Diagnostic, Entries, Entry, Loader, Spec, Text, TimeSeries};
+use modelc_exchange::import;
+use modelc_tables::Sheet;
+use modelc_tables::limits::DATA_BYTES;
+use modelc_tables::text::{decode, read_bytes};
 
-use crate::data::{self, Sheet};
 use crate::error::{Error, Result};
-use crate::files::{decode, read_bytes};
-use crate::{import, limits};
+use crate::limits;
 
 /// Contents by path, the spec's own first.
 pub type Files = IndexMap<PathBuf, Arc<[u8]>>;
@@ -60,7 +62,7 @@ impl Disk {
     }
 
     pub fn read(&mut self, path: &Path) -> Result<Text> {
-        self.text(path).map_err(|reason| Error::input(format!("cannot read {}: {reason}", path.display())))
+        self.text(path).map_err(|error| Error::input(error.message))
     }
 
     pub fn spec(&mut self, path: &Path) -> Result<Arc<Loaded>> {
@@ -69,33 +71,49 @@ impl Disk {
         Ok(Arc::new(Loaded { spec, files: std::mem::take(&mut self.files), home }))
     }
 
-    fn bytes(&mut self, path: &Path, limit: usize) -> std::result::Result<Arc<[u8]>, String> {
+    fn bytes(&mut self, path: &Path, limit: usize) -> Loading<Arc<[u8]>> {
         if !self.files.contains_key(path) && !self.is_sealed {
             self.note(path);
-            self.files.insert(path.to_owned(), read_bytes(path, limit)?.into());
+            let bytes = read_bytes(path, limit).map_err(|reason| unreadable(path, reason))?;
+            self.files.insert(path.to_owned(), bytes.into());
         }
-        self.files.get(path).cloned().ok_or_else(|| "it was not stored with the model".to_string())
-    }
-
-    /// The name of a table for messages, and its content.
-    fn table(&mut self, path: &Path) -> std::result::Result<(String, Arc<[u8]>), String> {
-        let name = path.display().to_string();
-        let bytes = self.bytes(path, limits::DATA_BYTES).map_err(|reason| format!("cannot read {name}: {reason}"))?;
-        Ok((name, bytes))
+        self.files.get(path).cloned().ok_or_else(|| unreadable(path, "it was not stored with the model"))
     }
 }
 
+type Loading<T> = std::result::Result<T, Diagnostic>;
+
+fn unreadable(path: &Path, reason: impl std::fmt::Display) -> Diagnostic {
+    Diagnostic::error(format!("cannot read {}: {reason}", path.display()))
+}
+
+fn bad_table(error: modelc_tables::Error) -> Diagnostic {
+    Diagnostic::error(error.to_string())
+}
+
 impl Loader for Disk {
-    fn text(&mut self, path: &Path) -> std::result::Result<Text, String> {
-        import::translate(path, decode(&self.bytes(path, limits::FILE_BYTES)?)?)
+    fn text(&mut self, path: &Path) -> Loading<Text> {
+        let text = decode(&self.bytes(path, limits::FILE_BYTES)?).map_err(|reason| unreadable(path, reason))?;
+        import::translate(path, text).map_err(|reason| unreadable(path, reason))
     }
 
-    fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> std::result::Result<TimeSeries, String> {
-        self.table(path).and_then(|(name, bytes)| Sheet::from_bytes(&name, &bytes)?.series(column, unit))
+    fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> Loading<TimeSeries> {
+        let sheet =
+            Sheet::from_bytes(&path.display().to_string(), &self.bytes(path, DATA_BYTES)?).map_err(bad_table)?;
+        let series = sheet.series(column, unit).map_err(bad_table)?;
+        Ok(TimeSeries { rows: series.rows, is_dated: series.is_dated, notes: sheet.notes().to_vec() })
     }
 
-    fn entries(&mut self, path: &Path) -> std::result::Result<Entries, String> {
-        self.table(path).and_then(|(name, bytes)| data::entries(&name, &bytes))
+    fn entries(&mut self, path: &Path) -> Loading<Entries> {
+        let name = path.display().to_string();
+        let sheet = Sheet::of_array(&name, &self.bytes(path, DATA_BYTES)?).map_err(bad_table)?;
+        // Half of the cells may be labels.
+        if sheet.rows().saturating_mul(sheet.columns().len()) > 2 * limits::ELEMENTS {
+            return Err(Diagnostic::error(format!("{name} has more values than the limit of {}", limits::ELEMENTS)));
+        }
+        let entry = |modelc_tables::Entry { text, number, row, column }| Entry { text, number, row, column };
+        let rows = sheet.entries().map_err(bad_table)?.into_iter().map(|row| row.into_iter().map(entry).collect());
+        Ok(Entries { rows: rows.collect(), notes: sheet.notes().to_vec() })
     }
 
     fn identity(&mut self, path: &Path) -> PathBuf {

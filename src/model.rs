@@ -11,7 +11,7 @@ use modelc_runtime::simulate::integrate::{Failure, Integrator};
 use crate::derivatives::Derivatives;
 use crate::error::{Error, Result};
 use crate::loader::{Disk, Files, Loaded};
-use crate::output::printable;
+use modelc_compiler::diagnostic::printable;
 use modelc_runtime::numerics::grid::Period;
 
 /// Told the share of the work that is done; returns whether to go on.

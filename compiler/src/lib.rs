@@ -9,6 +9,7 @@ pub mod limits;
 pub mod symbolic;
 pub mod system;
 
+mod loader;
 mod lower;
 mod model;
 mod patch;
@@ -18,10 +19,11 @@ mod spec;
 mod syntax;
 
 pub use diagnostic::{Diagnostic, Report};
+pub use loader::{Entries, Entry, Loader, Text, TimeSeries};
 pub use model::{
     Constraint, EventInfo, Flow, Input, Model, Noise, Observation, Parameter, Symbol, Threshold, TimeSpan,
 };
-pub use source::{Entries, Entry, Loader, Sources, Span, Text, TimeSeries};
+pub use source::{Sources, Span};
 pub use spec::{BASE, Spec};
 pub use syntax::ast::Kind;
 pub use syntax::to_name;

@@ -7,11 +7,12 @@ use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{Diagnostic, Report};
 use crate::limits;
+use crate::loader::{Loader, Text};
 use crate::lower::lower;
 use crate::model::Model;
 use crate::patch::{Applied, Checkpoints, Declarations, Layer};
 use crate::resolve::{Functions, check_names};
-use crate::source::{Loader, Sources, Text};
+use crate::source::Sources;
 use crate::syntax::ast::{Decl, ExprKind, Header, Kind};
 use crate::syntax::{parse_file, parse_setting};
 
@@ -161,13 +162,13 @@ impl Reader<'_> {
         let parent_path = path.parent().unwrap_or(Path::new("")).join(&parent.text);
         let shown = parent_path.display().to_string();
         let text = if self.open.contains(&self.loader.identity(&parent_path)) {
-            Err(format!("{shown} extends itself, directly or through other files"))
+            Err(Diagnostic::error(format!("{shown} extends itself, directly or through other files")))
         } else if self.open.len() > limits::EXTENDS {
-            Err(format!("files extend one another past the limit of {}", limits::EXTENDS))
+            Err(Diagnostic::error(format!("files extend one another past the limit of {}", limits::EXTENDS)))
         } else {
-            self.loader.text(&parent_path).map_err(|reason| format!("cannot read {shown}: {reason}"))
+            self.loader.text(&parent_path)
         };
-        let text = text.map_err(|message| self.errors.push(Diagnostic::error(message).at(parent.span))).ok()?;
+        let text = text.map_err(|error| self.errors.push(error.at(parent.span))).ok()?;
         let parent_decls = self.parse_loaded(&parent_path, &text);
         let mut merged = self.declarations(&parent_path, &parent_decls)?;
         if let Some(variant) = &header.variant {
@@ -196,7 +197,7 @@ impl Reader<'_> {
                 ExprKind::Table(table) => {
                     let (rows, notes) = match self.loader.entries(&folder.join(&table.file.text)) {
                         Ok(entries) => (Some(entries.rows), Ok(entries.notes)),
-                        Err(message) => (None, Err(message)),
+                        Err(error) => (None, Err(error)),
                     };
                     table.rows.get_or_init(|| rows);
                     notes
@@ -205,7 +206,7 @@ impl Reader<'_> {
             };
             match notes {
                 Ok(notes) => self.notes.extend(notes.iter().map(|note| Diagnostic::warning(note).at(expr.span))),
-                Err(message) => self.errors.push(Diagnostic::error(message).at(expr.span)),
+                Err(error) => self.errors.push(error.at(expr.span)),
             }
         }
     }

@@ -56,7 +56,7 @@ impl Console {
     }
 
     pub fn note(&self, text: &str) {
-        self.write(&crate::output::printable(text));
+        self.write(&modelc_compiler::diagnostic::printable(text));
     }
 
     pub fn finish(&self, error: Option<&Error>) {

@@ -9,9 +9,9 @@ use serde::Serialize;
 use super::{Session, console};
 use crate::error::{Error, Result};
 use crate::files::is_same_file;
-use crate::output::{Output, Table};
-use crate::plot::{Encoding, Figure, Panel};
-use crate::replacement::{Replacement, cannot_write};
+use crate::files::{Replacement, cannot_write};
+use crate::output::{Encoding, Output, Table};
+use modelc_plot::{Panel, Picture};
 
 const CHART_ROWS: usize = 20;
 const WIDEST_CHART: usize = 110;
@@ -143,7 +143,7 @@ pub struct Canvas {
 }
 
 impl PlotArgs {
-    pub fn apply(&self, figure: &mut Figure) {
+    pub fn apply(&self, figure: &mut Picture) {
         if self.log {
             figure.use_log_scale();
         }
@@ -156,8 +156,8 @@ impl PlotArgs {
 }
 
 impl Canvas {
-    pub fn draw(self, figure: &Figure) -> Result<()> {
-        self.file.write_whole(&figure.encoded(self.encoding)?)
+    pub fn draw(self, figure: &Picture) -> Result<()> {
+        self.file.write_whole(&self.encoding.encode(figure)?)
     }
 }
 
@@ -173,8 +173,8 @@ impl Session {
         let result = work()?;
         self.console.end_progress();
         let mut figure = match canvas {
-            Some(_) => Some(result.figure()?),
-            None => (destination.format == Format::Table).then(|| result.figure().ok()).flatten(),
+            Some(_) => Some(result.picture()?),
+            None => (destination.format == Format::Table).then(|| result.picture().ok()).flatten(),
         };
         figure.iter_mut().zip(plot).for_each(|(figure, plot)| plot.apply(figure));
         canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;

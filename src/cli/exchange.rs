@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use modelc_compiler::Diagnostic;
 
 use super::destination::{print, replacement};
 use super::{ModelArgs, Session};
@@ -47,20 +46,12 @@ pub fn import(args: &ImportArgs, session: &mut Session) -> Result<()> {
 
 pub fn export(args: &ExportArgs, session: &mut Session) -> Result<()> {
     let extension = args.output.as_ref().and_then(|path| path.extension()?.to_str()).map(str::to_lowercase);
-    let format = match (args.format, extension.as_deref()) {
-        (Some(format), _) => format,
-        (None, Some("xml" | "sbml")) => ExportFormat::Sbml,
-        (None, Some("rs")) => ExportFormat::Rust,
-        (None, Some("tex")) => ExportFormat::Latex,
-        (None, Some("dot" | "gv")) => ExportFormat::Dot,
-        _ => return Err(Error::input("say which format to export").help("add --as sbml, rust, latex or dot")),
+    let Some(format) = args.format.or_else(|| ExportFormat::of_extension(&extension?)) else {
+        return Err(Error::input("say which format to export").help("add --as sbml, rust, latex or dot"));
     };
     let model = session.model(&args.model)?;
     deliver(&model.export(format)?, args.output.as_deref(), session)?;
-    if let Some(event) = model.checked().events.first().filter(|_| format == ExportFormat::Rust) {
-        let warning = Diagnostic::warning("the module has the equations alone, and not the events").at(event.span);
-        session.console.report(&model.report(vec![warning]));
-    }
+    session.console.report(&model.export_warnings(format));
     Ok(())
 }
 

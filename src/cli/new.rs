@@ -7,7 +7,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::console::Console;
 use crate::error::{Error, Result};
-use crate::replacement::Replacement;
+use crate::files::Replacement;
 
 /// Each template's name, file name and text.
 const TEMPLATES: [(&str, &str, &str); 5] = [
@@ -31,7 +31,7 @@ pub struct NewArgs {
 pub fn new(args: &NewArgs, console: &Console) -> Result<()> {
     let path = if args.name.extension().is_some() { args.name.clone() } else { args.name.with_extension("nera") };
     let (like, _, text) = TEMPLATES.into_iter().find(|template| template.0 == args.like).unwrap_or(TEMPLATES[0]);
-    let shown = crate::output::printable(&path.display().to_string());
+    let shown = modelc_compiler::diagnostic::printable(&path.display().to_string());
     let text = text
         .replacen(&format!("\nmodel {like} "), &format!("\nmodel {} ", model_name(&path)), 1)
         .replace("FILE", &shown);

@@ -10,9 +10,9 @@ use crate::lookup::split_names;
 use crate::model::Model;
 use crate::output::{Csv, Output, Table};
 use crate::overview::LINES_SHOWN;
-use crate::plot::Figure;
 use crate::run::{Run, RunOptions, Simulation, Sketch};
 use crate::stochastic::StochasticOptions;
+use modelc_plot::Picture;
 
 /// The summary for people lists this many rows if particular times were asked for.
 const ROWS_SHOWN: usize = 1000;
@@ -135,12 +135,12 @@ fn stochastic(
         threads: session.threads,
         ..args.chance.clone()
     })?;
-    let scaled = |mut figure: Figure| {
+    let scaled = |mut figure: Picture| {
         args.plot.apply(&mut figure);
         figure
     };
     let (destination, canvas) = to;
-    canvas.map(|canvas| canvas.draw(&scaled(runs.figure()?))).transpose()?;
+    canvas.map(|canvas| canvas.draw(&scaled(runs.picture()?))).transpose()?;
     session.console.end_progress();
     let written = match destination.format {
         Format::Csv => destination.csv(&runs.table()),

@@ -16,9 +16,9 @@ use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::lookup::unknown_names;
 use crate::model::Model;
-use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 use crate::run::{Run, RunOptions, Simulation, Sketch, Summary};
 use crate::steady::Threshold;
+use modelc_plot::{Axis, Layer, MOST_PANELS, Panel, Picture};
 use modelc_runtime::numerics::grid::Period;
 
 /// The result of [`compare`]. It serialises as `modelc compare --format json` prints it.
@@ -29,7 +29,7 @@ pub struct Comparison {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     ranking: Vec<String>,
     #[serde(skip)]
-    figure: Figure,
+    figure: Picture,
     #[serde(skip)]
     warnings: Report,
 }
@@ -105,7 +105,7 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
     Ok(Comparison {
         runs,
         ranking: Vec::new(),
-        figure: Figure { title, panels: panels.into_values().take(MOST_PANELS).collect() },
+        figure: Picture { title, panels: panels.into_values().take(MOST_PANELS).collect() },
         warnings,
     })
 }
@@ -146,7 +146,7 @@ impl Comparison {
         self.ranking.iter().filter_map(move |name| Some((name.as_str(), *fits.get(name.as_str())?)))
     }
 
-    pub(crate) fn with_fits(mut self, fits: Vec<Fit>, figure: Figure, warnings: Report) -> Self {
+    pub(crate) fn with_fits(mut self, fits: Vec<Fit>, figure: Picture, warnings: Report) -> Self {
         self.runs.iter_mut().zip(fits).for_each(|(run, fit)| run.fit = Some(fit));
         let mut ranked: Vec<(f64, String)> =
             self.scores().1.into_iter().zip(self.runs.iter().map(|run| run.name.clone())).collect();

@@ -4,9 +4,9 @@ use super::{Compared, Comparison};
 use crate::error::Result;
 use crate::output::number::{precise, rough, significant};
 use crate::output::{Cell, Grid, Output, Table};
-use crate::plot::Figure;
 use indexmap::IndexSet;
 use modelc_compiler::Report;
+use modelc_plot::Picture;
 use modelc_runtime::numerics::grid::Period;
 
 /// The report for people lists this many differences for each model, and this many values.
@@ -126,7 +126,7 @@ impl Output for Comparison {
         )
     }
 
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         Ok(self.figure.clone())
     }
 

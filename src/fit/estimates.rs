@@ -10,7 +10,7 @@ use super::observed::{Columns, Observed};
 use super::{FitOptions, Objective, figure};
 use crate::error::Result;
 use crate::model::Model;
-use crate::plot::Figure;
+use modelc_plot::Picture;
 
 /// The result of [`Model::fit`]. It serialises as `modelc fit --format json` prints it. What is undefined is NaN.
 #[derive(Clone, Debug, Serialize)]
@@ -44,7 +44,7 @@ pub(super) struct Context {
     /// "least squares", say.
     pub criterion: &'static str,
     pub is_profiled: bool,
-    pub figure: Figure,
+    pub figure: Picture,
     pub warnings: Report,
 }
 

@@ -8,7 +8,7 @@ use super::observed::Observed;
 use super::slopes::Trend;
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
+use modelc_plot::{Axis, Layer, MOST_PANELS, Panel, Picture};
 
 const CURVE_INTERVALS: usize = 300;
 
@@ -22,7 +22,7 @@ pub fn of_trajectory(
     problem: &Problem,
     values: &[f64],
     uncertainty: &Uncertainty,
-) -> Result<(Figure, bool)> {
+) -> Result<(Picture, bool)> {
     // An incidence has a value only for the data's own intervals.
     let mut times = observed.times.clone();
     if problem.design.sums == 0 {
@@ -54,14 +54,14 @@ pub fn of_trajectory(
         below.y.is_signed = true;
         panels.push(below);
     }
-    Ok((Figure { title: model.title(), panels }, outcome.is_overdrawn))
+    Ok((Picture { title: model.title(), panels }, outcome.is_overdrawn))
 }
 
 fn predict(model: &Model, problem: &Problem, values: &[f64], times: &[f64]) -> Result<Outcome<Vec<Vec<Prediction>>>> {
     problem.predict(values, times, || model.check_progress(1.0).is_ok()).ok_or_else(Error::interrupted)
 }
 
-pub fn of_slopes(model: &Model, observed: &Observed, problem: &Problem, values: &[f64]) -> Result<Figure> {
+pub fn of_slopes(model: &Model, observed: &Observed, problem: &Problem, values: &[f64]) -> Result<Picture> {
     let rates = predict(model, problem, values, &problem.design.times)?.result.unwrap_or_default().concat();
     let of_column = |(column, (name, rate)): (usize, (&String, &Prediction))| {
         let points = observed.points(column);
@@ -69,7 +69,7 @@ pub fn of_slopes(model: &Model, observed: &Observed, problem: &Problem, values: 
         let ends = [points[0].0, points[points.len() - 1].0].map(|t| (t, trend.mean + rate.value * (t - trend.time)));
         panel(model, name, vec![line("the model's slope", MODEL, ends.to_vec()), data(points)])
     };
-    Ok(Figure {
+    Ok(Picture {
         title: model.title(),
         panels: observed.columns.used.iter().zip(&rates).enumerate().take(MOST_PANELS).map(of_column).collect(),
     })
@@ -88,7 +88,7 @@ fn panel(model: &Model, label: &str, layers: Vec<Layer>) -> Panel {
 }
 
 /// The fits of several models to the same columns, over one another and without their residuals.
-pub fn overlaid(title: String, fits: &[(&str, &Figure)]) -> Figure {
+pub fn overlaid(title: String, fits: &[(&str, &Picture)]) -> Picture {
     let mut panels: Vec<Panel> =
         fits[0].1.panels.iter().step_by(2).map(|panel| Panel { layers: Vec::new(), ..panel.clone() }).collect();
     for (colour, (name, figure)) in fits.iter().enumerate() {
@@ -102,5 +102,5 @@ pub fn overlaid(title: String, fits: &[(&str, &Figure)]) -> Figure {
             }));
         }
     }
-    Figure { title, panels }
+    Picture { title, panels }
 }

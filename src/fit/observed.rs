@@ -9,10 +9,10 @@ use modelc_runtime::infer::likelihood::{Datum, Design};
 use serde::Serialize;
 
 use super::{FitOptions, Objective};
-use crate::data::Sheet;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::output::number::precise;
+use modelc_tables::Sheet;
 
 /// Data that begin this many times their own length after the model's start are probably on another clock.
 const SUSPECT_GAP: f64 = 10.0;
@@ -44,7 +44,7 @@ impl Observed {
         let mut warnings: Vec<Diagnostic> = sheet.notes().iter().map(Diagnostic::warning).collect();
         let (places, observations): (Vec<usize>, Vec<Observation>) =
             matches(model, sheet, &mut warnings)?.into_iter().unzip();
-        let (row_times, _) = sheet.model_times(model.time_unit()).map_err(Error::input)?;
+        let (row_times, _) = sheet.model_times(model.time_unit())?;
         let from = options.time.from.unwrap_or(model.declared_time().from);
         let (first, last) = options.window.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
         let (period, is_simulated) =
@@ -53,9 +53,7 @@ impl Observed {
         let mut cells: Vec<(f64, usize, f64)> = Vec::new();
         for (column, (&place, observation)) in places.iter().zip(&observations).enumerate() {
             let is_summed = is_summed(model, observation);
-            for (row, value) in
-                sheet.numbers(place).map_err(Error::input)?.into_iter().enumerate().filter(|cell| !cell.1.is_nan())
-            {
+            for (row, value) in sheet.numbers(place)?.into_iter().enumerate().filter(|cell| !cell.1.is_nan()) {
                 let (t, start) = (row_times[row], || precise(from));
                 let problem = match observation.noise {
                     _ if t.is_nan() => "is in a row with no time".to_string(),
@@ -154,7 +152,7 @@ fn is_summed(model: &Model, observation: &Observation) -> bool {
 fn matches(model: &Model, sheet: &Sheet, warnings: &mut Vec<Diagnostic>) -> Result<Vec<(usize, Observation)>> {
     let (checked, count) = (model.checked(), sheet.columns().len());
     let find =
-        |name: &str| sheet.find(name).map(|place| place.filter(|&k| k != sheet.time_column())).map_err(Error::input);
+        |name: &str| sheet.find(name).map(|place| place.filter(|&k| k != sheet.time_column())).map_err(Error::from);
     let mut declared = vec![Vec::new(); count];
     for observation in &checked.observations {
         match find(&observation.column)? {

@@ -6,8 +6,9 @@ use modelc_compiler::diagnostic::{count, list};
 use super::{Estimate, Fit};
 use crate::error::Result;
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Grid, Output, Table, printable};
-use crate::plot::Figure;
+use crate::output::{Cell, Grid, Output, Table};
+use modelc_compiler::diagnostic::printable;
+use modelc_plot::Picture;
 
 /// A larger matrix of correlations would not fit a screen.
 const MOST_CORRELATED: usize = 12;
@@ -91,7 +92,7 @@ impl Output for Fit {
         )
     }
 
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         Ok(self.context.figure.clone())
     }
 

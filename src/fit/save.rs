@@ -8,11 +8,11 @@ use modelc_runtime::numerics::grid::Period;
 
 use super::Fit;
 use crate::error::{Error, Result};
+use crate::files::Replacement;
 use crate::files::is_same_file;
-use crate::import::quoted;
 use crate::output::number::{rough, significant};
-use crate::output::printable;
-use crate::replacement::Replacement;
+use modelc_compiler::diagnostic::printable;
+use modelc_exchange::import::quoted;
 
 impl Fit {
     /// Writes a spec that extends the original with the fitted values. It never replaces a file of the original's.

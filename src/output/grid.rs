@@ -1,5 +1,6 @@
 //! Text for a terminal.
 
+use modelc_compiler::diagnostic::printable;
 use unicode_width::UnicodeWidthStr;
 
 /// Text in aligned columns.
@@ -49,9 +50,4 @@ impl std::fmt::Display for Grid {
         }
         Ok(())
     }
-}
-
-/// A user's text without the control characters that a terminal would obey.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

@@ -1,6 +1,7 @@
 //! Results as text: tables for programs, and aligned columns for people.
 
 mod csv;
+mod figure;
 mod grid;
 pub mod number;
 
@@ -11,9 +12,10 @@ use modelc_compiler::Report;
 use serde::{Serialize, Serializer};
 
 pub use self::csv::Csv;
-pub use self::grid::{Grid, printable};
+pub use self::figure::{Encoding, Figure};
+pub use self::grid::Grid;
 use crate::error::Error;
-use crate::plot::Figure;
+use modelc_plot::Picture;
 
 /// What every result offers. Serialising one gives the command line's JSON. It is not for other types to implement.
 pub trait Output: Serialize {
@@ -25,12 +27,17 @@ pub trait Output: Serialize {
 
     /// The picture, or why there is none. A run is made again for it, so that the curves do not depend on the rows.
     fn figure(&self) -> crate::error::Result<Figure> {
-        Err(Error::input("this kind of result has no picture"))
+        self.picture().map(Figure)
     }
 
     /// What the user should know before trusting the result: an overdrawn compartment, say.
     fn warnings(&self) -> Vec<String> {
         crate::model::rendered(self.report())
+    }
+
+    #[doc(hidden)]
+    fn picture(&self) -> crate::error::Result<Picture> {
+        Err(Error::input("this kind of result has no picture"))
     }
 
     #[doc(hidden)]

@@ -340,14 +340,14 @@ impl Stats {
 mod tests {
     use super::*;
     use crate::Output;
-    use crate::plot::Layer;
+    use modelc_plot::Layer;
 
     #[test]
     fn a_picture_has_no_spike_where_a_slide_begins() {
         let spec = "time 0 to 20; compartment H = 0; flow admit: -> H @ if H < 100 then 20 else 0
                     flow leave: H -> @ H / 10; output refused = 20 - admit";
         let options = RunOptions { select: vec!["refused".into()], ..RunOptions::default() };
-        let figure = Model::parse(spec).unwrap().run(&options).unwrap().figure().unwrap();
+        let figure = Model::parse(spec).unwrap().run(&options).unwrap().picture().unwrap();
         let Layer::Line { points, .. } = &figure.panels[0].layers[0] else { panic!("the first layer is the curve") };
         assert!((points.iter().map(|point| point.1).fold(0.0, f64::max) - 10.0).abs() < 1e-9);
     }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::output::number::time;
 use crate::output::{Cell, Output, Table};
 use crate::overview::{CROWDED, LINES_SHOWN, and_more, arrays};
-use crate::plot::{Figure, MOST_PANELS};
+use modelc_plot::{MOST_PANELS, Picture};
 use modelc_runtime::numerics::grid::Period;
 
 impl<'a> Simulation<'a> {
@@ -34,9 +34,9 @@ impl<'a> Simulation<'a> {
         singles.chunks(size).chain(arrays).take(MOST_PANELS).map(sketch).collect()
     }
 
-    pub fn figure(&self, sketches: Vec<Sketch>) -> Figure {
+    pub fn figure(&self, sketches: Vec<Sketch>) -> Picture {
         let panel = |sketch: Sketch| sketch.curves.into_panel(&sketch.columns, &self.model.time_label());
-        Figure { title: self.model.title(), panels: sketches.into_iter().map(panel).collect() }
+        Picture { title: self.model.title(), panels: sketches.into_iter().map(panel).collect() }
     }
 }
 
@@ -62,7 +62,7 @@ impl Output for Run {
         format!("{heading}\n\n{}{}", table.grid(), and_more(self.summary.len()))
     }
 
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         let model = self.origin.model.with_totals();
         let simulation = Simulation::new(&model, &self.origin.options)?;
         let mut sketches = simulation.time_series();

@@ -16,9 +16,9 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::options::{Threads, interval};
 use crate::output::Table;
-use crate::plot::{Figure, Layer};
 use crate::run::formulas;
 use crate::sweep::{Measure, SweepOptions, SweepPlan, split_range};
+use modelc_plot::{Layer, Picture};
 
 const DEFAULT_DOUBLINGS: usize = 2;
 
@@ -63,7 +63,7 @@ pub struct Bifurcations {
     pub points: Vec<SpecialPoint>,
     pub branches: Vec<Branch>,
     #[serde(skip)]
-    pub(super) figure: Figure,
+    pub(super) figure: Picture,
     #[serde(skip)]
     pub(super) warnings: Report,
 }
@@ -190,7 +190,7 @@ impl Model {
 
         let points = diagram.points.iter().map(|point| self.special_point(&field, &names, point)).collect();
         let branches = diagram.branches.iter().map(|branch| self.branch(&field, &names, branch)).collect();
-        let mut result = Bifurcations { points, branches, figure: Figure::default(), warnings: self.report(warnings) };
+        let mut result = Bifurcations { points, branches, figure: Picture::default(), warnings: self.report(warnings) };
         result.figure.title = self.title();
         result.figure.panels = match options.regimes.map(|size| self.regime_layer(options, size)).transpose()? {
             _ if names.len() == 1 => {

@@ -4,7 +4,7 @@ use modelc_compiler::Symbol;
 use modelc_runtime::analyse::continuation::{Branch, Diagram, Kind, Sample};
 
 use crate::curves::caption;
-use crate::plot::{Axis, Layer, MOST_PANELS, Panel};
+use modelc_plot::{Axis, Layer, MOST_PANELS, Panel};
 
 /// A branch that runs off to infinity is cut at this many times the value that nine tenths of the diagram is under.
 const HEADROOM: f64 = 4.0;

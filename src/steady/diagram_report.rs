@@ -5,9 +5,9 @@ use super::{Bifurcations, Branch, SpecialPoint};
 use crate::error::Result;
 use crate::output::number::{rough, significant};
 use crate::output::{Cell, Grid, Output, Table};
-use crate::plot::Figure;
 use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
+use modelc_plot::Picture;
 use modelc_runtime::analyse::continuation::Kind;
 
 impl Output for Bifurcations {
@@ -85,7 +85,7 @@ impl Output for Bifurcations {
         format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
     }
 
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         Ok(self.figure.clone())
     }
 

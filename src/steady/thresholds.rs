@@ -11,7 +11,8 @@ use super::{Frozen, SteadyOptions, values_text};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::output::number::{rough, significant};
-use crate::output::{Cell, Output, Table, printable};
+use crate::output::{Cell, Output, Table};
+use modelc_compiler::diagnostic::printable;
 
 /// The report for people lists this many elasticities, the largest first.
 const ELASTICITIES_SHOWN: usize = 20;

@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::output::number::{precise, time};
 use crate::output::{Cell, Output, Table};
 use crate::overview::{CROWDED, LINES_SHOWN, and_more};
-use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
 use crate::run::Simulation;
 use crate::timeline::Rows;
+use modelc_plot::{Axis, Layer, MOST_PANELS, Panel, Picture};
 
 /// More paths than this would hide the fan.
 const PATHS_DRAWN: usize = 3;
@@ -50,11 +50,11 @@ impl StochasticRuns {
     }
 
     /// Every column's mean on one pair of axes.
-    pub(crate) fn means(&self) -> Figure {
+    pub(crate) fn means(&self) -> Picture {
         let columns = self.about.captions.iter().zip(self.mean.values()).take(CROWDED).enumerate();
         let lines = columns.map(|(colour, (caption, values))| self.line(Some(caption), colour, false, values));
         let panel = self.panel(if self.runs > 1 { "mean" } else { "value" }, lines.collect());
-        Figure { title: self.about.model.title(), panels: vec![panel] }
+        Picture { title: self.about.model.title(), panels: vec![panel] }
     }
 
     fn fan(&self, column: usize) -> Panel {
@@ -125,7 +125,7 @@ impl Output for StochasticRuns {
     }
 
     /// Neither rows nor columns change a path, so where it needs others it shows the same paths again.
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         let model = self.about.model.with_totals();
         let mut drawn = Simulation::new(&model, &self.about.run)?;
         let (span, wanted) = (drawn.span, if self.runs > 1 { FAN_ROWS } else { PATH_ROWS });
@@ -138,6 +138,6 @@ impl Output for StochasticRuns {
         let again = (!is_same).then(|| drawn.sample(&options)).transpose()?;
         let runs = again.as_ref().unwrap_or(self);
         let fans = || (0..runs.mean.len()).map(|column| runs.fan(column)).collect();
-        Ok(if self.runs > 1 { Figure { title: model.title(), panels: fans() } } else { runs.means() })
+        Ok(if self.runs > 1 { Picture { title: model.title(), panels: fans() } } else { runs.means() })
     }
 }

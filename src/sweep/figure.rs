@@ -9,7 +9,7 @@ use crate::curves::caption;
 use crate::error::{Error, Result};
 use crate::output::number::rough;
 use crate::output::{Cell, Table};
-use crate::plot::{Axis, Figure, Layer, MOST_PANELS, Panel};
+use modelc_plot::{Axis, Layer, MOST_PANELS, Panel, Picture};
 
 /// A second range with at most this many values gives a curve for each, and not a map.
 const MOST_CURVES: u64 = 7;
@@ -37,7 +37,7 @@ impl SweepPlan<'_> {
         Err(Error::input(format!("cannot plot: {reason}")))
     }
 
-    pub fn figure(&self, table: &Table) -> Figure {
+    pub fn figure(&self, table: &Table) -> Picture {
         let drawing =
             Drawing { plan: self, table, first: self.points.varied.len() + usize::from(self.options.carry) + 1 };
         let values = self.selected.iter().map(|symbol| caption(symbol)).enumerate().take(MOST_PANELS);
@@ -65,7 +65,7 @@ impl SweepPlan<'_> {
                 values.map(|(k, name)| drawing.curves(&name, lines(k))).collect()
             }
         };
-        Figure { title: self.model.title(), panels }
+        Picture { title: self.model.title(), panels }
     }
 
     /// For a Lyapunov sweep over two ranges.

@@ -3,11 +3,11 @@
 use modelc_compiler::system::Target;
 use modelc_runtime::numerics::grid::Progression;
 
-use crate::data::Sheet;
 use crate::error::{Error, Result};
 use crate::limits::SWEEP_POINTS;
 use crate::model::Model;
 use crate::options::number;
+use modelc_tables::Sheet;
 
 /// A step this close to a short decimal was meant to be it.
 const ROUNDING: f64 = 1e-13;
@@ -60,7 +60,7 @@ impl Points {
             let values = sheet.numbers(column);
             let place = || format!("this is a column of {}", sheet.name());
             let mut one = Varied::new(model, name, Values::Listed(Vec::new())).map_err(|error| error.help(place()))?;
-            let values = values.map_err(Error::input)?;
+            let values = values?;
             if let Some(row) = values.iter().position(|value| value.is_nan()) {
                 return Err(Error::input(format!("{}: the value is missing", sheet.place(row, column))));
             }

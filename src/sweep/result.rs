@@ -10,7 +10,7 @@ use super::{Encoding, SweepOptions, SweepPlan};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::output::{Cell, Output, Table};
-use crate::plot::Figure;
+use modelc_plot::Picture;
 
 /// A report for people shows this many rows.
 pub const ROWS_SHOWN: usize = 30;
@@ -162,7 +162,7 @@ impl Output for Sweep {
         format!("{}\n\n{}{}", self.model.title(), first.grid(), more.unwrap_or_default())
     }
 
-    fn figure(&self) -> Result<Figure> {
+    fn picture(&self) -> Result<Picture> {
         let plan = SweepPlan::new(&self.model, &self.options)?;
         plan.check_drawable().map(|()| plan.figure(&self.rows))
     }

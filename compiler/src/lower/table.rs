@@ -7,7 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Lowerer;
 use super::dimension::{Dimension, Member};
 use crate::diagnostic::{Diagnostic, count};
-use crate::source::{Entry, Span};
+use crate::loader::Entry;
+use crate::source::Span;
 use crate::symbolic::Id;
 use crate::syntax::ast;
 

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::source::{Entry, Span, TimeSeries};
+use crate::loader::{Entry, TimeSeries};
+use crate::source::Span;
 use crate::symbolic::{Binary, Unary};
 
 #[derive(Clone, Debug)]
