@@ -84,3 +84,7 @@ impl std::fmt::Debug for Error {
 }
 
 impl std::error::Error for Error {}
+
+pub(crate) fn rendered(report: &Report) -> Vec<String> {
+    report.diagnostics.iter().map(|diagnostic| diagnostic.render(&report.sources, false)).collect()
+}

@@ -21,49 +21,31 @@
 #[doc(hidden)]
 pub mod cli;
 
-mod compare;
-mod curves;
-mod data;
-mod derivatives;
+mod commands;
 mod error;
-mod explain;
-mod export;
 mod files;
-mod fit;
 mod limits;
-mod loader;
-mod lookup;
-mod lyapunov;
 mod model;
 mod options;
-mod output;
-mod overview;
-mod run;
-mod sensitivity;
-mod show;
-mod steady;
-mod stochastic;
-mod stored;
-mod sweep;
-mod timeline;
+mod report;
 
-pub use compare::{Comparison, compare};
-pub use data::Data;
+pub use commands::bifurcate::{BifurcateOptions, Bifurcations, Branch, SpecialPoint};
+pub use commands::compare::{Comparison, compare, compare_fits};
+pub use commands::cycle::Cycle;
+pub use commands::equilibria::{Equilibria, Equilibrium};
+pub use commands::export::ExportFormat;
+pub use commands::fit::{Estimate, Fit, FitMethod, FitOptions, Objective};
+pub use commands::lyapunov::{Averaging, Lyapunov, LyapunovOptions};
+pub use commands::r0::{Threshold, Thresholds};
+pub use commands::run::{Run, RunOptions, Summary};
+pub use commands::steady::SteadyOptions;
+pub use commands::stochastic::{StochasticOptions, StochasticRuns};
+#[doc(hidden)]
+pub use commands::sweep::SweepPart;
+pub use commands::sweep::{Measure, Sweep, SweepOptions};
 pub use error::{Error, ErrorKind};
-pub use export::ExportFormat;
-pub use fit::{Estimate, Fit, FitMethod, FitOptions, Objective, compare_fits};
 /// Results hold values by name in this map, which keeps the order of the spec.
 pub use indexmap::IndexMap;
-pub use lyapunov::{Averaging, Lyapunov, LyapunovOptions};
-pub use model::Model;
+pub use model::{Data, Model};
 pub use options::{Solver, SolverOptions, Threads, TimeOptions};
-pub use output::{Figure, Output, Table};
-pub use run::{Run, RunOptions, Summary};
-pub use steady::{
-    BifurcateOptions, Bifurcations, Branch, Cycle, Equilibria, Equilibrium, SpecialPoint, SteadyOptions, Threshold,
-    Thresholds,
-};
-pub use stochastic::{StochasticOptions, StochasticRuns};
-#[doc(hidden)]
-pub use sweep::SweepPart;
-pub use sweep::{Measure, Sweep, SweepOptions};
+pub use report::{Figure, Output, Table};

@@ -110,18 +110,36 @@ impl SolverOptions {
     }
 }
 
+/// Why a flag's value cannot be read, in words that follow the flag's name.
+#[derive(Debug)]
+pub(crate) struct BadValue(String);
+
+impl<Reason: Into<String>> From<Reason> for BadValue {
+    fn from(reason: Reason) -> Self {
+        Self(reason.into())
+    }
+}
+
+impl std::fmt::Display for BadValue {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadValue {}
+
 /// A finite number, or a fraction of two.
-pub(crate) fn number(text: &str) -> std::result::Result<f64, String> {
+pub(crate) fn number(text: &str) -> std::result::Result<f64, BadValue> {
     let parse = |part: &str| part.trim().replace('\u{2212}', "-").parse::<f64>().ok();
     let value = match text.split_once('/') {
         Some((top, bottom)) => parse(top).zip(parse(bottom)).map(|(top, bottom)| top / bottom),
         None => parse(text),
     };
-    value.filter(|value| value.is_finite()).ok_or_else(|| format!("`{text}` is not a number"))
+    value.filter(|value| value.is_finite()).ok_or_else(|| format!("`{text}` is not a number").into())
 }
 
 /// `A:B`.
-pub(crate) fn interval(text: &str) -> std::result::Result<(f64, f64), String> {
+pub(crate) fn interval(text: &str) -> std::result::Result<(f64, f64), BadValue> {
     let (low, high) = text.split_once(':').ok_or("write it as FROM:TO")?;
     Ok((number(low)?, number(high)?))
 }

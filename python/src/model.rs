@@ -55,6 +55,11 @@ impl Model {
         py.detach(|| serde_json::from_str(stored)).map(Self).map_err(unreadable)
     }
 
+    #[staticmethod]
+    fn fitted(fit: &Output) -> PyResult<Self> {
+        Ok(Self(fit.as_a::<modelc::Fit>()?.model().clone()))
+    }
+
     fn store(&self) -> PyResult<String> {
         serde_json::to_string(&self.0).map_err(unreadable)
     }
@@ -165,9 +170,8 @@ impl Model {
 
 #[pyfunction]
 pub fn compare(py: Python, models: Vec<PyRef<Model>>, options: Keywords) -> PyResult<Output> {
-    let (watch, run, data, mut fitting) = (Watch::new(), options.run()?, options.table("data")?, options.fit()?);
-    // It ends the runs, and the fits use all the data.
-    fitting.time.to = None;
+    let (watch, run, data, fitting) =
+        (Watch::new(), options.run()?, options.table("data")?, options.fit_before_runs()?);
     if data.is_none() && !fitting.free.is_empty() {
         return Err(unreadable("`free` needs `data` to fit"));
     }

@@ -130,4 +130,11 @@ impl<'py> Keywords<'py> {
         (options.seed, options.threads) = (self.or_default("seed")?, self.threads()?);
         Ok(options)
     }
+
+    /// In a comparison `to` ends the runs, and the fits use all the data.
+    pub fn fit_before_runs(&self) -> PyResult<FitOptions> {
+        let mut options = self.fit()?;
+        options.time.to = None;
+        Ok(options)
+    }
 }

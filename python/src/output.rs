@@ -9,7 +9,6 @@ use pyo3::exceptions::{PyKeyError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
-use crate::model::Model;
 use crate::raised;
 use crate::watch::Watch;
 
@@ -55,7 +54,7 @@ impl Output {
         Self { result: Box::new(result), watch }
     }
 
-    fn as_a<T: Any>(&self) -> PyResult<&T> {
+    pub fn as_a<T: Any>(&self) -> PyResult<&T> {
         (&*self.result as &dyn Any).downcast_ref().ok_or_else(|| PyTypeError::new_err("this is another kind of result"))
     }
 
@@ -116,10 +115,6 @@ impl Output {
         let run: &Run = self.as_a()?;
         let values = if name == "t" { Some(run.t()) } else { run.series(name) };
         Ok(PyArray1::from_slice(py, values.ok_or_else(|| PyKeyError::new_err(name.to_string()))?))
-    }
-
-    fn fitted(&self) -> PyResult<Model> {
-        Ok(Model(self.as_a::<Fit>()?.model().clone()))
     }
 
     fn save_fit(&self, path: PathBuf) -> PyResult<()> {

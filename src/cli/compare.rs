@@ -3,16 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use modelc_compiler::{BASE, Diagnostic};
+use modelc_compiler::BASE;
 
 use super::Session;
 use super::destination::{OutputArgs, PlotArgs};
-use crate::data::Data;
+use crate::commands::compare::{compare_fits, set_in_each};
+use crate::commands::fit::{FitMethod, FitOptions};
+use crate::commands::run::RunOptions;
 use crate::error::Result;
-use crate::fit::{FitMethod, FitOptions, compare_fits};
+use crate::model::Data;
 use crate::model::Model;
 use crate::options::TimeOptions;
-use crate::run::RunOptions;
 
 #[derive(Args)]
 pub struct CompareArgs {
@@ -90,17 +91,7 @@ fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
         }
     }
     for setting in &args.set {
-        let name = setting.split(['=', '[']).next().unwrap_or_default();
-        let lacks: Vec<bool> = models.iter().map(|model| model.checked().find(name).is_empty()).collect();
-        let is_known = lacks.contains(&false);
-        for (model, &lacks_it) in models.iter_mut().zip(&lacks) {
-            if lacks_it && is_known {
-                let warning = Diagnostic::warning(format!("`{}` has no `{}` to set", model.label(), name.trim()));
-                session.console.report(&model.report(vec![warning]));
-            } else {
-                *model = model.set([setting])?;
-            }
-        }
+        set_in_each(&mut models, setting)?.iter().for_each(|warning| session.console.report(warning));
     }
     Ok(models)
 }

@@ -10,7 +10,7 @@ use super::{Session, console};
 use crate::error::{Error, Result};
 use crate::files::is_same_file;
 use crate::files::{Replacement, cannot_write};
-use crate::output::{Encoding, Output, Table};
+use crate::report::{Encoding, Form, Output, Table};
 use modelc_plot::{Panel, Picture};
 
 const CHART_ROWS: usize = 20;
@@ -37,7 +37,7 @@ pub struct PlotArgs {
 
     /// Draw values on a logarithmic axis
     #[arg(long)]
-    log: bool,
+    pub log: bool,
 }
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,8 +49,7 @@ pub enum Format {
 }
 
 pub struct Destination {
-    pub format: Format,
-    pub delimiter: u8,
+    pub form: Form,
     file: Option<(PathBuf, Replacement)>,
 }
 
@@ -71,9 +70,13 @@ impl OutputArgs {
             }
             _ => piped,
         };
+        let form = match self.format.unwrap_or(implied) {
+            Format::Table => Form::Text,
+            Format::Csv => Form::Csv(if extension.as_deref() == Some("tsv") { b'\t' } else { b',' }),
+            Format::Json => Form::Json,
+        };
         Ok(Destination {
-            format: self.format.unwrap_or(implied),
-            delimiter: if extension.as_deref() == Some("tsv") { b'\t' } else { b',' },
+            form,
             file: path.map(|path| replacement(path, session).map(|file| (path.to_owned(), file))).transpose()?,
         })
     }
@@ -81,13 +84,17 @@ impl OutputArgs {
 
 impl Destination {
     /// Lets `write` fill the destination's stream, with its errors put in words.
-    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let (name, stream): (&Path, &mut dyn Write) = match &mut self.file {
             Some((path, file)) => (path, file),
             None => (Path::new("the output"), &mut io::stdout().lock()),
         };
         let mut stream = BufWriter::new(stream);
         write(&mut stream).and_then(|()| stream.flush()).map_err(|error| cannot_write(name, &error))
+    }
+
+    pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        self.write(|out| out.write_all(bytes))
     }
 
     pub fn finish(self) -> Result<()> {
@@ -99,7 +106,7 @@ impl Destination {
     }
 
     pub fn text(mut self, text: &str) -> Result<()> {
-        self.write(|out| out.write_all(text.as_bytes()))?;
+        self.send(text.as_bytes())?;
         self.finish()
     }
 
@@ -110,9 +117,8 @@ impl Destination {
         self.finish()
     }
 
-    pub fn csv(mut self, table: &Table) -> Result<()> {
-        let delimiter = self.delimiter;
-        self.write(|out| table.write_csv(out, delimiter))?;
+    pub fn csv(mut self, table: &Table, delimiter: u8) -> Result<()> {
+        self.send(&table.csv(delimiter))?;
         self.finish()
     }
 
@@ -143,12 +149,6 @@ pub struct Canvas {
 }
 
 impl PlotArgs {
-    pub fn apply(&self, figure: &mut Picture) {
-        if self.log {
-            figure.use_log_scale();
-        }
-    }
-
     pub fn open(&self, session: &Session) -> Result<Option<Canvas>> {
         let Some(path) = &self.plot else { return Ok(None) };
         Ok(Some(Canvas { encoding: Encoding::of(path)?, file: replacement(path, session)? }))
@@ -174,15 +174,21 @@ impl Session {
         self.console.end_progress();
         let mut figure = match canvas {
             Some(_) => Some(result.picture()?),
-            None => (destination.format == Format::Table).then(|| result.picture().ok()).flatten(),
+            None => (destination.form == Form::Text).then(|| result.picture().ok()).flatten(),
         };
-        figure.iter_mut().zip(plot).for_each(|(figure, plot)| plot.apply(figure));
+        figure.iter_mut().filter(|_| plot.is_some_and(|plot| plot.log)).for_each(Picture::use_log_scale);
         canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
-        let written = match destination.format {
-            Format::Csv => destination.csv(&result.table()),
-            Format::Json => destination.json(&result),
-            Format::Table => {
-                let chart = figure.and_then(|figure| Some(format!("\n{}", destination.chart(figure.panels.first()?))));
+        self.deliver(destination, &result, figure.as_ref().and_then(|figure| figure.panels.first()))
+    }
+
+    /// Writes a whole result, with a chart if it is for people, and then its warnings.
+    pub fn deliver(&self, destination: Destination, result: &impl Output, chart: Option<&Panel>) -> Result<()> {
+        self.console.end_progress();
+        let written = match destination.form {
+            Form::Csv(delimiter) => destination.csv(&result.table(), delimiter),
+            Form::Json => destination.json(result),
+            Form::Text => {
+                let chart = chart.map(|panel| format!("\n{}", destination.chart(panel)));
                 destination.text(&(result.text() + &chart.unwrap_or_default()))
             }
         };

@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::destination::{print, replacement};
 use super::{ModelArgs, Session};
+use crate::commands::export::ExportFormat;
 use crate::error::{Error, Result};
-use crate::export::ExportFormat;
 
 #[derive(Args)]
 pub struct ImportArgs {
@@ -34,14 +34,9 @@ pub struct ExportArgs {
 }
 
 pub fn import(args: &ImportArgs, session: &mut Session) -> Result<()> {
-    let spec = session.disk.read(&args.file)?;
-    if !spec.is_translated {
-        let error = Error::input(format!("{} is neither SBML nor an XPPAUT file", args.file.display()));
-        return Err(error.help("SBML is known by its content, and XPPAUT by the extension .ode"));
-    }
-    // A spec that would not run is refused here, and not left for the user to find.
-    session.model(&ModelArgs { spec: args.file.clone(), variant: None, set: Vec::new() })?;
-    deliver(&spec.text, args.output.as_deref(), session)
+    let (spec, warnings) = crate::commands::import::import(&mut session.disk, &args.file)?;
+    session.console.report(&warnings);
+    deliver(&spec, args.output.as_deref(), session)
 }
 
 pub fn export(args: &ExportArgs, session: &mut Session) -> Result<()> {

@@ -6,9 +6,9 @@ use clap::Args;
 
 use super::destination::{OutputArgs, PlotArgs, replacement};
 use super::{ModelArgs, Session};
-use crate::data::Data;
+use crate::commands::fit::FitOptions;
 use crate::error::Result;
-use crate::fit::FitOptions;
+use crate::model::Data;
 
 #[derive(Args)]
 pub struct FitArgs {

@@ -21,13 +21,15 @@ use modelc_compiler::{BASE, Report};
 
 use self::console::Console;
 use self::destination::{OutputArgs, PlotArgs};
+use crate::commands::bifurcate::BifurcateOptions;
+use crate::commands::check::{Checked, check};
+use crate::commands::lyapunov::LyapunovOptions;
+use crate::commands::steady::SteadyOptions;
 use crate::error::{Error, ErrorKind, Result};
-use crate::loader::{Disk, stamp};
-use crate::lyapunov::LyapunovOptions;
 use crate::model::Model;
+use crate::model::loader::{Disk, stamp};
 use crate::options::Threads;
-use crate::output::Output;
-use crate::steady::{BifurcateOptions, SteadyOptions};
+use crate::report::Output;
 
 /// How often `--watch` looks at the files.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
@@ -162,8 +164,7 @@ impl Session {
     fn check(&mut self, args: &CheckArgs) -> Result<()> {
         let mut failed = 0;
         for path in &args.specs {
-            let checked = self.disk.spec(path).map(|spec| (spec.check(), spec.variants().len() - 1));
-            let (report, variants) = checked.unwrap_or_else(|error| (error.report, 0));
+            let Checked { report, variants } = check(&mut self.disk, path);
             self.console.report(&report);
             if report.has_errors() {
                 failed += 1;

@@ -4,8 +4,9 @@ use clap::Args;
 
 use super::destination::{Format, OutputArgs};
 use super::{ModelArgs, Session};
+use crate::commands::show::Formulas;
 use crate::error::Result;
-use crate::show::Formulas;
+use crate::report::Form;
 
 #[derive(Args)]
 pub struct ShowArgs {
@@ -21,10 +22,10 @@ pub fn show(args: &ShowArgs, session: &mut Session) -> Result<()> {
     model.require_jacobian()?;
     // Formulas are for reading even in a pipe, which mostly leads to a pager.
     let destination = args.output.open(session, Format::Table)?;
-    let formulas = Formulas::new(&model, destination.format == Format::Table);
-    match destination.format {
-        Format::Table => destination.text(&formulas.text()),
-        Format::Csv => destination.csv(&formulas.table()),
-        Format::Json => destination.json(&formulas.equations()?),
+    let formulas = Formulas::new(&model, destination.form == Form::Text);
+    match destination.form {
+        Form::Text => destination.text(&formulas.text()),
+        Form::Csv(delimiter) => destination.csv(&formulas.table(), delimiter),
+        Form::Json => destination.json(&formulas.equations()?),
     }
 }

@@ -3,17 +3,13 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use modelc_compiler::diagnostic::count;
 
 use super::destination::{Format, OutputArgs, PlotArgs};
 use super::{ModelArgs, Session, console};
-use crate::data::Data;
+use crate::commands::sweep::{SweepOptions, SweepPlan};
 use crate::error::{ErrorKind, Result};
-use crate::output::{Csv, Table};
-use crate::sweep::{Encoding, Measure, ROWS_SHOWN, SweepOptions, SweepPlan};
-
-/// The report for people has a chart if there are no more points than this.
-const MOST_CHARTED: u64 = 100_000;
+use crate::model::Data;
+use crate::report::Form;
 
 #[derive(Args)]
 pub struct SweepArgs {
@@ -41,67 +37,26 @@ pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
     let options = SweepOptions { threads: session.threads, points, ..args.options.clone() };
     let plan = SweepPlan::new(&model, &options)?;
     let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
-    if canvas.is_some() {
-        plan.check_drawable()?;
-    }
     console::catch_interrupts();
-
-    let format = destination.format;
-    let is_line = options.vary.len() == 1 && plan.point_count() <= MOST_CHARTED && plan.check_drawable().is_ok();
-    let keeps_all = canvas.is_some() || format == Format::Table && is_line;
-    let csv = (format == Format::Csv).then_some(destination.delimiter);
-    let encoding = Encoding { csv, json: format == Format::Json, keeps_rows: keeps_all || format == Format::Table };
-    let mut table = Table::new(plan.columns());
-    match format {
-        // Only the first shard has the header, so that the shards concatenate.
-        Format::Csv if options.shard.is_none_or(|(index, _)| index == 1) => {
-            let mut header = Csv::new(destination.delimiter);
-            header.header(&table.columns);
-            destination.write(|out| header.drain_to(out))?;
-        }
-        Format::Json => destination.write(|out| out.write_all(b"{\"rows\":["))?,
-        _ => {}
-    }
-    let (mut total, mut is_first) = (0, true);
-    let outcome = plan.run(encoding, &mut |batch| {
-        total += batch.rows.len();
-        let room = if keeps_all { usize::MAX } else { ROWS_SHOWN.saturating_sub(table.rows.len()) };
-        table.rows.extend(batch.rows.into_iter().take(room));
-        let skips_comma = format == Format::Json && !batch.bytes.is_empty() && std::mem::take(&mut is_first);
-        destination.write(|out| out.write_all(&batch.bytes[usize::from(skips_comma)..]))
-    });
+    let outcome = plan.view(destination.form, canvas.is_some(), args.plot.log, &mut |bytes| destination.send(bytes));
     session.console.end_progress();
-    let is_stopped =
-        outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) && console::is_interrupted();
-    if format == Format::Json && (outcome.is_ok() || is_stopped) {
-        destination.write(|out| out.write_all(b"]}\n"))?;
-    }
-    if is_stopped && format != Format::Table {
-        destination
-            .keep_partial()?
-            .inspect(|path| session.console.note(&format!("the rows so far are in {}", path.display())));
+    let is_stopped = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+    if is_stopped && console::is_interrupted() && destination.form != Form::Text {
+        if let Some(path) = destination.keep_partial()? {
+            session.console.note(&format!("the rows so far are in {}", path.display()));
+        }
         return outcome.map(drop);
     }
-    let warnings = plan.warnings(outcome?);
-    let mut figure = keeps_all.then(|| plan.figure(&table));
-    figure.iter_mut().filter(|_| options.measure != Measure::Lyapunov).for_each(|figure| args.plot.apply(figure));
-    canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
-    if format == Format::Table {
-        table.rows.truncate(ROWS_SHOWN);
-        let more = if total > ROWS_SHOWN {
-            format!("  and {}; -o FILE writes them all\n", count(total - ROWS_SHOWN, "more row"))
-        } else {
-            String::new()
-        };
-        let chart = figure
-            .filter(|_| is_line)
-            .and_then(|figure| Some(destination.chart(figure.panels.first()?)))
-            .unwrap_or_default();
-        let rows = destination.fitted(&table);
-        destination.text(&format!("{}\n\n{rows}{more}\n{chart}", model.title()))?;
+    let sweep = outcome?;
+    canvas.zip(sweep.picture.as_ref()).map(|(canvas, picture)| canvas.draw(picture)).transpose()?;
+    if destination.form == Form::Text {
+        let panel = sweep.picture.as_ref().filter(|_| sweep.has_chart).and_then(|picture| picture.panels.first());
+        let chart = panel.map(|panel| destination.chart(panel)).unwrap_or_default();
+        let rows = destination.fitted(&sweep.first_rows);
+        destination.text(&format!("{}\n\n{rows}{}\n{chart}", model.title(), sweep.more))?;
     } else {
         destination.finish()?;
     }
-    session.console.report(&warnings);
+    session.console.report(&sweep.warnings);
     Ok(())
 }

@@ -1,8 +1,7 @@
-//! Dates as people write them. The order of day and month is settled by a whole column, never by one cell.
+//! Dates as people write them.
 
 use crate::calendar;
 use crate::number::is_digits;
-use crate::words::{is_missing, quote};
 
 const MONTHS: &str = "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
@@ -10,10 +9,9 @@ const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday
 const CENTURY_PIVOT: u32 = 30;
 const LONGEST_DATE: usize = 60;
 const SECONDS_A_DAY: f64 = 86_400.0;
-const FIX: &str = "write dates as year-month-day, such as 2020-03-14";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Order {
+pub enum Order {
     Dmy,
     Mdy,
     /// Considered only where the year has two digits.
@@ -31,7 +29,7 @@ enum Day {
     },
 }
 
-struct Date {
+pub struct Date {
     day: Day,
     fraction: f64,
 }
@@ -47,65 +45,15 @@ pub fn is_date(text: &str) -> bool {
     Date::parse(text).is_some_and(|date| date.days(Order::Dmy).or(date.days(Order::Mdy)).is_some())
 }
 
-/// NaN where a cell is missing. An error is a row, and what to say after the text of its cell.
-pub fn column<'a, I: Iterator<Item = &'a str>>(cells: impl Fn() -> I) -> Result<Vec<f64>, (usize, String)> {
-    let read = |order: Order| -> Result<Vec<f64>, usize> {
-        let days = |text: &str| if is_missing(text) { Some(f64::NAN) } else { Date::parse(text)?.days(order) };
-        cells().enumerate().map(|(row, text)| days(text).ok_or(row)).collect()
-    };
-    let text = |row: usize| cells().nth(row).unwrap_or_default();
-    let differs = |a: &[f64], b: &[f64]| a.iter().zip(b).position(|(a, b)| a != b && !a.is_nan());
-    // Dates that start with a full year need only one reading.
-    let is_open = cells().any(|text| !text.get(..4).is_some_and(is_digits) && !is_missing(text));
-    let days = match (read(Order::Dmy), is_open.then(|| read(Order::Mdy))) {
-        (Ok(days), Some(Ok(other))) => match differs(&days, &other) {
-            // Nobody who writes dates with points puts the month first.
-            Some(row) if text(row).split(' ').next().is_none_or(|day| !day.contains('.')) => {
-                let doubt = "could have the day or the month first, and no date in the column settles it";
-                return Err((row, format!("{doubt}; {FIX}")));
-            }
-            _ => days,
-        },
-        (Ok(days), _) | (_, Some(Ok(days))) => days,
-        (Err(a), Some(Err(b))) if is_date(text(a.max(b))) => {
-            return Err((
-                a.max(b),
-                format!("has day and month in another order than {}; {FIX}", quote(text(a.min(b)))),
-            ));
-        }
-        (Err(a), other) => {
-            return Err((a.max(other.and_then(Result::err).unwrap_or(0)), format!("is not a date; {FIX}")));
-        }
-    };
-    // 20/03/14, 20/03/15 are more likely two days of 2020 than the same day of two years.
-    if is_open
-        && let Ok(other) = read(Order::Ymd)
-        && span(&other) < span(&days)
-    {
-        return Err((differs(&days, &other).unwrap_or(0), format!("could have the year first or last; {FIX}")));
-    }
-    let mut present = cells().enumerate().filter(|(_, text)| !is_missing(text)).peekable();
-    match present.peek().copied() {
-        Some((row, _)) if present.all(|(_, text)| is_season(text)) => {
-            Err((row, format!("could be a month or a span of two years; write one year, or {FIX}")))
-        }
-        _ => Ok(days),
-    }
-}
-
-fn span(days: &[f64]) -> f64 {
-    days.iter().copied().fold(f64::MIN, f64::max) - days.iter().copied().fold(f64::MAX, f64::min)
-}
-
 /// `2002-03`, as surveys name the two years 2002 and 2003.
-fn is_season(text: &str) -> bool {
+pub fn is_season(text: &str) -> bool {
     let years =
         text.split_once(['-', '/']).and_then(|(first, second)| Some((digits(first, 4, 4)?, digits(second, 2, 2)?)));
     years.is_some_and(|(first, second)| (first + 1) % 100 == second)
 }
 
 impl Date {
-    fn parse(text: &str) -> Option<Self> {
+    pub fn parse(text: &str) -> Option<Self> {
         if text.len() > LONGEST_DATE {
             return None;
         }
@@ -115,7 +63,7 @@ impl Date {
         Some(Self { day, fraction: seconds(&text[before.len()..])? / SECONDS_A_DAY })
     }
 
-    fn days(&self, order: Order) -> Option<f64> {
+    pub fn days(&self, order: Order) -> Option<f64> {
         let days = match self.day {
             Day::Known(days) => days,
             Day::Open { fields: [a, b, c], short_year, named } => {

@@ -13,6 +13,7 @@ mod calendar;
 mod clock;
 mod convention;
 mod date;
+mod date_column;
 mod entries;
 mod error;
 mod grid;

@@ -10,7 +10,7 @@ use crate::layout::Layout;
 use crate::limits::DATA_BYTES;
 use crate::number::{Decimal, Shape, Written};
 use crate::words::{is_missing, quote, time_rank};
-use crate::{date, split, text, workbook};
+use crate::{date, date_column, split, text, workbook};
 
 /// The numbers that a spreadsheet shows for dates from 1927 to 2119 when they lose their format.
 const SERIAL_DATES: Range<f64> = 10_000.0..80_000.0;
@@ -171,7 +171,7 @@ impl Sheet {
             }
             return Ok(Times::Numbers(numbers));
         }
-        date::column(texts).map(Times::Dates).map_err(|(row, problem)| {
+        date_column::read(texts).map(Times::Dates).map_err(|(row, problem)| {
             let is_dates = texts().any(|text| date::is_date(text) && Written::parse(text).is_none());
             self.fault(row, column, if is_dates { &problem } else { "is not a number or a date such as 2020-03-14" })
         })

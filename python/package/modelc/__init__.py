@@ -8,13 +8,12 @@
 
 from modelc._core import __version__
 from modelc._errors import ComputationError, InputError, ModelError, ModelWarning
-from modelc._model import Model, compare, load, parse
+from modelc._model import Fit, Model, compare, load, parse
 from modelc._results import (
     Bifurcations,
     Comparison,
     Cycle,
     Equilibria,
-    Fit,
     Lyapunov,
     Result,
     Run,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -249,9 +249,9 @@ class Model:
         atol: float | None = None,
         seed: int = 0,
         threads: int | None = None,
-    ) -> _results.Fit:
+    ) -> Fit:
         """Fits the model to a file, a DataFrame or a dictionary of columns."""
-        return _results.Fit(self._core.fit(locals() | {"data": table(data)}))
+        return Fit(self._core.fit(locals() | {"data": table(data)}))
 
     def __getstate__(self) -> str:
         return self._core.store()
@@ -261,3 +261,31 @@ class Model:
 
     def __repr__(self) -> str:
         return repr(self._core)
+
+
+class Fit(_results.Result):
+    """`fit["beta"]` is one estimate."""
+
+    params: dict[str, dict[str, Any]]
+    sse: float
+    loglik: float
+    n: int
+    aic: float
+    aicc: float
+    rank: int
+    converged: bool
+    correlations: Array
+    unidentifiable: list[dict[str, float]]
+    columns: dict[str, Any]
+
+    @property
+    def model(self) -> Model:
+        """The model with the fitted values."""
+        return Model(_core.Model.fitted(self._output))
+
+    def save(self, path: FilePath) -> None:
+        """Writes a spec that extends the original with the fitted values."""
+        self._output.save_fit(path)
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.params[name]["value"])

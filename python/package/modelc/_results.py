@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modelc import _core, _model
+from modelc import _core
 from modelc._arguments import Array, FilePath
 from modelc._errors import InputError, warn
 
@@ -157,34 +157,6 @@ class Cycle(Result):
 class Bifurcations(Result):
     points: list[dict[str, Any]]
     branches: list[dict[str, Any]]
-
-
-class Fit(Result):
-    """`fit["beta"]` is one estimate."""
-
-    params: dict[str, dict[str, Any]]
-    sse: float
-    loglik: float
-    n: int
-    aic: float
-    aicc: float
-    rank: int
-    converged: bool
-    correlations: Array
-    unidentifiable: list[dict[str, float]]
-    columns: dict[str, Any]
-
-    @property
-    def model(self) -> _model.Model:
-        """The model with the fitted values."""
-        return _model.Model(self._output.fitted())
-
-    def save(self, path: FilePath) -> None:
-        """Writes a spec that extends the original with the fitted values."""
-        self._output.save_fit(path)
-
-    def __getitem__(self, name: str) -> float:
-        return float(self.params[name]["value"])
 
 
 def _with_arrays(value: Any) -> Any:

@@ -5,8 +5,10 @@ mod cancellation;
 mod exact;
 mod influence;
 mod leap;
+mod leaper;
 mod network;
 mod path;
+mod random;
 mod rates;
 mod totals;
 

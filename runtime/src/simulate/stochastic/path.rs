@@ -1,12 +1,11 @@
 //! One path at a time: its state, its events and its rows. `exact` and `leap` move it.
 
 use modelc_compiler::system::Target;
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 use super::bounds::Bounds;
-use super::leap::Leaper;
+use super::leaper::Leaper;
 use super::network::{Network, Role, snapped, whole};
+use super::random::{LARGEST_COUNT, Random};
 use super::rates::Rates;
 use super::totals::{Stopped, Stretch, Totals};
 use super::{Ending, Halt, Sample, Trial};
@@ -14,9 +13,6 @@ use crate::numerics::grid::slack;
 use crate::simulate::dynamics::params::{Bound, Params};
 use crate::simulate::integrate::events::Events;
 use crate::simulate::integrate::{Cause, Snapshot};
-
-/// Above this a float cannot count in ones.
-pub(super) const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
 
 /// Jumps between tries at a leap: at least, and after many have failed.
 const SHORTEST_BURST: u64 = 64;
@@ -28,32 +24,6 @@ const HOPELESS: f64 = 1e13;
 
 /// What finding bounds or firing an event costs, in jumps.
 const ROUND_WORK: u64 = 32;
-
-pub(super) struct Random(pub Xoshiro256PlusPlus);
-
-impl Random {
-    /// One of many unrelated streams.
-    pub fn new(seed: u64, stream: u64) -> Self {
-        Self(Xoshiro256PlusPlus::seed_from_u64(Xoshiro256PlusPlus::seed_from_u64(seed).next_u64() ^ stream))
-    }
-
-    #[inline]
-    pub fn bits(&mut self) -> u64 {
-        self.0.next_u64()
-    }
-
-    #[inline]
-    pub fn uniform(&mut self) -> f64 {
-        (self.bits() >> 11) as f64 / LARGEST_COUNT
-    }
-
-    /// The time to the next point of a Poisson process.
-    #[inline]
-    pub fn wait(&mut self, rate: f64) -> f64 {
-        let unit: f64 = rand_distr::Distribution::sample(&rand_distr::Exp1, &mut self.0);
-        if rate > 0.0 { unit / rate } else { f64::INFINITY }
-    }
-}
 
 pub(super) struct Path<'a> {
     pub trial: &'a Trial<'a>,

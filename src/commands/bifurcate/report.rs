@@ -1,0 +1,95 @@
+//! A bifurcation diagram as a table, and in words.
+
+use super::{Bifurcations, Branch, SpecialPoint};
+use crate::commands::steady::values_text;
+use crate::error::Result;
+use crate::report::number::{rough, significant};
+use crate::report::{Cell, Grid, Output, Table};
+use modelc_compiler::Report;
+use modelc_compiler::diagnostic::count;
+use modelc_plot::Picture;
+use modelc_runtime::analyse::continuation::Kind;
+
+impl Output for Bifurcations {
+    /// A row for each point of each branch, and then for each special point.
+    fn table(&self) -> Table {
+        let first = self.branches.first();
+        let extremes = first
+            .into_iter()
+            .flat_map(|branch| branch.min.keys())
+            .flat_map(|name| [format!("min({name})"), format!("max({name})")]);
+        let mut table = Table::with_names(
+            &["branch", "kind", "stable", "period"],
+            first.into_iter().flat_map(|branch| branch.params.keys()),
+        );
+        table.columns.extend(extremes);
+        for (number, branch) in self.branches.iter().enumerate() {
+            for (k, &stable) in branch.stable.iter().enumerate() {
+                let extremes = branch.min.values().zip(branch.max.values()).flat_map(|(low, high)| [low[k], high[k]]);
+                let period = branch.period.as_ref().map_or(f64::NAN, |period| period[k]);
+                let numbers =
+                    [period].into_iter().chain(branch.params.values().map(|values| values[k])).chain(extremes);
+                let first = [Cell::Number((number + 1) as f64), Cell::word(branch.kind), stable.into()];
+                table.rows.push(first.into_iter().chain(numbers.map(Cell::Number)).collect());
+            }
+        }
+        for point in &self.points {
+            let is_cycle = point.period.is_some() && point.kind != Kind::Hopf.name();
+            let extremes = point.state.values().flat_map(|&x| [if is_cycle { f64::NAN } else { x }; 2]);
+            let numbers = [f64::NAN, point.period.unwrap_or(f64::NAN)]
+                .into_iter()
+                .chain(point.params.values().copied())
+                .chain(extremes);
+            table
+                .rows
+                .push([f64::NAN.into(), Cell::word(point.kind)].into_iter().chain(numbers.map(Cell::Number)).collect());
+        }
+        table
+    }
+
+    fn text(&self) -> String {
+        let point = |point: &SpecialPoint| {
+            let place = point
+                .params
+                .iter()
+                .map(|(name, &value)| format!("{name} = {}", significant(value, 7)))
+                .collect::<Vec<_>>()
+                .join(", ");
+            let what =
+                point.period.map_or_else(|| values_text(&point.state), |period| format!("period {}", rough(period)));
+            let notes = point
+                .criticality
+                .into_iter()
+                .chain((!point.converged).then_some("did not converge"))
+                .collect::<Vec<_>>()
+                .join(", ");
+            vec![point.kind.to_string(), place, notes, what]
+        };
+        let branch = |branch: &Branch| {
+            let end = |k: usize, why: &str| {
+                format!(
+                    "{} ({why})",
+                    values_text(&branch.params.iter().map(|(name, values)| (name.clone(), values[k])).collect())
+                )
+            };
+            vec![
+                branch.kind.to_string(),
+                format!("from {} to {}", end(0, branch.start), end(branch.stable.len() - 1, branch.end)),
+            ]
+        };
+        let grid = |rows| Grid { rows, indent: 2, ..Grid::default() };
+        let (points, branches) =
+            (count(self.points.len(), "special point"), count(self.branches.len(), "branch").replace("chs", "ches"));
+        let (point_rows, branch_rows) =
+            (self.points.iter().map(point).collect(), self.branches.iter().map(branch).collect());
+        format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
+    }
+
+    fn picture(&self) -> Result<Picture> {
+        Ok(self.figure.clone())
+    }
+
+    fn report(&self) -> &Report {
+        &self.warnings
+    }
+}
