@@ -26,6 +26,7 @@ impl Csv {
                 Cell::Number(value) => self.number(*value),
                 Cell::Truth(truth) => self.text(&truth.to_string()),
                 Cell::Text(text) => self.text(text),
+                Cell::Formula(text) => self.field(text),
             }
         }
         self.end_row();
@@ -47,7 +48,16 @@ impl Csv {
         self.bytes.push(self.delimiter);
     }
 
+    /// A spreadsheet would run text that begins like a formula, so that gets the apostrophe by which it marks text.
     pub fn text(&mut self, text: &str) {
+        if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+            self.field(&format!("'{text}"))
+        } else {
+            self.field(text)
+        }
+    }
+
+    fn field(&mut self, text: &str) {
         if text.bytes().any(|byte| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r')) {
             self.bytes.extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
         } else {

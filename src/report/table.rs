@@ -11,6 +11,8 @@ pub enum Cell {
     /// NaN is an empty cell.
     Number(f64),
     Text(Cow<'static, str>),
+    /// In the spec's language. Unlike other text it may begin with a minus sign in CSV.
+    Formula(String),
     Truth(bool),
 }
 
@@ -24,7 +26,11 @@ impl Cell {
     }
 
     pub fn text(&self) -> Option<&str> {
-        if let Cell::Text(text) = self { Some(text) } else { None }
+        match self {
+            Cell::Text(text) => Some(text),
+            Cell::Formula(text) => Some(text),
+            _ => None,
+        }
     }
 }
 
@@ -118,6 +124,7 @@ impl Table {
             Cell::Number(value) if value.is_nan() => String::new(),
             Cell::Number(value) => number::rough(*value),
             Cell::Text(text) => text.to_string(),
+            Cell::Formula(text) => text.clone(),
             Cell::Truth(truth) => truth.to_string(),
         };
         let is_numeric = |k: usize| self.rows.iter().any(|row| matches!(row.get(k), Some(Cell::Number(_))));

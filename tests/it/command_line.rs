@@ -225,3 +225,16 @@ fn show_and_the_summary_read_well() {
     let summary = folder.output("run sir.nera --format table");
     insta::assert_snapshot!("summary", summary.lines().skip(3).take(5).collect::<Vec<_>>().join("\n"));
 }
+
+#[test]
+fn a_file_name_stays_text_in_a_spreadsheet() {
+    let spec = "time 0 to 1 step 1; state x = 1; x' = -x";
+    let folder = Folder::with(spec);
+    let names = ["=1+1", "+a", "-b", "@c"];
+    names.iter().for_each(|name| folder.write(&format!("{name}.nera"), spec));
+    let csv = folder.output("compare m.nera ./=1+1.nera ./+a.nera ./-b.nera ./@c.nera");
+    for name in names {
+        assert!(csv.contains(&format!("\n'{name}:base,0,1\n")), "{csv}");
+    }
+    assert!(folder.output("show m.nera --format csv").contains("\nrhs,x,,-x,-1\n"));
+}

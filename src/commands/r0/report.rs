@@ -20,7 +20,8 @@ impl Output for Thresholds {
                 .chain(parameters.map(|name| format!("elasticity({name})"))),
         );
         for (name, Threshold { value, formula, elasticities, .. }) in &self.thresholds {
-            let first = [name.as_str().into(), Cell::Number(*value), formula.as_deref().unwrap_or_default().into()];
+            let first =
+                [name.as_str().into(), Cell::Number(*value), Cell::Formula(formula.clone().unwrap_or_default())];
             table.rows.push(first.into_iter().chain(elasticities.values().copied().map(Cell::Number)).collect());
         }
         table

@@ -53,7 +53,11 @@ impl Formulas<'_> {
     pub fn table(&self) -> Table {
         let names = self.model.variables();
         let row = |kind: &str, of: &str, by: &str, (formula, value): &Entry| {
-            [kind, of, by, formula].into_iter().map(Cell::from).chain([Cell::Number(*value)]).collect()
+            [kind, of, by]
+                .into_iter()
+                .map(Cell::from)
+                .chain([Cell::Formula(formula.clone()), Cell::Number(*value)])
+                .collect()
         };
         let mut table = Table::new(["kind", "of", "by", "formula", "at_start"]);
         table.rows.extend(names.iter().zip(&self.rhs).map(|(name, entry)| row("rhs", name, "", entry)));
