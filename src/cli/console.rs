@@ -65,7 +65,7 @@ impl Console {
     }
 
     pub fn clear_screen(&self) {
-        if std::io::stderr().is_terminal() {
+        if takes_escapes(&std::io::stderr()) {
             self.write("\x1b[2J\x1b[H");
         }
     }
@@ -81,8 +81,14 @@ impl Console {
 }
 
 pub fn wants_colour(stream: &impl IsTerminal) -> bool {
-    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    stream.is_terminal() && !is_set("NO_COLOR") && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    takes_escapes(stream) && !anstyle_query::no_color()
+}
+
+/// A Windows console must be asked to obey them, and an old one cannot.
+fn takes_escapes(stream: &impl IsTerminal) -> bool {
+    let term = std::env::var_os("TERM");
+    let is_willing = || anstyle_query::windows::enable_ansi_colors().is_none_or(|is_on| is_on || term.is_some());
+    stream.is_terminal() && term.as_ref().is_none_or(|term| term != "dumb") && is_willing()
 }
 
 /// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. A hang-up is left alone, so
