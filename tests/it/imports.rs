@@ -242,3 +242,23 @@ fn xppaut_drops_nothing_in_silence() {
     assert!(stale.to_string().contains("a function reads `x`"), "{stale}");
     assert!(ode("par a=1\nx'=-a*x\nset fast {aa=5}").unwrap().warnings()[0].contains("leaves out `aa`"));
 }
+
+#[test]
+fn the_deepest_file_is_imported_or_refused_on_a_small_stack() {
+    let sbml = |math: String| {
+        format!(
+            r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
+               <listOfParameters><parameter id="x" value="0" constant="false"/></listOfParameters>
+               <listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">{math}</math>
+               </rateRule></listOfRules></model></sbml>"#
+        )
+    };
+    let nested = |open: &str, close: &str| sbml(format!("{}<cn>1</cn>{}", open.repeat(990), close.repeat(990)));
+    let sum = nested("<apply><plus/>", "<cn>1</cn></apply>");
+    let sines = nested("<apply><sin/>", "</apply>");
+    let work = move || {
+        assert_near(last(&crate::model(&sum).run(&until(1.0, Solver::Auto)).unwrap(), "x"), 991.0, 1e-12);
+        assert!(Model::parse(&sines).unwrap_err().to_string().contains("limit"));
+    };
+    std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
+}
