@@ -263,3 +263,16 @@ fn the_error_of_terms_that_cancel_makes_no_peak() {
     assert_eq!(result.numbers("value").unwrap().len(), 1);
     assert_near(result.numbers("value").unwrap()[0], 11.4766, 1e-4);
 }
+
+#[test]
+fn a_stiff_sweep_finds_all_of_a_narrow_pulse() {
+    for power in [8.0, 20.0] {
+        let spec = format!(
+            "param w = 2; compartment z = 2; compartment x = 0; z' = -1e4 * (z - 1)
+             x' = 1 / (1 + ((t - 200) / w)^{power})"
+        );
+        let angle = std::f64::consts::PI / power;
+        let result = sweep(&spec, &["w=0.25:5:20"], 365.0, |_| {});
+        assert_column(&result, "x", "w", |w| 2.0 * w * angle / angle.sin());
+    }
+}

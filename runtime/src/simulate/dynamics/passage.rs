@@ -8,6 +8,8 @@ use modelc_compiler::system::{SwitchKind, Switched, Trigger};
 pub(crate) enum Passage {
     /// The solution arrives, and only the next step shows which way it leaves.
     Careful,
+    /// As `Careful`, for a landmark. A step of fixed length may have been blind on the way there.
+    Landmark,
     /// The mode cannot turn its own guard back, so a solution that crosses is on the other side.
     Through,
     /// As `Through`, and the switch is no more than the condition of some events. The way that makes them false
@@ -44,6 +46,9 @@ impl Passage {
         }
         let passage = |(k, events): (usize, Vec<usize>)| {
             let (switch, origin) = (&switches[k], graph[switches[k].origin]);
+            if switch.kind == SwitchKind::Landmark {
+                return Passage::Landmark;
+            }
             if let Some(members) = total(graph, system, switch.level).filter(|_| is_read[k]) {
                 return Passage::Exhaustion(members);
             }

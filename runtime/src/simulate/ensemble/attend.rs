@@ -99,7 +99,11 @@ impl<'a, P: Probe> Pool<'a, P> {
             let switch = guards.crossings[lane].switch;
             guards.is_quiet(cells, lane, switch)
                 || guards.is_grazing(cells, lane, switch, self.settings.rtol)
-                || matches!(self.passages[switch], Passage::Exhaustion(_))
+                || match self.passages[switch] {
+                    Passage::Exhaustion(_) => true,
+                    Passage::Landmark => !self.stepping.chooses_length,
+                    _ => false,
+                }
         };
         (cells[(p.length, lane)] > shortest || t >= cells[(p.stop, lane)])
             && !(0..p.variables).any(is_overdrawn)
