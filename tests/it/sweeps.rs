@@ -276,3 +276,16 @@ fn a_stiff_sweep_finds_all_of_a_narrow_pulse() {
         assert_column(&result, "x", "w", |w| 2.0 * w * angle / angle.sin());
     }
 }
+
+#[test]
+fn a_dip_below_zero_within_one_step_is_reported() {
+    let warns = |warnings: Vec<String>| warnings.iter().any(|warning| warning.contains("below zero"));
+    for spec in [
+        "param e = 0.01; compartment x = 100 - e; flow use: x -> @ 20; flow supply: -> x @ 2 * t",
+        "param e = 0.01; compartment x = 2 - e; x' = -sin(t)",
+    ] {
+        assert!(warns(model(spec).run(&until(1000.0, Solver::Auto)).unwrap().warnings()), "{spec}");
+        assert!(warns(sweep(spec, &["e=0.01,0.5"], 1000.0, |_| {}).warnings()), "{spec}");
+        assert!(!warns(sweep(spec, &["e=-0.01,-0.5"], 1000.0, |_| {}).warnings()), "{spec}");
+    }
+}

@@ -9,6 +9,7 @@ mod op;
 mod print;
 mod rounding;
 mod shape;
+mod sign;
 mod simplify;
 mod table;
 mod tidy;

@@ -40,6 +40,7 @@ pub struct Dynamics {
     pub(crate) passages: Vec<Passage>,
     /// A new row of an input can change a mode or a condition only by moving a guard.
     pub(crate) rows_act_through_guards: bool,
+    overdrawable: OnceLock<Vec<usize>>,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
     extended_rhs: OnceLock<ExtendedRange>,
@@ -94,6 +95,7 @@ impl Dynamics {
             rates: rates.to_vec(),
             switches: Watched::new(graph, &system, switched, &[]),
             system,
+            overdrawable: OnceLock::new(),
             rhs: OnceLock::new(),
             rounding: OnceLock::new(),
             extended_rhs: OnceLock::new(),
@@ -193,6 +195,14 @@ impl Dynamics {
 
     fn graph(&self) -> &Graph {
         &self.switches.graph
+    }
+
+    /// The compartments whose outflows need not stop when they are empty.
+    pub(crate) fn overdrawable(&self) -> &[usize] {
+        self.overdrawable.get_or_init(|| {
+            let kinds = &self.system.compartments;
+            (0..self.size()).filter(|&i| kinds[i] && self.graph().may_overdraw(self.rates[i], i, kinds)).collect()
+        })
     }
 
     pub(crate) fn rhs(&self) -> &Function {

@@ -5,6 +5,7 @@ use super::guards::{Crossing, Guards};
 use super::pool::Pool;
 use super::scan::Marks;
 use super::trajectory::{Route, Scheme, Trajectory};
+use crate::numerics::poly::{self, CAPACITY};
 use crate::simulate::dynamics::Passage;
 use crate::simulate::integrate::Piece;
 use crate::simulate::solver::{Method, shortest_step};
@@ -95,6 +96,20 @@ impl<'a, P: Probe> Pool<'a, P> {
             let is_watched = || self.seats[lane].as_ref().is_some_and(|seat| seat.integrator.is_watched(i));
             value < 0.0 && value < -allowance * cells[(p.row(i), lane)] && is_watched()
         };
+        let may_have_dipped = |&i: &usize| {
+            let has_trough = cells[(p.row(i) + 1, lane)] < 0.0 && cells[(p.rates + i, lane)] > 0.0;
+            has_trough && self.seats[lane].as_ref().is_some_and(|seat| seat.integrator.is_watched(i)) && {
+                let row = &mut [0.0; CAPACITY][..=p.order];
+                cells.read(p.row(i), lane, row);
+                poly::restrict(row, 0.0, (t - cells[(p.start, lane)]) / cells[(p.unit, lane)]);
+                let mut is_negative = false;
+                poly::crossings(row, &mut |_, _| {
+                    is_negative = true;
+                    false
+                });
+                is_negative
+            }
+        };
         let is_delicate = |guards: &Guards| {
             let switch = guards.crossings[lane].switch;
             guards.is_quiet(cells, lane, switch)
@@ -107,6 +122,7 @@ impl<'a, P: Probe> Pool<'a, P> {
         };
         (cells[(p.length, lane)] > shortest || t >= cells[(p.stop, lane)])
             && !(0..p.variables).any(is_overdrawn)
+            && !self.overdrawable.iter().any(may_have_dipped)
             && !(is_arriving && self.guards.as_ref().is_some_and(is_delicate))
     }
 

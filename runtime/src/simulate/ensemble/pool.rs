@@ -32,6 +32,7 @@ pub struct Pool<'a, P> {
     pub(super) occupied: Mask,
     pub(super) marks: Box<Marks>,
     pub(super) compartments: &'a [bool],
+    pub(super) overdrawable: &'a [usize],
     pub(super) inputs: Inputs<'a>,
     pub(super) guards: Option<Guards>,
     pub(super) extremes: Option<Extremes>,
@@ -64,6 +65,7 @@ impl<'a, P: Probe> Pool<'a, P> {
             occupied: 0,
             marks: Box::default(),
             compartments: &dynamics.system().compartments,
+            overdrawable: dynamics.overdrawable(),
             passages: &dynamics.passages,
             inputs: Inputs::new(dynamics, &stepping.block),
             guards: (switches > 0).then(|| Guards::new(set, stepper, &dynamics.passages)),
@@ -109,6 +111,7 @@ impl<'a, P: Probe> Pool<'a, P> {
             stepping: &self.stepping,
             marks: &mut self.marks,
             compartments: self.compartments,
+            overdrawable: self.overdrawable,
             doubt: self.settings.doubt(),
             lanes: self.occupied & !touching,
         });

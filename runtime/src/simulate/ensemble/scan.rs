@@ -32,7 +32,7 @@ pub struct Marks {
 #[derive(Default)]
 pub struct Scan {
     pub standing: Mask,
-    /// A compartment is below zero, or the step is so short that a blow-up may be near.
+    /// A compartment is below zero or may have been, or the step is so short that a blow-up may be near.
     pub doubtful: Mask,
     /// The step ended at its stop, and that stop is only a row of an input.
     pub stopped: Mask,
@@ -46,6 +46,7 @@ pub struct Scanner<'s, 'a> {
     pub stepping: &'s Stepping<'a>,
     pub marks: &'s mut Marks,
     pub compartments: &'s [bool],
+    pub overdrawable: &'s [usize],
     /// The share of the time so far within which a blow-up may lie.
     pub doubt: f64,
     pub lanes: Mask,
@@ -56,7 +57,7 @@ impl WithSimd for Scanner<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Scan {
-        let Scanner { stepping, marks, compartments, doubt, lanes } = self;
+        let Scanner { stepping, marks, compartments, overdrawable, doubt, lanes } = self;
         let (p, cells, mut scan) = (&stepping.ports, &stepping.block.cells, Scan::default());
         for slice in Slice::covering(simd, lanes) {
             let view = slice.of(cells);
@@ -68,6 +69,9 @@ impl WithSimd for Scanner<'_, '_> {
                 for (i, _) in compartments.iter().enumerate().filter(|variable| *variable.1) {
                     is_doubtful = is_doubtful | view.get(p.values + i).lt(zero);
                 }
+            }
+            for &i in overdrawable {
+                is_doubtful = is_doubtful | view.get(p.row(i) + 1).lt(zero) & zero.lt(view.get(p.rates + i));
             }
             let (counted, is_stopped) = (slice.flags(standing & lanes).select(one, zero), stop.le(time));
             let steps = slice.load(&marks.steps) + counted;

@@ -128,8 +128,9 @@ impl Monitor {
         });
         // A straight step out of zero is the rate itself, with no error to allow for.
         let is_exact = piece.width == 2 && c[0] == 0.0;
-        let allowed =
-            if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, most.max(-c[0])) };
+        // What it grows to later in the step does not blur the dip.
+        let size = c.iter().rev().fold(0.0, |sum, c| sum * lowest.0 + c.abs()).min(most.max(-c[0]));
+        let allowed = if is_exact { cx.tolerance.least(variable) } else { cx.tolerance.allowed(variable, size) };
         // A switch that stops it is reached at a float, which may be a little late.
         let lateness = if is_exact { 0.0 } else { c[1].abs() * slack(piece.to) / (piece.to - piece.from) };
         if lowest.1 >= -NOISE_MARGIN * allowed - lateness {
