@@ -289,3 +289,21 @@ fn a_dip_below_zero_within_one_step_is_reported() {
         assert!(!warns(sweep(spec, &["e=-0.01,-0.5"], 1000.0, |_| {}).warnings()), "{spec}");
     }
 }
+
+#[test]
+fn a_plateau_is_a_peak_at_its_first_time() {
+    let spec = "param beds = 10; compartment a = 0; compartment b = 0; output x = a + b
+                let open = if x < beds and t < 30 then 1 else 0
+                a' = 3 * open - a / 10; b' = open * (1 + sin(t)) - b / 10";
+    let within = |options: &mut SweepOptions| (options.window, options.select) = (Some((0.0, 50.0)), vec!["x".into()]);
+    let measured = |measure| {
+        sweep(spec, &["beds=7:13:7"], 50.0, |options| {
+            within(options);
+            options.measure = measure;
+        })
+    };
+    let times = measured(Measure::Peaks).numbers("t").unwrap();
+    let firsts = measured(Measure::Summary).numbers("t_max(x)").unwrap();
+    assert_eq!(times.len(), firsts.len());
+    times.into_iter().zip(firsts).for_each(|(got, wanted)| assert_near(got, wanted, 1e-7));
+}

@@ -5,6 +5,7 @@ use crate::numerics::poly;
 use crate::simulate::ensemble::Probe;
 use crate::simulate::integrate::{Piece, Tracker};
 use crate::simulate::solver::UNDERFLOW;
+use crate::simulate::summary::TIE;
 use crate::{Settings, Watched};
 
 /// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's own ripple.
@@ -96,7 +97,8 @@ impl PeakList {
             self.peaks.push((when, extreme));
         }
         if has_turned || beyond > 0.0 {
-            self.extreme = Some((t, value));
+            let is_plateau = !has_turned && beyond <= TIE * value.abs();
+            self.extreme = Some((if is_plateau { when } else { t }, value));
             self.least = least;
             self.is_rising ^= has_turned;
         }
