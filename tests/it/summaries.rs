@@ -67,3 +67,9 @@ fn an_output_that_is_undefined_only_at_the_start_has_a_mean() {
         json(&run)["series"]["y"][0].is_null() && run.warnings()[0].contains("`y` is not a finite number at t = 0")
     );
 }
+
+#[test]
+fn an_output_of_which_a_part_underflows_has_a_summary() {
+    let spec = "compartment i = 1000; compartment j = 10; i' = -1.5 * i; j' = -1.5 * j; output x = i * j / (i + j)";
+    assert_near(summary(spec, 365.0, None, Solver::Auto).mean, 1e4 / 1010.0 / 1.5 / 365.0, 1e-8);
+}

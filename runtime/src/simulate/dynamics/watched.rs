@@ -120,7 +120,7 @@ impl Watched {
     }
 
     pub(crate) fn rounding(&self) -> &Rounding {
-        self.rounding.get_or_init(|| Rounding::new(&self.graph, &self.roots))
+        self.rounding.get_or_init(|| Rounding::with_underflow(&self.graph, &self.roots))
     }
 
     pub(crate) fn series(&self, order: usize) -> &Series {
