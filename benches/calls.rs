@@ -17,7 +17,9 @@ const ROUNDS: usize = 7;
 const TIMER: &str = "
 fn main() {
     use std::{hint::black_box, time::Instant};
-    let (mut rates, mut matrix, began) = ([0.0; N_STATES], [[0.0; N_STATES]; N_STATES], Instant::now());
+    let mut rates = [0.0; N_STATES];
+    let mut matrix = [[0.0; N_STATES]; N_STATES];
+    let began = Instant::now();
     (0..CALLS).for_each(|_| rhs(black_box(0.0), black_box(&START), black_box(&VALUES), black_box(&mut rates)));
     let middle = Instant::now();
     (0..CALLS).for_each(|_| jacobian(black_box(0.0), black_box(&START), black_box(&VALUES), black_box(&mut matrix)));
@@ -26,8 +28,11 @@ fn main() {
 
 fn main() -> Result<(), Box<dyn Error>> {
     for name in ["specs/lmhq.spec", "specs/nera_predator_prey.nera"] {
-        let (path, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(name), tempfile::tempdir()?);
-        let (model, source, program) = (Model::load(&path)?, folder.path().join("main.rs"), folder.path().join("main"));
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(name);
+        let folder = tempfile::tempdir()?;
+        let model = Model::load(&path)?;
+        let source = folder.path().join("main.rs");
+        let program = folder.path().join("main");
         std::fs::write(&source, format!("{}const CALLS: u32 = {CALLS};{TIMER}", model.export(ExportFormat::Rust)?))?;
         Command::new("rustc")
             .args(["-Copt-level=3", "-Ctarget-cpu=native", "-o"])
@@ -39,8 +44,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         let entries: Vec<_> =
             system.graph.jacobian(&system.rates, Form::Numeric).concat().iter().map(|entry| entry.1).collect();
         let functions = [&system.rates, &entries].map(|roots| Function::new(&system.graph, roots, Engine::Cranelift));
-        let (x, params) =
-            (model.initial_state(), model.parameters().iter().map(|parameter| parameter.1).collect::<Vec<_>>());
+        let x = model.initial_state();
+        let params = model.parameters().iter().map(|parameter| parameter.1).collect::<Vec<_>>();
 
         let mut best = [[f64::INFINITY; 2]; 2];
         for _ in 0..ROUNDS {

@@ -185,7 +185,8 @@ impl Model {
 
     /// Gives one of the system's parameters a place, but no name.
     pub fn add_hidden_parameter(&mut self, index: usize) {
-        let (name, expr) = (String::new(), self.system.graph.param(index));
+        let name = String::new();
+        let expr = self.system.graph.param(index);
         let symbol = Symbol { name, expr, kind: Kind::Parameter, description: None, span: Span::default() };
         self.parameters.push(Parameter { symbol, range: None, bounds: None, pinned: true });
     }

@@ -88,7 +88,8 @@ impl Spec {
 
     /// Every error in every variant or, if there is none, the warnings.
     pub fn check(&self) -> Report {
-        let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
         for variant in self.variants() {
             let errors = self.model(variant, &[]).err().into_iter().flat_map(|report| report.diagnostics);
             // A variant repeats the errors of what it patches.
@@ -119,7 +120,9 @@ impl Spec {
         }
         let own_description = decls.variants.get(variant).and_then(|variant| variant.description.clone());
         model.description = own_description.or_else(|| self.description.clone());
-        (model.name, model.variant, model.sources) = (self.name.clone(), variant.to_string(), sources);
+        model.name = self.name.clone();
+        model.variant = variant.to_string();
+        model.sources = sources;
         Ok(model)
     }
 }

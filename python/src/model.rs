@@ -127,7 +127,8 @@ impl Model {
     }
 
     fn sweep_part(&self, py: Python, options: Keywords) -> PyResult<Vec<u8>> {
-        let (options, watch) = (options.sweep()?, Watch::new());
+        let options = options.sweep()?;
+        let watch = Watch::new();
         let part = watch.run(py, || watch.over(&self.0).sweep_part(&options))?;
         py.detach(|| postcard::to_allocvec(&part)).map_err(unreadable)
     }
@@ -170,8 +171,10 @@ impl Model {
 
 #[pyfunction]
 pub fn compare(py: Python, models: Vec<PyRef<Model>>, options: Keywords) -> PyResult<Output> {
-    let (watch, run, data, fitting) =
-        (Watch::new(), options.run()?, options.table("data")?, options.fit_before_runs()?);
+    let watch = Watch::new();
+    let run = options.run()?;
+    let data = options.table("data")?;
+    let fitting = options.fit_before_runs()?;
     if data.is_none() && !fitting.free.is_empty() {
         return Err(unreadable("`free` needs `data` to fit"));
     }

@@ -59,51 +59,70 @@ impl<'py> Keywords<'py> {
 
     fn time(&self) -> PyResult<TimeOptions> {
         let mut options = TimeOptions::default();
-        (options.from, options.to) = (self.get("start")?, self.get("to")?);
+        options.from = self.get("start")?;
+        options.to = self.get("to")?;
         Ok(options)
     }
 
     fn solver(&self) -> PyResult<SolverOptions> {
         let mut options = SolverOptions::default();
-        (options.solver, options.rtol, options.atol) = (self.choice("solver")?, self.get("rtol")?, self.get("atol")?);
+        options.solver = self.choice("solver")?;
+        options.rtol = self.get("rtol")?;
+        options.atol = self.get("atol")?;
         Ok(options)
     }
 
     fn averaging(&self) -> PyResult<Averaging> {
         let mut options = Averaging::default();
-        (options.transient, options.duration) = (self.get("transient")?, self.get("duration")?);
+        options.transient = self.get("transient")?;
+        options.duration = self.get("duration")?;
         Ok(options)
     }
 
     pub fn run(&self) -> PyResult<RunOptions> {
         let mut options = RunOptions::default();
-        (options.select, options.sensitivity) = (self.names("select")?, self.names("sensitivity")?);
-        (options.step, options.times) = (self.get("step")?, self.or_default("times")?);
-        (options.time, options.window, options.solver) = (self.time()?, self.window()?, self.solver()?);
+        options.select = self.names("select")?;
+        options.sensitivity = self.names("sensitivity")?;
+        options.step = self.get("step")?;
+        options.times = self.or_default("times")?;
+        options.time = self.time()?;
+        options.window = self.window()?;
+        options.solver = self.solver()?;
         Ok(options)
     }
 
     pub fn stochastic(&self) -> PyResult<StochasticOptions> {
         let mut options = StochasticOptions::default();
-        (options.runs, options.population) = (self.get("runs")?, self.get("population")?);
-        (options.exact, options.paths) = (self.or_default("exact")?, self.or_default("paths")?);
-        (options.seed, options.threads) = (self.or_default("seed")?, self.threads()?);
+        options.runs = self.get("runs")?;
+        options.population = self.get("population")?;
+        options.exact = self.or_default("exact")?;
+        options.paths = self.or_default("paths")?;
+        options.seed = self.or_default("seed")?;
+        options.threads = self.threads()?;
         Ok(options)
     }
 
     pub fn sweep(&self) -> PyResult<SweepOptions> {
         let mut options = SweepOptions::default();
-        (options.vary, options.points) = (self.names("vary")?, self.table("points")?);
-        (options.measure, options.select) = (self.choice("measure")?, self.names("select")?);
-        (options.carry, options.shard) = (self.or_default("carry")?, self.get("shard")?);
-        (options.time, options.window, options.averaging) = (self.time()?, self.window()?, self.averaging()?);
-        (options.solver, options.threads) = (self.solver()?, self.threads()?);
+        options.vary = self.names("vary")?;
+        options.points = self.table("points")?;
+        options.measure = self.choice("measure")?;
+        options.select = self.names("select")?;
+        options.carry = self.or_default("carry")?;
+        options.shard = self.get("shard")?;
+        options.time = self.time()?;
+        options.window = self.window()?;
+        options.averaging = self.averaging()?;
+        options.solver = self.solver()?;
+        options.threads = self.threads()?;
         Ok(options)
     }
 
     pub fn lyapunov(&self) -> PyResult<LyapunovOptions> {
         let mut options = LyapunovOptions::default();
-        (options.averaging, options.from, options.solver) = (self.averaging()?, self.get("start")?, self.solver()?);
+        options.averaging = self.averaging()?;
+        options.from = self.get("start")?;
+        options.solver = self.solver()?;
         Ok(options)
     }
 
@@ -115,19 +134,27 @@ impl<'py> Keywords<'py> {
 
     pub fn bifurcate(&self) -> PyResult<BifurcateOptions> {
         let mut options = BifurcateOptions::default();
-        (options.vary, options.select) = (self.names("vary")?, self.names("select")?);
-        (options.doublings, options.regimes) = (self.get("doublings")?, self.get("regimes")?);
+        options.vary = self.names("vary")?;
+        options.select = self.names("select")?;
+        options.doublings = self.get("doublings")?;
+        options.regimes = self.get("regimes")?;
         options.no_cycles = self.get("cycles")? == Some(false);
-        (options.steady, options.threads) = (self.steady()?, self.threads()?);
+        options.steady = self.steady()?;
+        options.threads = self.threads()?;
         Ok(options)
     }
 
     pub fn fit(&self) -> PyResult<FitOptions> {
         let mut options = FitOptions::default();
-        (options.free, options.profile) = (self.names("free")?, self.or_default("profile")?);
-        (options.method, options.objective) = (self.choice("method")?, self.choice("objective")?);
-        (options.time, options.window, options.solver) = (self.time()?, self.window()?, self.solver()?);
-        (options.seed, options.threads) = (self.or_default("seed")?, self.threads()?);
+        options.free = self.names("free")?;
+        options.profile = self.or_default("profile")?;
+        options.method = self.choice("method")?;
+        options.objective = self.choice("objective")?;
+        options.time = self.time()?;
+        options.window = self.window()?;
+        options.solver = self.solver()?;
+        options.seed = self.or_default("seed")?;
+        options.threads = self.threads()?;
         Ok(options)
     }
 

@@ -83,7 +83,8 @@ impl Output {
 
     /// The columns of the command line's CSV: arrays of numbers, and lists of words or truths.
     fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (table, columns) = (py.detach(|| self.result.table()), PyDict::new(py));
+        let table = py.detach(|| self.result.table());
+        let columns = PyDict::new(py);
         for name in table.columns() {
             match (table.numbers(name), table.truths(name)) {
                 (Some(numbers), _) => columns.set_item(name, PyArray1::from_vec(py, numbers))?,

@@ -49,7 +49,8 @@ impl Watch {
         drop(state);
         let error = Python::try_attach(|py| py.check_signals().err()).flatten();
         state = self.state();
-        (state.error, state.looked) = (error, Instant::now());
+        state.error = error;
+        state.looked = Instant::now();
         state.error.is_none()
     }
 

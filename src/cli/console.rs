@@ -28,7 +28,8 @@ impl Console {
     }
 
     pub fn progress(&self) -> impl Fn(f64) -> bool + Send + Sync + 'static {
-        let (bar, began) = (self.bar.clone(), Instant::now());
+        let bar = self.bar.clone();
+        let began = Instant::now();
         move |share| {
             if began.elapsed() > PATIENCE {
                 catch_interrupts();

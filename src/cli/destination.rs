@@ -169,7 +169,8 @@ impl Session {
         plot: Option<&PlotArgs>,
         work: impl FnOnce() -> Result<P>,
     ) -> Result<()> {
-        let (destination, canvas) = (output.open(self, Format::Csv)?, plot.map_or(Ok(None), |plot| plot.open(self))?);
+        let destination = output.open(self, Format::Csv)?;
+        let canvas = plot.map_or(Ok(None), |plot| plot.open(self))?;
         let result = work()?;
         self.console.end_progress();
         let mut figure = match canvas {

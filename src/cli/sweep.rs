@@ -36,7 +36,8 @@ pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
     let points = args.points.as_ref().map(Data::load).transpose()?;
     let options = SweepOptions { threads: session.threads, points, ..args.options.clone() };
     let plan = SweepPlan::new(&model, &options)?;
-    let (mut destination, canvas) = (args.output.open(session, Format::Csv)?, args.plot.open(session)?);
+    let mut destination = args.output.open(session, Format::Csv)?;
+    let canvas = args.plot.open(session)?;
     console::catch_interrupts();
     let outcome = plan.view(destination.form, canvas.is_some(), args.plot.log, &mut |bytes| destination.send(bytes));
     session.console.end_progress();

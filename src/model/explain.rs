@@ -107,7 +107,8 @@ impl Model {
             ))
             .label(model.events[event].span, "what the events assign makes its condition turn true again at once"),
             Cause::BadEvent(event) => {
-                let (info, event) = (&model.events[event], &model.system.events[event]);
+                let info = &model.events[event];
+                let event = &model.system.events[event];
                 let trigger = match event.trigger {
                     Trigger::At { time, .. } | Trigger::When(time) => time,
                 };
@@ -156,7 +157,8 @@ impl Model {
     }
 
     fn notice(&self, Notice { kind, variable, at }: &Notice) -> Diagnostic {
-        let (model, t) = (self.checked(), time(at.t));
+        let model = self.checked();
+        let t = time(at.t);
         let symbol = &model.variables[*variable];
         let cause = match *kind {
             NoticeKind::Lost | NoticeKind::LostButRead(_) => {
@@ -191,7 +193,8 @@ impl Model {
         let mut parts = Vec::new();
         for flow in &model.flows {
             for &(_, coefficient) in flow.changes.iter().filter(|change| change.0 == variable) {
-                let (rate, share) = (self.value_of(flow.symbol.expr, at), self.value_of(coefficient, at));
+                let rate = self.value_of(flow.symbol.expr, at);
+                let share = self.value_of(coefficient, at);
                 let formula = if share.is_finite() { flow.symbol.expr } else { coefficient };
                 let name = format!("the flow `{}`", flow.symbol.name);
                 parts.push(Contribution { name, span: flow.symbol.span, formula, value: share * rate });
@@ -223,7 +226,8 @@ impl Model {
 
     /// The innermost operation that makes `formula` undefined, and the values that it was given.
     pub(crate) fn root_cause(&self, formula: Id, at: &Snapshot) -> String {
-        let (model, graph) = (self.checked(), &self.checked().system.graph);
+        let model = self.checked();
+        let graph = &self.checked().system.graph;
         let nodes = graph.reachable(&[formula]);
         let values = graph.evaluate(&nodes, at.t, &at.state, &at.params);
         let value = |id: Id| nodes.binary_search(&id).map_or(f64::NAN, |at| values[at]);

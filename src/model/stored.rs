@@ -29,7 +29,8 @@ impl Serialize for Model {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let portable = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
         let files = self.loaded().files.iter().map(|(path, bytes)| (portable(path), STANDARD.encode(bytes))).collect();
-        let (variant, settings) = (self.checked().variant.clone(), self.settings().to_vec());
+        let variant = self.checked().variant.clone();
+        let settings = self.settings().to_vec();
         Stored { format: FORMAT, files, variant, settings, moved: self.moved.map(|span| (span.from, span.to)) }
             .serialize(serializer)
     }

@@ -74,7 +74,8 @@ impl Model {
 
     /// A warning about timed events that come before `from`, and so never fire.
     pub(crate) fn skipped_events(&self, from: f64) -> Option<Diagnostic> {
-        let (model, (params, _)) = (self.checked(), self.values_at(from));
+        let model = self.checked();
+        let (params, _) = self.values_at(from);
         let origin = self.declared_time().from;
         let is_skipped = |trigger| match trigger {
             Trigger::At { time, every } => {
@@ -87,8 +88,8 @@ impl Model {
         let skipped: Vec<_> =
             model.events.iter().zip(&model.system.events).filter(|(_, e)| is_skipped(e.trigger)).collect();
         let span = skipped.first()?.0.span;
-        let (noun, names) =
-            (if skipped.len() == 1 { "event" } else { "events" }, list(skipped.iter().map(|(info, _)| &info.name)));
+        let noun = if skipped.len() == 1 { "event" } else { "events" };
+        let names = list(skipped.iter().map(|(info, _)| &info.name));
         let warning =
             Diagnostic::warning(format!("starting at {} skips the earlier {noun} {names}", precise(from))).at(span);
         Some(warning.help("to keep the start and look at a later period, use --window or --times"))
@@ -144,7 +145,9 @@ impl Rows {
 
     pub fn listed(span: Period, times: &[f64]) -> Result<Rows> {
         if let Some(&outside) = times.iter().find(|t| !(span.from..=span.to).contains(t)) {
-            let (t, from, to) = (precise(outside), precise(span.from), precise(span.to));
+            let t = precise(outside);
+            let from = precise(span.from);
+            let to = precise(span.to);
             let error = Error::input(format!("the time {t} is not within the run, from {from} to {to}"));
             return Err(error.help("--times never moves the start; --from does"));
         }

@@ -48,7 +48,8 @@ impl Curves {
 
     /// The times at which to sample a piece of the solution. Both ends are included, so that a jump is upright.
     pub fn times(&self, from: f64, to: f64) -> impl Iterator<Item = f64> + use<> {
-        let (from, to) = (from.max(self.span.from), to.min(self.span.to));
+        let from = from.max(self.span.from);
+        let to = to.min(self.span.to);
         let by_span = SAMPLES_PER_SPAN * (to - from) / (self.span.to - self.span.from);
         // Steps far finer than the picture need only outline the band that they fill.
         let by_step = if self.series.is_empty() || by_span > 0.01 { SAMPLES_PER_STEP } else { 1.0 };
@@ -82,7 +83,8 @@ impl Curves {
             let layers = vec![orbit, Layer::Marks { marks: vec![(start.0, start.1, "start".to_string())] }];
             return Panel { x: Axis::new(caption(x)), y: Axis::new(caption(y)), layers };
         }
-        let (Period { from, to }, groups) = (self.span, arrays(columns));
+        let Period { from, to } = self.span;
+        let groups = arrays(columns);
         let label = match (groups.first().filter(|_| groups.len() == 1), self.extremes.is_empty()) {
             _ if columns.len() == 1 => caption(columns[0]),
             (Some((array, _)), true) => described(array, columns[0]),

@@ -151,7 +151,8 @@ fn points_of_codimension_two() {
     );
 
     let mut options = BifurcateOptions::default();
-    (options.vary, options.no_cycles) = (square.map(String::from).to_vec(), true);
+    options.vary = square.map(String::from).to_vec();
+    options.no_cycles = true;
     let spin = "state x = 0; state y = 0; x' = (q - x^2 - y^2) * x - y; y' = (q - x^2 - y^2) * y + x";
     let second = "state u = 0; state v = 0; u' = (p - u^2 - v^2) * u - 1.7 * v; v' = (p - u^2 - v^2) * v + 1.7 * u";
     for (other, kind) in [("state z = 1; z' = p - z^2", "zero_hopf"), (second, "hopf_hopf")] {

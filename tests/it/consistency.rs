@@ -30,8 +30,8 @@ fn a_fit_from_another_start_is_saved_with_it() {
     let rows = (0..6).map(|k| format!("{},{}\n", 10 + k, 50.0 * (-0.1 * f64::from(k)).exp()));
     folder.write("d.csv", "t,x\n".to_string() + &rows.collect::<String>());
     folder.output("fit m.nera d.csv --free x,k --from 10 --save f.nera");
-    let (saved, compared) =
-        (ask(&folder, "run f.nera"), ask(&folder, "compare m.nera --data d.csv --free x,k --from 10"));
+    let saved = ask(&folder, "run f.nera");
+    let compared = ask(&folder, "compare m.nera --data d.csv --free x,k --from 10");
     for run in [&saved, &compared["runs"][0]] {
         assert_eq!(run["t"][0], 10.0);
         assert_near(run["series"]["x"][0].as_f64().unwrap(), 50.0, 1e-6);

@@ -36,7 +36,8 @@ fn arguments(line: &str) -> Option<Vec<String>> {
 
 #[test]
 fn the_commands_and_specs_of_every_page_work() {
-    let (mut calls, mut wrong) = (0, Vec::new());
+    let mut calls = 0;
+    let mut wrong = Vec::new();
     for (path, page) in pages() {
         let folder = Folder::with("");
         for name in ["specs", "examples"] {

@@ -118,7 +118,8 @@ fn events_change_what_follows() {
 fn a_row_at_an_event_shows_the_state_after_it() {
     for event in ["at 0.1 every 0.1", "when mod(t + 0.05, 0.1) >= 0.05 - 1e-12"] {
         let mut options = until(0.7, Solver::Auto);
-        (options.step, options.select) = (Some(0.1), vec!["n,p".to_string()]);
+        options.step = Some(0.1);
+        options.select = vec!["n,p".to_string()];
         let run = model(&format!("state n = 0; param p = 0; event e {event} {{ n = n + 1; p = p + 1 }}"))
             .run(&options)
             .unwrap();

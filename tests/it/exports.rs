@@ -45,13 +45,15 @@ fn sbml_comes_back_with_the_same_solution() {
 
 #[test]
 fn the_rust_module_compiles_and_agrees_with_the_jit() {
-    let (model, folder) = (model(AWKWARD), tempfile::tempdir().unwrap());
+    let model = model(AWKWARD);
+    let folder = tempfile::tempdir().unwrap();
     let points = [(1.0, [990.0, 500.0, 10.0, -0.5, 1.0]), (5.0, [3.0, 7.0, 20.0, 2.0, 0.3])];
     let main = format!(
         "mod m {{ include!(\"m.rs\"); }}
          fn main() {{
              for (t, x) in {points:?} {{
-                 let (mut rates, mut matrix) = ([9.0; 5], [[9.0; 5]; 5]);
+                 let mut rates = [9.0; 5];
+                 let mut matrix = [[9.0; 5]; 5];
                  m::rhs(t, &x, &m::VALUES, &mut rates);
                  m::jacobian(t, &x, &m::VALUES, &mut matrix);
                  rates.iter().chain(matrix.as_flattened()).for_each(|value| println!(\"{{value}}\"));

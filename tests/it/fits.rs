@@ -73,12 +73,15 @@ fn intervals_cover_the_truth_as_often_as_they_claim() {
     const TRIALS: usize = 1000;
     let logistic =
         model("param r = 0.5 in [0, 5]; param k = 80 in [10, 400]; compartment x = 2; x' = logistic(x, r, k)");
-    let (mut rng, mut covered) = (fastrand::Rng::with_seed(7), [0; 4]);
+    let mut rng = fastrand::Rng::with_seed(7);
+    let mut covered = [0; 4];
     for _ in 0..TRIALS {
         let rows =
             (1..=8).map(f64::from).map(|t| (t, 100.0 / (1.0 + 49.0 * (-0.9 * t).exp()) + 3.0 * normal(&mut rng)));
-        let (data, mut options) = (Data::parse(&table("x", rows)).unwrap(), FitOptions::default());
-        (options.method, options.threads) = (FitMethod::Lm, Threads::AtMost(1));
+        let data = Data::parse(&table("x", rows)).unwrap();
+        let mut options = FitOptions::default();
+        options.method = FitMethod::Lm;
+        options.threads = Threads::AtMost(1);
         for (profile, covered) in [false, true].into_iter().zip(covered.chunks_mut(2)) {
             options.profile = profile;
             for ((estimate, truth), covered) in
@@ -162,7 +165,8 @@ fn the_i502_calibration_has_rank_three_in_both_periods() {
     let data = Data::load(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/i502_trends.csv")).unwrap();
     for window in [(2011.0, 2012.75), (2012.8, 2016.0)] {
         let mut options = FitOptions::default();
-        (options.objective, options.window) = (Objective::Slopes, Some(window));
+        options.objective = Objective::Slopes;
+        options.window = Some(window);
         let fit = shipped("nera_i502.nera").fit(&data, &options).unwrap();
         assert!(
             fit.sse < 1e-10 && fit.rank == 3 && fit.params.values().map(|p| p.value).sum::<f64>() <= 1.0,

@@ -52,7 +52,8 @@ fn tokens(text: &str) -> Vec<&str> {
 
 /// Mostly swaps a token for one of its kind, so that many mutants get past the parser.
 fn mutant(rng: &mut Rng, text: &str) -> Vec<u8> {
-    let (pool, mut all) = (tokens(text), tokens(text));
+    let pool = tokens(text);
+    let mut all = tokens(text);
     let kind = |token: &str| token.chars().next().map(|c| (c.is_numeric(), c.is_alphabetic(), "+-*/^".contains(c)));
     for _ in 0..rng.usize(1..=3) {
         let (at, other) = (rng.usize(..all.len()), rng.usize(..pool.len()));
@@ -94,7 +95,8 @@ fn exercise(rng: &mut Rng, model: &Model) -> Result<String, modelc::Error> {
         (2, _) => shown(model.run_stochastic(&options, &StochasticOptions::default())),
         (3, Some(name)) => {
             let mut sweep = SweepOptions::default();
-            (sweep.vary, sweep.time) = (vec![format!("{name}=0:2:9")], options.time);
+            sweep.vary = vec![format!("{name}=0:2:9")];
+            sweep.time = options.time;
             shown(model.sweep(&sweep))
         }
         (4, Some(name)) => {
@@ -110,7 +112,9 @@ fn exercise(rng: &mut Rng, model: &Model) -> Result<String, modelc::Error> {
 fn fuzz(name: &str, samples: &[&str], read: impl Fn(&mut Rng, &std::path::Path) -> bool) {
     let seeds = std::env::var("MODELC_FUZZ").unwrap_or("0:1500".into());
     let (first, last) = seeds.split_once(':').unwrap();
-    let (folder, mut verdicts, mut panics) = (Folder::with(""), [0; 2], Vec::new());
+    let folder = Folder::with("");
+    let mut verdicts = [0; 2];
+    let mut panics = Vec::new();
     for seed in first.parse().unwrap()..last.parse().unwrap() {
         let mut rng = Rng::with_seed(seed);
         let sample = rng.choice(samples).unwrap();

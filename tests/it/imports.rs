@@ -7,7 +7,8 @@ use super::{assert_near, last, until};
 /// MathML from prefix notation: `(times k (minus 1 x))`.
 fn math(formula: &str) -> String {
     let spaced = formula.replace('(', " ( ").replace(')', " ) ");
-    let (mut text, mut is_head) = (String::new(), false);
+    let mut text = String::new();
+    let mut is_head = false;
     for word in spaced.split_whitespace() {
         let symbol = format!(r#"<csymbol definitionURL="http://www.sbml.org/sbml/symbols/{word}"/>"#);
         text += &match word {
@@ -125,7 +126,8 @@ fn a_constant_set_from_what_changes_keeps_its_first_value() {
 #[test]
 fn events_keep_their_sbml_meaning() {
     let with = |events: &[String]| sbml(&[parameters(&[("a", 1.0), ("b", 0.0)]), list("Events", events)]);
-    let (late, first) = ("(gt time 1)", event("", "(gt time 1)", &[("a", "5")], ""));
+    let late = "(gt time 1)";
+    let first = event("", "(gt time 1)", &[("a", "5")], "");
     assert_end(&with(&[first.clone(), event("", late, &[("b", "a")], "")]), "b", 1.0);
     assert_end(
         &with(&[first.clone(), event(r#"useValuesFromTriggerTime="false""#, late, &[("b", "a")], "")]),

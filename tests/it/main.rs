@@ -39,7 +39,8 @@ fn shipped(name: &str) -> Model {
 
 fn until(to: f64, solver: Solver) -> RunOptions {
     let mut options = RunOptions::default();
-    (options.time.to, options.solver.solver) = (Some(to), solver);
+    options.time.to = Some(to);
+    options.solver.solver = solver;
     options
 }
 

@@ -30,7 +30,9 @@ impl Template {
         declarations.push(format!("param ${}$ = sqrt(${}$ * ${}$)", n + 3, n + 1, n + 2));
         declarations.push(format!("let ${}$ = {} + {}", n + 4, variable(rng), variable(rng)));
         for k in 0..n + 3 {
-            let (x, y, p) = (variable(rng), variable(rng), parameter(rng));
+            let x = variable(rng);
+            let y = variable(rng);
+            let p = parameter(rng);
             let response = match rng.usize(..9) {
                 0 => x,
                 1 => format!("holling2({x}, {p})"),
@@ -42,7 +44,8 @@ impl Template {
                 7 => format!("{x} / ${}$", n + 4),
                 _ => format!("abs({x} - {p})"),
             };
-            let (from, to) = (k % n, (k + rng.usize(1..n)) % n);
+            let from = k % n;
+            let to = (k + rng.usize(1..n)) % n;
             declarations.push(format!("flow f{k}: ${from}$ -> ${to}$ @ {} * ${from}$ * {response}", parameter(rng)));
         }
         declarations.extend((0..n).map(|k| format!("flow g{k}: -> ${k}$ @ 0.1")));
@@ -112,9 +115,11 @@ fn reordering_changes_only_rounding() {
 #[test]
 fn the_output_grid_changes_no_bit() {
     for_each_model(|template, rng| {
-        let (names, solver) = (plain_names(), rng.choice(SOLVERS).unwrap());
+        let names = plain_names();
+        let solver = rng.choice(SOLVERS).unwrap();
         let model = model(&template.text(&names));
-        let (mut fine, mut coarse) = (until(END, solver), until(END, solver));
+        let mut fine = until(END, solver);
+        let mut coarse = until(END, solver);
         fine.step = Some(0.003 + 0.05 * rng.f64());
         let fine = model.run(&fine).unwrap();
         let row = rng.usize(..fine.t().len());

@@ -182,7 +182,8 @@ fn what_does_not_follow_a_slide_says_so() {
 
 /// The rows of a sweep, on lanes and off them, with each solver that lanes have.
 fn sweeps(spec: &str, flags: &str) -> Vec<serde_json::Value> {
-    let (folder, mut rows) = (Folder::with(spec), Vec::new());
+    let folder = Folder::with(spec);
+    let mut rows = Vec::new();
     for (is_scalar, solver) in [(false, "auto"), (false, "stiff"), (true, "auto"), (true, "stiff")] {
         let mut command = folder.command(&format!("sweep m.nera {flags} --solver {solver} --format json"));
         command.envs(is_scalar.then_some(("MODELC_LANES", "off")));

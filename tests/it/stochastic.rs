@@ -7,7 +7,9 @@ use crate::{assert_near, json, model, shipped};
 
 fn options(runs: u64, exact: bool) -> StochasticOptions {
     let mut options = StochasticOptions::default();
-    (options.runs, options.exact, options.seed) = (Some(runs), exact, 7);
+    options.runs = Some(runs);
+    options.exact = exact;
+    options.seed = 7;
     options
 }
 
@@ -24,7 +26,8 @@ fn sample(spec: &str, times: &[f64], options: &StochasticOptions) -> StochasticR
 /// Of `X`, at the first of the times. The margin of the variance allows a kurtosis of 9.
 #[track_caller]
 fn assert_moments(spec: &str, times: &[f64], options: &StochasticOptions, mean: f64, variance: f64) -> StochasticRuns {
-    let (result, runs) = (sample(spec, times, options), options.runs.unwrap() as f64);
+    let result = sample(spec, times, options);
+    let runs = options.runs.unwrap() as f64;
     let (got, sd) = (result.mean("X").unwrap()[0], result.sd("X").unwrap()[0]);
     assert!((got - mean).abs() <= 4.0 * (variance / runs).sqrt(), "{spec}: the mean is {got}, not {mean}");
     let margin = 4.0 * variance * (8.0 / runs).sqrt();
@@ -64,7 +67,8 @@ fn rates_that_change_with_time_give_poisson_counts() {
 
 #[test]
 fn a_hazard_that_changes_with_time_thins_a_binomial() {
-    let (spec, alive) = ("compartment X = 200; flow f: X -> @ t^2 * X", f64::exp(-1.125));
+    let spec = "compartment X = 200; flow f: X -> @ t^2 * X";
+    let alive = f64::exp(-1.125);
     assert_moments(spec, &[1.5], &options(10_000, true), 200.0 * alive, 200.0 * alive * (1.0 - alive));
 }
 
@@ -93,7 +97,8 @@ fn leaps_keep_the_moments_of_large_counts() {
     let mean = 1e9 * (2.0 - 2f64.cos() + 1.0) + 3e9;
     let seasonal = "compartment X = 0; flow f: -> X @ 1e9 * (1 + sin(t)) + (if t > 1 then 3e9 else 0)";
     assert!(leaps(assert_moments(seasonal, &[2.0, 3.0], &options(500, false), mean, mean)) > 2000);
-    let (ripple, mean) = ("compartment X = 0; flow f: -> X @ 1e7 * (1 + 0.01 * cos(8 * pi * t))", 1e7);
+    let ripple = "compartment X = 0; flow f: -> X @ 1e7 * (1 + 0.01 * cos(8 * pi * t))";
+    let mean = 1e7;
     assert_moments(ripple, &[1.0], &options(500, false), mean, mean);
 }
 
@@ -130,7 +135,9 @@ fn paths_depend_on_the_seed_but_not_on_threads_rows_or_other_runs() {
     let spec = "compartment X = 1e5; flow b: -> X @ (1 + sin(t)) * X; flow d: X -> @ 2 * X";
     let values = |runs: u64, threads: usize, seed: u64, times: &[f64], row: usize| {
         let mut options = options(runs, false);
-        (options.paths, options.threads, options.seed) = (true, Threads::AtMost(threads), seed);
+        options.paths = true;
+        options.threads = Threads::AtMost(threads);
+        options.seed = seed;
         sample(spec, times, &options).paths("X").take(40).map(|path| path[row]).collect::<Vec<_>>()
     };
     let first = values(40, 1, 1, &[1.234, 9.0], 0);
@@ -140,7 +147,8 @@ fn paths_depend_on_the_seed_but_not_on_threads_rows_or_other_runs() {
 
 #[test]
 fn a_population_scales_a_model_in_proportions() {
-    let (nera, mut options) = (shipped("nera.nera"), options(200, false));
+    let nera = shipped("nera.nera");
+    let mut options = options(200, false);
     let exact = nera.run(&at(&[20.0])).unwrap().series("R").unwrap()[0];
     let [small, large] = [1e4, 1e8].map(|size| {
         options.population = Some(size);
@@ -320,9 +328,11 @@ fn a_total_has_the_moments_of_an_integral_along_the_path() {
         ("flow go: I -> X @ 0.1 * I; X' = -0.2 * X", &|t| f64::exp(0.2 * t - 2.0) * died(t)),
     ];
     for (total, each) in cases {
-        let (mean, square) = (moment(each), moment(&|t| each(t).powi(2)));
+        let mean = moment(each);
+        let square = moment(&|t| each(t).powi(2));
         for (size, population) in [(20.0, None), (1e9, None), (20.0, Some(20.0)), (1e9, Some(1e9))] {
-            let (mut options, unit) = (options(400, false), population.unwrap_or(1.0));
+            let mut options = options(400, false);
+            let unit = population.unwrap_or(1.0);
             options.population = population;
             let spec = format!("compartment I = {}; state X = 0; {total}", size / unit);
             let variance = size * (square - mean * mean) / (unit * unit);

@@ -8,7 +8,8 @@ use crate::*;
 
 fn summary(spec: &str, to: f64, window: Option<(f64, f64)>, solver: Solver) -> Summary {
     let mut options = until(to, solver);
-    (options.step, options.window) = (Some(to), window);
+    options.step = Some(to);
+    options.window = window;
     model(spec).run(&options).unwrap().summary("y").unwrap()
 }
 

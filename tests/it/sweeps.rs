@@ -9,7 +9,8 @@ use crate::*;
 
 fn sweep(spec: &str, vary: &[&str], to: f64, change: impl FnOnce(&mut SweepOptions)) -> Sweep {
     let mut options = SweepOptions::default();
-    (options.vary, options.time.to) = (vary.iter().map(|range| range.to_string()).collect(), Some(to));
+    options.vary = vary.iter().map(|range| range.to_string()).collect();
+    options.time.to = Some(to);
     change(&mut options);
     model(spec).sweep(&options).unwrap()
 }
@@ -221,7 +222,8 @@ fn ctrl_c_keeps_whole_rows() {
         .stderr(Stdio::null())
         .spawn()
         .unwrap();
-    let (mut rows, mut text) = (BufReader::new(child.stdout.take().unwrap()), String::new());
+    let mut rows = BufReader::new(child.stdout.take().unwrap());
+    let mut text = String::new();
     (0..3).for_each(|_| drop(rows.read_line(&mut text)));
     Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
     rows.read_to_string(&mut text).unwrap();

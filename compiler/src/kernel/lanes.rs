@@ -119,7 +119,9 @@ impl<'a> Block<'a> {
 
     #[inline(never)]
     fn interpret(&mut self, parts: &[Part]) {
-        let (step, unrolled, cells) = (&self.stepper.kernel.program, &self.unrolled, self.cells.group_mut(0));
+        let step = &self.stepper.kernel.program;
+        let unrolled = &self.unrolled;
+        let cells = self.cells.group_mut(0);
         for &part in parts {
             self.set.0.dispatch(Execution { step, unrolled, cells, part });
         }

@@ -49,17 +49,22 @@ pub trait Machine {
     #[inline(always)]
     fn convolve_pair(&mut self, a: Cell, b: Cell, count: u32) -> [Self::Value; 2] {
         let middle = count / 2;
-        let (weight, mut high, mut low) = (self.load(a + middle), self.load(b - middle + 1), self.load(b - middle));
+        let weight = self.load(a + middle);
+        let mut high = self.load(b - middle + 1);
+        let mut low = self.load(b - middle);
         let mut down = [self.binary(Binary::Mul, weight, low), self.binary(Binary::Mul, weight, high)];
-        let (weight, lower) = (self.load(a + middle + 1), self.load(b - middle - 1));
+        let weight = self.load(a + middle + 1);
+        let lower = self.load(b - middle - 1);
         let mut up = [self.binary(Binary::Mul, weight, lower), self.binary(Binary::Mul, weight, low)];
         low = lower;
         for step in 1..=middle {
-            let (weight, higher) = (self.load(a + middle - step), self.load(b - middle + step + 1));
+            let weight = self.load(a + middle - step);
+            let higher = self.load(b - middle + step + 1);
             down = [self.mul_add(weight, high, down[0]), self.mul_add(weight, higher, down[1])];
             high = higher;
             if step < middle {
-                let (weight, lower) = (self.load(a + middle + step + 1), self.load(b - middle - step - 1));
+                let weight = self.load(a + middle + step + 1);
+                let lower = self.load(b - middle - step - 1);
                 up = [self.mul_add(weight, lower, up[0]), self.mul_add(weight, low, up[1])];
                 low = lower;
             }

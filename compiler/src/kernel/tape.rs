@@ -147,7 +147,9 @@ impl Body {
                     m.binary(op, a, b)
                 }
                 Op::Select(c, a, b) => {
-                    let (c, a, b) = (m.load(c), m.load(a), m.load(b));
+                    let c = m.load(c);
+                    let a = m.load(a);
+                    let b = m.load(b);
                     m.select(c, a, b)
                 }
                 Op::Lookup(table, t) => {

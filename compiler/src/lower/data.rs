@@ -59,7 +59,8 @@ impl<'a> Lowerer<'a> {
     /// A series as a formula of the present row, and of the time since that began.
     pub(super) fn input(&mut self, input: &ast::Input, span: Span) -> Id {
         let Some((series, unit)) = input.series.get() else { return Id::NAN };
-        let (rows, file) = (&series.rows, &input.file.text);
+        let rows = &series.rows;
+        let file = &input.file.text;
         if rows.len() > limits::INPUT_ROWS {
             let message = format!("{file} has more rows than the limit of {} for an input", limits::INPUT_ROWS);
             return self.fail(Diagnostic::error(message).at(span));
@@ -94,7 +95,8 @@ impl<'a> Lowerer<'a> {
 }
 
 fn noise(name: &ast::Name, arguments: usize) -> Result<Noise, Diagnostic> {
-    let (text, names) = (&name.text, DISTRIBUTIONS.map(|known| known.0));
+    let text = &name.text;
+    let names = DISTRIBUTIONS.map(|known| known.0);
     let Some(&(_, noise, wanted)) = DISTRIBUTIONS.iter().find(|known| known.0 == text) else {
         let label =
             nearest(text, names).map_or(format!("there are {}", list(names)), |near| format!("did you mean `{near}`?"));

@@ -49,7 +49,8 @@ impl<'a> Lowerer<'a> {
 
     fn chain(&mut self, first: &'a Expr, rest: &'a [(Binary, Expr)], scope: &mut Scope<'a>) -> Id {
         if rest[0].0.is_comparison() {
-            let (mut left, mut all) = (first, None);
+            let mut left = first;
+            let mut all = None;
             for (op, right) in rest {
                 let holds = self.comparison(*op, left, right, scope);
                 all = Some(all.map_or(holds, |before| self.graph.binary(Binary::And, before, holds)));
@@ -78,7 +79,8 @@ impl<'a> Lowerer<'a> {
 
     /// A branch that is ruled out is never expanded, so `if j > 1 then x[j - 1] else 0` is in range.
     fn conditional(&mut self, arms: &'a [(Expr, Expr)], otherwise: &'a Expr, scope: &mut Scope<'a>) -> Id {
-        let (mut open, mut last) = (Vec::new(), otherwise);
+        let mut open = Vec::new();
+        let mut last = otherwise;
         for (condition, value) in arms {
             let condition = self.expr(condition, scope);
             match self.graph.value(condition) {

@@ -281,7 +281,8 @@ impl<'a> Lowerer<'a> {
         let dimensions = if assignment.binders.is_empty() { self.arrays[array].dimensions.clone() } else { Vec::new() };
         let mut values = Vec::new();
         self.for_each_element(array, &assignment.binders, scope, &mut |this, scope, element| {
-            let (members, outer) = (members_of(&dimensions, element), scope.bindings.len());
+            let members = members_of(&dimensions, element);
+            let outer = scope.bindings.len();
             declared.iter().zip(&members).for_each(|(binder, &member)| this.bind(binder, member, scope));
             values.push((element, this.entry(&assignment.value, &dimensions, &members, scope)));
             scope.bindings.truncate(outer);

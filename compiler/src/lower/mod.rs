@@ -91,7 +91,9 @@ struct Array<'a> {
 impl<'a> Lowerer<'a> {
     /// Gives every variable and parameter its place in the system.
     fn lay_out(&mut self) {
-        let (mut total, mut variables, mut parameters) = (0, 0, 0);
+        let mut total = 0;
+        let mut variables = 0;
+        let mut parameters = 0;
         for source in self.decls.values.values() {
             let dimensions = self.declared_dimensions(&source.decl.binders);
             let mut size = dimensions.iter().fold(1usize, |size, dimension| size.saturating_mul(dimension.len()));
@@ -261,7 +263,9 @@ impl<'a> Lowerer<'a> {
     fn time(&mut self) {
         let Some(time) = &self.decls.time else { return };
         let mut fixed = |expr| self.fixed(expr, &mut Scope::default(), "the time span");
-        let (from, to, step) = (fixed(&time.from), fixed(&time.to), time.step.as_ref().map(fixed));
+        let from = fixed(&time.from);
+        let to = fixed(&time.to);
+        let step = time.step.as_ref().map(fixed);
         self.model.time = Some(TimeSpan { from, to, step, unit: time.description.clone() });
     }
 

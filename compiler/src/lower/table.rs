@@ -40,7 +40,8 @@ impl Lowerer<'_> {
 
 /// The values, row by row.
 fn arrange(rows: &[Vec<Entry>], table: &ast::Table, dimensions: &[Dimension]) -> Result<Vec<f64>, Diagnostic> {
-    let (file, whole) = (&table.file.text, rows.iter().map(|row| row.iter().collect()).collect::<Vec<Vec<&Entry>>>());
+    let file = &table.file.text;
+    let whole = rows.iter().map(|row| row.iter().collect()).collect::<Vec<Vec<&Entry>>>();
     let (grid, down, across) = match (dimensions, &table.column) {
         (&[down, across], None) => (whole, down, Some(across)),
         (&[down], Some(column)) => (named_column(&whole, &column.text, down, file)?, down, None),
@@ -55,7 +56,8 @@ fn arrange(rows: &[Vec<Entry>], table: &ast::Table, dimensions: &[Dimension]) ->
             return Err(error.help("for three, write a list of tables: `[table(\"a.csv\"), table(\"b.csv\")]`"));
         }
     };
-    let (height, width) = (down.len(), across.map_or(1, Dimension::len));
+    let height = down.len();
+    let width = across.map_or(1, Dimension::len);
     let (has_header, has_labels) = margins(&grid, height, width, table.column.is_some());
     let body = &grid[usize::from(has_header)..];
     let first: Vec<&Entry> = body.iter().map(|row| row[0]).collect();
@@ -104,7 +106,9 @@ fn margins(grid: &[Vec<&Entry>], height: usize, width: usize, is_named: bool) ->
     let counts = |cells: &[&Entry]| {
         [0, 1].into_iter().any(|first| cells.iter().zip(first..).all(|(cell, k)| cell.number == Some(f64::from(k))))
     };
-    let (corner, top, side) = (grid[0][0], &grid[0][1..], grid[1..].iter().map(|row| row[0]).collect::<Vec<_>>());
+    let corner = grid[0][0];
+    let top = &grid[0][1..];
+    let side = grid[1..].iter().map(|row| row[0]).collect::<Vec<_>>();
     let is_mirrored = top.iter().map(|cell| &cell.text).eq(side.iter().map(|cell| &cell.text));
     let is_framed = is_named || corner.text.is_empty() || is_word(&corner) && is_mirrored;
     let could_head = match corner.number {

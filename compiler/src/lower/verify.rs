@@ -60,7 +60,8 @@ fn assigned_sources(model: &Model, places: &Places) -> Vec<Diagnostic> {
     for (derived, &definition) in model.system.params.iter().enumerate().filter(|_| !assigned.is_empty()) {
         for source in model.system.inputs(&[definition]) {
             if let (Target::Param(_), Some(&span)) = (source, assigned.get(&source)) {
-                let (source, name) = (model.target(source).array(), model.parameters[derived].symbol.array());
+                let source = model.target(source).array();
+                let name = model.parameters[derived].symbol.array();
                 errors.push(
                     Diagnostic::error(format!(
                         "an event changes `{source}`, from which the parameter `{name}` is derived"

@@ -39,7 +39,8 @@ impl Checkpoints {
             Err(error) => return Applied { decls: base.clone(), errors: vec![error] },
         };
         let mut applied = checkpoint.unwrap_or_else(|| Applied { decls: base.clone(), errors: Vec::new() });
-        let (mut work, mut size) = (0, applied.decls.size());
+        let mut work = 0;
+        let mut size = applied.decls.size();
         for (descendants, variant) in chain.iter().enumerate().rev() {
             applied.decls.apply(&variant.body, Layer::Variant, sources, &mut applied.errors);
             if descendants == 0 {
@@ -144,7 +145,9 @@ mod tests {
     fn no_member_of_a_chain_is_far_from_a_checkpoint() {
         let links = (1..1000).map(|k| format!("variant v{k} extends v{} {{ p = {k} }}\n", k - 1));
         let text = format!("param p = 0; param q = 0; variant v0 {{ q = 1 }}\n{}", links.collect::<String>());
-        let (mut sources, mut base, mut errors) = (Sources::default(), Declarations::default(), Vec::new());
+        let mut sources = Sources::default();
+        let mut base = Declarations::default();
+        let mut errors = Vec::new();
         let decls = parse_file(sources.add("m", &text), &text, &mut errors);
         base.apply(&decls, Layer::Root, &sources, &mut errors);
         let mut checkpoints = Checkpoints::default();

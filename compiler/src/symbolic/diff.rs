@@ -47,7 +47,8 @@ impl Graph {
 
     /// Whether the Jacobian of `roots` is within the limit. This costs a small part of making it.
     pub fn jacobian_fits(&self, roots: &[Id]) -> bool {
-        let (mut columns, mut terms) = (FxHashMap::<Id, Vec<u32>>::default(), 0);
+        let mut columns = FxHashMap::<Id, Vec<u32>>::default();
+        let mut terms = 0;
         self.reachable(roots).into_iter().filter(|&id| self.uses_variables(id)).all(|id| {
             let mut own: Vec<u32> =
                 self[id].operands().flat_map(|operand| columns.get(&operand)).flatten().copied().collect();
@@ -109,7 +110,8 @@ impl Graph {
                 self.add(first, second)
             }
             Binary::Scale => {
-                let (first, second) = (self.binary(op, da, b), self.binary(op, a, db));
+                let first = self.binary(op, da, b);
+                let second = self.binary(op, a, db);
                 self.add(first, second)
             }
             Binary::Div if form == Form::Numeric || db == Id::ZERO => {
@@ -118,7 +120,9 @@ impl Graph {
                 self.div(numerator, b)
             }
             Binary::Div => {
-                let (gained, lost, square) = (self.mul(da, b), self.mul(a, db), self.square(b));
+                let gained = self.mul(da, b);
+                let lost = self.mul(a, db);
+                let square = self.square(b);
                 let numerator = self.sub(gained, lost);
                 self.div(numerator, square)
             }

@@ -25,7 +25,9 @@ impl Graph {
 
     /// The variables and their weights, if `root` is a sum of variables that are each alone or times a constant.
     pub fn weighted_variables(&self, root: Id) -> Option<Vec<(usize, Id)>> {
-        let (mut terms, mut pending, mut seen) = (Vec::new(), vec![root], FxHashSet::default());
+        let mut terms = Vec::new();
+        let mut pending = vec![root];
+        let mut seen = FxHashSet::default();
         while let Some(id) = pending.pop() {
             let (variable, weight) = match self[id] {
                 _ if !seen.insert(id) => return None,

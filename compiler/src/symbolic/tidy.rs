@@ -56,9 +56,11 @@ impl Term {
     fn reduced(mut self) -> Self {
         let quotient = self.coefficient / self.divisor;
         if quotient.fract() == 0.0 || !(1e-15..1e15).contains(&self.divisor.abs()) && quotient.is_finite() {
-            (self.coefficient, self.divisor) = (quotient, 1.0);
+            self.coefficient = quotient;
+            self.divisor = 1.0;
         } else if self.divisor < 0.0 {
-            (self.coefficient, self.divisor) = (-self.coefficient, -self.divisor);
+            self.coefficient = -self.coefficient;
+            self.divisor = -self.divisor;
         }
         self
     }
@@ -167,7 +169,8 @@ impl<'a> Tidier<'a> {
     }
 
     fn multiplied_out(&self, term: &Term) -> Vec<Term> {
-        let (mut open, mut done) = (vec![term.clone()], Vec::new());
+        let mut open = vec![term.clone()];
+        let mut done = Vec::new();
         let mut budget = SHORT_SUM;
         while let Some(next) = open.pop() {
             let Some(&(id, _)) = next.factors.iter().find(|f| f.1 == 1 && self.insides.contains_key(&f.0)) else {

@@ -174,8 +174,8 @@ impl Mistake<'_> {
     fn by_expectation(&self) -> Diagnostic {
         let mut wanted: Vec<&str> = Vec::new();
         // Where an operator could come, so could a call or a subscript; where a formula could, so could its parts.
-        let (after_value, before_value) =
-            (self.expects(Rule::power), self.expects(Rule::kw_not) || self.expects(Rule::expr));
+        let after_value = self.expects(Rule::power);
+        let before_value = self.expects(Rule::kw_not) || self.expects(Rule::expr);
         for &rule in self.expected {
             let words = match rule {
                 _ if before_value => "a number, a name or a bracket",

@@ -107,7 +107,8 @@ impl Builder {
             Rule::kw_not => return Ok(prefix(Unary::Not, inner.climb(items, COMPARE)?)),
             Rule::number => return self.number(&pair),
             Rule::reference => {
-                let (name, subscripts) = (promised(self.names(&pair).pop()), inner.subscripts(&pair)?);
+                let name = promised(self.names(&pair).pop());
+                let subscripts = inner.subscripts(&pair)?;
                 let span = if subscripts.is_empty() { name.span } else { span };
                 return Ok(Expr { kind: ExprKind::Reference(name, subscripts), span });
             }
@@ -115,7 +116,8 @@ impl Builder {
             Rule::call => ExprKind::Call(promised(self.names(&pair).pop()), inner.exprs(&pair)?),
             Rule::table => {
                 let mut texts = parts(&pair, Rule::text).map(|text| quoted(self, &text));
-                let (file, column) = (promised(texts.next()), texts.next());
+                let file = promised(texts.next());
+                let column = texts.next();
                 ExprKind::Table(Box::new(Table { file, column, rows: Default::default() }))
             }
             Rule::list => ExprKind::List(inner.exprs(&pair)?),

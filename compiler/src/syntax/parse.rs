@@ -105,7 +105,8 @@ impl<'a> Reader<'a> {
                 })
             }
             Rule::time => {
-                let (from, to) = (promised(exprs.next()), promised(exprs.next()));
+                let from = promised(exprs.next());
+                let to = promised(exprs.next());
                 Decl::Time(Arc::new(Time { from, to, step: exprs.next(), description, span: b.span(pair) }))
             }
             Rule::index => {
@@ -128,7 +129,8 @@ impl<'a> Reader<'a> {
                     Trigger::At { time: first, every: exprs.next() }
                 };
                 let assignments = self.assignments(self.block(statement, "{ NAME = VALUE }")?);
-                let (name, binders) = (promised(names.next()), b.binders(pair)?);
+                let name = promised(names.next());
+                let binders = b.binders(pair)?;
                 Decl::Event(Arc::new(Event { name, binders, trigger, assignments, description }))
             }
             Rule::variant => {
@@ -226,14 +228,16 @@ fn input(b: Builder, pair: &Pair<Rule>) -> Built<Expr> {
         return Err(error.label(shape.span, "write `linear` to join the rows, or `steps` to hold each until the next"));
     }
     let mut texts = parts(pair, Rule::text).map(|text| quoted(b, &text));
-    let (file, column) = (promised(texts.next()), promised(texts.next()));
+    let file = promised(texts.next());
+    let column = promised(texts.next());
     let input = Input { is_linear: shape.text == "linear", file, column, series: Default::default() };
     Ok(Expr { kind: ExprKind::Input(Box::new(input)), span: shape.span.to(b.span(pair)) })
 }
 
 fn assignment(b: Builder, pair: &Pair<Rule>) -> Built<Assignment> {
     let target = promised(parts(pair, Rule::target).next());
-    let (name, value) = (promised(b.names(&target).pop()), promised(b.exprs(pair)?.pop()));
+    let name = promised(b.names(&target).pop());
+    let value = promised(b.exprs(pair)?.pop());
     Ok(Assignment { name, binders: b.binders(&target)?, value, span: b.span(&target) })
 }
 

@@ -26,7 +26,8 @@ impl System {
     /// The system with numbers in the rates in place of every parameter that does not depend on `free`. Totals
     /// are then found that hold only because two parameters are equal, such as births and deaths.
     pub fn with_numbers_except(&self, free: &[Target]) -> System {
-        let (mut system, start) = (self.clone(), Start::new(self, free));
+        let mut system = self.clone();
+        let start = Start::new(self, free);
         system.rates = system.graph.rewrite(&self.rates, |graph, _, node| match node {
             Node::Param(i) => start.graph.value(start.params[i as usize]).map(|value| graph.constant(value)),
             _ => None,

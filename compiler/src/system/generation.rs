@@ -18,7 +18,8 @@ pub struct NextGeneration {
 impl NextGeneration {
     /// `system` is the model's own, frozen at time `t`.
     pub fn new(model: &Model, threshold: &Threshold, system: &System, t: f64) -> Self {
-        let (mut graph, infected) = (system.graph.clone(), &threshold.infected);
+        let mut graph = system.graph.clone();
+        let infected = &threshold.infected;
         let mut gain = |i: usize| {
             let flows = threshold.flows.iter().map(|&k| &model.flows[k]);
             let changes = flows.flat_map(|flow| {
@@ -64,7 +65,8 @@ fn returned(graph: &mut Graph, model: &Model, threshold: &Threshold) -> Vec<Id> 
     };
     let mut state: Vec<Id> = (0..model.variables.len()).map(|i| graph.var(i)).collect();
     for &i in &threshold.infected {
-        let (mut reached, mut sources) = (vec![i], Vec::new());
+        let mut reached = vec![i];
+        let mut sources = Vec::new();
         for _ in &threshold.infected {
             sources = threshold
                 .flows
@@ -84,7 +86,8 @@ fn returned(graph: &mut Graph, model: &Model, threshold: &Threshold) -> Vec<Id> 
         sources.sort_unstable();
         sources.dedup();
         let sizes: Vec<Id> = sources.iter().map(|&source| graph.var(source)).collect();
-        let (total, even) = (graph.sum(&sizes), graph.constant(1.0 / sources.len() as f64));
+        let total = graph.sum(&sizes);
+        let even = graph.constant(1.0 / sources.len() as f64);
         let amount = std::mem::replace(&mut state[i], Id::ZERO);
         for (&source, size) in sources.iter().zip(sizes) {
             let share = if sources.len() == 1 { Id::ONE } else { graph.div(size, total) };

@@ -161,7 +161,8 @@ impl System {
 
     /// As `inputs`, with those that they in turn are defined from.
     pub fn sources(&self, roots: &[Id]) -> rustc_hash::FxHashSet<Target> {
-        let (mut found, mut pending) = (rustc_hash::FxHashSet::default(), self.inputs(roots));
+        let mut found = rustc_hash::FxHashSet::default();
+        let mut pending = self.inputs(roots);
         while let Some(target) = pending.pop() {
             if found.insert(target) {
                 pending.extend(self.inputs(&[self.definition(target)]));

@@ -117,15 +117,17 @@ impl Algebra<'_> {
         for &i in open {
             let [slope, bend, third] = self.slopes(equation, i);
             if slope != Id::ZERO && third == Id::ZERO && self.substitute(equation, i, Id::ZERO) == Id::ZERO {
-                let (at_zero, x, half) =
-                    (self.substitute(slope, i, Id::ZERO), self.graph.var(i), self.graph.constant(0.5));
+                let at_zero = self.substitute(slope, i, Id::ZERO);
+                let x = self.graph.var(i);
+                let half = self.graph.constant(0.5);
                 let half_bend = self.graph.mul(half, bend);
                 equation = self.graph.dot([(Id::ONE, at_zero), (half_bend, x)]);
             }
         }
         let [slope, bend, _] = self.slopes(equation, variable);
         let rest = self.substitute(equation, variable, Id::ZERO);
-        let (opposite, is_linear) = (self.graph.neg(rest), slope != Id::ZERO && bend == Id::ZERO);
+        let opposite = self.graph.neg(rest);
+        let is_linear = slope != Id::ZERO && bend == Id::ZERO;
         let solution = self.graph.div(opposite, slope);
         (is_linear && (self.value(solution) / self.state[variable] - 1.0).abs() < AGREEMENT)
             .then(|| self.tidy(solution))
@@ -180,9 +182,10 @@ impl Algebra<'_> {
             [_] => trace,
             _ if self.is_proportional(matrix, group) => trace,
             [i, j] => {
-                let (across, gap) =
-                    (self.graph.mul(matrix[i][j], matrix[j][i]), self.graph.sub(matrix[i][i], matrix[j][j]));
-                let ([four, two], square) = ([4.0, 2.0].map(|c| self.graph.constant(c)), self.graph.square(gap));
+                let across = self.graph.mul(matrix[i][j], matrix[j][i]);
+                let gap = self.graph.sub(matrix[i][i], matrix[j][j]);
+                let [four, two] = [4.0, 2.0].map(|c| self.graph.constant(c));
+                let square = self.graph.square(gap);
                 let discriminant = self.graph.dot([(Id::ONE, square), (four, across)]);
                 let root = self.graph.unary(Unary::Sqrt, if trace == Id::ZERO { across } else { discriminant });
                 let sum = self.graph.add(trace, root);
@@ -197,8 +200,8 @@ impl Algebra<'_> {
     fn is_proportional(&self, matrix: &[Vec<Id>], group: &[usize]) -> bool {
         let params: Vec<f64> =
             self.params.iter().enumerate().map(|(i, p)| p * (1.0 + 0.1 * ((i + 1) as f64).sin()) + OFF_ZERO).collect();
-        let (first, at) =
-            (group[0], |i: usize, j: usize| self.graph.evaluate(&[matrix[i][j]], 0.0, self.state, &params)[0]);
+        let first = group[0];
+        let at = |i: usize, j: usize| self.graph.evaluate(&[matrix[i][j]], 0.0, self.state, &params)[0];
         group.iter().all(|&i| {
             group
                 .iter()

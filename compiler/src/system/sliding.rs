@@ -187,7 +187,8 @@ impl Mixer {
     /// their own then grows only in proportion.
     fn mix(&self, graph: &mut Graph, k: usize, roots: &[Id]) -> Vec<Id> {
         let surface = &self.surfaces[k];
-        let (mut dependent, mut nonlinear) = (FxHashSet::default(), Vec::new());
+        let mut dependent = FxHashSet::default();
+        let mut nonlinear = Vec::new();
         for id in graph.reachable(roots) {
             let depends = |operand: Id| dependent.contains(&operand);
             let is_linear = match graph[id] {
@@ -219,7 +220,9 @@ impl Mixer {
     /// Answers each test as it is on the switch, or on the side by which the solution is leaving.
     fn pin_all(&self, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
         let pin = |roots: Vec<Id>, k: usize| {
-            let (surface, flag, side) = (&self.surfaces[k], self.flag(graph, k), self.side(graph, k));
+            let surface = &self.surfaces[k];
+            let flag = self.flag(graph, k);
+            let side = self.side(graph, k);
             graph.rewrite(&roots, |graph, id, _| {
                 let pinned = surface.is_tested_by(graph, id).then(|| surface.answer(graph, id, side))?;
                 Some(graph.select(flag, pinned, id))
@@ -238,7 +241,8 @@ impl Mixer {
             unknowns.filter(|&j| j != k && j < count).collect()
         };
         let needs: Vec<Vec<usize>> = (0..count).map(others).collect();
-        let (mut speeds, mut are_exact) = (vec![[Id::ZERO; 2]; count], vec![true; count]);
+        let mut speeds = vec![[Id::ZERO; 2]; count];
+        let mut are_exact = vec![true; count];
         // The slides whose formulas still have the unknowns of later ones in them.
         let mut open: Vec<usize> = Vec::new();
         // A quota is settled before the total that it is part of, which is then linear in its own weight.
@@ -272,8 +276,10 @@ impl Mixer {
                 let rise = graph.sub(high, low);
                 [graph.sub(low, rise), graph.add(high, rise)]
             };
-            let (jump, side) = (graph.sub(speeds[k][0], speeds[k][1]), self.side(graph, k));
-            let (balance, is_above) = (graph.div(speeds[k][0], jump), graph.binary(Binary::Greater, side, Id::ZERO));
+            let jump = graph.sub(speeds[k][0], speeds[k][1]);
+            let side = self.side(graph, k);
+            let balance = graph.div(speeds[k][0], jump);
+            let is_above = graph.binary(Binary::Greater, side, Id::ZERO);
             found.insert(weight, graph.select(side, is_above, balance));
 
             if !open.is_empty() {
@@ -293,10 +299,13 @@ impl Mixer {
     }
 
     fn slide(&self, graph: &mut Graph, k: usize, [below, above]: [Id; 2], is_exact: bool, rates: &[Id]) -> Slide {
-        let (surface, flag) = (&self.surfaces[k], self.flag(graph, k));
+        let surface = &self.surfaces[k];
+        let flag = self.flag(graph, k);
         let level = graph.sub(surface.left, surface.right);
-        let (side, margin) = (self.side(graph, k), graph.param(self.controls(k).margin));
-        let (most, down) = (graph.select(side, Id::ZERO, margin), graph.neg(Id::ONE));
+        let side = self.side(graph, k);
+        let margin = graph.param(self.controls(k).margin);
+        let most = graph.select(side, Id::ZERO, margin);
+        let down = graph.neg(Id::ONE);
         let least = graph.neg(most);
         let [falls, rises, is_still] =
             [(Binary::Less, below, least), (Binary::Greater, above, most), (Binary::LessEq, below, above)]
@@ -309,7 +318,8 @@ impl Mixer {
         let mut drifts: Vec<Id> = surface.members.iter().map(|member| rates[member.0]).collect();
         drifts.extend(graph.along(&[level], rates).into_iter().filter(|_| !is_exact));
         let drift = graph.dot(drifts.into_iter().map(|drift| (drift, drift)));
-        let (jump, share) = (graph.sub(below, above), graph.constant(DRIFT));
+        let jump = graph.sub(below, above);
+        let share = graph.constant(DRIFT);
         let allowed = graph.mul(share, jump);
         let allowed = graph.square(allowed);
         let is_ambiguous = if drift == Id::ZERO { Id::ZERO } else { graph.binary(Binary::Greater, drift, allowed) };
@@ -337,7 +347,8 @@ fn is_logical(node: Node) -> bool {
 
 /// What some conditions join with `and`, `or` and `not`.
 fn questions_in(graph: &Graph, mut pending: Vec<Id>) -> Vec<Id> {
-    let (mut questions, mut seen) = (Vec::new(), FxHashSet::default());
+    let mut questions = Vec::new();
+    let mut seen = FxHashSet::default();
     while let Some(id) = pending.pop() {
         match graph[id] {
             _ if !seen.insert(id) => {}
@@ -356,7 +367,8 @@ fn substitute(graph: &mut Graph, roots: &[Id], replacements: &FxHashMap<Id, Id>)
 
 /// An order in which each comes after those that it needs, as far as rings allow.
 fn needed_first(needs: &[Vec<usize>], starts: &[usize]) -> Vec<usize> {
-    let (mut order, mut is_seen) = (Vec::new(), vec![false; needs.len()]);
+    let mut order = Vec::new();
+    let mut is_seen = vec![false; needs.len()];
     let mut stack: Vec<(usize, bool)> = starts.iter().rev().map(|&k| (k, false)).collect();
     while let Some((k, is_ready)) = stack.pop() {
         if is_ready {

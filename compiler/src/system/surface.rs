@@ -117,8 +117,8 @@ impl Surface {
         };
         let is_same = graph.binary(Binary::Equal, below, above);
         let is_elsewhere = if self.orientation(graph, test).is_some() { Id::ZERO } else { is_same };
-        let (on_it, is_above) =
-            (graph.select(is_elsewhere, below, on_it), graph.binary(Binary::Greater, side, Id::ZERO));
+        let on_it = graph.select(is_elsewhere, below, on_it);
+        let is_above = graph.binary(Binary::Greater, side, Id::ZERO);
         let leaving = graph.select(is_above, above, below);
         graph.select(side, leaving, on_it)
     }
@@ -138,7 +138,9 @@ impl Surface {
 
 /// The size of the terms of a sum that have no variable in them.
 fn fixed_size(graph: &mut Graph, sum: Id) -> Id {
-    let (mut terms, mut pending, mut seen) = (Vec::new(), vec![sum], FxHashSet::default());
+    let mut terms = Vec::new();
+    let mut pending = vec![sum];
+    let mut seen = FxHashSet::default();
     while let Some(id) = pending.pop() {
         match graph[id] {
             _ if !seen.insert(id) => {}

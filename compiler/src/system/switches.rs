@@ -117,7 +117,8 @@ impl Finder {
                 g.neg(floor)
             }
             Node::Unary(Unary::Abs, a) => {
-                let (below, mirrored) = (self.compare(g, Binary::Less, a, Id::ZERO, old), g.neg(a));
+                let below = self.compare(g, Binary::Less, a, Id::ZERO, old);
+                let mirrored = g.neg(a);
                 g.select(below, mirrored, a)
             }
             Node::Unary(Unary::Not, a) => self.compare(g, Binary::Equal, a, Id::ZERO, old),
@@ -168,8 +169,10 @@ impl Finder {
             let exponent = g.mul(n, logarithm);
             self.mark(g, exponent, landmark, old);
         } else if g.value(n).is_none_or(|n| n.abs() >= FLAT_POWER) {
-            let (size, least) = (g.unary(Unary::Abs, n), g.constant(FLAT_POWER));
-            let (share, is_flat) = (g.div(landmark, n), g.binary(Binary::GreaterEq, size, least));
+            let size = g.unary(Unary::Abs, n);
+            let least = g.constant(FLAT_POWER);
+            let share = g.div(landmark, n);
+            let is_flat = g.binary(Binary::GreaterEq, size, least);
             let growth = g.unary(Unary::Exp, share);
             let scale = g.mul(n, growth);
             let scale = g.select(is_flat, scale, Id::ZERO);
@@ -218,7 +221,8 @@ fn when_needed(
     }
     let mut needed: FxHashMap<Id, Id> = roots.iter().map(|&root| (root, Id::ONE)).collect();
     for &id in all.iter().rev().filter(|id| switching.contains(id)) {
-        let (node, here) = (g[id], needed[&id]);
+        let node = g[id];
+        let here = needed[&id];
         for (position, operand) in node.operands().enumerate().filter(|(_, operand)| switching.contains(operand)) {
             let branch = match (node, position) {
                 (Node::Select(condition, ..), 1) | (Node::Binary(Binary::And, condition, _), 1) => {

@@ -99,7 +99,8 @@ impl System {
 
     /// `seeds` has, for each direction, the change in each parameter at the start.
     fn varied(&self, seeds: &[Vec<Id>]) -> System {
-        let (mut system, size) = (self.clone(), self.rates.len());
+        let mut system = self.clone();
+        let size = self.rates.len();
         let targets = self.events.iter().flat_map(|event| &event.assignments).map(|assignment| assignment.0);
         let assigned: rustc_hash::FxHashSet<Target> = targets.collect();
         let mut directions = Vec::new();

@@ -32,7 +32,8 @@ impl Sample {
 
 fn samples(count: usize, smooth: bool) -> impl Iterator<Item = Sample> {
     let sample = move |seed| {
-        let (mut graph, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let mut graph = Graph::default();
+        let mut rng = Rng::with_seed(seed);
         let root = random::formula(&mut graph, &mut rng, 4, smooth);
         Sample { graph, root, t: 0.75, x: random::point(&mut rng), p: random::point(&mut rng) }
     };
@@ -55,7 +56,8 @@ fn derivatives_of_every_order_match_dual_numbers() {
                 s.text(s.root),
                 s.value(slope)
             );
-            (s.root, compared) = (slope, compared + usize::from(wanted != 0.0));
+            s.root = slope;
+            compared = compared + usize::from(wanted != 0.0);
         }
     }
     assert!(compared > 300, "{compared}");
@@ -140,7 +142,9 @@ fn slope_at_zero(formula: &str, n: f64, by: &[Node]) -> f64 {
 
 #[test]
 fn derivatives_take_their_limit_at_zero() {
-    let (x, y, n) = (Node::Var(0), Node::Var(1), Node::Param(0));
+    let x = Node::Var(0);
+    let y = Node::Var(1);
+    let n = Node::Param(0);
     assert_eq!([0.0, 1.0, 1.5, 2.0].map(|power| slope_at_zero("x^n", power, &[x])), [0.0, 1.0, 0.0, 0.0]);
     assert_eq!([1.0, 2.0, 3.0].map(|power| slope_at_zero("x^n", power, &[x, x])), [0.0, 2.0, 0.0]);
     assert_eq!([&[n][..], &[n, n], &[n, x], &[x, n]].map(|by| slope_at_zero("x^n", 2.0, by)), [0.0; 4]);
@@ -167,7 +171,8 @@ fn formulas_are_written_as_a_person_would() {
     ];
     let line = |formula| {
         let mut read = model(&format!("state x = 1; state y = 1; param h = 1; param n = 1; let f = {formula}"));
-        let (root, names) = (read.find("f")[0].expr, read.leaf_names());
+        let root = read.find("f")[0].expr;
+        let names = read.leaf_names();
         let graph = &mut read.system.graph;
         let slope = graph.jacobian(&[root], Form::Textbook)[0][0].1;
         let tidied = Tidier::new(graph, []).tidy(&[root, slope]);

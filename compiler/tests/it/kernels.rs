@@ -49,7 +49,8 @@ fn every_operator_means_the_same_on_every_engine() {
 
 #[test]
 fn a_long_function_with_its_jacobian_survives_being_split() {
-    let (mut g, mut rng) = (Graph::default(), Rng::with_seed(1));
+    let mut g = Graph::default();
+    let mut rng = Rng::with_seed(1);
     let mut roots: Vec<Id> = (0..2000).map(|_| random::formula(&mut g, &mut rng, 4, false)).collect();
     roots.extend(g.jacobian(&roots, Form::Numeric).into_iter().flatten().map(|entry| entry.1));
     assert!(g.reachable(&roots).len() > 10_000);
@@ -86,12 +87,14 @@ fn taylor_coefficients_match_repeated_differentiation() {
     const UNIT: f64 = 0.25;
     let mut compared = 0;
     for seed in 0..1500 {
-        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let mut g = Graph::default();
+        let mut rng = Rng::with_seed(seed);
         let mut rates: Vec<Id> = (0..VARIABLES).map(|_| random::formula(&mut g, &mut rng, 3, true)).collect();
         let chooser = g.param(0);
         let chooser = g.binary(Binary::Less, chooser, Id::ONE);
         rates[2] = g.select(chooser, rates[2], rates[1]);
-        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+        let x = random::point::<VARIABLES>(&mut rng);
+        let p = random::point::<PARAMETERS>(&mut rng);
         let has_zero = g.evaluate(&g.reachable(&rates), 0.7, &x, &p).contains(&0.0);
         if has_zero && seed % 2 == 0 || !rates.iter().all(|&rate| random::is_tame(&g, rate, 0.7, &x, &p)) {
             continue;
@@ -99,7 +102,8 @@ fn taylor_coefficients_match_repeated_differentiation() {
         let [interpreted, assembled, compiled] =
             [Engine::Interpreter, Engine::Tiered, Engine::Cranelift].map(|engine| {
                 let stepper = Stepper::taylor(&g, &rates, &Watch::default(), ORDER, engine);
-                let (ports, cells) = (stepper.ports(), step(&stepper, UNIT, &x, &p));
+                let ports = stepper.ports();
+                let cells = step(&stepper, UNIT, &x, &p);
                 let is_finite = !cells[ports.reach].is_nan();
                 cells[ports.row(0)..if is_finite { ports.mismatch } else { ports.values }].to_vec()
             });
@@ -108,7 +112,8 @@ fn taylor_coefficients_match_repeated_differentiation() {
         if has_zero && compiled.iter().any(|c| !c.is_finite()) {
             continue;
         }
-        let (mut derivatives, mut factor) = (rates.clone(), 1.0);
+        let mut derivatives = rates.clone();
+        let mut factor = 1.0;
         // Repeated differentiation grows quickly, so most cases stop early.
         for k in 1..=if seed % 16 == 1 { ORDER } else { 4 } {
             factor *= UNIT / k as f64;
@@ -136,8 +141,10 @@ fn taylor_coefficients_match_repeated_differentiation() {
 fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
     let mut compared = 0;
     for seed in 0..300 {
-        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
-        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
+        let mut g = Graph::default();
+        let mut rng = Rng::with_seed(seed);
+        let x = random::point::<VARIABLES>(&mut rng);
+        let p = random::point::<PARAMETERS>(&mut rng);
         // Many terms make a step long enough to be assembled with a loop.
         let terms = if seed % 2 == 0 { 1 } else { 12 };
         let mut rates = vec![Id::ZERO; VARIABLES];
@@ -154,7 +161,8 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
             0 => Stepper::rosenbrock(&g, &rates, &followed, Engine::Interpreter).unwrap(),
             _ => Stepper::taylor(&g, &rates, &followed, 7 + 2 * rng.usize(..9), Engine::Interpreter),
         };
-        let (ports, wanted) = (stepper.ports(), step(&stepper, 0.05, &x, &p));
+        let ports = stepper.ports();
+        let wanted = step(&stepper, 0.05, &x, &p);
         for set in InstructionSet::available().into_iter().filter(|_| wanted[ports.reach] > 0.1) {
             let mut block = Block::new(&stepper, set);
             let lane = seed as usize % block.cells.lanes();
@@ -164,7 +172,8 @@ fn lanes_step_as_the_interpreter_does_on_every_instruction_set() {
                 block.run(parts, 1 << lane);
             }
             for cell in (0..ports.reach).chain([ports.end]) {
-                let (got, wanted) = (block.cells[(cell, lane)], wanted[cell]);
+                let got = block.cells[(cell, lane)];
+                let wanted = wanted[cell];
                 assert!(is_close(got, wanted, 1e-5), "seed {seed}, {}, cell {cell}: {got} is not {wanted}", set.name());
             }
             compared += 1;
@@ -213,17 +222,21 @@ fn a_patient_kernel_is_compiled_once_it_has_earned_it() {
 fn an_enclosure_holds_every_value_in_its_box() {
     let mut bounded = 0;
     for seed in 0..4000 {
-        let (mut g, mut rng) = (Graph::default(), Rng::with_seed(seed));
+        let mut g = Graph::default();
+        let mut rng = Rng::with_seed(seed);
         let formula = random::formula(&mut g, &mut rng, 3, false);
-        let (x, p) = (random::point::<VARIABLES>(&mut rng), random::point::<PARAMETERS>(&mut rng));
-        let (function, reach) = (Function::new(&g, &[formula], Engine::Interpreter), 4.0 * rng.f64().powi(3));
+        let x = random::point::<VARIABLES>(&mut rng);
+        let p = random::point::<PARAMETERS>(&mut rng);
+        let function = Function::new(&g, &[formula], Engine::Interpreter);
+        let reach = 4.0 * rng.f64().powi(3);
         let mut enclosure = function.enclosure();
         enclosure.set_params(&p);
         enclosure.enclose(Interval::new(0.7, 0.7 + reach), &x.map(|x| Interval::new(x - reach, x + reach)));
         let Interval { low, high } = enclosure.results()[0];
         bounded += usize::from((high - low).is_finite());
         for _ in 0..50 {
-            let (t, x) = (0.7 + reach * rng.f64(), x.map(|x| x + reach * (2.0 * rng.f64() - 1.0)));
+            let t = 0.7 + reach * rng.f64();
+            let x = x.map(|x| x + reach * (2.0 * rng.f64() - 1.0));
             let value = g.evaluate(&[formula], t, &x, &p)[0];
             let slack = 1e-12 * value.abs();
             assert!(!value.is_finite() || (low - slack..=high + slack).contains(&value), "seed {seed}: {value}");

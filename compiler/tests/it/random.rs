@@ -23,7 +23,9 @@ pub fn formula(g: &mut Graph, rng: &mut Rng, depth: usize, smooth: bool) -> Id {
         let depth = rng.usize(depth / 2..depth);
         formula(g, rng, depth, smooth)
     };
-    let (a, b, c) = (operand(rng), operand(rng), operand(rng));
+    let a = operand(rng);
+    let b = operand(rng);
+    let c = operand(rng);
     match rng.usize(..if smooth { 12 } else { 15 }) {
         0 | 1 => g.add(a, b),
         2 | 3 => g.sub(a, b),

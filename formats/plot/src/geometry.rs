@@ -49,7 +49,8 @@ fn is_inside((x, y): Point) -> bool {
 
 /// The part of a segment inside the square, by the method of Liang and Barsky.
 fn clip(start: Point, end: Point) -> Option<(Point, Point)> {
-    let (mut enter, mut leave) = (0f64, 1f64);
+    let mut enter = 0f64;
+    let mut leave = 1f64;
     for (from, to) in [(start.0, end.0), (start.1, end.1)] {
         if from.max(to) < LOW || from.min(to) > HIGH {
             return None;
@@ -103,8 +104,10 @@ pub fn simplify(line: &[Point]) -> Vec<Point> {
 
 /// Appends the vertices after the first that the shape of `line` needs, by the method of Douglas and Peucker.
 fn straighten(line: &[Point], kept: &mut Vec<Point>) {
-    let (start, end) = (line[0], line[line.len() - 1]);
-    let (dx, dy) = (end.0 - start.0, end.1 - start.1);
+    let start = line[0];
+    let end = line[line.len() - 1];
+    let dx = end.0 - start.0;
+    let dy = end.1 - start.1;
     let stray = |point: Point| {
         let along = ((point.0 - start.0) * dx + (point.1 - start.1) * dy) / (dx * dx + dy * dy).max(f64::MIN_POSITIVE);
         distance(point, between(start, end, along.clamp(0.0, 1.0)))

@@ -21,7 +21,8 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect) -> Vec<Item> {
     let count: usize = dots.iter().map(Vec::len).sum();
     let radius = DOT_RADII.into_iter().find(|&(most, _)| count <= most).map_or(FINEST_RADIUS, |(_, radius)| radius);
     let mut items = Vec::new();
-    let (mut on_heat, mut last_band) = (false, None);
+    let mut on_heat = false;
+    let mut last_band = None;
     for (layer, centres) in panel.layers.iter().zip(dots) {
         match layer {
             Layer::Line { colour, dashed, points, .. } => {

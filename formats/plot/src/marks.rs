@@ -40,7 +40,8 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect, data: &[Item]) ->
     for &(left, top) in &centres {
         space.take(Rect { left, top, width: 0.0, height: 0.0 }.grown(RADIUS / 2.0));
     }
-    let (mut leaders, mut labels) = (Vec::new(), Vec::new());
+    let mut leaders = Vec::new();
+    let mut labels = Vec::new();
     for (point, label) in marks {
         let label = text::fit(label, SMALL_SIZE, WIDEST_LABEL);
         let Some(place) = space.best_place(point, &label) else { continue };
@@ -83,7 +84,8 @@ struct Space {
 
 impl Space {
     fn new(area: Rect, data: &[Item]) -> Self {
-        let (columns, rows) = ((area.width / CELL) as usize + 1, (area.height / CELL) as usize + 1);
+        let columns = (area.width / CELL) as usize + 1;
+        let rows = (area.height / CELL) as usize + 1;
         let mut space = Self { area, columns, rows, cells: vec![Cell::Free; columns * rows] };
         let mut cover = |point| {
             let (column, row) = space.cell_at(point);
@@ -110,7 +112,8 @@ impl Space {
         let candidate = |distance: f64, (dx, dy): Point| {
             let reach = distance / dx.hypot(dy);
             let near = (point.0 + dx * reach, point.1 + dy * reach);
-            let (left, top) = (near.0 + (dx - 1.0) * width / 2.0, near.1 + (dy - 1.0) * height / 2.0);
+            let left = near.0 + (dx - 1.0) * width / 2.0;
+            let top = near.1 + (dy - 1.0) * height / 2.0;
             let place =
                 Place { area: Rect { left, top, width, height }, leader_to: (distance > DISTANCES[0]).then_some(near) };
             Some((self.curve_cells_under(place.area)? as f64 + distance * DISTANCE_COST, place))
@@ -147,7 +150,8 @@ impl Space {
     }
 
     fn cell_at(&self, (x, y): Point) -> (usize, usize) {
-        let (column, row) = (((x - self.area.left) / CELL) as usize, ((y - self.area.top) / CELL) as usize);
+        let column = ((x - self.area.left) / CELL) as usize;
+        let row = ((y - self.area.top) / CELL) as usize;
         (column.min(self.columns - 1), row.min(self.rows - 1))
     }
 }

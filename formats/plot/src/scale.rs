@@ -146,7 +146,8 @@ fn extent(panel: &Panel, axis: &Axis, other: &Axis, orient: fn(Point) -> Point) 
             Layer::Band { rows, .. } => rows.iter().for_each(|&(x, low, high)| add_segment((x, low), (x, high))),
             Layer::Marks { marks } => marks.iter().for_each(|&(x, y, _)| add_segment((x, y), (x, y))),
             Layer::Heat { xs, ys, .. } | Layer::Regions { xs, ys, .. } => {
-                let ((left, right), (bottom, top)) = (outer_edges(xs, panel.x.log), outer_edges(ys, panel.y.log));
+                let (left, right) = outer_edges(xs, panel.x.log);
+                let (bottom, top) = outer_edges(ys, panel.y.log);
                 map_edges.extend([orient((left, bottom)).0, orient((right, top)).0]);
             }
         }

@@ -101,7 +101,8 @@ impl Writer {
     }
 
     fn open_path(&mut self, colour: Rgb, width: f64, cap: &str) -> fmt::Result {
-        let (colour, width) = (Hex(colour), round(width));
+        let colour = Hex(colour);
+        let width = round(width);
         write!(self.out, r#"<path fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="{cap}""#)
     }
 
@@ -123,7 +124,8 @@ impl Writer {
         }
         let mut content = escape(&text.content);
         if !text.superscript.is_empty() {
-            let (rise, size) = (round(text.size * SUPERSCRIPT_RISE), round(text.size * SUPERSCRIPT_SIZE));
+            let rise = round(text.size * SUPERSCRIPT_RISE);
+            let size = round(text.size * SUPERSCRIPT_SIZE);
             write!(content, r#"<tspan dy="-{rise}" font-size="{size}">{}</tspan>"#, escape(&text.superscript))?;
         }
         // A copy underneath, since `paint-order` is not in SVG 1.1.

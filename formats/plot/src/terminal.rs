@@ -31,7 +31,8 @@ const BRAILLE_BLANK: u32 = 0x2800;
 const BRAILLE_BITS: [[u8; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
 pub fn chart(panel: &Panel, columns: usize, rows: usize, coloured: bool) -> String {
-    let (columns, rows) = (columns.clamp(COLUMNS.0, COLUMNS.1), rows.clamp(ROWS.0, ROWS.1));
+    let columns = columns.clamp(COLUMNS.0, COLUMNS.1);
+    let rows = rows.clamp(ROWS.0, ROWS.1);
     let mut series = series(panel, coloured);
     let (legend, listed) = legend_rows(&series, columns, rows / ROWS_PER_LEGEND_ROW, coloured);
     series.truncate(listed);
@@ -128,7 +129,8 @@ fn horizontal_axis(canvas: &Canvas, ticks: &Ticks, margin: usize) -> [String; 2]
     let mut rule = vec!['─'; canvas.width];
     let mut labels = String::new();
     for tick in &ticks.major {
-        let (column, label) = (canvas.cell_of((tick.at, 0.0)).0, tick.plain());
+        let column = canvas.cell_of((tick.at, 0.0)).0;
+        let label = tick.plain();
         let start = (margin + 2 + column).saturating_sub(label.len() / 2).min(margin + 2 + canvas.width - label.len());
         rule[column] = '┬';
         if labels.is_empty() || start > labels.len() {
@@ -178,7 +180,8 @@ impl Canvas {
                 let is_new = cell.dots == 0 || cell.series != owner;
                 cell.is_shared |= is_new && cell.dots != 0;
                 cell.dots |= BRAILLE_BITS[y % 4][x % 2];
-                (cell.colour, cell.series) = (Some(*colour), owner);
+                cell.colour = Some(*colour);
+                cell.series = owner;
                 if let Some(owner) = owner.filter(|_| is_new) {
                     visited[owner].push(index);
                 }
@@ -193,7 +196,8 @@ impl Canvas {
         for stretch in cells.rchunks(cells.len().div_ceil(KEYS_PER_SERIES).max(1)) {
             let free = stretch.iter().rev().copied().filter(|&index| self.cells[index].key.is_none());
             if let Some(index) = free.min_by_key(|&index| self.cells[index].is_shared) {
-                (self.cells[index].key, self.cells[index].colour) = (Some(key), Some(series.colour));
+                self.cells[index].key = Some(key);
+                self.cells[index].colour = Some(series.colour);
             }
         }
     }

@@ -40,7 +40,9 @@ fn fan(count: usize) -> Panel {
 
 /// One layer of each kind, with `text` wherever text can go.
 fn everything(text: &str, a: f64, b: f64) -> Panel {
-    let (label, xs, ys) = (text.to_owned(), vec![a, b], vec![b, a]);
+    let label = text.to_owned();
+    let xs = vec![a, b];
+    let ys = vec![b, a];
     let layers = vec![
         Layer::Heat { label: label.clone(), xs: xs.clone(), ys: ys.clone(), values: vec![a, b, a] },
         Layer::Regions { classes: vec![label.clone()], xs, ys, cells: vec![Some(0), None, Some(99)] },

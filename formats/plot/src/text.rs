@@ -32,7 +32,8 @@ pub fn shorten(text: &str, fits: impl Fn(&str) -> bool) -> String {
     }
     let characters: Vec<char> = text.chars().collect();
     let keeping = |count: usize| -> String {
-        let (head, tail) = (&characters[..count.div_ceil(2)], &characters[characters.len() - count / 2..]);
+        let head = &characters[..count.div_ceil(2)];
+        let tail = &characters[characters.len() - count / 2..];
         head.iter().chain(&['…']).chain(tail).collect()
     };
     (0..characters.len()).map(keeping).take_while(|cut| fits(cut)).last().unwrap_or_default()

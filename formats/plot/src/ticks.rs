@@ -88,7 +88,8 @@ fn linear(scale: Scale, intervals: f64) -> Ticks {
         .unwrap_or((1, exponent + 1));
 
     let size = value(step, exponent);
-    let (first, last) = ((shifted.low / size - SLACK).ceil() as i64, (shifted.high / size + SLACK).floor() as i64);
+    let first = (shifted.low / size - SLACK).ceil() as i64;
+    let last = (shifted.high / size + SLACK).floor() as i64;
     let leading = (first.abs().max(last.abs()) * step).checked_ilog10().unwrap_or(0) as i32 + exponent;
     let common = Some(leading).filter(|leading| !PLAIN_LINEAR.contains(leading));
     let tick = |count: i64| {
@@ -110,7 +111,8 @@ fn offset(scale: Scale) -> (f64, String) {
     let exponent = span.log10().ceil() as i32 + 1;
     let offset = value((scale.low / value(1, exponent)).round() as i64, exponent);
     let offset = if offset.is_finite() { offset } else { scale.low };
-    let (full, short) = (offset.abs().to_string(), format!("{:e}", offset.abs()));
+    let full = offset.abs().to_string();
+    let short = format!("{:e}", offset.abs());
     let is_plain = PLAIN_LINEAR.contains(&(offset.abs().log10().floor() as i32)) || full.len() <= short.len();
     (offset, format!(" {} {}", if offset < 0.0 { '+' } else { '−' }, if is_plain { full } else { short }))
 }

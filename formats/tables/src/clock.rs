@@ -35,7 +35,8 @@ impl Sheet {
         let known = || list(self.columns());
         let column =
             self.find(name)?.ok_or_else(|| error!("{} has no column `{name}`; it has {}", self.name, known()))?;
-        let ((times, is_dated), values) = (self.model_times(unit)?, self.numbers(column)?);
+        let (times, is_dated) = self.model_times(unit)?;
+        let values = self.numbers(column)?;
         let mut rows: Vec<usize> = (0..self.rows()).filter(|&row| !values[row].is_nan()).collect();
         if let Some(&row) = rows.iter().find(|&&row| times[row].is_nan()) {
             return Err(error!("{}: the time is missing", self.place(row, self.time_column())));

@@ -85,7 +85,9 @@ fn day(text: &str) -> Option<Day> {
     let known = |year, month, day| calendar::days(year, month, day).map(Day::Known);
     let year = |word| digits(word, 4, 4);
     let month = |word| digits(word, 1, 2).or_else(|| place_among(word, MONTHS));
-    let (a, b, c) = (words.next()?, words.next(), words.next());
+    let a = words.next()?;
+    let b = words.next();
+    let c = words.next();
     if words.next().is_some() || text.starts_with('-') {
         return None;
     }
@@ -113,7 +115,8 @@ fn day(text: &str) -> Option<Day> {
     if let Some(year) = year(a) {
         return known(year, month(b)?, ordinal(c)?);
     }
-    let (last, short_year) = (year(c).or(digits(c, 2, 2))?, c.len() == 2);
+    let last = year(c).or(digits(c, 2, 2))?;
+    let short_year = c.len() == 2;
     match place_among(a, MONTHS) {
         Some(month) => known(if short_year { full_year(last) } else { last }, month, ordinal(b)?),
         None => Some(Day::Open { fields: [ordinal(a)?, month(b)?, last], short_year, named: !is_digits(b) }),

@@ -78,7 +78,8 @@ impl Grid {
             self.typed.pop();
         }
         if self.pending() > 0 {
-            let (start, end) = (self.open as u32, self.ends.len() as u32);
+            let start = self.open as u32;
+            let end = self.ends.len() as u32;
             self.rows.push(Span { start, end, line: line as u32, written, quoted });
             self.open = self.ends.len();
         }

@@ -35,7 +35,8 @@ pub fn find(grid: &Grid) -> Option<Header> {
     while let Some(next) = block(grid, current.values.end).filter(|next| is_details(grid, &current, next)) {
         current = next;
     }
-    let (names, data) = (best_label(grid, &current), current.values.start);
+    let names = best_label(grid, &current);
+    let data = current.values.start;
     // Some names may be numbers, as in `t,2019,2020`, but then the first one stands above a value.
     let (column, first) = grid.row(data).first();
     let heads_values = data + 1 < grid.len() && is_text(first) && is_value(grid.row(data + 1).cell(column).text);
@@ -51,7 +52,8 @@ pub fn find_optional(grid: &Grid, separator: Separator) -> Option<(Option<usize>
     let has_values = |&row: &usize| !is_comment(grid.row(row)) && grid.row(row).texts().any(is_value);
     let first = (0..grid.len()).find(has_values)?;
     let data = || (first..grid.len()).filter(has_values).map(|row| grid.row(row));
-    let (width, margin) = (data().map(Row::width).max()?, data().map(|row| row.first().0).min()?);
+    let width = data().map(Row::width).max()?;
+    let margin = data().map(|row| row.first().0).min()?;
     let is_numbered = grid.row(first).cell(margin).text.is_empty();
     let mut above = (0..first).rev().filter(|&row| !is_comment(grid.row(row)) && !is_rule(grid.row(row)));
     let header = match (above.next(), above.next()) {

@@ -137,7 +137,8 @@ impl<'a> Draft<'a> {
 
     /// Takes the rows from `start` on, but for comments and for units before the first value.
     fn gather(&mut self, start: usize, first_value: usize) {
-        let (mut units, mut comments) = (Vec::new(), Vec::new());
+        let mut units = Vec::new();
+        let mut comments = Vec::new();
         for index in start..self.grid.len() {
             let row = self.grid.row(index);
             if is_comment(row) {
@@ -165,7 +166,8 @@ impl<'a> Draft<'a> {
     }
 
     fn drop_footer(&mut self, first_value: usize, is_also_footer: impl Fn(Row) -> bool) {
-        let (model, named) = (self.grid.row(first_value), self.named());
+        let model = self.grid.row(first_value);
+        let named = self.named();
         let is_below = |row: Row| is_footer(row, model, named) || is_also_footer(row);
         let is_data = |&row: &u32| row as usize <= first_value || !is_below(self.grid.row(row as usize));
         let end = self.rows.iter().rposition(is_data).map_or(self.rows.len(), |last| last + 1);
@@ -184,7 +186,8 @@ impl<'a> Draft<'a> {
     }
 
     fn check_long_rows(&self, separator: Separator) -> Result<()> {
-        let (header, named) = (self.names.len(), self.named());
+        let header = self.names.len();
+        let named = self.named();
         let usual = self.data().map(Row::written).min().unwrap_or(0).max(header);
         // An empty last column can hide the extra cell that an unquoted 1,234 makes.
         let hides_split = |row: Row| {

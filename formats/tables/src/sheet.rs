@@ -216,7 +216,8 @@ impl Sheet {
             Convention::Unknown(row) => Err(self.fault(row, column, convention::UNSETTLED)),
             Convention::Mixed(point, comma) => {
                 let (first, second) = (point.min(comma), point.max(comma));
-                let (other, line) = (quote(self.cell(first, column).text), self.line(first));
+                let other = quote(self.cell(first, column).text);
+                let line = self.line(first);
                 let problem = format!("has another decimal mark than {other} in row {line}; use the same throughout");
                 Err(self.fault(second, column, &problem))
             }

@@ -69,7 +69,9 @@ fn cells(text: &str, mut line: usize, separator: Separator, most: usize) -> (Gri
     };
     let mut builder = csv::ReaderBuilder::new();
     let mut reader = builder.delimiter(mark).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let (mut grid, mut record, mut start) = (Grid::default(), csv::StringRecord::new(), 0);
+    let mut grid = Grid::default();
+    let mut record = csv::StringRecord::new();
+    let mut start = 0;
     // Valid text in memory, in rows of any length, leaves the reader no way to fail.
     while grid.len() < most && reader.read_record(&mut record).unwrap_or(false) {
         let end = reader.position().byte() as usize;

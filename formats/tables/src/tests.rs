@@ -226,7 +226,8 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
         archive.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(xml.as_bytes()).unwrap();
     };
-    let (mut titles, mut links) = (String::new(), String::new());
+    let mut titles = String::new();
+    let mut links = String::new();
     for (n, rows) in sheets.iter().enumerate() {
         add(&format!("xl/worksheets/{n}.xml"), &format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"));
         titles += &format!(r#"<sheet name="S{n}" r:id="r{n}"/>"#);

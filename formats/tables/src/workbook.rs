@@ -55,7 +55,8 @@ fn check_expansion(name: &str, bytes: &[u8], limit: usize) -> Result<()> {
 /// Cell by cell, because a dense range is huge when one stray cell lies far from the rest.
 fn cells(name: &str, workbook: &mut Workbook, title: &str, limit: usize) -> Result<Grid> {
     let mut reader = workbook.worksheet_cells_reader(title).map_err(|error| unreadable(name, error))?;
-    let (mut grid, mut current) = (Grid::default(), 0);
+    let mut grid = Grid::default();
+    let mut current = 0;
     while let Some(cell) = reader.next_cell_with_formula().map_err(|error| unreadable(name, error))? {
         let (text, typed) = match (cell.value, cell.formula) {
             // A formula that was never calculated is a bad cell, not a missing one.

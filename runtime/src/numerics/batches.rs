@@ -53,7 +53,8 @@ impl Batches {
                     work(self, sender);
                 });
             }
-            let (mut waiting, mut next) = (BTreeMap::new(), 0);
+            let mut waiting = BTreeMap::new();
+            let mut next = 0;
             let mut pump = || loop {
                 match receiver.recv_timeout(HEARTBEAT) {
                     Ok((batch, packed)) => drop(waiting.insert(batch, packed)),

@@ -114,7 +114,8 @@ impl Matrix {
         for i in (0..4 * self.rows).map(|k| k % self.rows) {
             let off_diagonal =
                 |entry: &dyn Fn(usize) -> f64| (0..self.rows).filter(|&j| j != i).map(|j| entry(j).abs()).sum::<f64>();
-            let (across, down) = (off_diagonal(&|j| matrix[(i, j)]), off_diagonal(&|j| matrix[(j, i)]));
+            let across = off_diagonal(&|j| matrix[(i, j)]);
+            let down = off_diagonal(&|j| matrix[(j, i)]);
             // With an empty row or column the rest of the other has no effect on the eigenvalues.
             let factor = if across * down == 0.0 { 0.0 } else { (0.5 * (across / down).log2()).round().exp2() };
             for j in (0..self.rows).filter(|&j| j != i) {
@@ -157,7 +158,8 @@ impl Matrix {
 
     /// `Q` and `R` of a square matrix, by Gram-Schmidt done twice.
     pub fn qr(&self) -> (Matrix, Matrix) {
-        let (mut q, mut r) = (self.transposed(), Self::zeros(self.rows, self.rows));
+        let mut q = self.transposed();
+        let mut r = Self::zeros(self.rows, self.rows);
         for k in 0..self.rows {
             let mut vector = q.row(k).to_vec();
             for j in (0..k).chain(0..k) {
@@ -207,7 +209,8 @@ impl<T: Scalar> Lu<T> {
     }
 
     pub fn solve(&self, side: &[T]) -> Vec<T> {
-        let (mut solution, mut scratch) = (side.to_vec(), side.to_vec());
+        let mut solution = side.to_vec();
+        let mut scratch = side.to_vec();
         substitute(&self.factors, &self.order, &mut solution, &mut scratch);
         solution
     }

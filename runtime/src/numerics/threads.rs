@@ -10,7 +10,8 @@ pub const HEARTBEAT: Duration = Duration::from_millis(50);
 /// keeps calling `go_on` with a share of zero: some callers can notice an interrupt on that thread alone.
 pub fn together<R: Send>(count: usize, work: impl Fn(usize) -> R + Sync, go_on: &dyn Fn(f64) -> bool) -> Vec<R> {
     std::thread::scope(|scope| {
-        let ((alive, all_done), work) = (channel::<()>(), &work);
+        let (alive, all_done) = channel::<()>();
+        let work = &work;
         let spawn = |(k, alive)| {
             scope.spawn(move || {
                 let _until_done = alive;

@@ -52,6 +52,7 @@ impl Summary {
         if value + margin < self.min || self.min.is_nan() && !value.is_nan() {
             self.t_min = t;
         }
-        (self.min, self.max) = (self.min.min(value), self.max.max(value));
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
     }
 }

@@ -96,7 +96,10 @@ impl Model {
             )
             .help("map that one with `sweep --measure lyapunov`"));
         }
-        let (mut names, mut free, mut ranges, mut own) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut names = Vec::new();
+        let mut free = Vec::new();
+        let mut ranges = Vec::new();
+        let mut own = Vec::new();
         let (params, starts) = self.values_at(self.declared_time().from);
         for text in &options.vary {
             let (name, range) = split_range(text)?;
@@ -203,7 +206,8 @@ impl Model {
         let vary = options.vary.iter().map(|range| format!("{range}:{size}")).collect();
         let options =
             SweepOptions { vary, measure: Measure::Lyapunov, threads: options.threads, ..SweepOptions::default() };
-        let (plan, mut table) = (SweepPlan::new(self, &options)?, Table::default());
+        let plan = SweepPlan::new(self, &options)?;
+        let mut table = Table::default();
         plan.keep(|rows| table.rows.extend(rows))?;
         Ok(plan.regime_map(&table))
     }

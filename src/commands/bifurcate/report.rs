@@ -78,10 +78,10 @@ impl Output for Bifurcations {
             ]
         };
         let grid = |rows| Grid { rows, indent: 2, ..Grid::default() };
-        let (points, branches) =
-            (count(self.points.len(), "special point"), count(self.branches.len(), "branch").replace("chs", "ches"));
-        let (point_rows, branch_rows) =
-            (self.points.iter().map(point).collect(), self.branches.iter().map(branch).collect());
+        let points = count(self.points.len(), "special point");
+        let branches = count(self.branches.len(), "branch").replace("chs", "ches");
+        let point_rows = self.points.iter().map(point).collect();
+        let branch_rows = self.branches.iter().map(branch).collect();
         format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
     }
 

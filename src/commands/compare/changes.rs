@@ -11,7 +11,8 @@ pub(super) type Declarations = IndexMap<String, String>;
 
 impl Model {
     pub(super) fn declarations(&self) -> Declarations {
-        let (model, (params, starts)) = (self.checked(), self.values_at(self.declared_time().from));
+        let model = self.checked();
+        let (params, starts) = self.values_at(self.declared_time().from);
         let mut printer = Printer::new(&model.system.graph, model.formula_names());
         printer.abbreviate(
             &model

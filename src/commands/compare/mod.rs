@@ -63,7 +63,9 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
     if !unknown.is_empty() {
         first.select(&unknown)?;
     }
-    let (reference, mut runs, mut warnings) = (first.declarations(), Vec::new(), Report::default());
+    let reference = first.declarations();
+    let mut runs = Vec::new();
+    let mut warnings = Report::default();
     let mut panels: IndexMap<String, Panel> = IndexMap::new();
     for (colour, (model, name)) in models.iter().zip(names(models)).enumerate() {
         // `t` selects nothing, so a model that has none of the names has no columns, and not all of them.
@@ -73,7 +75,8 @@ pub fn compare(models: &[Model], options: &RunOptions) -> Result<Comparison> {
         let (prepared, options) = model.prepared(&RunOptions { select, ..options.clone() }).map_err(in_this)?;
         let prepared = prepared.with_totals();
         let mut simulation = Simulation::new(&prepared, &options).map_err(in_this)?;
-        let (shown, count) = (simulation.overview(MOST_PANELS), simulation.columns.len());
+        let shown = simulation.overview(MOST_PANELS);
+        let count = simulation.columns.len();
         simulation.columns.extend(&prepared.checked().totals);
         let columns: Vec<&Symbol> = shown.iter().copied().take(MOST_PANELS).collect();
         let mut sketches = [Sketch { curves: Curves::time_series(simulation.span, columns.len()), columns }];
@@ -138,7 +141,8 @@ fn names(models: &[Model]) -> Vec<String> {
     for model in models {
         paths.entry(stem(model)).or_default().insert(model.path());
     }
-    let (mut names, mut copies) = (IndexSet::new(), FxHashMap::default());
+    let mut names = IndexSet::new();
+    let mut copies = FxHashMap::default();
     for model in models {
         let has_twin = paths[&stem(model)].len() > 1;
         let file = if has_twin { model.path().display().to_string() } else { stem(model) };

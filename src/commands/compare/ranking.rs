@@ -16,7 +16,8 @@ pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options
     if fitting.objective == Objective::Slopes {
         return Err(Error::input("fits of slopes have no likelihood to rank them by"));
     }
-    let (first, names) = (models.first().ok_or_else(|| Error::input("there is nothing to compare"))?, names(models));
+    let first = models.first().ok_or_else(|| Error::input("there is nothing to compare"))?;
+    let names = names(models);
     let in_model = |k: usize| format!("this is in `{}`", names[k]);
     let observed = (0..models.len())
         .map(|k| Observed::new(&models[k], &data.sheet, fitting).map_err(|error| error.help(in_model(k))));
@@ -25,7 +26,8 @@ pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options
         require_alike([(&names[0], &observed[0]), (name, other)])?;
     }
     first.named_targets(&unknown_names(models, &fitting.free))?;
-    let (mut fits, mut warnings) = (Vec::<Fit>::new(), Report::default());
+    let mut fits = Vec::<Fit>::new();
+    let mut warnings = Report::default();
     for (k, model) in models.iter().enumerate() {
         let free = if fitting.free.is_empty() {
             model.free(&[])

@@ -81,8 +81,8 @@ impl Comparison {
 
 /// The change, and its share of the first value where that says something.
 fn difference(before: f64, after: f64) -> String {
-    let (change, signed) =
-        (after - before, |x: f64| format!("{}{}", if x > 0.0 { "+" } else { "" }, significant(x, 3)));
+    let change = after - before;
+    let signed = |x: f64| format!("{}{}", if x > 0.0 { "+" } else { "" }, significant(x, 3));
     match change / before {
         share if change == 0.0 || share.abs() < SAME => "same".to_string(),
         share if before > 0.0 && share.abs() < 100.0 => format!("{} ({}%)", signed(change), signed(100.0 * share)),
@@ -113,7 +113,8 @@ impl Output for Comparison {
             let lines = changes.iter().take(LINES_SHOWN).cloned().chain(more).chain(same).chain(period);
             rows.extend(lines.map(|line| vec![String::new(), format!("  {line}")]));
         }
-        let (first, Period { from, to }) = (&self.runs[0].name, self.runs[0].window);
+        let first = &self.runs[0].name;
+        let Period { from, to } = self.runs[0].window;
         let heading = format!("from {} to {}, with the differences from {first}", precise(from), precise(to));
         let hidden = self.overview().len().saturating_sub(LINES_SHOWN);
         let more = if hidden > 0 { format!("  and {hidden} more; choose with --select\n") } else { String::new() };

@@ -83,8 +83,10 @@ impl Model {
 
     /// Why the frozen model's solution fails, in the model's own terms.
     fn frozen_failure(&self, options: &SteadyOptions) -> Option<Error> {
-        let (dynamics, from) = (Dynamics::new(self.frozen(options).ok()?.system), self.declared_time().from);
-        let (mut integrator, (params, x)) = (Integrator::new(&dynamics, &Settings::default()), self.values_at(from));
+        let dynamics = Dynamics::new(self.frozen(options).ok()?.system);
+        let from = self.declared_time().from;
+        let mut integrator = Integrator::new(&dynamics, &Settings::default());
+        let (params, x) = self.values_at(from);
         let run = integrator.begin(from, &x, &params).and_then(|()| {
             (0..60).try_for_each(|k| match integrator.work().steps.iter().sum::<u64>() {
                 steps if steps < MOST_STEPS as u64 => integrator.run_to(from + FIRST_HORIZON * f64::from(k).exp2()),

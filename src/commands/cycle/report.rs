@@ -26,7 +26,8 @@ impl Output for Cycle {
             (_, true) => "a neutral cycle, one of a family,",
             _ => "a cycle, unstable to a population that is absent,",
         };
-        let (period, multipliers) = (significant(self.period, 8), spectrum_text(&self.multipliers));
+        let period = significant(self.period, 8);
+        let multipliers = spectrum_text(&self.multipliers);
         format!("{}\n\n{kind} of period {period}\nmultipliers {multipliers}\n\n{}", self.title, table.grid())
     }
 

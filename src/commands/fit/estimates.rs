@@ -71,7 +71,8 @@ impl Fit {
         optimum: &Optimum,
         options: &FitOptions,
     ) -> Result<Fit> {
-        let (Optimum { values, misfit, .. }, uncertainty) = (optimum, search.uncertainty(optimum));
+        let Optimum { values, misfit, .. } = optimum;
+        let uncertainty = search.uncertainty(optimum);
         let names: Vec<&String> =
             search.problem.design.free.iter().map(|&target| &model.checked().target(target).name).collect();
         // Slopes are not observations with independent noise, so they give no likelihood.
@@ -79,7 +80,9 @@ impl Fit {
         let covariance = |j: usize, k: usize| if has_noise { uncertainty.covariance(j, k) } else { f64::NAN };
         let profile = (options.profile && has_noise).then(|| search.profile(optimum, &uncertainty));
         let estimate = |k: usize| {
-            let (value, stderr, axis) = (values[k], covariance(k, k).sqrt(), search.axes[k]);
+            let value = values[k];
+            let stderr = covariance(k, k).sqrt();
+            let axis = search.axes[k];
             let by_error =
                 [-1.0, 1.0].map(|sign| (value + sign * uncertainty.quantile * stderr).clamp(axis.low, axis.high));
             let interval = profile.as_ref().map_or(by_error, |profile| profile.intervals[k]);
@@ -93,11 +96,10 @@ impl Fit {
         let named = |change: &Vec<f64>| {
             names.iter().zip(change).filter(|part| *part.1 != 0.0).map(|(&name, &part)| (name.clone(), part)).collect()
         };
-        let (n, free) = (misfit.count(), 0..values.len());
-        let (loglik, k) = (
-            if has_noise { misfit.log_likelihood() } else { f64::NAN },
-            values.len() + usize::from(misfit.has_variance()),
-        );
+        let n = misfit.count();
+        let free = 0..values.len();
+        let loglik = if has_noise { misfit.log_likelihood() } else { f64::NAN };
+        let k = values.len() + usize::from(misfit.has_variance());
         let aic = 2.0 * (k as f64 - loglik);
         let (figure, is_overdrawn) = match options.objective {
             Objective::Trajectory => figure::of_trajectory(model, observed, search.problem, values, &uncertainty)?,
@@ -114,7 +116,8 @@ impl Fit {
             let end = options.time.to.or(model.declared_time().to).filter(|&to| to >= last).unwrap_or(last);
             fitted.moved = (end > observed.from).then_some(Period { from: observed.from, to: end });
         }
-        let (file, warnings) = (observed.file.clone(), model.report(observed.warnings.clone()));
+        let file = observed.file.clone();
+        let warnings = model.report(observed.warnings.clone());
         let mut fit = Fit {
             params: free.clone().map(estimate).collect(),
             sse: misfit.sse,

@@ -26,14 +26,16 @@ pub fn of_trajectory(
     // An incidence has a value only for the data's own intervals.
     let mut times = observed.times.clone();
     if problem.design.sums == 0 {
-        let (first, last) = (times[0], times[times.len() - 1]);
+        let first = times[0];
+        let last = times[times.len() - 1];
         let first = observed.from.max(first - (last - first));
         times.extend((0..CURVE_INTERVALS).map(|k| first + (last - first) * (k as f64 / CURVE_INTERVALS as f64)));
         times.sort_by(f64::total_cmp);
         times.dedup();
     }
     let outcome = predict(model, problem, values, &times)?;
-    let (rows, mut panels) = (outcome.result.unwrap_or_default(), Vec::new());
+    let rows = outcome.result.unwrap_or_default();
+    let mut panels = Vec::new();
     for (column, name) in observed.columns.used.iter().enumerate().take(MOST_PANELS / 2).filter(|_| !rows.is_empty()) {
         let is_empty_interval = |t: f64| problem.design.sums > 0 && t == observed.from;
         let curve =
@@ -42,7 +44,8 @@ pub fn of_trajectory(
             let margin = uncertainty.quantile * uncertainty.error_of(gradient);
             margin.is_finite().then_some((t, value - margin, value + margin))
         };
-        let (band, points) = (curve().filter_map(edges).collect::<Vec<_>>(), observed.points(column));
+        let band = curve().filter_map(edges).collect::<Vec<_>>();
+        let points = observed.points(column);
         let label = if band.is_empty() { "fit" } else { "fit, with its 95% band" };
         let residual =
             |&(t, y): &(f64, f64)| (t, y - rows[times.partition_point(|&earlier| earlier < t)][column].value);

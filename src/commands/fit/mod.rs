@@ -26,7 +26,8 @@ use crate::options::instruction_set;
 impl Model {
     /// Finds the values of the free parameters that fit the data best.
     pub fn fit(&self, data: &Data, options: &FitOptions) -> Result<Fit> {
-        let (observed, free) = (Observed::new(self, &data.sheet, options)?, self.free(&options.free)?);
+        let observed = Observed::new(self, &data.sheet, options)?;
+        let free = self.free(&options.free)?;
         if free.is_empty() {
             return Err(Error::input(format!("`{}` has no free parameter to fit", self.label()))
                 .help("give one a range, as in `param beta = 0.3 in [0, 2]`, or name it with --free"));
@@ -70,7 +71,8 @@ impl Model {
             let Some(bounds) = bounds.filter(|_| free.contains(&Target::Param(i))) else { continue };
             let sources = model.system.sources(&bounds);
             if let Some(&moving) = free.iter().find(|target| sources.contains(target)) {
-                let (name, other) = (&symbol.name, &model.target(moving).name);
+                let name = &symbol.name;
+                let other = &model.target(moving).name;
                 let error =
                     Diagnostic::error(format!("the range of `{name}` depends on `{other}`, which is fitted too"));
                 let help = format!("give the range in numbers, and add a line such as `constraint {name} <= {other}`");

@@ -47,14 +47,15 @@ impl Observed {
         let (row_times, _) = sheet.model_times(model.time_unit())?;
         let from = options.time.from.unwrap_or(model.declared_time().from);
         let (first, last) = options.window.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-        let (period, is_simulated) =
-            (first..=last.min(options.time.to.unwrap_or(last)), options.objective == Objective::Trajectory);
+        let period = first..=last.min(options.time.to.unwrap_or(last));
+        let is_simulated = options.objective == Objective::Trajectory;
 
         let mut cells: Vec<(f64, usize, f64)> = Vec::new();
         for (column, (&place, observation)) in places.iter().zip(&observations).enumerate() {
             let is_summed = is_summed(model, observation);
             for (row, value) in sheet.numbers(place)?.into_iter().enumerate().filter(|cell| !cell.1.is_nan()) {
-                let (t, start) = (row_times[row], || precise(from));
+                let t = row_times[row];
+                let start = || precise(from);
                 let problem = match observation.noise {
                     _ if t.is_nan() => "is in a row with no time".to_string(),
                     _ if !period.contains(&t) => continue,
@@ -99,7 +100,8 @@ impl Observed {
         let datum = |(t, column, value)| Datum { moment: times.partition_point(|&earlier| earlier < t), column, value };
         let data = cells.into_iter().map(datum).collect();
 
-        let (name, clock) = (|k: usize| sheet.columns()[k].clone(), sheet.time_column());
+        let name = |k: usize| sheet.columns()[k].clone();
+        let clock = sheet.time_column();
         let unused = (0..sheet.columns().len()).filter(|k| *k != clock && !places.contains(k)).map(name).collect();
         let columns = Columns { time: name(clock), used: places.into_iter().map(name).collect(), unused };
         Ok(Self { file: sheet.name().to_string(), columns, observations, from, times, data, warnings })
@@ -107,7 +109,8 @@ impl Observed {
 
     pub fn design(&self, model: &Model, free: Vec<Target>, settings: Settings) -> Design {
         let sliding = model.with_slides();
-        let (checked, mut system) = (sliding.checked(), sliding.checked().system.clone());
+        let checked = sliding.checked();
+        let mut system = sliding.checked().system.clone();
         let mixed = |own: &Observation| {
             checked.observations.iter().find(|o| o.column == own.column).map_or(own.formulas, |o| o.formulas)
         };
@@ -150,7 +153,8 @@ fn is_summed(model: &Model, observation: &Observation) -> bool {
 
 /// The columns that are used, in order, each with what it measures.
 fn matches(model: &Model, sheet: &Sheet, warnings: &mut Vec<Diagnostic>) -> Result<Vec<(usize, Observation)>> {
-    let (checked, count) = (model.checked(), sheet.columns().len());
+    let checked = model.checked();
+    let count = sheet.columns().len();
     let find =
         |name: &str| sheet.find(name).map(|place| place.filter(|&k| k != sheet.time_column())).map_err(Error::from);
     let mut declared = vec![Vec::new(); count];
@@ -176,7 +180,8 @@ fn matches(model: &Model, sheet: &Sheet, warnings: &mut Vec<Diagnostic>) -> Resu
     }
     let mut found = Vec::new();
     for (place, (declared, named)) in declared.into_iter().zip(named).enumerate() {
-        let (mut candidates, name) = (if declared.is_empty() { named } else { declared }, &sheet.columns()[place]);
+        let mut candidates = if declared.is_empty() { named } else { declared };
+        let name = &sheet.columns()[place];
         match candidates.iter().position(|candidate| candidate.column == *name).or((candidates.len() == 1).then_some(0))
         {
             Some(k) => found.push((place, candidates.swap_remove(k))),

@@ -16,8 +16,8 @@ const MOST_CORRELATED: usize = 12;
 impl Fit {
     /// Which columns were used, and which were not.
     pub(crate) fn columns_note(&self) -> String {
-        let (columns, values) =
-            (&self.columns, count(self.n, if self.context.criterion == "slopes" { "slope" } else { "value" }));
+        let columns = &self.columns;
+        let values = count(self.n, if self.context.criterion == "slopes" { "slope" } else { "value" });
         let unused =
             if columns.unused.is_empty() { String::new() } else { format!("; not used: {}", list(&columns.unused)) };
         printable(&format!(

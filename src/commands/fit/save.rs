@@ -17,7 +17,8 @@ use modelc_exchange::import::quoted;
 impl Fit {
     /// Writes a spec that extends the original with the fitted values. It never replaces a file of the original's.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (path, loaded) = (path.as_ref(), self.context.original.loaded());
+        let path = path.as_ref();
+        let loaded = self.context.original.loaded();
         let Some(home) = &loaded.home else {
             return Err(Error::input("a saved fit extends its model's file, and this model was not loaded from one"));
         };
@@ -29,7 +30,8 @@ impl Fit {
 
     /// The text of the spec, for a file at `path`.
     pub(crate) fn spec(&self, path: &Path) -> String {
-        let (model, context) = (&self.context.original, &self.context);
+        let model = &self.context.original;
+        let context = &self.context;
         let name = to_name(&path.file_stem().unwrap_or_default().to_string_lossy());
         let original = model.loaded().home.clone().unwrap_or_default().join(model.path());
         let parent = relative(&original, path).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
@@ -80,7 +82,8 @@ fn relative(target: &Path, file: &Path) -> PathBuf {
     let folder = |path: &Path| {
         Path::new(".").join(path).parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default()
     };
-    let (to, from) = (folder(target).join(target.file_name().unwrap_or_default()), folder(file));
+    let to = folder(target).join(target.file_name().unwrap_or_default());
+    let from = folder(file);
     let shared = to.components().zip(from.components()).take_while(|(a, b)| a == b).count();
     if shared <= 1 {
         return to;

@@ -20,13 +20,15 @@ impl Trend {
     pub fn through(points: &[(f64, f64)]) -> Self {
         let mean_of =
             |part: &dyn Fn(f64, f64) -> f64| points.iter().map(|&(t, y)| part(t, y)).sum::<f64>() / points.len() as f64;
-        let (time, mean) = (mean_of(&|t, _| t), mean_of(&|_, y| y));
+        let time = mean_of(&|t, _| t);
+        let mean = mean_of(&|_, y| y);
         Self { time, mean, slope: mean_of(&|t, y| (t - time) * (y - mean)) / mean_of(&|t, _| (t - time).powi(2)) }
     }
 }
 
 pub fn design(model: &Model, observed: &Observed, mut design: Design) -> Result<Design> {
-    let (checked, mut trends) = (model.checked(), IndexMap::new());
+    let checked = model.checked();
+    let mut trends = IndexMap::new();
     for (column, (observation, name)) in observed.observations.iter().zip(&observed.columns.used).enumerate() {
         let points = observed.points(column);
         let variable = checked.variables.iter().position(|variable| variable.expr == observation.formulas[0]);

@@ -13,7 +13,8 @@ const COMBINATIONS_SHOWN: usize = 8;
 impl Fit {
     pub(super) fn rank_warning(&self, uncertainty: &Uncertainty) -> Option<Diagnostic> {
         let is_loose = |name: &&String| self.unidentifiable.iter().any(|change| change.contains_key(*name));
-        let (names, count) = (list(self.params.keys().filter(is_loose)), self.params.len());
+        let names = list(self.params.keys().filter(is_loose));
+        let count = self.params.len();
         let message =
             format!("not identifiable: {names}. The problem has rank {} in {count} unknowns", uncertainty.rank);
         let describe = |change: &IndexMap<String, f64>| match change.len() {

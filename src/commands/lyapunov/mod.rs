@@ -39,7 +39,8 @@ impl Model {
     /// The Lyapunov spectrum of the solution from the spec's start.
     pub fn lyapunov(&self, options: &LyapunovOptions) -> Result<Lyapunov> {
         let from = options.from.unwrap_or(self.declared_time().from);
-        let (plan, system) = (options.averaging.plan(self, from, Effort::Single)?, self.tangent_system()?);
+        let plan = options.averaging.plan(self, from, Effort::Single)?;
+        let system = self.tangent_system()?;
         let mut integrator = Integrator::new(&system.dynamics, &system.settings(Averaging::settings(&options.solver)?));
         let (params, x) = self.values_at(from);
         let mut initial = Initial { t: from, x, params };
@@ -60,7 +61,8 @@ impl Model {
                 .help("the model may be close to a bifurcation, or still in a transient; try a longer --transient and --duration")
         }));
         let lyapunov::Spectrum { exponents, errors, dimension, regime, transient, duration } = spectrum;
-        let (title, warnings) = (self.title(), self.report(warnings));
+        let title = self.title();
+        let warnings = self.report(warnings);
         Ok(Lyapunov { exponents, errors, dimension, regime: regime.name(), transient, duration, title, warnings })
     }
 

@@ -108,7 +108,8 @@ impl Model {
         declared: &modelc_compiler::Threshold,
         Frozen { system, t, warnings }: &mut Frozen,
     ) -> Result<Threshold> {
-        let (model, name) = (self.checked(), &declared.name);
+        let model = self.checked();
+        let name = &declared.name;
         let mut generation = NextGeneration::new(model, declared, system, *t);
         let found = reproduction(system, &generation).map_err(|why| {
             let reason = match why {

@@ -25,7 +25,8 @@ impl<'a> Simulation<'a> {
             return vec![sketch(&self.columns)];
         }
         let singles = arrays(&self.overview(CROWDED)).into_values().filter(|array| array.len() == 1);
-        let (singles, arrays) = (singles.flatten().collect::<Vec<_>>(), arrays(&self.columns));
+        let singles = singles.flatten().collect::<Vec<_>>();
+        let arrays = arrays(&self.columns);
         let size = CROWDED.max(singles.len().div_ceil(MOST_PANELS / 2));
         let arrays = arrays.values().filter(|array| array.len() > 1).map(Vec::as_slice);
         singles.chunks(size).chain(arrays).take(MOST_PANELS).map(sketch).collect()

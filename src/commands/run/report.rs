@@ -19,7 +19,8 @@ impl Output for Run {
     }
 
     fn text(&self) -> String {
-        let (Origin { model, window: Period { from, to }, descriptions, .. }, stats) = (&self.origin, &self.stats);
+        let Origin { model, window: Period { from, to }, descriptions, .. } = &self.origin;
+        let stats = &self.stats;
         let mut table = Table::new(["", "start", "peak", "at", "end", "mean", ""]);
         for ((name, s), description) in self.summary.iter().zip(descriptions).take(LINES_SHOWN) {
             let numbers = [s.start, s.max, s.t_max, s.end, s.mean].map(Cell::Number);

@@ -17,7 +17,8 @@ impl Model {
         if options.time.from.is_none() {
             self.require_fixed_start(&targets)?;
         }
-        let (model, columns) = (sliding.checked(), sliding.select(&options.select)?);
+        let model = sliding.checked();
+        let columns = sliding.select(&options.select)?;
         let from = options.time.from.unwrap_or(self.declared_time().from);
         let (system, start) = model.system.with_separate_sensitivities(&targets, &self.values_of(&targets, from), from);
         let directions = system.variation.clone().map_or(Vec::new(), |variation| variation.directions);

@@ -70,7 +70,8 @@ impl<'a> Simulation<'a> {
                 Error::input(format!("the result would pass the limit of {} values held in memory", limits::VALUES));
             return Err(error.help("use a longer --step, --select fewer columns, or write CSV, which is streamed"));
         }
-        let (mut t, mut columns) = (Vec::new(), vec![Vec::new(); self.columns.len()]);
+        let mut t = Vec::new();
+        let mut columns = vec![Vec::new(); self.columns.len()];
         let mut keep = |time: f64, values: &[f64]| {
             t.push(time);
             columns.iter_mut().zip(values).for_each(|(column, &value)| column.push(value));
@@ -91,10 +92,10 @@ impl<'a> Simulation<'a> {
         let mut summarizer = watched.as_ref().map(|watched| Summarizer::new(watched, &self.settings, self.window));
         let function =
             |columns: &[&Symbol]| Function::new(&model.checked().system.graph, &formulas(columns), Engine::Tiered);
-        let (row_function, drawn) =
-            (function(&self.columns), sketches.iter().map(|s| function(&s.columns)).collect::<Vec<_>>());
-        let (mut row_values, mut drawn) =
-            (row_function.evaluator(), drawn.iter().map(Function::evaluator).collect::<Vec<_>>());
+        let row_function = function(&self.columns);
+        let drawn = sketches.iter().map(|s| function(&s.columns)).collect::<Vec<_>>();
+        let mut row_values = row_function.evaluator();
+        let mut drawn = drawn.iter().map(Function::evaluator).collect::<Vec<_>>();
         let mut undefined = vec![None; self.columns.len()];
         let mut emit = |t: f64, values: &[f64]| {
             undefined
@@ -114,7 +115,9 @@ impl<'a> Simulation<'a> {
             model.check_progress((t - span.from) / (span.to - span.from))
         };
 
-        let (mut row, mut row_time, mut epoch) = (0, rows.time(0), None);
+        let mut row = 0;
+        let mut row_time = rows.time(0);
+        let mut epoch = None;
         loop {
             if sketches.is_empty() {
                 let horizon = if summarise { row_time.min(self.window.from) } else { row_time };

@@ -29,7 +29,8 @@ impl<'a> Formulas<'a> {
     /// For a reader, the spec's `let` and `output` names stand for their formulas.
     pub fn new(model: &'a Model, for_reader: bool) -> Self {
         let checked = model.checked();
-        let (mut graph, rates) = (checked.system.graph.clone(), &checked.system.rates);
+        let mut graph = checked.system.graph.clone();
+        let rates = &checked.system.rates;
         let from = model.declared_time().from;
         let (params, starts) = model.values_at(from);
 

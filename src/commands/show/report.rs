@@ -35,7 +35,8 @@ impl Formulas<'_> {
                 Error::input(format!("JSON holds the whole Jacobian, up to a limit of {SHOWN_VARIABLES} variables"));
             return Err(error.help("--format csv lists only the entries that are not zero"));
         }
-        let (mut jacobian, mut numbers) = (vec![vec!["0".to_string(); n]; n], vec![vec![0.0; n]; n]);
+        let mut jacobian = vec![vec!["0".to_string(); n]; n];
+        let mut numbers = vec![vec![0.0; n]; n];
         for (i, j, entry) in self.jacobian {
             (jacobian[i][j], numbers[i][j]) = entry;
         }

@@ -41,7 +41,8 @@ impl Model {
                 "this analysis needs from 1 to a limit of {STEADY_VARIABLES} variables, and the model has {count}"
             )));
         }
-        let (t, (params, x)) = (options.at.unwrap_or(from), self.values_at(from));
+        let t = options.at.unwrap_or(from);
+        let (params, x) = self.values_at(from);
         self.require_inputs(if model.events.is_empty() { t } else { from.min(t) }, t)?;
         let mut changed = Vec::new();
         if !model.events.is_empty() {

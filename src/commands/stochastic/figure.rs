@@ -54,7 +54,8 @@ impl StochasticRuns {
     pub(super) fn draw(&self) -> Result<Picture> {
         let model = self.about.model.with_totals();
         let mut drawn = Simulation::new(&model, &self.about.run)?;
-        let (span, wanted) = (drawn.span, if self.runs > 1 { FAN_ROWS } else { PATH_ROWS });
+        let span = drawn.span;
+        let wanted = if self.runs > 1 { FAN_ROWS } else { PATH_ROWS };
         drawn.columns = drawn.overview(CROWDED).into_iter().take(MOST_PANELS).collect();
         if drawn.rows.count() < wanted && span.to > span.from {
             drawn.rows = Rows::even(span, Some((span.to - span.from) / wanted as f64))?;

@@ -121,7 +121,8 @@ impl Model {
 impl Simulation<'_> {
     pub fn sample(&self, options: &StochasticOptions) -> Result<StochasticRuns> {
         let Self { model, columns, span, rows, .. } = self;
-        let (runs, cells) = (options.runs.unwrap_or(1), rows.count().saturating_mul(columns.len()));
+        let runs = options.runs.unwrap_or(1);
+        let cells = rows.count().saturating_mul(columns.len());
         if runs == 0 {
             return Err(Error::input("--runs must be at least 1"));
         }
@@ -134,8 +135,10 @@ impl Simulation<'_> {
         let trial =
             Trial { network: &network, initial, to: span.to, times: &t, seed: options.seed, may_leap: !options.exact };
 
-        let (mut values, mut stats) = (Vec::with_capacity(cells * runs as usize), Stats::default());
-        let (mut finished, mut first_blocked) = (0, None);
+        let mut values = Vec::with_capacity(cells * runs as usize);
+        let mut stats = Stats::default();
+        let mut finished = 0;
+        let mut first_blocked = None;
         trial.run(runs, options.threads.count(), |endings: Vec<Ending>, share| {
             for ending in endings {
                 finished += 1;

@@ -22,7 +22,8 @@ impl Model {
         if let Some(size) = population.filter(|size| !(*size > 0.0 && size.is_finite())) {
             return Err(Error::input(format!("--population must be above zero, not {}", precise(size))));
         }
-        let (model, (params, mut x)) = (self.checked(), self.values_at(from));
+        let model = self.checked();
+        let (params, mut x) = self.values_at(from);
         if let Err(i) = model.system.admit(&mut x) {
             return Err(
                 self.failure(&Failure { cause: Cause::BadStart(i), at: Snapshot { t: from, state: x, params } })
@@ -37,7 +38,8 @@ impl Model {
     /// Turns the starts into counts. Shares of a population are rounded so that their total is kept, and those that
     /// lose most by rounding down are the ones rounded up.
     fn count(&self, x: &mut [f64], roles: &[Role], population: Option<f64>) -> Result<Option<Diagnostic>> {
-        let (variables, mut fractional) = (&self.checked().variables, Vec::new());
+        let variables = &self.checked().variables;
+        let mut fractional = Vec::new();
         for i in (0..x.len()).filter(|&i| roles[i].is_scaled()) {
             let count = x[i] * population.unwrap_or(1.0);
             if roles[i] == Role::Tally {
@@ -77,7 +79,8 @@ impl Model {
     }
 
     fn lost_total(&self, variable: usize, at: &Snapshot) -> Diagnostic {
-        let (model, symbol) = (self.checked(), &self.checked().variables[variable]);
+        let model = self.checked();
+        let symbol = &self.checked().variables[variable];
         let amounts = model.flows.iter().flat_map(|flow| {
             let own = flow.changes.iter().filter(|change| change.0 == variable);
             own.map(|change| (change.1, flow.symbol.span))
@@ -94,7 +97,8 @@ impl Model {
 
     /// `run` counts from 1.
     pub(super) fn halted(&self, halt: Halt, at: Snapshot, run: Option<u64>) -> Error {
-        let (model, t) = (self.checked(), time(at.t));
+        let model = self.checked();
+        let t = time(at.t);
         let error = match halt {
             Halt::Cancelled => return Error::interrupted(),
             Halt::Run(Cause::Stalled) => Diagnostic::error(format!("there are too many jumps to finish, at t = {t}"))
@@ -113,7 +117,8 @@ impl Model {
                 }
             }
             Halt::Count { event, variable } => {
-                let (event, value) = (&model.events[event], at.state[variable]);
+                let event = &model.events[event];
+                let value = at.state[variable];
                 let name = &model.variables[variable].name;
                 let error = Diagnostic::error(format!(
                     "the event `{}` sets `{name}` to {} at t = {t}",

@@ -63,14 +63,16 @@ impl Output for StochasticRuns {
     }
 
     fn text(&self) -> String {
-        let (options, stats) = (&self.about.options, self.stats);
+        let options = &self.about.options;
+        let stats = self.stats;
         let scale = options.population.map_or(String::new(), |size| format!(", population {}", precise(size)));
         let method = match count(stats.jumps as usize, "jump") {
             jumps if stats.leaps == 0 => format!("exact, {jumps}"),
             jumps => format!("{} and {jumps}", count(stats.leaps as usize, "leap")),
         };
         let [from, to] = [0, self.t.len() - 1].map(|row| time(self.t[row]));
-        let (runs, seed) = (count(self.runs as usize, "stochastic run"), options.seed);
+        let runs = count(self.runs as usize, "stochastic run");
+        let seed = options.seed;
         let heading = format!("{runs} from {from} to {to} (seed {seed}{scale}; {method})");
         let at = if self.runs > 1 { format!("\nthe spread is at {to}") } else { String::new() };
         format!("{}\n{heading}{at}\n\n{}{}", self.about.model.title(), self.ends().grid(), and_more(self.mean.len()))

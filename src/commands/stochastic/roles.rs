@@ -22,7 +22,8 @@ enum Steps {
 
 impl Model {
     pub(super) fn as_jumps(&self, params: &[f64], starts: &[f64], population: Option<f64>) -> Result<Process> {
-        let (model, system) = (self.checked(), &self.checked().system);
+        let model = self.checked();
+        let system = &self.checked().system;
         let uses = uses(model, params);
         let is_used = |i: usize| uses.contains_key(&Target::Var(i));
         // With no flows nothing would be random, which cannot be what was meant.

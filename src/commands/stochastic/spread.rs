@@ -18,7 +18,8 @@ pub struct Spread {
 impl Spread {
     /// `values` holds each run in turn, row by row.
     pub fn of_columns(values: &[f64], runs: usize, rows: usize, columns: usize) -> Vec<Spread> {
-        let (cells, mut spreads) = (rows * columns, vec![Spread::default(); columns]);
+        let cells = rows * columns;
+        let mut spreads = vec![Spread::default(); columns];
         let mut samples = vec![Vec::new(); GATHERED];
         for first in (0..cells).step_by(GATHERED) {
             let samples = &mut samples[..GATHERED.min(cells - first)];
@@ -39,7 +40,8 @@ impl Spread {
 
     fn push(&mut self, sample: &mut [f64]) {
         // Measured from one of the values, a constant comes out exactly.
-        let (n, origin) = (sample.len() as f64, sample[0]);
+        let n = sample.len() as f64;
+        let origin = sample[0];
         let mean = origin + sample.iter().map(|x| x - origin).sum::<f64>() / n;
         let mean = if mean.is_finite() { mean } else { f64::NAN };
         self.mean.push(mean);

@@ -26,7 +26,8 @@ pub(super) struct Use {
 
 /// The most direct use of each variable and parameter that has one.
 pub(super) fn uses(model: &Checked, params: &[f64]) -> FxHashMap<Target, Use> {
-    let (system, graph) = (&model.system, &model.system.graph);
+    let system = &model.system;
+    let graph = &model.system.graph;
     let direct = |formula: Id, user: User| (formula, Use { user, via: None });
     let mut pending: VecDeque<(Id, Use)> =
         model.flows.iter().enumerate().map(|(k, flow)| direct(flow.symbol.expr, User::Rate(k))).collect();
@@ -93,7 +94,8 @@ impl Model {
         let error = match via {
             None => error.label(span, format!("{what} `{name}`")),
             Some((event, target)) => {
-                let (event, target) = (&model.events[event], &model.target(target).name);
+                let event = &model.events[event];
+                let target = &model.target(target).name;
                 error
                     .label(event.span, format!("the event `{}` sets `{target}` from `{name}`", event.name))
                     .label(span, format!("{what} a value that depends on it"))

@@ -55,8 +55,10 @@ impl<M: Measurer> Task for Job<'_, M> {
     }
 
     fn starter(&self) -> impl FnMut(u64, &mut Initial) {
-        let (points, mut start) = (&self.plan.points, self.starter.evaluator());
-        let (mut values, mut given) = (vec![0.0; points.varied.len()], Vec::new());
+        let points = &self.plan.points;
+        let mut start = self.starter.evaluator();
+        let mut values = vec![0.0; points.varied.len()];
+        let mut given = Vec::new();
         move |point, initial| {
             points.values_at(point, &mut values);
             given.clear();
@@ -84,7 +86,8 @@ impl<M: Measurer> Job<'_, M> {
         direction: Option<&'static str>,
     ) -> Batch {
         let mut writer = rows::Writer::new(self.encoding, &self.columns);
-        let (mut values, mut row) = (vec![0.0; self.plan.points.varied.len()], Vec::new());
+        let mut values = vec![0.0; self.plan.points.varied.len()];
+        let mut row = Vec::new();
         for (point, outcome) in outcomes {
             self.plan.points.values_at(point, &mut values);
             let mut emit = |status: &'static str, cells: &mut dyn Iterator<Item = Cell>| {
@@ -112,9 +115,13 @@ impl<M: Measurer> Job<'_, M> {
 
     /// Each point depends on the one before, so they go one at a time.
     fn carry(&self, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
-        let (plan, length) = (self.plan, self.plan.line_length());
+        let plan = self.plan;
+        let length = self.plan.line_length();
         let mut integrator = Integrator::new(self.measurer.dynamics(), &self.measurer.settings(plan.settings));
-        let (mut start, mut probe, mut initial, mut done) = (self.starter(), self.probe(), Initial::default(), 0.0);
+        let mut start = self.starter();
+        let mut probe = self.probe();
+        let mut initial = Initial::default();
+        let mut done = 0.0;
         let falls = plan.points.varied.last().is_some_and(|last| last.values.at(0) > last.values.at(length - 1));
         let (out, back) = if falls { ("down", "up") } else { ("up", "down") };
         for line in plan.share.clone() {

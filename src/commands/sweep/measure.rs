@@ -46,7 +46,8 @@ pub trait Measurer: Sync {
 
 pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
     let model = plan.model_run();
-    let (system, formulas) = (&model.checked().system, formulas(&model.select(&plan.options.select)?));
+    let system = &model.checked().system;
+    let formulas = formulas(&model.select(&plan.options.select)?);
     match plan.options.measure {
         Measure::End => plan.execute(
             &Ends {

@@ -170,7 +170,8 @@ impl<'a> SweepPlan<'a> {
 
     /// A warning if the starts would follow the parameter along which they are carried instead.
     fn stale_starts(&self) -> Option<Diagnostic> {
-        let (last, system) = (self.points.varied.last().filter(|_| self.options.carry)?, &self.model.checked().system);
+        let last = self.points.varied.last().filter(|_| self.options.carry)?;
+        let system = &self.model.checked().system;
         let sources = system.sources(&system.starts);
         last.targets.iter().any(|target| sources.contains(target)).then(|| {
             Diagnostic::warning(format!("with --carry the starts follow `{}` only at its first value", last.column))

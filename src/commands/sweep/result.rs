@@ -69,7 +69,8 @@ impl Sweep {
 impl Model {
     /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
     pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
-        let (plan, mut rows) = (SweepPlan::new(self, options)?, Vec::new());
+        let plan = SweepPlan::new(self, options)?;
+        let mut rows = Vec::new();
         let faults = plan.keep(|batch| rows.extend(batch))?;
         Ok(plan.result(rows, faults))
     }
@@ -84,7 +85,8 @@ impl Model {
     /// Computes the shard that the options name, for [`Model::join_sweep`].
     #[doc(hidden)]
     pub fn sweep_part(&self, options: &SweepOptions) -> Result<SweepPart> {
-        let (mut cells, mut words) = (Vec::new(), IndexSet::<String>::new());
+        let mut cells = Vec::new();
+        let mut words = IndexSet::<String>::new();
         let mut pack = |cell: Cell| match cell {
             Cell::Text(word) => {
                 Packed::Word(words.get_index_of(&*word).unwrap_or_else(|| words.insert_full(word.into()).0))
@@ -93,7 +95,8 @@ impl Model {
         };
         let faults =
             SweepPlan::new(self, options)?.keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
-        let (version, shard) = (env!("CARGO_PKG_VERSION").into(), options.shard.unwrap_or((1, 1)));
+        let version = env!("CARGO_PKG_VERSION").into();
+        let shard = options.shard.unwrap_or((1, 1));
         Ok(SweepPart { version, shard, cells, words, faults })
     }
 
@@ -110,7 +113,9 @@ impl Model {
         if let Some(other) = parts.iter().find(|part| part.version != env!("CARGO_PKG_VERSION")) {
             return Err(Error::input(format!("a part of the sweep was made by another modelc, {}", other.version)));
         }
-        let (plan, mut rows, mut all) = (SweepPlan::new(self, options)?, Vec::new(), Faults::default());
+        let plan = SweepPlan::new(self, options)?;
+        let mut rows = Vec::new();
+        let mut all = Faults::default();
         let width = plan.columns().len();
         for SweepPart { cells, words, faults, .. } in parts {
             let unpack = |cell: &Packed| match *cell {

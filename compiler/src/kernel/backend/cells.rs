@@ -72,7 +72,8 @@ impl Cells {
 
     #[inline(always)]
     pub fn write(&mut self, first: usize, lane: usize, values: &[f64]) {
-        let (place, group) = (self.place(first, lane), self.group);
+        let place = self.place(first, lane);
+        let group = self.group;
         values.iter().enumerate().for_each(|(k, &value)| self.memory[place + k * group] = value);
     }
 

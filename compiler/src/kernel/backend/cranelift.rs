@@ -43,7 +43,8 @@ impl Native {
         let mut emitter = Emitter::new(module);
         program.run(&mut emitter);
         emitter.finish_chunk();
-        let (chunks, cells) = (emitter.chunks, emitter.cells);
+        let chunks = emitter.chunks;
+        let cells = emitter.cells;
         module.finalize_definitions().ok()?;
         for chunk in chunks {
             // SAFETY: the function was built with this signature and the host's C calling convention.
@@ -211,7 +212,8 @@ impl Machine for Emitter<'_> {
         let middle = count / 2;
         let mut chains = [None; 2];
         for i in (0..=middle).flat_map(|step| [middle - step, middle + step + 1]).filter(|&i| i < count) {
-            let ((base, single), (_, above)) = (self.address(a + i), self.address(b - i + 1));
+            let (base, single) = self.address(a + i);
+            let (_, above) = self.address(b - i + 1);
             let mut cursor = self.cursor();
             let weight = cursor.ins().load(types::F64, MemFlagsData::trusted(), base, single);
             let weight = cursor.ins().splat(types::F64X2, weight);
@@ -223,7 +225,8 @@ impl Machine for Emitter<'_> {
             });
         }
         let [Some(down), Some(up)] = chains else { unreachable!("there are at least three terms") };
-        let (sum, pointer) = (self.binary(Binary::Add, down, up), self.module.target_config().pointer_type());
+        let sum = self.binary(Binary::Add, down, up);
+        let pointer = self.module.target_config().pointer_type();
         // Cranelift folds a load into its user only if nothing downstream is used twice. Leaving through memory
         // cuts that chain, which saves two instructions for each term.
         let mut cursor = self.cursor();
@@ -269,7 +272,8 @@ impl Machine for Emitter<'_> {
             Binary::Mul => self.cursor().ins().fmul(a, b),
             Binary::Div => self.cursor().ins().fdiv(a, b),
             Binary::Scale => {
-                let (product, zero) = (self.binary(Binary::Mul, a, b), self.constant(0.0));
+                let product = self.binary(Binary::Mul, a, b);
+                let zero = self.constant(0.0);
                 self.if_zero(a, zero, product)
             }
             _ => self.call(call_binary as *const (), op as usize, &[a, b]),

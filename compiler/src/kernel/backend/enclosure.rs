@@ -108,7 +108,8 @@ impl Machine for Encloser<'_> {
     }
 
     fn binary(&mut self, op: Binary, a: Interval, b: Interval) -> Interval {
-        let (zero, apply) = (Interval::point(0.0), |a, b| op.apply(a, b));
+        let zero = Interval::point(0.0);
+        let apply = |a, b| op.apply(a, b);
         match op {
             Binary::Add => Interval::new(a.low + b.low, a.high + b.high),
             Binary::Sub => Interval::new(a.low - b.high, a.high - b.low),

@@ -75,7 +75,9 @@ impl Unrolled {
                     m.store(out[1], next);
                 }
                 Op::Select { condition, yes, no, out } => {
-                    let (condition, yes, no) = (m.load(condition), m.load(yes), m.load(no));
+                    let condition = m.load(condition);
+                    let yes = m.load(yes);
+                    let no = m.load(no);
                     let value = m.select(condition, yes, no);
                     m.store(out, value);
                 }
@@ -204,7 +206,8 @@ impl Machine for Recorder {
                 self.defer(Pending { products, from: Some(from), factor: None })
             }
             (Binary::Sub, _) => {
-                let (products, product) = (self.terms(a), [self.number(-1.0), self.cell(b)]);
+                let products = self.terms(a);
+                let product = [self.number(-1.0), self.cell(b)];
                 self.plus(products, [product])
             }
             _ => {
@@ -216,13 +219,15 @@ impl Machine for Recorder {
     }
 
     fn select(&mut self, condition: Value, yes: Value, no: Value) -> Value {
-        let ([condition, yes, no], out) = ([condition, yes, no].map(|value| self.cell(value)), self.temporary());
+        let [condition, yes, no] = [condition, yes, no].map(|value| self.cell(value));
+        let out = self.temporary();
         self.ops.push(Op::Select { condition, yes, no, out });
         Value::In(out)
     }
 
     fn mul_add(&mut self, a: Value, b: Value, c: Value) -> Value {
-        let (products, product) = (self.terms(c), [self.cell(a), self.cell(b)]);
+        let products = self.terms(c);
+        let product = [self.cell(a), self.cell(b)];
         self.plus(products, [product])
     }
 

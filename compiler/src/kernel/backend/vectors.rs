@@ -102,7 +102,8 @@ impl<S: Simd, const W: usize> Machine for Vectors<'_, S, W> {
 
     #[inline(always)]
     fn select(&mut self, condition: Self::Value, yes: Self::Value, no: Self::Value) -> Self::Value {
-        let (simd, zero) = (self.simd, self.simd.splat_f64s(0.0));
+        let simd = self.simd;
+        let zero = self.simd.splat_f64s(0.0);
         each!(condition, yes, no => {
             let unless_zero = simd.select_f64s(simd.equal_f64s(condition, condition), yes, condition);
             simd.select_f64s(simd.equal_f64s(condition, zero), no, unless_zero)

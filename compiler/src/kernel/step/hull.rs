@@ -16,7 +16,8 @@ impl Step {
     /// For each guard, the least and the most that it may change by in the step.
     #[inline(always)]
     pub(in crate::kernel) fn bound_guards<M: Machine>(&self, m: &mut M) {
-        let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
+        let p = &self.ports;
+        let scratch = Scratch::of(&self.ports);
         if p.guards == 0 {
             return;
         }
@@ -25,7 +26,8 @@ impl Step {
             weigh(m, scratch.powers + k, per_binomial(k), scratch.weights + k);
         }
         for guard in 0..p.guards {
-            let (row, zero) = (p.variables + guard, m.constant(0.0));
+            let row = p.variables + guard;
+            let zero = m.constant(0.0);
             let (least, most) = hull(m, &scratch, zero, p.row(row), self.degrees[row] as usize);
             m.store((p.changes + 2 * guard) as Cell, least);
             m.store((p.changes + 2 * guard + 1) as Cell, most);
@@ -36,20 +38,24 @@ impl Step {
     /// For each surveyed row, its mean over the step and bounds on its slope after the start.
     #[inline(always)]
     pub(in crate::kernel) fn survey<M: Machine>(&self, m: &mut M) {
-        let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
+        let p = &self.ports;
+        let scratch = Scratch::of(&self.ports);
         self.find_powers(m, &scratch);
         for k in 1..=p.order {
             weigh(m, scratch.powers + k, (k + 1) as f64 * per_binomial(k), scratch.weights + k);
             weigh(m, scratch.powers + k, 1.0 / (k + 1) as f64, scratch.powers + k);
         }
         for (place, &row) in self.surveyed.iter().enumerate() {
-            let (first, degree) = (p.row(row), self.degrees[row] as usize);
+            let first = p.row(row);
+            let degree = self.degrees[row] as usize;
             let mut sums = [load(m, first), m.constant(0.0)];
             for k in 1..=degree {
-                let (term, weight) = (load(m, first + k), load(m, scratch.powers + k));
+                let term = load(m, first + k);
+                let weight = load(m, scratch.powers + k);
                 sums[k % 2] = m.mul_add(term, weight, sums[k % 2]);
             }
-            let (mean, slope) = (m.binary(Binary::Add, sums[0], sums[1]), load(m, first + 1));
+            let mean = m.binary(Binary::Add, sums[0], sums[1]);
+            let slope = load(m, first + 1);
             m.store((p.surveys + 3 * place) as Cell, mean);
             let (least, most) = hull(m, &scratch, slope, first + 1, degree.saturating_sub(1));
             m.store((p.surveys + 3 * place + 1) as Cell, least);
@@ -62,12 +68,15 @@ impl Step {
     #[inline(always)]
     fn find_powers<M: Machine>(&self, m: &mut M, scratch: &Scratch) {
         let p = &self.ports;
-        let (end, start, per_unit) = (load(m, p.end), load(m, p.start), load(m, scratch.per_unit));
+        let end = load(m, p.end);
+        let start = load(m, p.start);
+        let per_unit = load(m, scratch.per_unit);
         let length = m.binary(Binary::Sub, end, start);
         let length = m.binary(Binary::Mul, length, per_unit);
         m.hold(scratch.powers as Cell + 1, length);
         for k in 2..=p.order {
-            let (a, b) = (load(m, scratch.powers + k / 2), load(m, scratch.powers + k - k / 2));
+            let a = load(m, scratch.powers + k / 2);
+            let b = load(m, scratch.powers + k - k / 2);
             let power = m.binary(Binary::Mul, a, b);
             m.hold((scratch.powers + k) as Cell, power);
         }
@@ -81,7 +90,8 @@ fn per_binomial(k: usize) -> f64 {
 
 #[inline(always)]
 fn weigh<M: Machine>(m: &mut M, from: usize, factor: f64, to: usize) {
-    let (value, factor) = (load(m, from), m.constant(factor));
+    let value = load(m, from);
+    let factor = m.constant(factor);
     let product = m.binary(Binary::Mul, value, factor);
     m.hold(to as Cell, product);
 }
@@ -102,7 +112,8 @@ fn hull<M: Machine>(
     let mut head = [constant; HEAD];
     let mut tail = None;
     for k in 1..=degree {
-        let (term, weight) = (load(m, first + k), load(m, scratch.weights + k));
+        let term = load(m, first + k);
+        let weight = load(m, scratch.weights + k);
         if let Some(own) = head.get_mut(k) {
             *own = m.binary(Binary::Mul, term, weight);
         } else {
@@ -119,7 +130,8 @@ fn hull<M: Machine>(
         }
     }
     // The tail is within its size times the last basis polynomial.
-    let (mut least, mut most) = (head[HEAD - 1], head[HEAD - 1]);
+    let mut least = head[HEAD - 1];
+    let mut most = head[HEAD - 1];
     if let Some(tail) = tail {
         least = m.binary(Binary::Sub, least, tail);
         most = m.binary(Binary::Add, most, tail);

@@ -106,7 +106,8 @@ impl Planner {
     }
 
     pub fn formulas(mut self, roots: &[Id]) -> Recurrences {
-        let (first, width) = (self.cells, self.order as usize + 1);
+        let first = self.cells;
+        let width = self.order as usize + 1;
         self.cells += (roots.len() * width) as Cell;
         self.count_uses(roots);
         self.results.extend(roots.iter().copied().zip((first..).step_by(width)));

@@ -205,7 +205,9 @@ impl Step {
             m.pause();
         }
         if let Some(stages) = &self.stages {
-            let (time, unit, stop) = (load(m, p.time), load(m, p.unit), load(m, p.stop));
+            let time = load(m, p.time);
+            let unit = load(m, p.unit);
+            let stop = load(m, p.stop);
             let wanted = m.binary(Binary::Add, time, unit);
             let end = m.lesser(wanted, stop);
             m.store(p.end as Cell, end);
@@ -214,13 +216,15 @@ impl Step {
             stages.body.run(m);
         } else {
             for i in 0..p.variables {
-                let (unit, rate) = (load(m, p.unit), load(m, p.rates + i));
+                let unit = load(m, p.unit);
+                let rate = load(m, p.rates + i);
                 let first = m.binary(Binary::Mul, unit, rate);
                 m.store(p.row(i) as Cell + 1, first);
                 m.pause();
             }
         }
-        let (one, unit) = (m.constant(1.0), load(m, p.unit));
+        let one = m.constant(1.0);
+        let unit = load(m, p.unit);
         let per_unit = m.binary(Binary::Div, one, unit);
         m.store(Scratch::of(p).per_unit as Cell, per_unit);
         m.release();
@@ -230,7 +234,8 @@ impl Step {
     /// Sums serve for maxima, since they are cheaper and never lose a NaN.
     #[inline(always)]
     pub(in crate::kernel) fn choose_end<M: Machine>(&self, m: &mut M) {
-        let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
+        let p = &self.ports;
+        let scratch = Scratch::of(&self.ports);
         let zero = m.constant(0.0);
         m.hold(scratch.sum as Cell, zero);
         for row in self.controlled() {
@@ -252,7 +257,8 @@ impl Step {
         // Where stops keep the steps short, the unit must not grow without end.
         let (time, stop) = (load(m, p.time), load(m, p.stop));
         let left = m.binary(Binary::Sub, stop, time);
-        let (length, most) = (m.binary(Binary::Mul, reach, unit), m.binary(Binary::Mul, longest, left));
+        let length = m.binary(Binary::Mul, reach, unit);
+        let most = m.binary(Binary::Mul, longest, left);
         let most = m.greater(most, unit);
         let length = m.lesser(most, length);
         m.store(p.length as Cell, length);
@@ -266,17 +272,23 @@ impl Step {
     /// The error of a series is taken to be its last two terms.
     #[inline(always)]
     fn add_excess<M: Machine>(&self, m: &mut M, row: usize, scratch: &Scratch) {
-        let (p, first) = (&self.ports, self.ports.row(row));
+        let p = &self.ports;
+        let first = self.ports.row(row);
         let value = size(m, if row < p.variables { first } else { p.rates + row });
-        let (change, share) = (size(m, first + 1), m.constant(CHANGE_SHARE));
-        let (scale, rtol, floor) = (m.mul_add(change, share, value), load(m, p.rtol), load(m, p.floors + row));
-        let (allowed, one) = (m.mul_add(scale, rtol, floor), m.constant(1.0));
+        let change = size(m, first + 1);
+        let share = m.constant(CHANGE_SHARE);
+        let scale = m.mul_add(change, share, value);
+        let rtol = load(m, p.rtol);
+        let floor = load(m, p.floors + row);
+        let allowed = m.mul_add(scale, rtol, floor);
+        let one = m.constant(1.0);
         let strictness = m.binary(Binary::Div, one, allowed);
         m.hold((scratch.strictness + row) as Cell, strictness);
         let error = if self.stages.is_some() && row < p.variables {
             load(m, scratch.errors + row)
         } else {
-            let (last, before) = (size(m, first + p.order), size(m, first + p.order - 1));
+            let last = size(m, first + p.order);
+            let before = size(m, first + p.order - 1);
             m.binary(Binary::Add, last, before)
         };
         let sum = load(m, scratch.sum);
@@ -286,9 +298,12 @@ impl Step {
 
     #[inline(always)]
     fn move_to_end<M: Machine>(&self, m: &mut M) {
-        let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
+        let p = &self.ports;
+        let scratch = Scratch::of(&self.ports);
         // Measured back from the rounded end, so that time and state stay exactly together.
-        let (end, start, per_unit) = (load(m, p.end), load(m, p.start), load(m, scratch.per_unit));
+        let end = load(m, p.end);
+        let start = load(m, p.start);
+        let per_unit = load(m, scratch.per_unit);
         let exact = m.binary(Binary::Sub, end, start);
         let fraction = m.binary(Binary::Mul, exact, per_unit);
         m.hold(scratch.fraction as Cell, fraction);
@@ -314,11 +329,14 @@ impl Step {
     /// A row's value, and if wanted its derivative: on the even and the odd coefficients side by side to halve the wait.
     #[inline(always)]
     fn horner<M: Machine>(&self, m: &mut M, row: usize, scratch: &Scratch, wants_slope: bool) -> (M::Value, M::Value) {
-        let (order, first) = ((self.degrees[row] | 1).max(3) as usize, self.ports.row(row));
+        let order = (self.degrees[row] | 1).max(3) as usize;
+        let first = self.ports.row(row);
         let s = load(m, scratch.fraction);
         let square = m.binary(Binary::Mul, s, s);
-        let (mut even, mut odd) = (load(m, first + order - 1), load(m, first + order));
-        let (mut even_slope, mut odd_slope) = (even, odd);
+        let mut even = load(m, first + order - 1);
+        let mut odd = load(m, first + order);
+        let mut even_slope = even;
+        let mut odd_slope = odd;
         let mut k = order - 1;
         while k > 0 {
             if wants_slope && k < order - 1 {
@@ -326,7 +344,8 @@ impl Step {
                 odd_slope = m.mul_add(odd_slope, square, odd);
             }
             k -= 2;
-            let (low, high) = (load(m, first + k), load(m, first + k + 1));
+            let low = load(m, first + k);
+            let high = load(m, first + k + 1);
             even = m.mul_add(even, square, low);
             odd = m.mul_add(odd, square, high);
         }
@@ -334,18 +353,21 @@ impl Step {
         if !wants_slope {
             return (value, value);
         }
-        let (inner, twice) = (m.mul_add(odd_slope, s, even_slope), m.binary(Binary::Add, s, s));
+        let inner = m.mul_add(odd_slope, s, even_slope);
+        let twice = m.binary(Binary::Add, s, s);
         (value, m.mul_add(inner, twice, odd))
     }
 
     /// The last terms of a series can happen to vanish, so its end is compared with the equations.
     #[inline(always)]
     fn check<M: Machine>(&self, m: &mut M) {
-        let (p, scratch) = (&self.ports, Scratch::of(&self.ports));
+        let p = &self.ports;
+        let scratch = Scratch::of(&self.ports);
         let zero = m.constant(0.0);
         m.hold(scratch.sum as Cell, zero);
         for i in (0..p.variables).filter(|&i| !self.is_linear[i]) {
-            let (slope, per_unit) = (load(m, scratch.predicted + i), load(m, scratch.per_unit));
+            let slope = load(m, scratch.predicted + i);
+            let per_unit = load(m, scratch.per_unit);
             let slope = m.binary(Binary::Mul, slope, per_unit);
             add_gap(m, slope, p.rates + i, i, &scratch);
         }
@@ -361,7 +383,9 @@ impl Step {
         }
         // Times zero, a value that is not finite is NaN.
         for i in (0..p.variables).filter(|&i| self.is_linear[i]) {
-            let (value, zero, sum) = (load(m, p.values + i), m.constant(0.0), load(m, scratch.sum));
+            let value = load(m, p.values + i);
+            let zero = m.constant(0.0);
+            let sum = load(m, scratch.sum);
             let sum = m.mul_add(value, zero, sum);
             m.hold(scratch.sum as Cell, sum);
             m.pause();
@@ -374,7 +398,9 @@ impl Step {
 fn add_gap<M: Machine>(m: &mut M, predicted: M::Value, actual: usize, row: usize, scratch: &Scratch) {
     let actual = load(m, actual);
     let gap = m.binary(Binary::Sub, actual, predicted);
-    let (gap, strictness, sum) = (m.unary(Unary::Abs, gap), load(m, scratch.strictness + row), load(m, scratch.sum));
+    let gap = m.unary(Unary::Abs, gap);
+    let strictness = load(m, scratch.strictness + row);
+    let sum = load(m, scratch.sum);
     let sum = m.mul_add(gap, strictness, sum);
     m.hold(scratch.sum as Cell, sum);
     m.pause();

@@ -118,12 +118,14 @@ impl Recurrences {
 
     #[inline(always)]
     pub(in crate::kernel) fn run_order<M: Machine>(&self, m: &mut M, k: u32, sums: Sums) {
-        let (unit, share) = (m.load(UNIT), m.load(self.inverse_orders + k + 1));
+        let unit = m.load(UNIT);
+        let share = m.load(self.inverse_orders + k + 1);
         let advance = m.binary(Binary::Mul, unit, share);
         m.hold(self.advance, advance);
         for (&multiple, cell) in self.advanced.iter().zip(self.advance + 1..) {
             let (Multiple::By(source) | Multiple::Opposite(source)) = multiple;
-            let (source, advance) = (m.load(source), m.load(self.advance));
+            let source = m.load(source);
+            let advance = m.load(self.advance);
             let value = match multiple {
                 Multiple::By(_) => m.binary(Binary::Mul, source, advance),
                 Multiple::Opposite(_) => m.unary(Unary::Neg, source),
@@ -233,12 +235,16 @@ impl Step<Row> {
             Rule::Quotient(numerator, b, inverse) => {
                 let inner = self.inner_sum(m, b, self.out, k, sums);
                 let known = add_term(m, inner, self.out.head, b, k);
-                let (numerator, known) = (coefficient(m, numerator, k), or_zero(m, known));
-                let (rest, inverse) = (m.binary(Binary::Sub, numerator, known), m.load(inverse));
+                let numerator = coefficient(m, numerator, k);
+                let known = or_zero(m, known);
+                let rest = m.binary(Binary::Sub, numerator, known);
+                let inverse = m.load(inverse);
                 Some(m.binary(Binary::Mul, rest, inverse))
             }
             Rule::Select(condition, yes, no) => {
-                let (condition, yes, no) = (m.load(condition), coefficient(m, yes, k), coefficient(m, no, k));
+                let condition = m.load(condition);
+                let yes = coefficient(m, yes, k);
+                let no = coefficient(m, no, k);
                 Some(m.select(condition, yes, no))
             }
         };
@@ -319,18 +325,21 @@ fn linear<M: Machine>(m: &mut M, terms: &[(Weight, Row)], k: u32) -> Option<M::V
 /// that the coefficients which were finished last are needed last.
 #[inline(always)]
 fn convolution<M: Machine>(m: &mut M, a: Row, b: Row, k: u32, top: u32) -> Option<M::Value> {
-    let (low, high) = (k.saturating_sub(b.degree).max(1), top.min(a.degree));
+    let low = k.saturating_sub(b.degree).max(1);
+    let high = top.min(a.degree);
     if low > high {
         return None;
     }
-    let (mut down, mut up) = ((low + high) / 2, (low + high) / 2 + 1);
+    let mut down = (low + high) / 2;
+    let mut up = (low + high) / 2 + 1;
     let mut lower = add_product(m, None, a.base + down, b.base + k - down);
     if up > high {
         return Some(lower);
     }
     let mut upper = add_product(m, None, a.base + up, b.base + k - up);
     while up < high {
-        (down, up) = (down - 1, up + 1);
+        down = down - 1;
+        up = up + 1;
         lower = add_product(m, Some(lower), a.base + down, b.base + k - down);
         upper = add_product(m, Some(upper), a.base + up, b.base + k - up);
     }

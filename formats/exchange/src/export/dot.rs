@@ -74,7 +74,8 @@ impl Diagram<'_> {
         {
             let count =
                 if coefficient == Id::ONE || self.is_folded { String::new() } else { self.model.quote(coefficient) };
-            let (node, count) = (self.node(variable), quoted(&[&count]));
+            let node = self.node(variable);
+            let count = quoted(&[&count]);
             self.lines.insert(match side {
                 0 => format!(
                     "{node} -> {junction} [label={count}{}]",

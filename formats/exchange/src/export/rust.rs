@@ -30,7 +30,8 @@ struct Writer<'a> {
 
 pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
     let checked = subject.model;
-    let (mut graph, rates) = (checked.system.graph.clone(), &checked.system.rates);
+    let mut graph = checked.system.graph.clone();
+    let rates = &checked.system.rates;
     let rows = graph.jacobian(rates, Form::Numeric);
     let at = |i: usize| Literal::usize_unsuffixed(i);
     let rhs = body(subject, &graph, rates.iter().enumerate().map(|(i, &rate)| (i, None, rate)).collect());
@@ -38,10 +39,8 @@ pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
     let jacobian = body(subject, &graph, entries.collect());
 
     let (values, starts) = (subject.params.iter().copied(), subject.starts.iter().copied());
-    let (states, params) = (
-        checked.variables.iter().map(|variable| variable.name.as_str()).collect::<Vec<_>>(),
-        checked.parameters.iter().map(|parameter| &parameter.symbol.name),
-    );
+    let states = checked.variables.iter().map(|variable| variable.name.as_str()).collect::<Vec<_>>();
+    let params = checked.parameters.iter().map(|parameter| &parameter.symbol.name);
     let (n, m) = (at(states.len()), at(values.len()));
     let (values, starts) = (values.map(number), starts.map(number));
     let helpers = helpers(&format!("{rhs} {jacobian}"));
@@ -73,7 +72,8 @@ pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
 
 /// Statements that set each `out[i]` or `out[i][j]`.
 fn body(subject: &Subject, graph: &Graph, results: Vec<(usize, Option<usize>, Id)>) -> TokenStream {
-    let (checked, roots) = (subject.model, results.iter().map(|result| result.2).collect::<Vec<Id>>());
+    let checked = subject.model;
+    let roots = results.iter().map(|result| result.2).collect::<Vec<Id>>();
     let mut wanted = checked.formula_names();
     for flow in checked.flows.iter().filter(|flow| graph[flow.symbol.expr].operands().count() > 0) {
         wanted.entry(flow.symbol.expr).or_insert_with(|| flow.symbol.name.clone());
@@ -81,8 +81,8 @@ fn body(subject: &Subject, graph: &Graph, results: Vec<(usize, Option<usize>, Id
     let parts = shared_parts(graph, &roots, |id| wanted.contains_key(&id), 2);
     wanted.extend(parts.into_iter().zip(1..).map(|(id, k)| (id, format!("v{k}"))));
 
-    let (mut taken, mut writer) =
-        (Namespace::without(RESERVED.split(' ')), Writer { graph, names: FxHashMap::default() });
+    let mut taken = Namespace::without(RESERVED.split(' '));
+    let mut writer = Writer { graph, names: FxHashMap::default() };
     let mut statements = TokenStream::new();
     for (id, name) in graph.reachable(&roots).into_iter().filter_map(|id| Some((id, ascii(wanted.get(&id)?)))) {
         let is_keyword = syn::parse_str::<Ident>(&name).is_err();
@@ -92,7 +92,8 @@ fn body(subject: &Subject, graph: &Graph, results: Vec<(usize, Option<usize>, Id
         writer.names.insert(id, name);
     }
     for (i, j, id) in results {
-        let (places, value) = ([i].into_iter().chain(j).map(Literal::usize_unsuffixed), writer.operand(id, Level::Sum));
+        let places = [i].into_iter().chain(j).map(Literal::usize_unsuffixed);
+        let value = writer.operand(id, Level::Sum);
         statements.extend(quote!(out #([#places])* = #value;));
     }
     statements
@@ -106,7 +107,8 @@ impl Writer<'_> {
     }
 
     fn layout(&self, node: Node) -> (Level, TokenStream) {
-        let (free, at) = (|id| self.operand(id, Level::Sum), |i: u32| Literal::u32_unsuffixed(i));
+        let free = |id| self.operand(id, Level::Sum);
+        let at = |i: u32| Literal::u32_unsuffixed(i);
         let tokens = match node {
             Node::Const(bits) => return (Level::Sign, number(f64::from_bits(bits))),
             Node::Time => quote!(t),
@@ -120,17 +122,20 @@ impl Writer<'_> {
             }
             Node::Unary(op, a) => unary(op, free(a)),
             Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
-                let (a, b) = (free(a), self.operand(b, Level::Product));
+                let a = free(a);
+                let b = self.operand(b, Level::Product);
                 return (Level::Sum, if op == Binary::Add { quote!(#a + #b) } else { quote!(#a - #b) });
             }
             Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => {
-                let (a, b) = (self.operand(a, Level::Product), self.operand(b, Level::Sign));
+                let a = self.operand(a, Level::Product);
+                let b = self.operand(b, Level::Sign);
                 return (Level::Product, if op == Binary::Mul { quote!(#a * #b) } else { quote!(#a / #b) });
             }
             Node::Binary(Binary::Pow, a, b)
                 if let Some(n) = self.graph.value(b).filter(|n| (2.0..=16.0).contains(n) && n.fract() == 0.0) =>
             {
-                let (a, n) = (free(a), at(n as u32));
+                let a = free(a);
+                let n = at(n as u32);
                 quote!(f64::powi(#a, #n))
             }
             Node::Binary(op, a, b) => binary(op, free(a), free(b)),

@@ -32,7 +32,8 @@ pub fn unary_function(name: &str) -> Option<&'static str> {
 
 /// The names that a model's own function may take without hiding one that the importer calls.
 pub fn function_names() -> Namespace {
-    let (unary, binary) = (Unary::FUNCTIONS.map(|entry| entry.0), Binary::FUNCTIONS.map(|entry| entry.0));
+    let unary = Unary::FUNCTIONS.map(|entry| entry.0);
+    let binary = Binary::FUNCTIONS.map(|entry| entry.0);
     Namespace::without(unary.into_iter().chain(binary).chain(RECIPROCALS).chain(HELPERS.map(|helper| helper.0)))
 }
 
@@ -74,7 +75,8 @@ impl Draft {
 
     /// The values that a formula uses, through functions too, and then the time if it uses that.
     fn inputs(&self, formula: &Formula) -> Vec<Formula> {
-        let (mut names, mut has_time) = (IndexSet::new(), false);
+        let mut names = IndexSet::new();
+        let mut has_time = false;
         for part in formula.parts() {
             let hidden = if let Formula::Apply(Op::Call(name), _) = part { self.hidden_arguments(name) } else { &[] };
             for leaf in hidden.iter().chain([part]) {

@@ -84,7 +84,8 @@ impl Formula {
 
     /// The formula and all its parts.
     pub fn parts(&self) -> Vec<&Formula> {
-        let (mut parts, mut next) = (vec![self], 0);
+        let mut parts = vec![self];
+        let mut next = 0;
         while let Some(part) = parts.get(next) {
             if let Self::Apply(_, operands) = part {
                 parts.extend(operands);

@@ -174,7 +174,8 @@ impl Estimator<'_> {
         estimates.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (exponents, errors) = estimates.into_iter().unzip();
         let (from, to) = self.window.span();
-        let (regime, dimension) = (verdict.regime, verdict.dimension);
+        let regime = verdict.regime;
+        let dimension = verdict.dimension;
         (
             Spectrum { exponents, errors, dimension, regime, transient: from - self.start, duration: to - from },
             verdict.is_precise,
@@ -190,7 +191,10 @@ impl Probe for Estimator<'_> {
     fn begin(&mut self, t: f64, x: &mut [f64], params: &[f64]) {
         self.settled_by = self.setup.dynamics.change_times(params).into_iter().fold(self.plan.settled_by, f64::max);
         x[..self.setup.kept.len()].clone_into(&mut self.first);
-        (self.start, self.t, self.steps, self.last) = (t, t, 0, None);
+        self.start = t;
+        self.t = t;
+        self.steps = 0;
+        self.last = None;
         self.present.clear();
         self.seed(x, true);
         let lead = self.plan.duration.map(|duration| self.transient_for(duration)).or(self.plan.transient);
@@ -217,7 +221,8 @@ impl Probe for Estimator<'_> {
         let (state, vectors) = x.split_at_mut(self.first.len());
         orthonormalise(vectors, self.window.growth());
         self.window.record(self.t, t, state);
-        (self.t, self.steps) = (t, self.steps + u64::from(Self::ADJUST_EVERY));
+        self.t = t;
+        self.steps = self.steps + u64::from(Self::ADJUST_EVERY);
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], _: &[f64]) -> Option<Spectrum> {

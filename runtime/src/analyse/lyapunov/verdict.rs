@@ -139,7 +139,8 @@ pub fn judge(window: &Window, estimates: &[(f64, f64)], setting: &Setting, preci
 
 fn motion(window: &Window, variable: usize, scale: f64) -> Motion {
     let size = |(low, high): (f64, f64)| low.abs().max(high.abs());
-    let (early, late) = (window.range(variable, 0..PARTS / 2), window.range(variable, PARTS / 2..PARTS));
+    let early = window.range(variable, 0..PARTS / 2);
+    let late = window.range(variable, PARTS / 2..PARTS);
     let all = window.range(variable, 0..PARTS);
     let is_dying = size(late) <= DYING * size(early) && size(late) < AT_REST * scale;
     if all.1 - all.0 <= AT_REST * size(all) || is_dying {

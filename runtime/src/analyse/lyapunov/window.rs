@@ -23,12 +23,17 @@ pub struct Window {
 
 impl Window {
     pub fn new(size: usize) -> Self {
-        let (growth, sums, ranges) = (vec![0.0; size], vec![0.0; size * (PARTS + 1)], vec![(0.0, 0.0); size * PARTS]);
+        let growth = vec![0.0; size];
+        let sums = vec![0.0; size * (PARTS + 1)];
+        let ranges = vec![(0.0, 0.0); size * PARTS];
         Self { from: 0.0, to: 0.0, size, growth, times: [0.0; PARTS + 1], sums, ranges, records: 0 }
     }
 
     pub fn open(&mut self, from: f64, to: f64) {
-        (self.from, self.to, self.times, self.records) = (from, to, [0.0; PARTS + 1], 0);
+        self.from = from;
+        self.to = to;
+        self.times = [0.0; PARTS + 1];
+        self.records = 0;
         self.sums.fill(0.0);
         self.ranges.fill((f64::INFINITY, f64::NEG_INFINITY));
     }
@@ -64,7 +69,8 @@ impl Window {
     pub fn include(&mut self, t: f64, x: impl Iterator<Item = f64>) {
         let part = (((t - self.from) / (self.to - self.from) * PARTS as f64) as usize).min(PARTS - 1);
         for ((low, high), x) in self.ranges[part * self.size..].iter_mut().zip(x) {
-            (*low, *high) = (if x < *low { x } else { *low }, if x > *high { x } else { *high });
+            *low = if x < *low { x } else { *low };
+            *high = if x > *high { x } else { *high };
         }
     }
 

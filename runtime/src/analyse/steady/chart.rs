@@ -30,9 +30,11 @@ struct Dependent {
 impl Chart {
     /// A total is solved for its largest variable at `x`, which loses the fewest digits.
     pub fn new(field: &Field, is_absent: Vec<bool>, x: &[f64]) -> Self {
-        let (n, mut dependents) = (field.size(), Vec::<Dependent>::new());
+        let n = field.size();
+        let mut dependents = Vec::<Dependent>::new();
         for (k, total) in field.totals.iter().enumerate() {
-            let (mut by_variables, mut by_totals) = (vec![0.0; n], vec![0.0; field.totals.len()]);
+            let mut by_variables = vec![0.0; n];
+            let mut by_totals = vec![0.0; field.totals.len()];
             total.iter().for_each(|&(i, weight)| by_variables[i] = weight);
             by_totals[k] = 1.0;
             for earlier in &dependents {

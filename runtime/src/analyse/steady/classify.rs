@@ -101,7 +101,8 @@ impl Instance<'_> {
             let exponent = graph.binary(Binary::Max, exponent, lowest);
             Some(graph.unary(Unary::Exp, exponent))
         });
-        let (rates, noise) = (graph.evaluate(&floored, 0.0, x, &self.params), self.noise(x, STATE_ERROR));
+        let rates = graph.evaluate(&floored, 0.0, x, &self.params);
+        let noise = self.noise(x, STATE_ERROR);
         rates.iter().zip(noise).any(|(rate, noise)| *rate != 0.0 && rate.abs() < UNDERFLOWED && noise < rate.abs())
     }
 }

@@ -109,8 +109,10 @@ impl Field {
     /// The second derivatives along two vectors and the third along three, which follow the state as variables.
     fn curvature(&self) -> &Function {
         self.curvature.get_or_init(|| {
-            let (system, n) = (self.dynamics.system(), self.size());
-            let (mut graph, mut orders) = (system.graph.clone(), vec![system.rates.clone()]);
+            let system = self.dynamics.system();
+            let n = self.size();
+            let mut graph = system.graph.clone();
+            let mut orders = vec![system.rates.clone()];
             for k in 1..=3 {
                 orders.push(graph.derivative(&orders[k - 1], |graph, leaf| match leaf {
                     Node::Var(i) if (i as usize) < n => graph.var(k * n + i as usize),

@@ -47,7 +47,8 @@ impl Instance<'_> {
     pub fn simulate(&mut self, from: &[f64], steps: usize) -> Vec<Vec<f64>> {
         let mut integrator =
             Integrator::new(&self.field.dynamics, &Settings { rtol: SETTLING_RTOL, ..Settings::default() });
-        let (mut states, mut until) = (vec![from.to_vec()], FIRST_HORIZON);
+        let mut states = vec![from.to_vec()];
+        let mut until = FIRST_HORIZON;
         let mut is_sound = integrator.begin(0.0, from, &self.params).is_ok();
         while is_sound && states.len() < steps && until < LAST_HORIZON {
             match integrator.next_piece(until) {

@@ -47,7 +47,8 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
 
 /// `effort` is the number of starts for a model of a few variables.
 pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f64) -> bool) -> Option<Search> {
-    let (field, n) = (instance.field, instance.field.size());
+    let field = instance.field;
+    let n = instance.field.size();
     let visited = instance.simulate(&instance.first.clone(), 2000);
     let sizes = instance.sizes(&visited);
     let mut rng = fastrand::Rng::with_seed(1);

@@ -56,7 +56,8 @@ pub fn reproduction(system: &System, generation: &NextGeneration) -> Result<Repr
     stable.retain(|equilibrium| equilibrium.is_stable);
     let is_ambiguous = stable.len() > 1;
     let rest = reached.or(stable.into_iter().next()).ok_or(NoThreshold::NoRest)?.state;
-    let (value, state) = (solver.radius(&rest)?, solver.widened(&rest, f64::NAN));
+    let value = solver.radius(&rest)?;
+    let state = solver.widened(&rest, f64::NAN);
 
     let elasticity = |(i, &param): (usize, &f64)| {
         let start = start(&[Target::Param(i)]);
@@ -113,7 +114,8 @@ impl<'a> Solver<'a> {
 
     /// The spectral radius of `F V^-1`.
     fn radius(&self, x: &[f64]) -> Result<f64, NoThreshold> {
-        let (n, mut kernel) = (self.generation.infected.len(), self.matrices.evaluator());
+        let n = self.generation.infected.len();
+        let mut kernel = self.matrices.evaluator();
         kernel.set_params(&self.instance.params);
         let entries = kernel.call(0.0, &self.widened(x, 0.0));
         let [gains, losses] = [0, n * n].map(|offset| Matrix::from_fn(n, n, |i, j| entries[offset + i * n + j]));
@@ -121,10 +123,8 @@ impl<'a> Solver<'a> {
             return Err(NoThreshold::NeverClears);
         }
         // Only the rows that gain new infections matter, which is often a few of many.
-        let (lu, gaining) = (
-            losses.transposed().lu(),
-            (0..n).filter(|&i| gains.row(i).iter().any(|&gain| gain != 0.0)).collect::<Vec<_>>(),
-        );
+        let lu = losses.transposed().lu();
+        let gaining = (0..n).filter(|&i| gains.row(i).iter().any(|&gain| gain != 0.0)).collect::<Vec<_>>();
         let rows: Vec<Vec<f64>> = gaining.iter().map(|&i| lu.solve(gains.row(i))).collect();
         let matrix = Matrix::from_fn(gaining.len(), gaining.len(), |i, j| rows[i][gaining[j]]);
         Ok(matrix.eigenvalues().ok_or(NoThreshold::NotSmooth)?.iter().fold(0.0, |radius, z| z.norm().max(radius)))

@@ -59,9 +59,10 @@ pub(super) struct Descent<'a> {
 impl<'a> Descent<'a> {
     pub fn new(problem: &'a Problem, go_on: &'a (dyn Fn(f64) -> bool + Sync)) -> Self {
         let (compiled, design) = (&problem.varied, &problem.design);
-        let (mut begin, mut initial) = (compiled.starter.evaluator(), Initial::default());
-        let (mut integrator, mut probe) =
-            (Integrator::new(&compiled.dynamics, &design.settings), problem.scorer(compiled));
+        let mut begin = compiled.starter.evaluator();
+        let mut initial = Initial::default();
+        let mut integrator = Integrator::new(&compiled.dynamics, &design.settings);
+        let mut probe = problem.scorer(compiled);
         let evaluate = move |values: &[f64]| {
             go_on(0.8).then(|| begin(design.from, values, &mut initial))?;
             follow(&mut integrator, &mut probe, &mut initial, &mut |_| go_on(0.8))?.result.ok()
@@ -87,7 +88,10 @@ impl<'a> Descent<'a> {
 
     pub fn descend(&mut self, axes: &[Axis], from: Vec<f64>, most_steps: usize) -> Option<Optimum> {
         let mut here = self.visit(axes, from)?;
-        let (mut damping, mut growth, mut blind, mut scales) = (FIRST_DAMPING, 2.0, 0, vec![0.0; axes.len()]);
+        let mut damping = FIRST_DAMPING;
+        let mut growth = 2.0;
+        let mut blind = 0;
+        let mut scales = vec![0.0; axes.len()];
         for taken in 0.. {
             let model = QuadraticModel::new(axes, &here, self.constraints.at(&here.values), &mut scales);
             let left = model.step(SURVEY_DAMPING).1;
@@ -109,7 +113,9 @@ impl<'a> Descent<'a> {
                     // Nielsen's rule.
                     let kept = (here.linear.cost - next.linear.cost) / promise;
                     let factor = if is_blind { 0.1 } else { (1.0 - (2.0 * kept - 1.0).powi(3)).max(0.2) };
-                    (here, damping, growth) = (next, (factor * damping).max(LEAST_DAMPING), 2.0);
+                    here = next;
+                    damping = (factor * damping).max(LEAST_DAMPING);
+                    growth = 2.0;
                 }
                 None => (damping, growth) = (growth * damping, 2.0 * growth),
             }
@@ -132,7 +138,8 @@ impl QuadraticModel {
     fn new(axes: &[Axis], here: &Optimum, constraints: Vec<(f64, Vec<f64>)>, steepest: &mut [f64]) -> Self {
         let (values, linear) = (&here.values, &here.linear);
         let moving: Vec<usize> = (0..axes.len()).filter(|&k| axes[k].low < axes[k].high).collect();
-        let (stretch, n) = (|k: usize| axes[k].stretch(values[k]), moving.len());
+        let stretch = |k: usize| axes[k].stretch(values[k]);
+        let n = moving.len();
         let width = |k: usize| axes[k].size(values[k]) / stretch(k);
         let least = (LEAST_EFFECT * dot(&linear.residuals, &linear.residuals).sqrt()).max(LEAST_SCALE);
         for &k in &moving {
@@ -159,7 +166,8 @@ impl QuadraticModel {
                 slack: -excess / length,
             }));
         }
-        let (hessian, gradient) = (transposed.times(&transposed.transposed()), transposed.apply(&linear.residuals));
+        let hessian = transposed.times(&transposed.transposed());
+        let gradient = transposed.apply(&linear.residuals);
         Self { scales: moving.iter().map(|&k| steepest[k]).collect(), moving, hessian, gradient, inequalities }
     }
 

@@ -35,7 +35,8 @@ struct Member {
 impl Search<'_> {
     /// The best few points that differ from one another.
     pub(super) fn evolve(&self, guess: Option<&Vec<f64>>, breadth: Breadth) -> Result<Vec<Vec<f64>>, NoFit> {
-        let (mut rng, mut constraints) = (Rng::with_seed(self.seed), Constraints::new(self.problem));
+        let mut rng = Rng::with_seed(self.seed);
+        let mut constraints = Constraints::new(self.problem);
         let size = (MEMBERS_PER_VALUE * self.axes.len()).min(MOST_MEMBERS);
         let drawn = (0..FIRST_DRAWS * size)
             .filter_map(|_| constraints.admit(self.axes, self.axes.iter().map(|axis| draw(axis, &mut rng)).collect()));
@@ -95,7 +96,8 @@ impl Search<'_> {
     }
 
     fn score(&self, points: Vec<Vec<f64>>, share: f64) -> Result<Vec<Member>, NoFit> {
-        let (problem, settings) = (self.problem, self.problem.design.settings);
+        let problem = self.problem;
+        let settings = self.problem.design.settings;
         let settings = Settings { rtol: settings.rtol.max(RTOL), ..settings };
         let ensemble = Ensemble {
             dynamics: &problem.plain.dynamics,

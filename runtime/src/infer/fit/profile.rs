@@ -47,11 +47,15 @@ impl Search<'_> {
         uncertainty: &Uncertainty,
         (k, sign): (usize, f64),
     ) -> (f64, bool) {
-        let (axis, best, Uncertainty { variance, quantile, .. }) = (self.axes[k], optimum.values[k], uncertainty);
+        let axis = self.axes[k];
+        let best = optimum.values[k];
+        let Uncertainty { variance, quantile, .. } = uncertainty;
         if !variance.is_normal() {
             return (f64::NAN, false);
         }
-        let (mut axes, mut from, mut found_better) = (self.axes.to_vec(), optimum.values.clone(), false);
+        let mut axes = self.axes.to_vec();
+        let mut from = optimum.values.clone();
+        let mut found_better = false;
         let mut level = |value: f64| {
             axes[k] = Axis { low: value, high: value, guess: value };
             let Some(fit) = descent.descend(&axes, from.clone(), STEPS_PER_POINT) else {
@@ -68,7 +72,8 @@ impl Search<'_> {
         let bound = if sign < 0.0 { axis.low } else { axis.high };
         // Short first steps keep each fit in the valley of the one before.
         let first = (0.5 * uncertainty.covariance(k, k).sqrt()).min(0.05 * axis.size(best));
-        let (mut inner, mut outer) = (Level { value: best, excess: -quantile }, None);
+        let mut inner = Level { value: best, excess: -quantile };
+        let mut outer = None;
         for doubling in 0..MOST_DOUBLINGS as i32 {
             if inner.value == bound || outer.is_some() {
                 break;

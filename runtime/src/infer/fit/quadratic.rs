@@ -14,7 +14,8 @@ pub struct Inequality {
 /// The `x` that minimises `x . (hessian x) / 2 + gradient . x` within the inequalities.
 pub fn minimum(hessian: &Matrix, gradient: &[f64], inequalities: &[Inequality]) -> Vec<f64> {
     let n = gradient.len();
-    let (mut x, mut active) = (vec![0.0; n], Vec::<usize>::new());
+    let mut x = vec![0.0; n];
+    let mut active = Vec::<usize>::new();
     for _ in 0..10 + 4 * inequalities.len() {
         let size = n + active.len();
         let system = Matrix::from_fn(size, size, |i, j| match (i < n, j < n) {

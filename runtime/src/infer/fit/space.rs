@@ -77,7 +77,8 @@ impl<'a> Constraints<'a> {
 
     /// Each constraint's excess, with its gradient.
     pub fn at(&mut self, values: &[f64]) -> Vec<(f64, Vec<f64>)> {
-        let (count, from) = (self.problem.design.excesses.len(), self.problem.design.from);
+        let count = self.problem.design.excesses.len();
+        let from = self.problem.design.from;
         if count == 0 {
             return Vec::new();
         }

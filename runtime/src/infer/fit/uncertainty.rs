@@ -27,7 +27,8 @@ pub struct Uncertainty {
 
 impl Search<'_> {
     pub fn uncertainty(&self, Optimum { values, misfit, linear, .. }: &Optimum) -> Uncertainty {
-        let (n, rtol) = (values.len(), self.problem.design.settings.rtol.clamp(TRUSTED_RTOL[0], TRUSTED_RTOL[1]));
+        let n = values.len();
+        let rtol = self.problem.design.settings.rtol.clamp(TRUSTED_RTOL[0], TRUSTED_RTOL[1]);
         // An effect that is only the solver's error must not be scaled up to look like a real one.
         let has_effect = |k: usize| linear.column_length(k) * self.axes[k].size(values[k]) > rtol * linear.signal;
         let lengths: Vec<f64> = (0..n).map(|k| if has_effect(k) { linear.column_length(k) } else { 1.0 }).collect();

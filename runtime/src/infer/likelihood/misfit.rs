@@ -47,8 +47,10 @@ impl Misfit {
     /// `outputs` has the centre and the spread, and then their derivatives by each free value.
     pub(crate) fn add(&mut self, noise: Noise, y: f64, outputs: &[f64]) {
         let part = if noise == Noise::LeastSquares { &mut self.squares } else { &mut self.likelihoods };
-        let (arguments, derivatives) = ([outputs[0], outputs[1]], &outputs[2..]);
-        (part.count, part.cost) = (part.count + 1, part.cost + noise::cost(noise, y, arguments));
+        let arguments = [outputs[0], outputs[1]];
+        let derivatives = &outputs[2..];
+        part.count = part.count + 1;
+        part.cost = part.cost + noise::cost(noise, y, arguments);
         self.sse += (y - arguments[0]).powi(2);
         if derivatives.is_empty() {
             return;
@@ -95,7 +97,8 @@ impl Misfit {
 
     pub(crate) fn linear(&self) -> Linear {
         let weight = if self.is_least_squares() || !self.has_variance() { 1.0 } else { self.variance().sqrt().recip() };
-        let (mut triangle, size) = (self.likelihoods.triangle.clone(), self.squares.triangle.rows);
+        let mut triangle = self.likelihoods.triangle.clone();
+        let size = self.squares.triangle.rows;
         (0..size).for_each(|i| {
             rotate_into(&mut triangle, self.squares.triangle.row(i).iter().map(|entry| weight * entry).collect())
         });
@@ -124,7 +127,8 @@ impl Linear {
 /// Takes one more row into the triangle, by Givens rotations.
 fn rotate_into(triangle: &mut Matrix, mut row: Vec<f64>) {
     for k in 0..row.len() {
-        let (own, new) = (&mut triangle.row_mut(k)[k..], &mut row[k..]);
+        let own = &mut triangle.row_mut(k)[k..];
+        let new = &mut row[k..];
         let length = own[0].hypot(new[0]);
         if new[0] != 0.0 {
             let (cos, sin) = (own[0] / length, new[0] / length);

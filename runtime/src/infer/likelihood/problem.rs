@@ -76,7 +76,8 @@ impl Problem {
 
     /// A probe that gives the misfit. It takes no observation after one that is impossible.
     pub(crate) fn scorer<'a>(&'a self, compiled: &'a Compiled) -> impl Probe<Output = Misfit> + use<'a> {
-        let (data, width) = (&self.design.data, 2 * (1 + compiled.directions));
+        let data = &self.design.data;
+        let width = 2 * (1 + compiled.directions);
         let take = move |misfit: &mut Misfit, moment: usize, outputs: &[f64]| {
             for datum in data[misfit.count()..].iter().take_while(|datum| datum.moment == moment) {
                 misfit.add(self.design.columns[datum.column].0, datum.value, &outputs[datum.column * width..][..width]);
@@ -100,7 +101,8 @@ impl Problem {
             rows.push(outputs.chunks(2 * (1 + values.len())).map(of_column).collect());
             true
         };
-        let (mut probe, mut initial) = (Scorer::new(self, &self.varied, times, Vec::new(), take), Initial::default());
+        let mut probe = Scorer::new(self, &self.varied, times, Vec::new(), take);
+        let mut initial = Initial::default();
         self.varied.starter.evaluator()(self.design.from, values, &mut initial);
         let mut integrator = Integrator::new(&self.varied.dynamics, &self.design.settings);
         follow(&mut integrator, &mut probe, &mut initial, &mut |_| go_on())
@@ -109,7 +111,8 @@ impl Problem {
 
 /// Each group of formulas, followed by its derivatives along each of the system's directions.
 fn with_derivatives(system: &System, groups: &[Vec<Id>]) -> Function {
-    let (mut graph, mut roots) = (system.graph.clone(), Vec::new());
+    let mut graph = system.graph.clone();
+    let mut roots = Vec::new();
     for group in groups {
         roots.extend(group);
         for direction in system.variation.iter().flat_map(|variation| &variation.directions) {
@@ -136,7 +139,8 @@ struct Scorer<'a, T, F> {
 
 impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Scorer<'a, T, F> {
     fn new(problem: &'a Problem, compiled: &'a Compiled, times: &'a [f64], empty: T, take: F) -> Self {
-        let (outputs, x) = (compiled.outputs.evaluator(), vec![0.0; compiled.dynamics.size()]);
+        let outputs = compiled.outputs.evaluator();
+        let x = vec![0.0; compiled.dynamics.size()];
         Self { design: &problem.design, outputs, epoch: None, times, next: 0, x, result: empty.clone(), empty, take }
     }
 
@@ -151,7 +155,8 @@ impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Scorer<'_,
     type Output = T;
 
     fn begin(&mut self, _: f64, _: &mut [f64], _: &[f64]) {
-        (self.next, self.epoch) = (0, None);
+        self.next = 0;
+        self.epoch = None;
         self.result.clone_from(&self.empty);
     }
 

@@ -131,7 +131,8 @@ impl Dynamics {
 
     /// The times of the timed events' first firings, of switches such as `t > 30`, and of the inputs' last rows.
     pub(crate) fn change_times(&self, params: &[f64]) -> Vec<f64> {
-        let (graph, mut params) = (self.graph(), params.to_vec());
+        let graph = self.graph();
+        let mut params = params.to_vec();
         params.resize(self.switches.first_mode + self.switches.switches.len(), f64::NAN);
         let at = |formula: Id, t: f64| graph.evaluate(&[formula], t, &[], &params)[0];
         let events = self.system.events.iter().filter_map(|event| match event.trigger {
@@ -181,7 +182,8 @@ impl Dynamics {
     /// For each event and then each direction, the change in its time and in its period.
     pub(crate) fn event_shifts(&self) -> &Function {
         self.event_shifts.get_or_init(|| {
-            let (mut graph, mut shifts) = (self.graph().clone(), Vec::new());
+            let mut graph = self.graph().clone();
+            let mut shifts = Vec::new();
             for event in &self.system.events {
                 let timing = match event.trigger {
                     Trigger::At { time, every } => [time, every.unwrap_or(Id::ZERO)],

@@ -29,7 +29,8 @@ pub(crate) struct Uses<'a> {
 
 impl Passage {
     pub fn all(graph: &Graph, system: &System, switched: &Switched, uses: &Uses) -> Vec<Passage> {
-        let (switches, first_mode) = (&switched.switches, switched.first_mode);
+        let switches = &switched.switches;
+        let first_mode = switched.first_mode;
         let modes_in = |formulas: &[Id]| {
             let mode =
                 |id: Id| if let Node::Param(i) = graph[id] { (i as usize).checked_sub(first_mode) } else { None };
@@ -45,7 +46,8 @@ impl Passage {
             modes_in(&[condition]).for_each(|k| events[k].push(event));
         }
         let passage = |(k, events): (usize, Vec<usize>)| {
-            let (switch, origin) = (&switches[k], graph[switches[k].origin]);
+            let switch = &switches[k];
+            let origin = graph[switches[k].origin];
             if switch.kind == SwitchKind::Landmark {
                 return Passage::Landmark;
             }

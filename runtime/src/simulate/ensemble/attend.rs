@@ -88,8 +88,10 @@ impl<'a, P: Probe> Pool<'a, P> {
 
     /// Whether a step that stands, and is doubtful or ends at a switch, can be kept without the integrator's checks.
     pub(super) fn is_believable(&self, lane: usize, is_arriving: bool) -> bool {
-        let (p, cells) = (&self.stepping.ports, &self.stepping.block.cells);
-        let (t, allowance) = (cells[(p.time, lane)], if is_arriving { OVERSHOOT * self.settings.rtol } else { 0.0 });
+        let p = &self.stepping.ports;
+        let cells = &self.stepping.block.cells;
+        let t = cells[(p.time, lane)];
+        let allowance = if is_arriving { OVERSHOOT * self.settings.rtol } else { 0.0 };
         let shortest = self.settings.doubt() * (t - self.marks.begun[lane]) + shortest_step(t);
         let is_overdrawn = |i: usize| {
             let value = cells[(p.values + i, lane)];
@@ -174,7 +176,8 @@ impl<'a, P: Probe> Pool<'a, P> {
 
     /// Shows the probe the lane's step, whose end is in `x`.
     fn show(&mut self, lane: usize, Trajectory { probe, integrator, .. }: &mut Trajectory<'a, P>) {
-        let (p, cells) = (&self.stepping.ports, &self.stepping.block.cells);
+        let p = &self.stepping.ports;
+        let cells = &self.stepping.block.cells;
         cells.read(p.row(0), lane, &mut self.polynomials);
         probe.observe(&Piece {
             from: cells[(p.start, lane)],
@@ -192,7 +195,8 @@ impl<'a, P: Probe> Pool<'a, P> {
     pub(super) fn depart(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) -> Option<Route<P::Output>> {
         self.stepping.undo(lane);
         self.hand_back(lane, trajectory);
-        let (p, cells) = (&self.stepping.ports, &mut self.stepping.block.cells);
+        let p = &self.stepping.ports;
+        let cells = &mut self.stepping.block.cells;
         if !self.stepping.chooses_length {
             cells[(p.length, lane)] = cells[(p.unit, lane)];
         }

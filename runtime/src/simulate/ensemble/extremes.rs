@@ -78,7 +78,8 @@ impl Extremes {
     fn solve(&mut self, cells: &Cells) {
         let p = &self.ports;
         self.suspects.solve(|(lane, k), Root { share, .. }| {
-            let (record, start) = (&mut self.records[k], cells[(p.start, lane)]);
+            let record = &mut self.records[k];
+            let start = cells[(p.start, lane)];
             let elapsed = share * (cells[(p.end, lane)] - start);
             let s = elapsed / cells[(p.unit, lane)];
             let pair =
@@ -114,7 +115,9 @@ impl Record {
     /// As [`Summary::consider`], for values that are finite.
     #[inline(always)]
     fn consider<S: Simd>(&mut self, slice: Slice<S>, lanes: Flags<S>, t: Vector<S>, value: Vector<S>) {
-        let (min, max, margin) = (slice.load(&self.min), slice.load(&self.max), value.abs() * slice.splat(TIE));
+        let min = slice.load(&self.min);
+        let max = slice.load(&self.max);
+        let margin = value.abs() * slice.splat(TIE);
         let t_min = (lanes & !min.le(value + margin)).select(t, slice.load(&self.t_min));
         let t_max = (lanes & !(value - margin).le(max)).select(t, slice.load(&self.t_max));
         slice.store(&mut self.t_min, t_min);
@@ -139,7 +142,8 @@ impl WithSimd for Screen<'_> {
         let Screen { ports: p, records, cells, lanes } = self;
         for slice in Slice::covering(simd, lanes) {
             let view = slice.of(cells);
-            let (zero, is_wanted) = (slice.splat(0.0), slice.flags(lanes));
+            let zero = slice.splat(0.0);
+            let is_wanted = slice.flags(lanes);
             let (from, to) = (view.get(p.start), view.get(p.end));
             let end = (to - from) / view.get(p.unit);
             for (record, survey) in records.iter_mut().zip((p.surveys..).step_by(3)) {
@@ -156,7 +160,8 @@ impl WithSimd for Screen<'_> {
                 }
                 let last = view.get(p.values + record.row);
                 record.consider(slice, is_wanted, to, last);
-                let (least, most) = (least.min(slope), most.max(slope));
+                let least = least.min(slope);
+                let most = most.max(slope);
                 let may_turn = slice.mask(least.lt(zero) & zero.lt(most)) & lanes;
                 if may_turn != 0 {
                     // It stays within the parallelogram whose sides have those slopes.

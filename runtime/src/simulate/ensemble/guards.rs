@@ -176,9 +176,12 @@ impl Guards {
         if self.guards[switch].is_linear {
             return false;
         }
-        let (p, row) = (&self.ports, self.row(switch));
+        let p = &self.ports;
+        let row = self.row(switch);
         let end = (cells[(p.end, lane)] - cells[(p.start, lane)]) / cells[(p.unit, lane)];
-        let (mut value, mut slope, mut bend) = (0.0, 0.0, 0.0f64);
+        let mut value = 0.0;
+        let mut slope = 0.0;
+        let mut bend = 0.0f64;
         for k in (0..=self.guards[switch].degree).rev() {
             bend = bend * end + slope;
             slope = slope * end + value;
@@ -203,7 +206,8 @@ impl Guards {
     /// How far inside a boundary a guard is at the start of the step.
     #[inline]
     fn margin(&self, cells: &Cells, lane: usize, Crossing { switch, is_rising }: Crossing) -> f64 {
-        let (guard, value) = (&self.guards[switch], cells[(self.row(switch), lane)]);
+        let guard = &self.guards[switch];
+        let value = cells[(self.row(switch), lane)];
         if is_rising { guard.highs[lane] - value } else { value - guard.lows[lane] }
     }
 
@@ -212,12 +216,14 @@ impl Guards {
     }
 
     fn examine(&mut self, cells: &Cells, lane: usize, side: Crossing, is_at_new_row: bool) {
-        let (p, margin) = (&self.ports, self.margin(cells, lane, side));
+        let p = &self.ports;
+        let margin = self.margin(cells, lane, side);
         if margin < 0.0 || margin == 0.0 && (is_at_new_row || self.is_heading_out(cells, lane, side)) {
             self.touching |= 1 << lane;
             return;
         }
-        let (row, sign) = (self.row(side.switch), if side.is_rising { -1.0 } else { 1.0 });
+        let row = self.row(side.switch);
+        let sign = if side.is_rising { -1.0 } else { 1.0 };
         let end = (cells[(p.end, lane)] - cells[(p.start, lane)]) / cells[(p.unit, lane)];
         self.suspects.push((lane, side), end, |k| if k == 0 { margin } else { sign * cells[(row + k, lane)] });
         if self.suspects.is_full() {
@@ -253,11 +259,15 @@ impl WithSimd for Screen<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Screen { guards: Guards { guards, ports: p, .. }, cells, lanes, at_new_row } = self;
         for (switch, guard) in guards.iter_mut().enumerate() {
-            let (row, changes, mut doubts) = (p.row(p.variables + switch), p.changes + 2 * switch, [0; 2]);
+            let row = p.row(p.variables + switch);
+            let changes = p.changes + 2 * switch;
+            let mut doubts = [0; 2];
             for slice in Slice::covering(simd, lanes) {
                 let view = slice.of(cells);
-                let (zero, value) = (slice.splat(0.0), view.get(row));
-                let (down, up) = (slice.load(&guard.lows) - value, slice.load(&guard.highs) - value);
+                let zero = slice.splat(0.0);
+                let value = view.get(row);
+                let down = slice.load(&guard.lows) - value;
+                let up = slice.load(&guard.highs) - value;
                 let mut below = view.get(changes).min(zero).lt(down);
                 let mut above = up.lt(view.get(changes + 1).max(zero));
                 if at_new_row != 0 {
@@ -288,14 +298,17 @@ impl WithSimd for EndCheck<'_> {
         for (switch, guard) in guards.iter_mut().enumerate() {
             let row = p.variables + switch;
             for lane in each(guard.rearming) {
-                let (last, doubt) = (cells[(p.values + row, lane)], QUIET_SHARE * cells[(p.rates + row, lane)]);
+                let last = cells[(p.values + row, lane)];
+                let doubt = QUIET_SHARE * cells[(p.rates + row, lane)];
                 let is_clear = last < guard.lows[lane] - doubt || last > guard.highs[lane] + doubt;
                 guard.rearming &= !(Mask::from(!is_clear) << lane);
             }
-            let (mut rising, mut falling) = (0, 0);
+            let mut rising = 0;
+            let mut falling = 0;
             for slice in Slice::covering(simd, lanes) {
                 let view = slice.of(cells);
-                let (first, last) = (view.get(p.row(row)), view.get(p.values + row));
+                let first = view.get(p.row(row));
+                let last = view.get(p.values + row);
                 let (low, high) = (slice.load(&guard.lows), slice.load(&guard.highs));
                 rising |= slice.mask(first.lt(high) & high.le(last));
                 falling |= slice.mask(low.lt(first) & last.le(low));

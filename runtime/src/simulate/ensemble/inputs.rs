@@ -75,13 +75,14 @@ impl WithSimd for NewRows<'_, '_, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let NewRows { clocks, stepping, lanes, firm_stops } = self;
-        let (p, cells) = (stepping.ports, &mut stepping.block.cells);
+        let p = stepping.ports;
+        let cells = &mut stepping.block.cells;
         for slice in Slice::covering(simd, lanes) {
             let (time, old_stop) = (slice.of(cells).get(p.time), slice.of(cells).get(p.stop));
             let mut stop = slice.load(firm_stops);
             for LaneClock { clock, columns, rows, ends } in &mut *clocks {
-                let (passing, rows) =
-                    ((slice.mask(slice.load(ends).le(time)) & lanes) >> slice.first, slice.part(rows));
+                let passing = (slice.mask(slice.load(ends).le(time)) & lanes) >> slice.first;
+                let rows = slice.part(rows);
                 for (lane, row) in rows.iter_mut().enumerate() {
                     *row += passing as usize >> lane & 1;
                 }

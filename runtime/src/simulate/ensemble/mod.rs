@@ -165,8 +165,10 @@ impl Ensemble<'_> {
         if let Some(mut runner) = self.lanes.and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set)) {
             return runner.run(&mut feed, || task.probe(), &mut start);
         }
-        let (mut integrator, mut probe) = (Integrator::new(self.dynamics, &self.settings), task.probe());
-        let (mut initial, is_cancelled) = (Initial::default(), feed.cancellation());
+        let mut integrator = Integrator::new(self.dynamics, &self.settings);
+        let mut probe = task.probe();
+        let mut initial = Initial::default();
+        let is_cancelled = feed.cancellation();
         while let Some(point) = feed.claim(true) {
             start(point, &mut initial);
             let Some(outcome) = follow(&mut integrator, &mut probe, &mut initial, &mut |_| !is_cancelled()) else {

@@ -55,7 +55,8 @@ impl<'a, P: Probe> Pool<'a, P> {
     ) -> Self {
         let stepping = Stepping::new(stepper, Block::new(stepper, set), set, &Tolerance::new(dynamics, settings));
         let surveyed = &dynamics.watch.surveyed;
-        let (size, switches) = (dynamics.size(), dynamics.switches.switches.len());
+        let size = dynamics.size();
+        let switches = dynamics.switches.switches.len();
         Self {
             scheme,
             settings: *settings,
@@ -159,12 +160,14 @@ impl<'a, P: Probe> Pool<'a, P> {
             return (0, 0);
         };
         self.stepping.block.run(&[Part::Expand], self.occupied);
-        let (p, sound) = (&self.stepping.ports, self.stepping.sound(self.occupied));
+        let p = &self.stepping.ports;
+        let sound = self.stepping.sound(self.occupied);
         let cells = &mut self.stepping.block.cells;
         guards.cut(cells, sound, self.at_new_row);
         for lane in each(guards.arriving) {
             let Crossing { switch, is_rising } = guards.crossings[lane];
-            let (guess, within) = (cells[(p.end, lane)], (cells[(p.start, lane)], cells[(p.stop, lane)]));
+            let guess = cells[(p.end, lane)];
+            let within = (cells[(p.start, lane)], cells[(p.stop, lane)]);
             if let Some(trajectory) = &mut self.seats[lane] {
                 cells[(p.end, lane)] = trajectory.integrator.time_of_arrival(switch, is_rising, guess, within);
             }

@@ -26,7 +26,8 @@ const MARGIN: f64 = 1.2;
 impl<'a, P: Probe> Pool<'a, P> {
     pub(super) fn review(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) -> Option<Scheme> {
         let Trajectory { integrator, probe, review, steps, .. } = trajectory;
-        let (t, length) = (integrator.time(), self.stepping.get(self.stepping.ports.length, lane));
+        let t = integrator.time();
+        let length = self.stepping.get(self.stepping.ports.length, lane);
         let last = std::mem::replace(
             review,
             Review { t, steps: *steps, next: *steps + RAREST.min(*steps), ..Review::default() },

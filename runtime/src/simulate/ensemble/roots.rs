@@ -20,7 +20,8 @@ const PER_BINOMIAL: [[f64; CAPACITY]; CAPACITY] = {
     let mut all = [[1.0; CAPACITY]; CAPACITY];
     let mut degree = 1;
     while degree < CAPACITY {
-        let (mut k, mut binomial) = (1, 1.0);
+        let mut k = 1;
+        let mut binomial = 1.0;
         while k <= degree {
             binomial = binomial * (degree + 1 - k) as f64 / k as f64;
             all[degree][k] = 1.0 / binomial;
@@ -117,7 +118,9 @@ impl Batch {
     /// Also scales the polynomials to [0, 1]. Returns where the control polygon last crosses zero.
     #[inline(always)]
     fn count_changes<S: Simd>(&mut self, slice: Slice<S>) -> Vector<S> {
-        let (zero, one, end) = (slice.splat(0.0), slice.splat(1.0), slice.load(&self.ends));
+        let zero = slice.splat(0.0);
+        let one = slice.splat(1.0);
+        let end = slice.load(&self.ends);
         let degree = self.coefficients.len() - 1;
         let mut bernstein = [zero; CAPACITY];
         let bernstein = &mut bernstein[..=degree];
@@ -134,7 +137,10 @@ impl Batch {
                 (*coefficient, below) = (*coefficient + below, *coefficient);
             }
         }
-        let (mut changes, mut place, mut left, mut right) = (zero, zero, one, zero);
+        let mut changes = zero;
+        let mut place = zero;
+        let mut left = one;
+        let mut right = zero;
         for (k, pair) in bernstein.windows(2).enumerate() {
             let differ = pair[0].lt(zero).differ(pair[1].lt(zero));
             changes = differ.select(changes + one, changes);
@@ -149,15 +155,19 @@ impl Batch {
     /// Newton's method, kept inside a bracket. Each lane stops when it has converged, whatever its neighbours do.
     #[inline(always)]
     fn refine<S: Simd>(&mut self, slice: Slice<S>, mut u: Vector<S>) {
-        let (zero, one, changes) = (slice.splat(0.0), slice.splat(1.0), slice.load(&self.changes));
+        let zero = slice.splat(0.0);
+        let one = slice.splat(1.0);
+        let changes = slice.load(&self.changes);
         let starts_negative = slice.load(&self.coefficients[0]).lt(zero);
         let mut is_open = slice.flags(vector::first(self.count)) & zero.lt(changes) & changes.le(one);
-        let (mut low, mut high) = (zero, one);
+        let mut low = zero;
+        let mut high = one;
         for _ in 0..MOST_ITERATIONS {
             if slice.mask(is_open) == 0 {
                 break;
             }
-            let (mut value, mut slope) = (zero, zero);
+            let mut value = zero;
+            let mut slope = zero;
             for lanes in self.coefficients.iter().rev() {
                 slope = slope.mul_add(u, value);
                 value = value.mul_add(u, slice.load(lanes));

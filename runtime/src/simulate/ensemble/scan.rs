@@ -58,10 +58,14 @@ impl WithSimd for Scanner<'_, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Scan {
         let Scanner { stepping, marks, compartments, overdrawable, doubt, lanes } = self;
-        let (p, cells, mut scan) = (&stepping.ports, &stepping.block.cells, Scan::default());
+        let p = &stepping.ports;
+        let cells = &stepping.block.cells;
+        let mut scan = Scan::default();
         for slice in Slice::covering(simd, lanes) {
             let view = slice.of(cells);
-            let (zero, one, (standing, least)) = (slice.splat(0.0), slice.splat(1.0), stepping.judge(slice));
+            let zero = slice.splat(0.0);
+            let one = slice.splat(1.0);
+            let (standing, least) = stepping.judge(slice);
             let [stop, _, _, length, time, _, _] = view.several(p.stop);
             let shortest = slice.splat(doubt).mul_add(time - slice.load(&marks.begun), shortest_step(time));
             let mut is_doubtful = length.le(shortest) & time.lt(stop);
@@ -73,7 +77,8 @@ impl WithSimd for Scanner<'_, '_> {
             for &i in overdrawable {
                 is_doubtful = is_doubtful | view.get(p.row(i) + 1).lt(zero) & zero.lt(view.get(p.rates + i));
             }
-            let (counted, is_stopped) = (slice.flags(standing & lanes).select(one, zero), stop.le(time));
+            let counted = slice.flags(standing & lanes).select(one, zero);
+            let is_stopped = stop.le(time);
             let steps = slice.load(&marks.steps) + counted;
             let stops = slice.load(&marks.stops) + is_stopped.select(counted, zero);
             slice.store(&mut marks.steps, steps);

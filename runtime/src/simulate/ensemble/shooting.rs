@@ -40,7 +40,8 @@ impl<'a> SegmentRunner<'a> {
     /// `None` if lanes would be no faster than the scalar integrator.
     pub fn new(dynamics: &'a Dynamics, settings: &Settings) -> Option<Self> {
         let is_smooth = dynamics.switches.held() == 0 && dynamics.system().events.is_empty();
-        let (stepper, set) = (is_smooth.then(|| dynamics.taylor(settings.order()))?, InstructionSet::available()[0]);
+        let stepper = is_smooth.then(|| dynamics.taylor(settings.order()))?;
+        let set = InstructionSet::available()[0];
         let stepping =
             Stepping::new(stepper, Block::assembled(stepper, set)?, set, &Tolerance::new(dynamics, settings));
         Some(Self { stepping, primary: dynamics.primary() })
@@ -93,9 +94,11 @@ impl<'a> SegmentRunner<'a> {
     /// Adds a lane's step to its segment, and says whether the lane goes on.
     fn record(&mut self, lane: usize, segment: &mut ShootingSegment) -> bool {
         self.stepping.reset_floors(lane);
-        let (p, cells) = (&self.stepping.ports, &self.stepping.block.cells);
+        let p = &self.stepping.ports;
+        let cells = &self.stepping.block.cells;
         let [start, end, unit, stop] = [p.start, p.end, p.unit, p.stop].map(|cell| cells[(cell, lane)]);
-        let (share, mut powers) = ((end - start) / unit, [1.0; CAPACITY]);
+        let share = (end - start) / unit;
+        let mut powers = [1.0; CAPACITY];
         (1..segment.width).for_each(|k| powers[k] = powers[k - 1] * share);
         for row in (0..self.primary).map(|i| p.row(i)) {
             segment.polynomials.extend((0..segment.width).map(|k| cells[(row + k, lane)] * powers[k]));

@@ -34,7 +34,8 @@ pub struct Stepping<'a> {
 
 impl<'a> Stepping<'a> {
     pub fn new(stepper: &'a Stepper, mut block: Block<'a>, set: InstructionSet, tolerance: &Tolerance) -> Self {
-        let (ports, cells) = (*stepper.ports(), &mut block.cells);
+        let ports = *stepper.ports();
+        let cells = &mut block.cells;
         let floor = |row: usize| if row < ports.variables { tolerance.least(row) } else { UNDERFLOW };
         let floors: Vec<f64> = (0..ports.rows).map(floor).collect();
         cells.fill(ports.rtol, tolerance.rtol);
@@ -105,10 +106,12 @@ impl<'a> Stepping<'a> {
     /// The lanes of a vector whose steps stand, with no variable about to underflow, and each one's least variable.
     #[inline(always)]
     pub fn judge<S: Simd>(&self, slice: Slice<S>) -> (Mask, Vector<S>) {
-        let (p, view) = (&self.ports, slice.of(&self.block.cells));
+        let p = &self.ports;
+        let view = slice.of(&self.block.cells);
         let [stop, start, reach, length, end, mismatch, least] = view.several(p.stop);
         let mut stands = self.acceptance.stands(Trial { start, end, stop, reach, length, mismatch });
-        let (zero, tiny) = (slice.splat(0.0), slice.splat(UNDERFLOW));
+        let zero = slice.splat(0.0);
+        let tiny = slice.splat(UNDERFLOW);
         if slice.mask(least.lt(tiny)) != 0 {
             for cell in p.values..p.values + p.variables {
                 let size = view.get(cell).abs();
@@ -120,8 +123,10 @@ impl<'a> Stepping<'a> {
 
     /// The lowest order that would have done for a lane's last step, had it been `length` long.
     pub fn order_for(&self, lane: usize, length: f64) -> Option<usize> {
-        let (p, cells) = (&self.ports, &self.block.cells);
-        let (s, mut excess) = (length / cells[(p.unit, lane)], [0.0; CAPACITY]);
+        let p = &self.ports;
+        let cells = &self.block.cells;
+        let s = length / cells[(p.unit, lane)];
+        let mut excess = [0.0; CAPACITY];
         for (i, floor) in self.floors.iter().enumerate().take(p.variables) {
             let mut weight = 1.0 / (self.rtol * cells[(p.row(i), lane)].abs() + floor);
             for (k, excess) in excess.iter_mut().enumerate().take(p.order + 1) {
@@ -134,7 +139,8 @@ impl<'a> Stepping<'a> {
 
     /// Takes a lane back to the start of its step.
     pub fn undo(&mut self, lane: usize) {
-        let (p, cells) = (&self.ports, &mut self.block.cells);
+        let p = &self.ports;
+        let cells = &mut self.block.cells;
         cells[(p.time, lane)] = cells[(p.start, lane)];
         (0..p.variables).for_each(|i| cells[(p.values + i, lane)] = cells[(p.row(i), lane)]);
         self.needs_priming |= 1 << lane;
@@ -142,8 +148,10 @@ impl<'a> Stepping<'a> {
 
     /// Undoes a step that does not stand, and says whether another try may do better.
     pub fn retry(&mut self, lane: usize) -> bool {
-        let (p, cells) = (self.ports, &self.block.cells);
-        let (trial, unit) = (Trial::read(&p, |cell| cells[(cell, lane)]), cells[(p.unit, lane)]);
+        let p = self.ports;
+        let cells = &self.block.cells;
+        let trial = Trial::read(&p, |cell| cells[(cell, lane)]);
+        let unit = cells[(p.unit, lane)];
         self.undo(lane);
         self.set(p.length, lane, unit);
         if self.acceptance.verdict(trial) != Verdict::UnitTooLong {
@@ -175,7 +183,8 @@ impl<'a> Stepping<'a> {
 
     /// Holds each row that leaves zero to its own leading term. False if one leaves it too slowly for that.
     fn floor_onsets(&mut self, lane: usize) -> bool {
-        let (p, cells) = (&self.ports, &mut self.block.cells);
+        let p = &self.ports;
+        let cells = &mut self.block.cells;
         for (k, &floor) in self.floors.iter().enumerate() {
             if cells[(p.row(k), lane)] != 0.0 {
                 continue;
@@ -206,7 +215,8 @@ impl WithSimd for Judge<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Mask {
-        let (Stepping { block, ports, acceptance, .. }, mut good) = (self.stepping, 0);
+        let Stepping { block, ports, acceptance, .. } = self.stepping;
+        let mut good = 0;
         for slice in Slice::covering(simd, self.lanes) {
             good |= match self.has_advanced {
                 true => self.stepping.judge(slice).0,

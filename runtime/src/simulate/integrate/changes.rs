@@ -80,7 +80,8 @@ impl<'a> Integrator<'a> {
     /// in proportion to the members' slopes give the rates their limits.
     #[cold]
     pub(super) fn exhaust(&mut self, members: &[(usize, Id)]) {
-        let (graph, params) = (&self.cx.dynamics.switches.graph, self.cx.params.values());
+        let graph = &self.cx.dynamics.switches.graph;
+        let params = self.cx.params.values();
         let mut total = 0.0;
         for &(i, weight) in members {
             let weight = graph.evaluate(&[weight], self.t, &[], params)[0];
@@ -92,8 +93,9 @@ impl<'a> Integrator<'a> {
             members.iter().for_each(|&(i, _)| self.x[i] = TRACE * fall(i).max(0.0));
             arrival.is_exhaustion = true;
             // Their polynomials must end at zero too, or shares of them have a pole just before.
-            let (mut polynomials, width, end) =
-                (piece.polynomials.to_vec(), piece.width, (piece.to - piece.from) / piece.unit);
+            let mut polynomials = piece.polynomials.to_vec();
+            let width = piece.width;
+            let end = (piece.to - piece.from) / piece.unit;
             members.iter().for_each(|&(i, _)| polynomials[i * width + 1] -= poly::value(piece.row(i), end) / end);
             self.forced = polynomials;
         }
@@ -145,7 +147,8 @@ impl<'a> Integrator<'a> {
     fn with_slides<T>(&mut self, change: impl FnOnce(&mut Slides<'a>, &mut Instant) -> T) -> Option<T> {
         let (slides, switches) = self.slides.as_mut().zip(self.switches.as_mut())?;
         self.epoch += 1;
-        let (params, elapsed) = (&mut self.cx.params, self.t - self.start);
+        let params = &mut self.cx.params;
+        let elapsed = self.t - self.start;
         Some(change(slides, &mut Instant { switches, params, t: self.t, x: &self.x, elapsed }))
     }
 
@@ -156,7 +159,8 @@ impl<'a> Integrator<'a> {
     /// Whether the equations differ between the sides of a switch by more than rounding.
     fn rates_jump_at(&mut self, switch: usize) -> bool {
         let Some(modes) = self.switches.as_ref().map(|switches| switches.modes_around(switch)) else { return false };
-        let (t, slot) = (self.t, self.cx.dynamics.switches.first_mode + switch);
+        let t = self.t;
+        let slot = self.cx.dynamics.switches.first_mode + switch;
         let present = self.cx.params.values()[slot];
         let mut noise = vec![0.0; self.x.len()];
         let sides = modes.map(|mode| {
@@ -177,7 +181,8 @@ impl<'a> Integrator<'a> {
         let Some(events) = &mut self.events else { return Ok(()) };
         let t = self.t;
         // An event that another triggers moves in time with that one.
-        let (mut last_shifts, mut causes) = (None, FxHashMap::default());
+        let mut last_shifts = None;
+        let mut causes = FxHashMap::default();
         while let Some(event) = events.next_due(&self.cx.params, t, &self.x)? {
             if self.pile_up.changes > LONGEST_PILE_UP {
                 return Err(Cause::PileUp(event));
@@ -198,7 +203,8 @@ impl<'a> Integrator<'a> {
                 switches.disturb(touched);
                 switches.refresh(&mut self.cx.params, t, &self.x);
                 if let Some(slides) = &mut self.slides {
-                    let (params, elapsed) = (&mut self.cx.params, t - self.start);
+                    let params = &mut self.cx.params;
+                    let elapsed = t - self.start;
                     slides.update(&mut Instant { switches, params, t, x: &self.x, elapsed })?;
                 }
             }

@@ -99,7 +99,8 @@ impl<'a> Composer<'a> {
         self.series.expand(from, to - from);
         self.segment.polynomials.clear();
         self.segment.polynomials.extend(self.series.results());
-        (self.segment.from, self.segment.to) = (from, to);
+        self.segment.from = from;
+        self.segment.to = to;
         let shortest = (SHORTEST * (piece.to - piece.from)).max(slack(from)).max(f64::MIN_POSITIVE);
         if from == piece.from {
             self.sampled_length = f64::INFINITY;
@@ -210,8 +211,9 @@ impl<'a> Composer<'a> {
             }
             if is_smooth || length <= shortest {
                 let [.., ends] = samples;
-                (self.segment.ends, self.segment.is_smooth, self.sampled_length) =
-                    (ends, is_smooth, length.max(shortest));
+                self.segment.ends = ends;
+                self.segment.is_smooth = is_smooth;
+                self.sampled_length = length.max(shortest);
                 return;
             }
             length = (0.25 * length).max(shortest);

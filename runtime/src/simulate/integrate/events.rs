@@ -208,8 +208,11 @@ impl<'a> Events<'a> {
 /// then come to their limit, and the solution goes on from there. `elapsed` gives the scale of time.
 pub(super) fn is_spent(cx: &mut Context, event: usize, t: f64, x: &[f64], elapsed: f64) -> bool {
     const MOMENT: f64 = 1e-9;
-    let (system, h) = (cx.dynamics.system(), MOMENT * elapsed);
-    let (event, mut x, mut params) = (&system.events[event], moved(x, h, cx.rhs(t, x)), cx.model_params().to_vec());
+    let system = cx.dynamics.system();
+    let h = MOMENT * elapsed;
+    let event = &system.events[event];
+    let mut x = moved(x, h, cx.rhs(t, x));
+    let mut params = cx.model_params().to_vec();
     let Trigger::When(condition) = event.trigger else { return false };
     let (targets, values): (Vec<Target>, Vec<_>) = event.assignments.iter().copied().unzip();
     for (target, value) in targets.into_iter().zip(system.graph.evaluate(&values, t + h, &x, &params)) {

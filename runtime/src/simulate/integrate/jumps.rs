@@ -26,7 +26,8 @@ pub(crate) struct Jumps<'a> {
 
 impl<'a> Jumps<'a> {
     pub fn new(variation: &'a Variation) -> Self {
-        let (shifts, rates) = (vec![0.0; variation.directions.len()], vec![0.0; variation.size]);
+        let shifts = vec![0.0; variation.directions.len()];
+        let rates = vec![0.0; variation.size];
         Self {
             variation,
             shifts,
@@ -87,7 +88,8 @@ impl<'a> Jumps<'a> {
             self.open(cx, x);
             return self.close(cx, t, x);
         }
-        let (old, new) = (std::mem::take(&mut self.modes), cx.params.values().to_vec());
+        let old = std::mem::take(&mut self.modes);
+        let new = cx.params.values().to_vec();
         // A slide is one more mode of its switch.
         let flags = cx.dynamics.slides.iter().flat_map(|slides| &slides.places);
         let modes = (cx.dynamics.switches.first_mode..new.len()).zip(0..);

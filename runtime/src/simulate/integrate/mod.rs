@@ -244,7 +244,8 @@ impl<'a> Integrator<'a> {
         if self.t >= until {
             return self.check_end().map(|()| false);
         }
-        let (mut limit, mut departures) = (until, 0);
+        let mut limit = until;
+        let mut departures = 0;
         loop {
             let stop = limit.min(self.next_stop());
             let change = match self.step(stop, until) {
@@ -374,7 +375,8 @@ impl<'a> Integrator<'a> {
     /// as well, the run then fails at a point that shows why.
     #[cold]
     fn step_off_edge(&mut self, cause: Cause, stop: f64) -> Result<(), Cause> {
-        let (t, tries) = (self.t, self.forced_steps);
+        let t = self.t;
+        let tries = self.forced_steps;
         let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)));
         if tries >= MOST_FORCED_STEPS
             || !switches.is_some_and(|s| s.return_to_boundaries(&mut self.cx.params, t, &self.x))
@@ -393,7 +395,8 @@ impl<'a> Integrator<'a> {
     fn cut_short(&mut self, end: f64) {
         let mut state = self.x.clone();
         last_step(&self.solver, &self.forced, self.t).state_at(end, &mut state);
-        (self.solver.step.end, self.solver.step.t) = (state, end);
+        self.solver.step.end = state;
+        self.solver.step.t = end;
     }
 
     /// If the step takes a compartment below zero although the equations do not, a time to stop short of that. It
@@ -401,7 +404,8 @@ impl<'a> Integrator<'a> {
     #[inline]
     fn overshoot(&mut self, arrival: Option<usize>, has_slopes: bool) -> Option<f64> {
         loop {
-            let (piece, step) = (last_step(&self.solver, &self.forced, self.t), &self.solver.step);
+            let piece = last_step(&self.solver, &self.forced, self.t);
+            let step = &self.solver.step;
             let overdraft = self.monitor.find_overdraft(&self.cx, &piece, has_slopes.then_some(&step.slope[..]))?;
             if self.monitor.confirm(&mut self.cx, &overdraft) {
                 continue;
@@ -412,7 +416,8 @@ impl<'a> Integrator<'a> {
             {
                 return None;
             }
-            let (i, earlier) = (overdraft.variable, self.t + 0.9 * (overdraft.t - self.t));
+            let i = overdraft.variable;
+            let earlier = self.t + 0.9 * (overdraft.t - self.t);
             self.solver.restart(f64::INFINITY);
             if !self.cx.tolerance.is_filling(i) && self.x[i] > 0.0 && earlier - self.t > shortest_step(self.t) {
                 return Some(earlier);

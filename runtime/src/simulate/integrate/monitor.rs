@@ -142,7 +142,8 @@ impl Monitor {
             true
         });
         let t = piece.from + crossing * (piece.to - piece.from);
-        let (inside, mut state) = (t + 0.01 * (lowest.0 - crossing) * (piece.to - piece.from), piece.end.to_vec());
+        let inside = t + 0.01 * (lowest.0 - crossing) * (piece.to - piece.from);
+        let mut state = piece.end.to_vec();
         piece.state_at(inside, &mut state);
         Some(Overdraft { variable, t, inside, state })
     }

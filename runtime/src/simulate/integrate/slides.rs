@@ -53,7 +53,8 @@ pub(crate) struct Slides<'a> {
 
 impl<'a> Slides<'a> {
     pub fn new(SlideKernels { places, function }: &'a SlideKernels, rtol: f64) -> Self {
-        let (levels, is_near) = (vec![0.0; places.len()], vec![false; places.len()]);
+        let levels = vec![0.0; places.len()];
+        let is_near = vec![false; places.len()];
         Self { places, function: Bound::new(function), rtol, levels, is_near, seen: None }
     }
 
@@ -146,7 +147,8 @@ impl<'a> Slides<'a> {
             _ => None,
         };
         let (change, k) = held.filter_map(|k| Some((change(k)?, k))).max()?;
-        let (Controls { flag, side, margin }, reading) = (self.places[k].controls, Reading::of(k, values));
+        let Controls { flag, side, margin } = self.places[k].controls;
+        let reading = Reading::of(k, values);
         // One that turns back from a little way off has yet to arrive again.
         let is_off = now.params.values()[side] * reading.level > self.rtol * reading.size;
         if change != Release::Turned || is_off {

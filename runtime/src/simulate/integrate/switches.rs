@@ -101,7 +101,8 @@ impl<'a> Switches<'a> {
                 if state.last != guard {
                     state.last = guard;
                     state.offset = 0.0;
-                    let (slot, mode) = (self.watched.first_mode + k, mode_of(self.watched.switches[k].kind, guard));
+                    let slot = self.watched.first_mode + k;
+                    let mode = mode_of(self.watched.switches[k].kind, guard);
                     is_settled &= params.values()[slot].to_bits() == mode.to_bits();
                     params.set(slot, mode);
                 }
@@ -322,7 +323,8 @@ impl<'a> Switches<'a> {
         }
         let segment = &self.composer.segment;
         for (k, state) in self.states.iter_mut().enumerate() {
-            (state.departures, state.last) = (0, segment.ends[k]);
+            state.departures = 0;
+            state.last = segment.ends[k];
             let mode = params.values()[self.watched.first_mode + k];
             if first.is_none() && state.offset != 0.0 && mode_of(self.watched.switches[k].kind, state.last) == mode {
                 state.offset = 0.0;
@@ -339,8 +341,10 @@ impl<'a> Switches<'a> {
     fn depart(&mut self, params: &mut Params, piece: &Piece) -> Option<usize> {
         let mut has_departed = false;
         for k in 0..self.count() {
-            let (row, slot) = (self.composer.segment.row(k), self.watched.first_mode + k);
-            let (mode, state) = (params.values()[slot], &mut self.states[k]);
+            let row = self.composer.segment.row(k);
+            let slot = self.watched.first_mode + k;
+            let mode = params.values()[slot];
+            let state = &mut self.states[k];
             state.last = row[0];
             let boundaries = boundaries(self.watched.switches[k].kind, mode);
             for Boundary { level, side } in boundaries.into_iter().flatten() {
@@ -368,7 +372,10 @@ impl<'a> Switches<'a> {
     /// The first time in the segment, and before `before`, at which a guard is no longer inside its mode.
     fn first_exit(&mut self, params: &Params, piece: &Piece, k: usize, before: f64) -> Option<f64> {
         let segment = &self.composer.segment;
-        let (from, to, start, end) = (segment.from, segment.to, segment.row(k)[0], segment.ends[k]);
+        let from = segment.from;
+        let to = segment.to;
+        let start = segment.row(k)[0];
+        let end = segment.ends[k];
         if self.states[k].is_muted {
             return None;
         }
@@ -405,7 +412,8 @@ impl<'a> Switches<'a> {
     /// Where the guard's polynomial passes a boundary outwards: each time, with a later one well outside.
     fn dips(&self, k: usize, Boundary { level, side }: Boundary) -> Vec<(f64, f64)> {
         let segment = &self.composer.segment;
-        let (row, offset) = (segment.row(k), self.states[k].offset);
+        let row = segment.row(k);
+        let offset = self.states[k].offset;
         let (low, high) = poly::bounds(row);
         if side * (if side > 0.0 { low } else { high } - offset - level) > 0.0 {
             return Vec::new();

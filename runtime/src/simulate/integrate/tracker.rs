@@ -22,7 +22,8 @@ pub(crate) struct Tracker<'a> {
 
 impl<'a> Tracker<'a> {
     pub fn new(watched: &'a Watched, settings: &Settings) -> Self {
-        let (switches, x) = (Switches::new(watched, settings), vec![0.0; watched.variables]);
+        let switches = Switches::new(watched, settings);
+        let x = vec![0.0; watched.variables];
         Self {
             watched,
             switches,

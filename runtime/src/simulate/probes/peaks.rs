@@ -66,7 +66,8 @@ impl Probe for Peaks<'_> {
     fn observe(&mut self, piece: &Piece) {
         self.tracker.follow(piece, piece.from.max(self.window.from), piece.to, |formula, (from, to), c| {
             // Where two polynomials meet they differ by a share of the larger, however small the value there.
-            let (list, size) = (&mut self.lists[formula], c.iter().map(|c| c.abs()).sum::<f64>());
+            let list = &mut self.lists[formula];
+            let size = c.iter().map(|c| c.abs()).sum::<f64>();
             let least = self.prominence * size.max(std::mem::replace(&mut list.size, size)) + UNDERFLOW;
             let mut pass = |t: f64, value: f64| list.pass(t, value, least);
             pass(from, c[0]);

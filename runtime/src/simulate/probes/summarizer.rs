@@ -30,17 +30,19 @@ impl<'a> Summarizer<'a> {
         self.tracker.reset();
         self.summaries.clear();
         self.summaries.resize(self.tracker.formulas(), Summary::BLANK);
-        (self.has_started, self.has_ended) = (false, false);
+        self.has_started = false;
+        self.has_ended = false;
     }
 
     pub fn observe(&mut self, piece: &Piece) {
-        let (from, to) = (piece.from.max(self.window.from), piece.to.min(self.window.to));
+        let from = piece.from.max(self.window.from);
+        let to = piece.to.min(self.window.to);
         // Like a row, each edge of the window shows the state after the events at that time.
         let contains = |t: f64| {
             piece.from <= t + crate::numerics::grid::slack(t) && t + crate::numerics::grid::slack(t) < piece.to
         };
-        let (is_first, is_last) =
-            (!self.has_started && contains(self.window.from), !self.has_ended && contains(self.window.to));
+        let is_first = !self.has_started && contains(self.window.from);
+        let is_last = !self.has_ended && contains(self.window.to);
         if is_first {
             self.edge_of(piece, self.window.from);
         }

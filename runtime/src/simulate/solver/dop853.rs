@@ -36,7 +36,8 @@ pub struct Dop853 {
 impl Dop853 {
     pub fn new(size: usize) -> Self {
         let vector = || vec![0.0; size];
-        let (stages, polynomials) = (std::array::from_fn(|_| vector()), vec![0.0; size * WIDTH]);
+        let stages = std::array::from_fn(|_| vector());
+        let polynomials = vec![0.0; size * WIDTH];
         Self {
             stages,
             sum: vector(),
@@ -142,7 +143,9 @@ impl Dop853 {
             self.polynomials.chunks_exact_mut(WIDTH).zip(&self.sum).for_each(|(row, &sum)| row[4 + k] = sum);
         }
         for (i, row) in self.polynomials.chunks_exact_mut(WIDTH).enumerate() {
-            let (change, first, last) = (self.change[i], h * self.stages[0][i], h * self.stages[END][i]);
+            let change = self.change[i];
+            let first = h * self.stages[0][i];
+            let last = h * self.stages[END][i];
             let nested =
                 [from.x[i], change, first - change, 2.0 * change - first - last, row[4], row[5], row[6], row[7]];
             // From the inside of `n0 + u (n1 + (1 - u) (n2 + u (n3 + ...` outwards.

@@ -165,7 +165,8 @@ impl<'a, const S: usize> Radau<'a, S> {
                     self.differentiate(cx, t, x);
                     is_fresh = true;
                 } else if !cx.blame_noise(t, x, length, |i| self.damping(i)) {
-                    (*h, most_growth) = (0.4 * length, 1.0);
+                    *h = 0.4 * length;
+                    most_growth = 1.0;
                 }
                 continue;
             };
@@ -176,7 +177,8 @@ impl<'a, const S: usize> Radau<'a, S> {
             let mut growth = safety / power(error);
             if error > 1.0 {
                 if !cx.blame_noise(t, x, length, |i| self.damping(i)) {
-                    (*h, most_growth) = (length * growth.max(0.1), 1.0);
+                    *h = length * growth.max(0.1);
+                    most_growth = 1.0;
                 }
                 continue;
             }

@@ -81,7 +81,8 @@ impl<'a> Taylor<'a> {
         if !(is_ordinary && self.acceptance.stands(self.trial())) {
             self.search(cx, from, *h)?;
         }
-        let (p, n) = (&self.ports, from.x.len());
+        let p = &self.ports;
+        let n = from.x.len();
         step.t = self.cells[p.end];
         step.unit = self.cells[p.unit];
         *h = self.cells[p.length];
@@ -115,7 +116,8 @@ impl<'a> Taylor<'a> {
         if !self.is_current || self.is_ahead {
             return 0;
         }
-        let (p, mut taken) = (self.ports, 0);
+        let p = self.ports;
+        let mut taken = 0;
         self.cells[p.length] = *h;
         self.cells[p.stop] = stop;
         loop {
@@ -163,7 +165,8 @@ impl<'a> Taylor<'a> {
         let mut longest = RESCALE;
         cx.follow_noise(t, x, unit, |_| 0.0);
         cx.params.sync(&mut self.seen, |values| self.stepper.set_params(&mut self.cells, values));
-        let (mut rescales, mut overflows) = (0, 0);
+        let mut rescales = 0;
+        let mut overflows = 0;
         loop {
             let trial = self.attempt(cx, from, unit, longest);
             // So short a unit may have lost the last terms to underflow, and would hold the step back besides.

@@ -74,7 +74,8 @@ impl<'a> Tracer<'a> {
         }
         let mut has_switch = false;
         for (k, &id) in ids.iter().enumerate().rev() {
-            let (node, above) = (self.graph[id], self.influences[k]);
+            let node = self.graph[id];
+            let above = self.influences[k];
             if above == Influence::None || !self.graph.is_live(id) || enclosure.results()[k].is_point() {
                 continue;
             }

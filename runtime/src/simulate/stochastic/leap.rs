@@ -61,7 +61,8 @@ impl Path<'_> {
         self.require_countable()?;
         if length < longest {
             self.refresh()?;
-            let (mut point, is_bulk) = (self.random.uniform() * bound, &self.leaper.is_bulk);
+            let mut point = self.random.uniform() * bound;
+            let is_bulk = &self.leaper.is_bulk;
             let flow = (0..is_bulk.len()).filter(|&flow| !is_bulk[flow]).find(|&flow| {
                 point -= self.rates.values[flow];
                 point < 0.0
@@ -111,7 +112,8 @@ impl Path<'_> {
 
     /// The longest leap in which no rate jumps or changes much and no condition changes.
     fn plan(&mut self, stop: f64) -> Result<Plan, Obstacle> {
-        let (network, (bulk, single)) = (self.network, self.partition());
+        let network = self.network;
+        let (bulk, single) = self.partition();
         let Leaper { gross, last_length, .. } = &mut self.leaper;
         let moving = (0..gross.len()).filter(|&i| network.limits_leaps[i] && gross[i].rate > 0.0);
         let mut length = moving.map(|i| TURNOVER * self.x[i].abs() / gross[i].rate).fold(stop - self.t, f64::min);
@@ -142,8 +144,10 @@ impl Path<'_> {
 
     /// Chooses the flows that leap, and returns their total rate and that of the others.
     fn partition(&mut self) -> (f64, f64) {
-        let (network, Leaper { is_bulk, is_pinned, gross, .. }) = (self.network, &mut self.leaper);
-        let (mut bulk, mut single) = (0.0, 0.0);
+        let network = self.network;
+        let Leaper { is_bulk, is_pinned, gross, .. } = &mut self.leaper;
+        let mut bulk = 0.0;
+        let mut single = 0.0;
         gross.fill(Turnover::default());
         for (flow, (reaction, &rate)) in network.reactions.iter().zip(&self.rates.values).enumerate() {
             let may_leap = |&(i, change): &(usize, f64)| {
@@ -176,7 +180,8 @@ impl Path<'_> {
     /// Draws each flow's number of jumps, with means from Kutta's third-order rule. False if a compartment could go
     /// below zero by them, in whatever order they came.
     fn draw(&mut self, length: f64) -> bool {
-        let (reactions, leaper) = (&self.network.reactions, &mut self.leaper);
+        let reactions = &self.network.reactions;
+        let leaper = &mut self.leaper;
         let keep = |stage: &mut [f64], rates: &[f64], is_bulk: &[bool]| {
             (0..stage.len()).for_each(|flow| stage[flow] = if is_bulk[flow] { rates[flow].max(0.0) } else { 0.0 });
         };
@@ -204,7 +209,9 @@ impl Path<'_> {
 
     /// Makes the jumps that were drawn, recording any rows on the way.
     fn land(&mut self, end: f64) -> Result<(), Halt> {
-        let (key, stretch, reactions) = (self.random.bits(), self.stretch(end), &self.network.reactions);
+        let key = self.random.bits();
+        let stretch = self.stretch(end);
+        let reactions = &self.network.reactions;
         if let Some(totals) = &mut self.totals {
             let leapt = totals.leap(stretch, reactions, |flow| self.leaper.cubic(flow), &self.params, &mut self.x);
             leapt.map_err(|stopped| self.stop(stopped))?;
@@ -250,7 +257,8 @@ fn end_of(t: f64, length: f64, stop: f64) -> f64 {
 /// How many of some points, scattered evenly from 0 to 1, lie below `place`. It halves towards the place with draws
 /// that depend on the route alone, so every row sees the same points, whatever other rows there are.
 fn points_before(mut place: f64, points: f64, mut random: Random) -> f64 {
-    let (mut before, mut inside) = (0, points as u64);
+    let mut before = 0;
+    let mut inside = points as u64;
     while inside > 0 && place > 0.0 && place < 1.0 {
         let left = Binomial::new(inside, 0.5).map_or(0, |half| half.sample(&mut random.0));
         let is_right = place >= 0.5;

@@ -147,7 +147,8 @@ impl Network {
                 };
             }
         }
-        let (columns, conditions) = (of_counts(&mut graph, columns), conditions(&mut graph, &events));
+        let columns = of_counts(&mut graph, columns);
+        let conditions = conditions(&mut graph, &events);
         let watched = [&rates[..], &conditions].concat();
         graph.variables(&watched).into_iter().for_each(|i| matters[i] = true);
         let tight = with_cancellations(&mut graph, &watched);
@@ -220,7 +221,8 @@ impl Network {
 }
 
 fn readers(graph: &Graph, reactions: &[Reaction], variables: usize) -> Option<Vec<Vec<usize>>> {
-    let (mut readers, mut left) = (vec![Vec::new(); variables], (reactions.len() > FEW_FLOWS).then_some(BUDGET)?);
+    let mut readers = vec![Vec::new(); variables];
+    let mut left = (reactions.len() > FEW_FLOWS).then_some(BUDGET)?;
     for (flow, reaction) in reactions.iter().enumerate() {
         let nodes = graph.reachable(&[reaction.rate]);
         left = left.checked_sub(nodes.len())?;

@@ -51,7 +51,8 @@ pub(super) struct Path<'a> {
 
 impl<'a> Path<'a> {
     pub fn new(trial: &'a Trial<'a>, go_on: &'a dyn Fn(f64) -> bool) -> Self {
-        let (network, x) = (trial.network, trial.initial.x.clone());
+        let network = trial.network;
+        let x = trial.initial.x.clone();
         Self {
             trial,
             network,
@@ -76,7 +77,9 @@ impl<'a> Path<'a> {
 
     pub fn sample(&mut self, run: u64) -> Ending {
         let Trial { initial, times, seed, to, .. } = self.trial;
-        (self.t, self.window, self.random) = (initial.t, to - initial.t, Random::new(*seed, run));
+        self.t = initial.t;
+        self.window = to - initial.t;
+        self.random = Random::new(*seed, run);
         self.x.copy_from_slice(&initial.x);
         self.params.reset(&initial.params, 0);
         self.sample = Sample { values: Vec::with_capacity(times.len() * self.network.width), ..Sample::default() };
@@ -92,20 +95,28 @@ impl<'a> Path<'a> {
     }
 
     fn run(&mut self) -> Result<(), Halt> {
-        let (from, to, flows) = (self.t, self.trial.to, self.network.reactions.len() as u64);
+        let from = self.t;
+        let to = self.trial.to;
+        let flows = self.network.reactions.len() as u64;
         // Trying a leap costs about a jump for each flow.
-        let (shortest, longest) = (SHORTEST_BURST + flows, LONGEST_BURST + 4 * flows);
-        let (mut burst, mut next_try) = (shortest, 0);
-        let (mut work, mut paced_work, mut paced_at) = (0, 0, from);
+        let shortest = SHORTEST_BURST + flows;
+        let longest = LONGEST_BURST + 4 * flows;
+        let mut burst = shortest;
+        let mut next_try = 0;
+        let mut work = 0;
+        let mut paced_work = 0;
+        let mut paced_at = from;
         self.settle()?;
         while self.t < to {
             let stop = self.events.next_time.min(to);
             let is_try = self.trial.may_leap && work >= next_try;
             if is_try && self.leap(stop)? {
-                (burst, work) = (shortest, work + shortest);
+                burst = shortest;
+                work = work + shortest;
             } else {
                 if is_try {
-                    (next_try, burst) = (work + burst, longest.min(2 * burst));
+                    next_try = work + burst;
+                    burst = longest.min(2 * burst);
                 }
                 let most = if self.trial.may_leap { next_try - work } else { LONGEST_BURST };
                 work +=

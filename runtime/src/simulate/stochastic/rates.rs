@@ -143,7 +143,9 @@ impl<'a> Rates<'a> {
 #[inline]
 fn locate(lengths: &[f64], point: &mut f64) -> usize {
     // Which stretch it is cannot be predicted, so counting is faster than stopping there.
-    let (mut end, mut start, mut passed) = (0.0, 0.0, 0);
+    let mut end = 0.0;
+    let mut start = 0.0;
+    let mut passed = 0;
     for length in lengths {
         end += length;
         start = std::hint::select_unpredictable(end <= *point, end, start);

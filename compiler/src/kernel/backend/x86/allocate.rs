@@ -145,7 +145,8 @@ impl Allocator<'_> {
                 let place = self.free_slots.pop().unwrap_or(slot(self.width, self.slots));
                 self.slots += usize::from(place == slot(self.width, self.slots));
                 self.code.emit(Opcode::Store, register as Register, 0, place);
-                (self.values[value].home, self.values[value].is_spilled) = (Some(place), true);
+                self.values[value].home = Some(place);
+                self.values[value].is_spilled = true;
             }
             self.values[value].register = None;
         }
@@ -189,7 +190,8 @@ impl Allocator<'_> {
 
     fn binary(&mut self, result: Value, opcode: Opcode, [a, b]: [Value; 2]) {
         let [a, b] = if opcode.commutes() { self.ordered(a, b) } else { [a, b] };
-        let (second, third) = (self.load(a), self.third(b));
+        let second = self.load(a);
+        let third = self.third(b);
         let first = self.spent_register(a).or(self.spent_register(b)).unwrap_or_else(|| self.vacate());
         self.code.emit(opcode, first, second, third);
         self.assign(result, first);
@@ -226,7 +228,8 @@ impl Allocator<'_> {
         self.assign(result, own);
         self.busy.push(result);
         let spare = self.vacate();
-        let (mut detour, at) = (Assembler::new(self.width), |k: usize| slot(self.width, self.arguments + k));
+        let mut detour = Assembler::new(self.width);
+        let at = |k: usize| slot(self.width, self.arguments + k);
         let kept = (0..self.registers.len()).filter(|&k| self.registers[k].is_some() && k != own.into());
         kept.clone().for_each(|k| detour.emit(Opcode::Store, k as Register, 0, at(3 + k)));
         for (k, value) in [result, operands[1], operands[2]].into_iter().enumerate() {
@@ -257,7 +260,8 @@ impl Allocator<'_> {
                 (Opcode::MulAdd231, sum, [a, b])
             }
         };
-        let (second, third) = (self.load(second), self.third(third));
+        let second = self.load(second);
+        let third = self.third(third);
         self.code.mul_add(opcode, signs, first, second, third);
         self.assign(result, first);
     }
@@ -278,7 +282,8 @@ impl Allocator<'_> {
         if self.next_use(value) == NEVER {
             let Held { register, home, is_spilled, .. } = std::mem::replace(&mut self.values[value], UNUSED);
             if let Some(register) = register.map(usize::from) {
-                (self.registers[register], self.claims[register]) = (None, claim(register, NEVER));
+                self.registers[register] = None;
+                self.claims[register] = claim(register, NEVER);
             }
             self.free_slots.extend(home.filter(|_| is_spilled));
         }

@@ -58,7 +58,8 @@ impl Recorder<'_> {
 
     /// `value`, or NaN where the size of `argument` is over the limit: a mask of all ones is a NaN.
     fn within(&mut self, value: Value, argument: Value, limit: f64) -> Value {
-        let (size, limit) = (self.unary(Unary::Abs, argument), self.constant(limit));
+        let size = self.unary(Unary::Abs, argument);
+        let limit = self.constant(limit);
         let is_beyond = self.apply(Opcode::Less, limit, size);
         self.apply(Or, value, is_beyond)
     }
@@ -81,7 +82,8 @@ impl Recorder<'_> {
         let n = self.apply(Sub, rounded, rounder);
         let r = self.times_plus(n, -LN_2_HIGH, x);
         let r = self.times_plus(n, -LN_2_LOW, r);
-        let (square, rest) = (self.apply(Mul, r, r), self.series(r, 12, |k| inverse_factorial(k + 2)));
+        let square = self.apply(Mul, r, r);
+        let rest = self.series(r, 12, |k| inverse_factorial(k + 2));
         (self.with_bits(ShiftLeft, rounded, FRACTION_BITS), self.mul_add(square, rest, r))
     }
 
@@ -92,14 +94,16 @@ impl Recorder<'_> {
     }
 
     fn tanh(&mut self, x: Value) -> Value {
-        let (flat, size) = (self.constant(FLAT_TANH), self.unary(Unary::Abs, x));
+        let flat = self.constant(FLAT_TANH);
+        let size = self.unary(Unary::Abs, x);
         let size = self.lesser(flat, size);
         let twice = self.apply(Add, size, size);
         let (power, excess) = self.exp_parts(twice);
         let whole = self.with(Sub, power, 1.0);
         let less_one = self.mul_add(excess, power, whole);
         let plus_one = self.with(Add, less_one, 2.0);
-        let (value, sign) = (self.apply(Div, less_one, plus_one), self.with_bits(And, x, SIGN));
+        let value = self.apply(Div, less_one, plus_one);
+        let sign = self.with_bits(And, x, SIGN);
         self.apply(Or, value, sign)
     }
 
@@ -115,11 +119,13 @@ impl Recorder<'_> {
         let (below, above) = (self.with(Sub, m, 1.0), self.with(Add, m, 1.0));
         let s = self.apply(Div, below, above);
         let square = self.apply(Mul, s, s);
-        let (cube, sum) = (self.apply(Mul, square, s), self.series(square, 10, |k| 2.0 / (2 * k + 3) as f64));
+        let cube = self.apply(Mul, square, s);
+        let sum = self.series(square, 10, |k| 2.0 / (2 * k + 3) as f64);
         let rest = self.with(Mul, n, LN_2_LOW);
         let rest = self.mul_add(cube, sum, rest);
 
-        let (high, is_small) = (self.with(Mul, n, LN_2_HIGH), self.with(Opcode::Less, x, f64::MIN_POSITIVE));
+        let high = self.with(Mul, n, LN_2_HIGH);
+        let is_small = self.with(Opcode::Less, x, f64::MIN_POSITIVE);
         let high = self.apply(Or, high, is_small);
         // This adds nothing, unless `x` is not finite.
         (self.times_plus(x, 0.0, high), self.times_plus(s, 2.0, rest))
@@ -153,8 +159,10 @@ impl Recorder<'_> {
         let r = self.times_plus(n, -PI_LOW, r);
         let square = self.apply(Mul, r, r);
         let coefficient = |k: usize| inverse_factorial(2 * k + 3) * if k.is_multiple_of(2) { -1.0 } else { 1.0 };
-        let (cube, sum) = (self.apply(Mul, square, r), self.series(square, 10, coefficient));
-        let (value, sign) = (self.mul_add(cube, sum, r), self.with_bits(ShiftLeft, rounded, 63));
+        let cube = self.apply(Mul, square, r);
+        let sum = self.series(square, 10, coefficient);
+        let value = self.mul_add(cube, sum, r);
+        let sign = self.with_bits(ShiftLeft, rounded, 63);
         let value = self.apply(Xor, value, sign);
         self.within(value, x, LARGEST_ANGLE)
     }

@@ -162,7 +162,8 @@ impl Assembler {
     }
 
     fn on_pointers(&mut self, code: u8, mode: u8, first: Pointer, second: Pointer) {
-        let (first, second) = (first as u8, second as u8);
+        let first = first as u8;
+        let second = second as u8;
         self.bytes.extend([0x48 | (first >> 3) << 2 | second >> 3, code, mode | (first & 7) << 3 | second & 7]);
     }
 
@@ -223,7 +224,8 @@ impl Assembler {
         let high = not(first, 3) << 7 | not(base, 4) << 6 | not(base, 3) << 5 | map;
         let middle = (!second & 15) << 3;
         let short_unit = if self.width == Width::Avx512 {
-            let (high, last) = (high | not(first, 4) << 4, 0x40 | not(second, 4) << 3);
+            let high = high | not(first, 4) << 4;
+            let last = 0x40 | not(second, 4) << 3;
             self.bytes.extend([0x62, high, WIDE | middle | LONG | PACKED, last, code + variant]);
             64
         } else {

@@ -32,7 +32,8 @@ fn add_up(code: &mut Assembler, sums: &[InnerSum], first_order: u32) {
     code.point(Pointer::Up, Pointer::Cells, cell);
     code.point(Pointer::Down, Pointer::Moving, offset(width, first_order - 1) as i32);
     (0..sums.len() as Register).for_each(|sum| code.emit(Opcode::Xor, sum, sum, Place::Register(sum)));
-    let (top, mut loaded) = (code.here(), None);
+    let top = code.here();
+    let mut loaded = None;
     for (sum, &InnerSum { a, b, .. }) in (0..).zip(sums) {
         if loaded.replace(a) != Some(a) {
             code.emit(Opcode::Load, FACTOR, 0, Place::Memory(Pointer::Up, offset(width, a)));

@@ -49,7 +49,9 @@ impl Code {
             return None;
         }
         let Outline { functions, constants } = Outline::of(step, functions, width)?;
-        let (mut bytes, mut entries, mut slots) = (Vec::new(), Vec::new(), 0);
+        let mut bytes = Vec::new();
+        let mut entries = Vec::new();
+        let mut slots = 0;
         for stretches in functions {
             let mut code = Assembler::new(width);
             for stretch in &stretches {
@@ -93,7 +95,8 @@ impl LaneCode {
             _ => &[&[Part::Expand], &[Part::Advance], &[Part::Setup, Part::Prime], &[Part::Prime], &[Part::Survey]],
         };
         let code = Code::assemble(step, functions, width)?;
-        let (group, fitting) = (width.lanes(), CACHE / (step.ports.private * size_of::<f64>()));
+        let group = width.lanes();
+        let fitting = CACHE / (step.ports.private * size_of::<f64>());
         Some(Self { code, functions, group, lanes: (fitting / group * group).clamp(group, LANES) })
     }
 
@@ -107,8 +110,11 @@ impl LaneCode {
     #[inline]
     pub fn run(&self, parts: &[Part], cells: &mut Cells, scratch: &mut Cells, lanes: Mask) {
         let function = self.functions.iter().position(|own| *own == parts).expect("the parts are those of a function");
-        let (entry, scratch) = (self.code.entry(function), scratch.group_mut(0));
-        let (width, mut left, (memory, size)) = (self.group, lanes, cells.groups_mut());
+        let entry = self.code.entry(function);
+        let scratch = scratch.group_mut(0);
+        let width = self.group;
+        let mut left = lanes;
+        let (memory, size) = cells.groups_mut();
         assert!(size >= self.code.cells * width && scratch.len() >= self.code.scratch.len() * width);
         for group in memory.chunks_exact_mut(size) {
             if left & ((1 << width) - 1) != 0 {

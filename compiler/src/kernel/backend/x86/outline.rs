@@ -85,7 +85,8 @@ impl Writer<'_> {
 
     /// [`Part::Expand`] with a loop in it, and then the `later` parts.
     fn around(&mut self, orders: Loop, later: &[Part]) -> Vec<Stretch> {
-        let (step, recurrences) = (self.step, &self.step.recurrences);
+        let step = self.step;
+        let recurrences = &self.step.recurrences;
         let before = self.straight(|m| {
             step.begin_rows(m);
             (1..orders.first_order).for_each(|k| recurrences.run_order(m, k, Sums::Steps));
@@ -114,7 +115,8 @@ impl Writer<'_> {
             recurrences.run_order(&mut recorder, k, Sums::Caller);
             recorder.finish()
         };
-        let (mut next, mut found): (_, Option<Loop>) = (record(recurrences.order - 1), None);
+        let mut next: _ = record(recurrences.order - 1);
+        let mut found: Option<Loop> = None;
         for k in (2..recurrences.order - 1).rev() {
             let own = record(k);
             let Some(body) = common_body(&own, &next) else { break };

@@ -119,7 +119,8 @@ impl<'a> Recorder<'a> {
 
     /// 1 or 0, unless an operand is undefined: a mask of all ones is a NaN.
     fn truth(&mut self, opcode: Opcode, a: Value, b: Value) -> Value {
-        let (holds, is_undefined) = (self.apply(opcode, a, b), self.apply(Opcode::Unordered, a, b));
+        let holds = self.apply(opcode, a, b);
+        let is_undefined = self.apply(Opcode::Unordered, a, b);
         let truth = self.with_bits(Opcode::And, holds, 1f64.to_bits());
         self.apply(Opcode::Or, truth, is_undefined)
     }
@@ -153,7 +154,8 @@ impl Machine for Recorder<'_> {
             Unary::Neg => self.with_bits(Opcode::Xor, a, SIGN),
             Unary::Abs => self.with_bits(Opcode::And, a, !SIGN),
             Unary::Holds => {
-                let (zero, size) = (self.constant(0.0), self.unary(Unary::Abs, a));
+                let zero = self.constant(0.0);
+                let size = self.unary(Unary::Abs, a);
                 let holds = self.apply(Opcode::Less, zero, size);
                 self.with_bits(Opcode::And, holds, 1f64.to_bits())
             }
@@ -180,7 +182,8 @@ impl Machine for Recorder<'_> {
             Binary::Equal => self.truth(Opcode::Equal, a, b),
             Binary::NotEqual => self.truth(Opcode::NotEqual, a, b),
             Binary::Scale => {
-                let (zero, product) = (self.constant(0.0), self.apply(Opcode::Mul, a, b));
+                let zero = self.constant(0.0);
+                let product = self.apply(Opcode::Mul, a, b);
                 let is_zero = self.apply(Opcode::Equal, a, zero);
                 self.apply(Opcode::AndNot, is_zero, product)
             }
@@ -223,7 +226,8 @@ impl Machine for Recorder<'_> {
     fn inverse_root(&mut self, x: Value, order: u32) -> Value {
         let (base, factor) = root_constants(order);
         let high = self.with_bits(Opcode::ShiftRight, x, 32);
-        let (product, base) = (self.with_bits(Opcode::MulHalves, high, factor.into()), self.bits(base));
+        let product = self.with_bits(Opcode::MulHalves, high, factor.into());
+        let base = self.bits(base);
         self.apply(Opcode::SubBits, base, product)
     }
 }

@@ -5,7 +5,8 @@ use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 use super::encode::{Assembler, Opcode, Place, Pointer, Signs, Width};
 
 fn listing(code: Assembler) -> Vec<String> {
-    let (bytes, mut formatter) = (code.finish(), IntelFormatter::new());
+    let bytes = code.finish();
+    let mut formatter = IntelFormatter::new();
     let options = formatter.options_mut();
     options.set_number_base(iced_x86::NumberBase::Decimal);
     options.set_branch_leading_zeros(false);
@@ -59,7 +60,8 @@ fn every_vector_instruction_reads_back_with_every_register() {
             places.push((Place::Memory(Pointer::Up, offset), format!("[rax+{offset}]")));
             places.push((Place::Memory(Pointer::Down, offset), format!("[rcx+{offset}]")));
         }
-        let (mut code, mut wanted) = (Assembler::new(width), Vec::new());
+        let mut code = Assembler::new(width);
+        let mut wanted = Vec::new();
         for (first, (third, name)) in (0..registers).flat_map(|first| places.iter().map(move |place| (first, place))) {
             let second = (7 * first + wanted.len() as u8 % 5) % registers;
             let operands = format!("{v}{first},{v}{second},{name}");
@@ -98,7 +100,8 @@ fn every_vector_instruction_reads_back_with_every_register() {
 #[test]
 fn a_detour_leaves_and_comes_back() {
     let with_detour = |width: Width| {
-        let (mut code, mut detour) = (Assembler::new(width), Assembler::new(width));
+        let mut code = Assembler::new(width);
+        let mut detour = Assembler::new(width);
         detour.emit(Opcode::Load, 1, 0, Place::Register(2));
         code.if_any_nan(9, 10, detour);
         listing(code).join("; ")

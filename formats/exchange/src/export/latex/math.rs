@@ -37,7 +37,8 @@ impl Writer<'_> {
 
     /// The formula spelt out, in lines of about `widest` characters that break between the terms of a sum.
     pub fn lines(&self, root: Id, is_definition: bool, widest: usize) -> Vec<String> {
-        let (mut terms, mut id) = (Vec::new(), root);
+        let mut terms = Vec::new();
+        let mut id = root;
         while let Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) = self.graph[id]
             && (id == root && is_definition || !self.names.contains_key(&id))
         {
@@ -52,7 +53,8 @@ impl Writer<'_> {
         } else {
             self.operand(id, Level::Sum)
         };
-        let (mut lines, mut used) = (vec![first], self.width(id));
+        let mut lines = vec![first];
+        let mut used = self.width(id);
         for (term, width) in terms.into_iter().rev() {
             used += width;
             if used > widest {
@@ -127,7 +129,9 @@ impl Writer<'_> {
             Node::Unary(op, a) => (Level::Atom, function(op, &inner(a))),
             Node::Lookup(_, t) => (Level::Atom, format!(r"\operatorname{{row}}\left({}\right)", inner(t))),
             Node::Select(c, a, b) => {
-                let (c, a, b) = (self.value(c), inner(a), inner(b));
+                let c = self.value(c);
+                let a = inner(a);
+                let b = inner(b);
                 (
                     Level::Sum,
                     format!(r"\begin{{cases}} {a} & \text{{if }} {c} \\ {b} & \text{{otherwise}} \end{{cases}}"),
@@ -149,7 +153,8 @@ impl Writer<'_> {
             Binary::Mul | Binary::Scale => {
                 let is_signed = matches!(self.graph[a], Node::Unary(Unary::Neg, _) | Node::Const(_))
                     && !self.names.contains_key(&a);
-                let (left, right) = (if is_signed { inner(a) } else { self.factor(a) }, self.factor(b));
+                let left = if is_signed { inner(a) } else { self.factor(a) };
+                let right = self.factor(b);
                 let is_word = |text: &str| text.contains("\\textit");
                 let dot =
                     right.starts_with(|c: char| c.is_ascii_digit()) || is_word(&left) && right.starts_with("\\textit");
@@ -163,8 +168,8 @@ impl Writer<'_> {
                 return (Level::Atom, format!(r"\operatorname{{{name}}}\left({}, {}\right)", inner(a), inner(b)));
             }
             Binary::And | Binary::Or => {
-                let ([a, b], word) =
-                    ([a, b].map(|id| self.operand(id, Level::Compare)), if op == Binary::And { "and" } else { "or" });
+                let [a, b] = [a, b].map(|id| self.operand(id, Level::Compare));
+                let word = if op == Binary::And { "and" } else { "or" };
                 return (Level::Logic, format!(r"{a} \text{{ {word} }} {b}"));
             }
             Binary::Less => "<",

@@ -35,7 +35,9 @@ const PREAMBLE: &str = r##"\documentclass{article}
 
 pub fn write(subject: &Subject) -> String {
     let checked = subject.model;
-    let (mut graph, system, n) = (checked.system.graph.clone(), &checked.system, checked.variables.len());
+    let mut graph = checked.system.graph.clone();
+    let system = &checked.system;
+    let n = checked.variables.len();
     let rows = graph.jacobian(&system.rates, Form::Textbook);
     let mut names = checked.formula_names();
     let exact: Vec<Id> = system.rates.iter().copied().chain(rows.iter().flatten().map(|entry| entry.1)).collect();
@@ -91,7 +93,8 @@ fn aligned(heading: &str, environment: &str, equations: impl Iterator<Item = (St
 }
 
 fn events(subject: &Subject, math: &Writer) -> String {
-    let (checked, mut items) = (subject.model, String::new());
+    let checked = subject.model;
+    let mut items = String::new();
     for (event, info) in checked.system.events.iter().zip(&checked.events) {
         let trigger = match event.trigger {
             Trigger::At { time, every: None } => format!("at $t = {}$", math.value(time)),
@@ -146,8 +149,8 @@ fn table<'a>(
     symbols: &FxHashMap<&str, String>,
 ) -> String {
     let row = |(symbol, value): (&Symbol, f64)| {
-        let (meaning, rounded) =
-            (escape(symbol.description.as_deref().unwrap_or_default()), format!("{value:.9e}").parse());
+        let meaning = escape(symbol.description.as_deref().unwrap_or_default());
+        let rounded = format!("{value:.9e}").parse();
         format!("  ${}$ & ${}$ & {meaning} \\\\\n", symbols[symbol.name.as_str()], number(rounded.unwrap_or(value)))
     };
     match rows.map(row).collect::<String>().as_str() {

@@ -42,11 +42,12 @@ struct Document<'a> {
 
 pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
     let checked = subject.model;
-    let (mut graph, system) = (checked.system.graph.clone(), &checked.system);
+    let mut graph = checked.system.graph.clone();
+    let system = &checked.system;
     // SBML's own time begins at zero.
     let starts = graph.with_time(&system.starts, subject.from);
-    let (mut names, symbols) =
-        (Namespace::default(), checked.symbols().map(|symbol| symbol.name.as_str()).collect::<Vec<_>>());
+    let mut names = Namespace::default();
+    let symbols = checked.symbols().map(|symbol| symbol.name.as_str()).collect::<Vec<_>>();
     let ids: FxHashMap<&str, String> = symbols.iter().copied().zip(names.claim(&symbols, ascii)).collect();
     let math = Writer {
         graph: &graph,
@@ -156,7 +157,8 @@ impl Document<'_> {
     }
 
     fn values(&mut self, starts: &[Id], container: &str) {
-        let (model, roots) = (self.model, [formulas(self.model), starts.to_vec()].concat());
+        let model = self.model;
+        let roots = [formulas(self.model), starts.to_vec()].concat();
         let parts = shared_parts(self.math.graph, &roots, |id| self.math.ids.contains_key(&id), LARGEST_REPEAT);
         self.math.ids.extend(parts.iter().map(|&id| (id, self.names.fresh("part"))));
         let touched: FxHashSet<usize> =
@@ -199,7 +201,8 @@ impl Document<'_> {
     /// Simulators differ on stoichiometries that are formulas, so each of those is a reaction of its own.
     fn reactions(&mut self) {
         for flow in &self.model.flows {
-            let (id, mut plain) = (self.ids[flow.symbol.name.as_str()].clone(), [Vec::new(), Vec::new()]);
+            let id = self.ids[flow.symbol.name.as_str()].clone();
+            let mut plain = [Vec::new(), Vec::new()];
             for (side, &(variable, coefficient)) in
                 (0..2).flat_map(|side| flow.sides[side].iter().map(move |share| (side, share)))
             {
@@ -240,7 +243,8 @@ impl Document<'_> {
     }
 
     fn events(&mut self) -> Result<Vec<Element>, Diagnostic> {
-        let (model, mut events) = (self.model, Vec::new());
+        let model = self.model;
+        let mut events = Vec::new();
         let writers = Writers::new(&model.system);
         let has_order = writers.order_matters();
         for (k, (event, info)) in model.system.events.iter().zip(&model.events).enumerate() {
@@ -272,8 +276,8 @@ impl Document<'_> {
                             .help("write it with `when`, and a parameter that holds the next time"));
                     }
                     let skipped = ((self.start - value(time)) / value(every)).ceil().max(0.0);
-                    let (first, count) =
-                        (value(time) + skipped * value(every), self.names.fresh(&format!("{id}_count")));
+                    let first = value(time) + skipped * value(every);
+                    let count = self.names.fresh(&format!("{id}_count"));
                     self.parameters.push(
                         Element::new("parameter").set("id", &count).set("value", skipped + 0.0).set("constant", false),
                     );

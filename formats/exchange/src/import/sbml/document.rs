@@ -151,7 +151,8 @@ impl Document {
             self.declare(node, Quantity { is_compartment: true, value: node.number("size")?, ..Quantity::default() })?;
         }
         for node in model.list("listOfSpecies") {
-            let (amount, home) = (node.number("initialAmount")?, self.name(node, "compartment")?);
+            let amount = node.number("initialAmount")?;
+            let home = self.name(node, "compartment")?;
             if !self.quantities.get(&home).is_some_and(|home| home.is_compartment) {
                 return Err(node.refusal(format!("`{home}` is not a compartment")));
             }
@@ -233,7 +234,9 @@ impl Document {
 
     fn event(&mut self, node: Node) -> Result<(), Refusal> {
         let mut part = |tag| node.child(tag).map(|inner| self.scope.math(inner)).transpose().map(Option::flatten);
-        let (trigger, delay, priority) = (part("trigger")?, part("delay")?, part("priority")?);
+        let trigger = part("trigger")?;
+        let delay = part("delay")?;
+        let priority = part("priority")?;
         // COPASI writes a delay of zero on every event.
         if delay.is_some_and(|delay| delay != Formula::Number(0.0)) {
             return Err(node.refusal("events with a delay are not supported"));
@@ -302,6 +305,7 @@ fn description(node: Node) -> Option<String> {
 fn time_span(model: Node) -> Result<Option<TimeSpan>, Refusal> {
     let mut notes = model.child("annotation").into_iter().flat_map(Element::elements);
     let Some(node) = notes.find(|node| node.has_tag_name((ANNOTATION_NAMESPACE, "time"))) else { return Ok(None) };
-    let (span, step) = (node.number("from")?.zip(node.number("to")?), node.number("step")?);
+    let span = node.number("from")?.zip(node.number("to")?);
+    let step = node.number("step")?;
     Ok(span.map(|span| (span.into(), step, node.attribute("unit").map(String::from))))
 }

@@ -78,7 +78,8 @@ pub fn translate(document: &mut Document, values: &mut Values, draft: &Draft) ->
 
 impl Translator<'_> {
     fn event(&mut self, event: Event) -> Result<(), Refusal> {
-        let (name, trigger) = (self.names.fresh(&event.name), self.trigger(&event));
+        let name = self.names.fresh(&event.name);
+        let trigger = self.trigger(&event);
         let mut assignments = self.assignments(&name, &event.assignments)?;
         let time = if let ("at", Formula::Number(time)) = trigger { Some((time + 0.0).to_bits()) } else { None };
         let is_disturbed = |this: &Self, formula: &Formula| {

@@ -64,7 +64,8 @@ impl Scope {
     }
 
     fn piecewise(&mut self, node: Node) -> Result<Formula, Refusal> {
-        let (mut operands, mut otherwise) = (Vec::new(), Formula::UNDEFINED);
+        let mut operands = Vec::new();
+        let mut otherwise = Formula::UNDEFINED;
         for part in node.elements() {
             match (part.tag(), &part.elements().collect::<Vec<_>>()[..]) {
                 ("piece", &[value, condition]) => operands.extend([self.formula(condition)?, self.formula(value)?]),
@@ -78,7 +79,8 @@ impl Scope {
     fn apply(&mut self, node: Node) -> Result<Formula, Refusal> {
         let mut children = node.elements();
         let head = children.next().ok_or_else(|| node.refusal("<apply> is empty"))?;
-        let (mut operands, mut qualifier) = (Vec::new(), None);
+        let mut operands = Vec::new();
+        let mut qualifier = None;
         for child in children {
             match (head.tag(), child.tag()) {
                 ("root", "degree") | ("log", "logbase") => qualifier = Some(self.inner(child)?),
@@ -140,7 +142,8 @@ fn operator(tag: &str, mut operands: Vec<Formula>, qualifier: Option<Formula>) -
 }
 
 fn unary(tag: &str, x: Formula, qualifier: Option<Formula>) -> Option<Formula> {
-    let (call, reciprocal) = (|name, x| Formula::builtin(name, [x]), |x| Formula::Number(1.0).infix("/", x));
+    let call = |name, x| Formula::builtin(name, [x]);
+    let reciprocal = |x| Formula::Number(1.0).infix("/", x);
     Some(match (tag, qualifier) {
         ("minus", _) => x.negated(),
         ("not", _) => Formula::Apply(Op::Not, vec![x]),

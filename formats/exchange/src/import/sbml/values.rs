@@ -117,7 +117,8 @@ impl Values {
             return given.unwrap_or(if quantity.is_compartment { Formula::Number(1.0) } else { Formula::UNDEFINED });
         };
         notes.extend(given.is_none().then(|| format!("the species `{name}` has no initial value, so it starts at 0")));
-        let (given, size) = (given.unwrap_or(Formula::Number(0.0)), self.size(species.home.as_ref()));
+        let given = given.unwrap_or(Formula::Number(0.0));
+        let size = self.size(species.home.as_ref());
         let is_amount = if quantity.initial.is_some() { species.means_amount } else { species.value_is_amount };
         match (is_amount, species.means_amount || self.amounts.contains_key(name)) {
             (true, false) => given.infix("/", size),
@@ -212,7 +213,8 @@ impl Values {
     /// with no derivative.
     fn hold_starts(&mut self, draft: &Draft) {
         let mut users: HashMap<String, Vec<usize>> = HashMap::new();
-        let (mut reached, mut pending) = (vec![false; self.all.len()], Vec::new());
+        let mut reached = vec![false; self.all.len()];
+        let mut pending = Vec::new();
         for (k, value) in self.all.values().enumerate() {
             draft.names(&value.formula).into_iter().for_each(|name| users.entry(name).or_default().push(k));
             pending.extend(draft.uses_time(&value.formula).then_some(k));

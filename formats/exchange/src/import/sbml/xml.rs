@@ -19,7 +19,8 @@ pub fn parse(text: &str) -> Result<Document<'_>, Refusal> {
 
 /// The parser recurses, so the depth is measured first.
 fn depth(mut text: &str) -> usize {
-    let (mut depth, mut deepest) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut deepest = 0;
     while let Some((_, tag)) = text.split_once('<') {
         let skipped =
             [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")].into_iter().find(|ends| tag.starts_with(ends.0));
@@ -39,7 +40,8 @@ fn depth(mut text: &str) -> usize {
         let (inside, rest) = tag.split_once(is_end).unwrap_or((tag, ""));
         depth =
             if inside.starts_with('/') { depth.saturating_sub(1) } else { depth + usize::from(!inside.ends_with('/')) };
-        (deepest, text) = (deepest.max(depth), rest);
+        deepest = deepest.max(depth);
+        text = rest;
     }
     deepest
 }

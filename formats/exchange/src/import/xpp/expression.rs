@@ -133,7 +133,8 @@ impl Parser<'_> {
     }
 
     fn named(&mut self, word: &str) -> Result<Formula, Refusal> {
-        let (key, is_call) = (word.to_lowercase(), self.rest.starts_with('('));
+        let key = word.to_lowercase();
+        let is_call = self.rest.starts_with('(');
         if let Some(k) = self.scope.arguments.iter().position(|argument| *argument == key).filter(|_| !is_call) {
             return Ok(Formula::Argument(k));
         }
@@ -188,9 +189,12 @@ impl Parser<'_> {
     /// `sum(first, last)of(term)`, written out.
     fn sum(&mut self, first: f64, last: f64) -> Result<Formula, Refusal> {
         self.require("of")?;
-        let (text, outer, mut terms) = (self.rest, self.index, Vec::new());
+        let text = self.rest;
+        let outer = self.index;
+        let mut terms = Vec::new();
         for index in first as i64..=(last as i64).max(first as i64) {
-            (self.rest, self.index) = (text, Some(index as f64));
+            self.rest = text;
+            self.index = Some(index as f64);
             terms.push(self.bracketed()?);
         }
         self.index = outer;

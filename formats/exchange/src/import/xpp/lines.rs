@@ -20,7 +20,9 @@ impl Statement {
 
 /// The comments at the top of the file, and the statements.
 pub fn read(text: &str) -> Result<(Vec<String>, Vec<Statement>), Refusal> {
-    let (mut heading, mut written, mut goes_on) = (Vec::new(), Vec::<Statement>::new(), false);
+    let mut heading = Vec::new();
+    let mut written = Vec::<Statement>::new();
+    let mut goes_on = false;
     for (k, line) in text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim).enumerate() {
         let statement = Statement { line: k + 1, text: String::new() };
         if line.starts_with("#include") {
@@ -50,9 +52,11 @@ pub fn read(text: &str) -> Result<(Vec<String>, Vec<Statement>), Refusal> {
 }
 
 fn expanded(mut rest: &[Statement]) -> Result<Vec<Statement>, Refusal> {
-    let (mut all, mut bytes) = (Vec::new(), 0);
+    let mut all = Vec::new();
+    let mut bytes = 0;
     while let [first, others @ ..] = rest {
-        let (range, is_block) = (range(&first.text), first.text.starts_with("%["));
+        let range = range(&first.text);
+        let is_block = first.text.starts_with("%[");
         let end = others.iter().position(|other| is_block && other.text.starts_with('%'));
         let body = match end {
             Some(end) => &others[..end],

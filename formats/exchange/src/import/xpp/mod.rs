@@ -98,7 +98,8 @@ impl File<'_> {
         for (line, declaration) in &self.declarations {
             let Declaration::Function(name, arguments, body) = declaration else { continue };
             self.scope.arguments = arguments.iter().map(|argument| argument.to_lowercase()).collect();
-            let (name, body) = (self.scope.functions[&name.to_lowercase()].clone(), self.formula(line, body)?);
+            let name = self.scope.functions[&name.to_lowercase()].clone();
+            let body = self.formula(line, body)?;
             functions.push(Function {
                 name,
                 arguments: arguments.iter().map(|name| name.to_string()).collect(),
@@ -185,7 +186,8 @@ impl File<'_> {
         let shown: HashSet<String> = (of_role(Role::Auxiliary).filter(|entry| is_shown(entry.2, &entry.3)))
             .filter_map(|entry| self.name(entry.2).filter(|name| fixed.contains_key(name)).cloned())
             .collect();
-        let (mut names, mut notes) = (self.names.clone(), Vec::new());
+        let mut names = self.names.clone();
+        let mut notes = Vec::new();
         for role in [Role::Derived, Role::Fixed, Role::Derivative, Role::Auxiliary] {
             draft.gap();
             for (k, (line, _, written, formula)) in of_role(role).enumerate() {

@@ -112,7 +112,8 @@ fn checked(name: &str) -> Result<&str, Refusal> {
 /// `a=1, b=2 c`, where a name alone has an empty value.
 fn pairs(text: &str) -> Vec<(&str, &str)> {
     let is_gap = |c: char| c == ',' || c == ';' || c.is_whitespace();
-    let (mut found, mut rest) = (Vec::new(), text.trim_start_matches(is_gap));
+    let mut found = Vec::new();
+    let mut rest = text.trim_start_matches(is_gap);
     while !rest.is_empty() {
         let (name, after) = rest.split_at(rest.find(|c| is_gap(c) || c == '=').unwrap_or(rest.len()));
         let value = after.trim_start().strip_prefix('=').map(str::trim_start);

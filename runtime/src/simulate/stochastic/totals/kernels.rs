@@ -83,7 +83,8 @@ impl TotalKernels {
         };
         let sources: Vec<Vec<usize>> = formulas.iter().map(|formulas| read(formulas)).collect();
         let compounds = |gains: &Gains| {
-            let (mut found, mut pending) = (FxHashSet::default(), read(&gains.formulas));
+            let mut found = FxHashSet::default();
+            let mut pending = read(&gains.formulas);
             while let Some(k) = pending.pop() {
                 if found.insert(k) {
                     pending.extend(&sources[k]);

@@ -117,7 +117,8 @@ impl<'a> Totals<'a> {
         params: &Params,
         x: &mut [f64],
     ) -> Result<(), Stopped> {
-        let (kernels, length) = (self.kernels, stretch.to - stretch.from);
+        let kernels = self.kernels;
+        let length = stretch.to - stretch.from;
         self.begin(x);
         self.params.clear();
         self.params.extend(params.values());
@@ -171,7 +172,8 @@ impl<'a> Totals<'a> {
 
     /// False if a slope is undefined.
     fn follow_line(&mut self, Stretch { from, to, rows }: Stretch, params: &Params, x: &mut [f64]) -> bool {
-        let (start, slopes) = (&self.start, self.slopes.call(params, from, x));
+        let start = &self.start;
+        let slopes = self.slopes.call(params, from, x);
         let at = |t: f64| start.iter().zip(slopes).map(move |(start, slope)| start + (t - from).max(0.0) * slope);
         if !at(to).all(f64::is_finite) {
             return false;
@@ -183,7 +185,8 @@ impl<'a> Totals<'a> {
 
     /// False if one step is not accurate, or may have passed a switch or a pulse.
     fn step(&mut self, Stretch { from, to, rows }: Stretch, params: &Params, x: &mut [f64]) -> bool {
-        let (variables, h) = (&self.kernels.variables, to - from);
+        let variables = &self.kernels.variables;
+        let h = to - from;
         let weighted = |weights: &[f64], stages: &[Vec<f64>], k: usize| -> f64 {
             weights.iter().zip(stages).map(|(weight, stage)| weight * stage[k]).sum()
         };
