@@ -4,7 +4,8 @@ use modelc_compiler::{Diagnostic, Report};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// What went wrong. Its `Display` is the full message, with the place in the spec where there is one.
+/// What went wrong. Its `Display` is the full message, with the place in the spec where there is
+/// one.
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,
@@ -36,7 +37,13 @@ impl Error {
     }
 
     pub(crate) fn plain(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self::new(kind, Report { diagnostics: vec![Diagnostic::error(message)], ..Report::default() })
+        Self::new(
+            kind,
+            Report {
+                diagnostics: vec![Diagnostic::error(message)],
+                ..Report::default()
+            },
+        )
     }
 
     pub(crate) fn interrupted() -> Self {
@@ -86,5 +93,9 @@ impl std::fmt::Debug for Error {
 impl std::error::Error for Error {}
 
 pub(crate) fn rendered(report: &Report) -> Vec<String> {
-    report.diagnostics.iter().map(|diagnostic| diagnostic.render(&report.sources, false)).collect()
+    report
+        .diagnostics
+        .iter()
+        .map(|diagnostic| diagnostic.render(&report.sources, false))
+        .collect()
 }

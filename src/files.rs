@@ -25,25 +25,41 @@ enum Draft {
 impl Replacement {
     pub fn create(path: &Path) -> Result<Self> {
         let draft = Self::draft(path).map_err(|error| cannot_write(path, &error))?;
-        Ok(Self { path: path.to_owned(), draft })
+        Ok(Self {
+            path: path.to_owned(),
+            draft,
+        })
     }
 
     fn draft(path: &Path) -> io::Result<Draft> {
         let existing = fs::metadata(path).ok();
         // The shell may have pointed a stream at a file, which is then not ours to replace.
-        let is_stream =
-            ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name));
-        if is_stream || existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+            .iter()
+            .any(|name| path.starts_with(name));
+        if is_stream
+            || existing
+                .as_ref()
+                .is_some_and(|existing| !existing.is_file())
+        {
             return File::options().append(true).open(path).map(Draft::Direct);
         }
-        if existing.as_ref().is_some_and(|existing| existing.permissions().readonly()) {
+        if existing
+            .as_ref()
+            .is_some_and(|existing| existing.permissions().readonly())
+        {
             return Err(io::Error::other("the file is read-only"));
         }
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let folder = target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let folder = target
+            .parent()
+            .filter(|folder| *folder != Path::new(""))
+            .unwrap_or(Path::new("."));
         // Opened like any new file, since a temporary one would be private to its owner.
         let open = |path: &Path| File::options().write(true).create_new(true).open(path);
-        let draft = tempfile::Builder::new().prefix(".modelc-").make_in(folder, open)?;
+        let draft = tempfile::Builder::new()
+            .prefix(".modelc-")
+            .make_in(folder, open)?;
         if let Some(existing) = existing {
             draft.as_file().set_permissions(existing.permissions())?;
         }
@@ -51,9 +67,15 @@ impl Replacement {
     }
 
     pub fn commit(self) -> Result<()> {
-        let Draft::Beside(draft, target) = self.draft else { return Ok(()) };
-        let done = draft.as_file().sync_all().and_then(|()| draft.persist(target).map_err(|error| error.error));
-        done.map(drop).map_err(|error| cannot_write(&self.path, &error))
+        let Draft::Beside(draft, target) = self.draft else {
+            return Ok(());
+        };
+        let done = draft
+            .as_file()
+            .sync_all()
+            .and_then(|()| draft.persist(target).map_err(|error| error.error));
+        done.map(drop)
+            .map_err(|error| cannot_write(&self.path, &error))
     }
 
     /// Keeps an unfinished file, beside the old one if there is one. Returns where it is.
@@ -61,14 +83,26 @@ impl Replacement {
         if let Draft::Beside(_, target) = &mut self.draft
             && target.exists()
         {
-            let extension = self.path.extension().unwrap_or_default().to_string_lossy().into_owned();
+            let extension = self
+                .path
+                .extension()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned();
             let name = |copy: u32| {
                 self.path.with_extension(format!(
                     "partial{}.{extension}",
-                    if copy > 1 { copy.to_string() } else { String::new() }
+                    if copy > 1 {
+                        copy.to_string()
+                    } else {
+                        String::new()
+                    }
                 ))
             };
-            *target = (1..).map(name).find(|path| !path.exists()).unwrap_or_default();
+            *target = (1..)
+                .map(name)
+                .find(|path| !path.exists())
+                .unwrap_or_default();
             self.path.clone_from(target);
         }
         let path = self.path.clone();
@@ -76,7 +110,8 @@ impl Replacement {
     }
 
     pub fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
-        self.write_all(bytes).map_err(|error| cannot_write(&self.path, &error))?;
+        self.write_all(bytes)
+            .map_err(|error| cannot_write(&self.path, &error))?;
         self.commit()
     }
 }
@@ -97,8 +132,15 @@ impl Write for Replacement {
 pub fn cannot_write(path: &Path, error: &io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::BrokenPipe => Error::closed_pipe(),
-        io::ErrorKind::NotFound => Error::input(format!("cannot write {}: its folder does not exist", path.display())),
-        _ => Error::input(format!("cannot write {}: {}", path.display(), reason(error))),
+        io::ErrorKind::NotFound => Error::input(format!(
+            "cannot write {}: its folder does not exist",
+            path.display()
+        )),
+        _ => Error::input(format!(
+            "cannot write {}: {}",
+            path.display(),
+            reason(error)
+        )),
     }
 }
 

@@ -1,4 +1,5 @@
-//! modelc compiles compartmental models from a short text to machine code, and simulates and analyses them.
+//! modelc compiles compartmental models from a short text to machine code, and simulates and
+//! analyses them.
 //!
 //! ```
 //! use modelc::{Model, RunOptions};
@@ -15,8 +16,8 @@
 //! # Ok::<(), modelc::Error>(())
 //! ```
 //!
-//! What is documented here keeps working in later releases. Hidden items, and the implementations of clap's traits, serve
-//! the command line and the Python package alone.
+//! What is documented here keeps working in later releases. Hidden items, and the implementations
+//! of clap's traits, serve the command line and the Python package alone.
 
 #[doc(hidden)]
 pub mod cli;

@@ -1,4 +1,5 @@
-//! Bounds on what is held and written, with the compiler's own. `docs/limits.md` states all of them for users.
+//! Bounds on what is held and written, with the compiler's own. `docs/limits.md` states all of them
+//! for users.
 
 pub use modelc_compiler::limits::*;
 
@@ -20,8 +21,10 @@ pub const SHOWN_VARIABLES: usize = 3000;
 /// Variables for equilibria, thresholds and diagrams. Eigenvalues cost the cube of the size.
 pub const STEADY_VARIABLES: usize = 1500;
 
-/// Variables for a Lyapunov spectrum. The tangent equations grow as the square, and their factorisation as the cube.
+/// Variables for a Lyapunov spectrum. The tangent equations grow as the square, and their
+/// factorisation as the cube.
 pub const LYAPUNOV_VARIABLES: usize = 200;
 
-/// Individuals in a compartment at the start of a stochastic run: well below what a float holds exactly.
+/// Individuals in a compartment at the start of a stochastic run: well below what a float holds
+/// exactly.
 pub const START_COUNT: f64 = 1e15;

@@ -1,4 +1,5 @@
-//! Options that several commands share. Each is both a field of the library's and a flag of the command line.
+//! Options that several commands share. Each is both a field of the library's and a flag of the
+//! command line.
 
 use clap::{Args, ValueEnum};
 use modelc_compiler::diagnostic::list;
@@ -19,7 +20,8 @@ pub struct SolverOptions {
     #[arg(long, value_enum, default_value_t)]
     pub solver: Solver,
 
-    /// Relative error allowed in each variable at each step [default: 1e-9; for Lyapunov exponents 1e-7]
+    /// Relative error allowed in each variable at each step [default: 1e-9; for Lyapunov exponents
+    /// 1e-7]
     #[arg(long, value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
 
@@ -83,10 +85,16 @@ pub(crate) fn instruction_set() -> Result<Option<InstructionSet>> {
     match std::env::var("MODELC_LANES").unwrap_or_default().as_str() {
         "" => Ok(available.first().copied()),
         "off" => Ok(None),
-        name => available.iter().find(|set| set.name() == name).map(|&set| Some(set)).ok_or_else(|| {
-            let names = list(available.iter().map(|set| set.name()).chain(["off"]));
-            Error::input(format!("MODELC_LANES is `{name}`, but this processor has {names}"))
-        }),
+        name => available
+            .iter()
+            .find(|set| set.name() == name)
+            .map(|&set| Some(set))
+            .ok_or_else(|| {
+                let names = list(available.iter().map(|set| set.name()).chain(["off"]));
+                Error::input(format!(
+                    "MODELC_LANES is `{name}`, but this processor has {names}"
+                ))
+            }),
     }
 }
 
@@ -95,10 +103,17 @@ impl SolverOptions {
         let rtol = self.rtol.unwrap_or(Settings::default().rtol);
         if !RTOL_RANGE.contains(&rtol) {
             let (low, high) = RTOL_RANGE.into_inner();
-            return Err(Error::input(format!("--rtol must be between {low:e} and {high:e}, not {rtol:e}")));
+            return Err(Error::input(format!(
+                "--rtol must be between {low:e} and {high:e}, not {rtol:e}"
+            )));
         }
-        if let Some(atol) = self.atol.filter(|atol| !(0.0..f64::INFINITY).contains(atol)) {
-            return Err(Error::input(format!("--atol must be zero or more, not {atol:e}")));
+        if let Some(atol) = self
+            .atol
+            .filter(|atol| !(0.0..f64::INFINITY).contains(atol))
+        {
+            return Err(Error::input(format!(
+                "--atol must be zero or more, not {atol:e}"
+            )));
         }
         let method = match self.solver {
             Solver::Auto => None,
@@ -106,7 +121,12 @@ impl SolverOptions {
             Solver::Rk => Some(Method::RungeKutta),
             Solver::Stiff => Some(Method::Stiff),
         };
-        Ok(Settings { rtol, atol: self.atol, method, ..Settings::default() })
+        Ok(Settings {
+            rtol,
+            atol: self.atol,
+            method,
+            ..Settings::default()
+        })
     }
 }
 
@@ -132,10 +152,14 @@ impl std::error::Error for BadValue {}
 pub(crate) fn number(text: &str) -> std::result::Result<f64, BadValue> {
     let parse = |part: &str| part.trim().replace('\u{2212}', "-").parse::<f64>().ok();
     let value = match text.split_once('/') {
-        Some((top, bottom)) => parse(top).zip(parse(bottom)).map(|(top, bottom)| top / bottom),
+        Some((top, bottom)) => parse(top)
+            .zip(parse(bottom))
+            .map(|(top, bottom)| top / bottom),
         None => parse(text),
     };
-    value.filter(|value| value.is_finite()).ok_or_else(|| format!("`{text}` is not a number").into())
+    value
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| format!("`{text}` is not a number").into())
 }
 
 /// `A:B`.

@@ -1,7 +1,8 @@
-//! The compiler behind modelc: text -> syntax tree -> checked [`Model`] -> derivatives -> tapes -> kernels.
+//! The compiler behind modelc: text -> syntax tree -> checked [`Model`] -> derivatives -> tapes ->
+//! kernels.
 //!
-//! This crate is internal to modelc and has no stable interface. It never prints, and reads files only
-//! through the [`Loader`] that it is given.
+//! This crate is internal to modelc and has no stable interface. It never prints, and reads files
+//! only through the [`Loader`] that it is given.
 
 pub mod diagnostic;
 pub mod kernel;
@@ -21,7 +22,8 @@ mod syntax;
 pub use diagnostic::{Diagnostic, Report};
 pub use loader::{Entries, Entry, Loader, Text, TimeSeries};
 pub use model::{
-    Constraint, EventInfo, Flow, Input, Model, Noise, Observation, Parameter, Symbol, Threshold, TimeSpan,
+    Constraint, EventInfo, Flow, Input, Model, Noise, Observation, Parameter, Symbol, Threshold,
+    TimeSpan,
 };
 pub use source::{Sources, Span};
 pub use spec::{BASE, Spec};

@@ -16,7 +16,11 @@ pub struct Text {
 
 impl From<String> for Text {
     fn from(text: String) -> Self {
-        Self { text, is_translated: false, notes: Vec::new() }
+        Self {
+            text,
+            is_translated: false,
+            notes: Vec::new(),
+        }
     }
 }
 
@@ -47,17 +51,29 @@ pub struct Entries {
     pub notes: Vec<String>,
 }
 
-/// The compiler's only way to reach files. An error names the file, and the compiler adds the place in the spec.
+/// The compiler's only way to reach files. An error names the file, and the compiler adds the place
+/// in the spec.
 pub trait Loader {
     fn text(&mut self, path: &Path) -> Result<Text, Diagnostic>;
 
     /// `unit` is the text of the spec's `time` line, which says what dates mean.
-    fn series(&mut self, path: &Path, _column: &str, _unit: Option<&str>) -> Result<TimeSeries, Diagnostic> {
-        Err(Diagnostic::error(format!("cannot read {}: there are no tables here", path.display())))
+    fn series(
+        &mut self,
+        path: &Path,
+        _column: &str,
+        _unit: Option<&str>,
+    ) -> Result<TimeSeries, Diagnostic> {
+        Err(Diagnostic::error(format!(
+            "cannot read {}: there are no tables here",
+            path.display()
+        )))
     }
 
     fn entries(&mut self, path: &Path) -> Result<Entries, Diagnostic> {
-        Err(Diagnostic::error(format!("cannot read {}: there are no tables here", path.display())))
+        Err(Diagnostic::error(format!(
+            "cannot read {}: there are no tables here",
+            path.display()
+        )))
     }
 
     /// A name that is the same for every path to one file, so that a circle of files is seen.
@@ -72,6 +88,8 @@ impl Loader for &[(&str, &str)] {
         let found = self.iter().find(|(name, _)| Path::new(name) == path);
         found
             .map(|(_, text)| text.to_string().into())
-            .ok_or_else(|| Diagnostic::error(format!("cannot read {}: no such file", path.display())))
+            .ok_or_else(|| {
+                Diagnostic::error(format!("cannot read {}: no such file", path.display()))
+            })
     }
 }

@@ -31,7 +31,8 @@ pub struct Model {
     pub events: Vec<EventInfo>,
     pub thresholds: Vec<Threshold>,
     pub observations: Vec<Observation>,
-    /// The rates inside `incidence`. In an observation, the sum of each is a variable after the system's own.
+    /// The rates inside `incidence`. In an observation, the sum of each is a variable after the
+    /// system's own.
     pub incidences: Vec<Id>,
     pub constraints: Vec<Constraint>,
     pub inputs: Vec<Input>,
@@ -146,37 +147,93 @@ impl Symbol {
 
 impl Model {
     pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        let parameters = self.parameters.iter().map(|parameter| &parameter.symbol).filter(|own| !own.name.is_empty());
+        let parameters = self
+            .parameters
+            .iter()
+            .map(|parameter| &parameter.symbol)
+            .filter(|own| !own.name.is_empty());
         let flows = self.flows.iter().map(|flow| &flow.symbol);
-        self.variables.iter().chain(&self.formulas).chain(parameters).chain(flows)
+        self.variables
+            .iter()
+            .chain(&self.formulas)
+            .chain(parameters)
+            .chain(flows)
     }
 
     /// Replaces every formula that may follow the solution. `rewrite` is given them all at once.
     pub fn rewrite_formulas(&mut self, rewrite: impl FnOnce(&mut Graph, &[Id]) -> Vec<Id>) {
-        let System { graph, starts, rates, events, .. } = &mut self.system;
-        let mut slots: Vec<&mut Id> = starts.iter_mut().chain(rates).chain(&mut self.incidences).collect();
+        let System {
+            graph,
+            starts,
+            rates,
+            events,
+            ..
+        } = &mut self.system;
+        let mut slots: Vec<&mut Id> = starts
+            .iter_mut()
+            .chain(rates)
+            .chain(&mut self.incidences)
+            .collect();
         slots.extend(events.iter_mut().flat_map(Event::formulas_mut));
-        slots.extend(self.formulas.iter_mut().chain(&mut self.totals).map(|symbol| &mut symbol.expr));
-        for Flow { symbol, sides, changes } in &mut self.flows {
+        slots.extend(
+            self.formulas
+                .iter_mut()
+                .chain(&mut self.totals)
+                .map(|symbol| &mut symbol.expr),
+        );
+        for Flow {
+            symbol,
+            sides,
+            changes,
+        } in &mut self.flows
+        {
             slots.push(&mut symbol.expr);
-            slots.extend(sides.iter_mut().flatten().chain(changes).map(|share| &mut share.1));
+            slots.extend(
+                sides
+                    .iter_mut()
+                    .flatten()
+                    .chain(changes)
+                    .map(|share| &mut share.1),
+            );
         }
-        slots.extend(self.written.iter_mut().flatten().map(|written| &mut written.0));
-        slots.extend(self.observations.iter_mut().flat_map(|observation| &mut observation.formulas));
+        slots.extend(
+            self.written
+                .iter_mut()
+                .flatten()
+                .map(|written| &mut written.0),
+        );
+        slots.extend(
+            self.observations
+                .iter_mut()
+                .flat_map(|observation| &mut observation.formulas),
+        );
         slots.extend(self.inputs.iter_mut().map(|input| &mut input.expr));
         let old: Vec<Id> = slots.iter().map(|slot| **slot).collect();
-        slots.into_iter().zip(rewrite(graph, &old)).for_each(|(slot, new)| *slot = new);
+        slots
+            .into_iter()
+            .zip(rewrite(graph, &old))
+            .for_each(|(slot, new)| *slot = new);
     }
 
-    /// The model whose solution follows a switch that both sides push onto. `None` if it has no such switch.
+    /// The model whose solution follows a switch that both sides push onto. `None` if it has no
+    /// such switch.
     pub fn with_slides(&self) -> Option<Model> {
         let flows: Vec<Id> = self.flows.iter().map(|flow| flow.symbol.expr).collect();
-        let outputs = self.formulas.iter().filter(|symbol| symbol.kind == Kind::Output).map(|symbol| symbol.expr);
-        let (system, mixer) = self.system.with_slides(&flows, &outputs.collect::<Vec<_>>())?;
+        let outputs = self
+            .formulas
+            .iter()
+            .filter(|symbol| symbol.kind == Kind::Output)
+            .map(|symbol| symbol.expr);
+        let (system, mixer) = self
+            .system
+            .with_slides(&flows, &outputs.collect::<Vec<_>>())?;
         let mut model = self.clone();
         model.system.graph = system.graph.clone();
         model.rewrite_formulas(|graph, roots| mixer.formulas(graph, roots));
-        model.system = System { graph: model.system.graph, ..system };
+        model.system = System {
+            graph: model.system.graph,
+            ..system
+        };
         for i in self.parameters.len()..model.system.params.len() {
             model.add_hidden_parameter(i);
         }
@@ -187,14 +244,27 @@ impl Model {
     pub fn add_hidden_parameter(&mut self, index: usize) {
         let name = String::new();
         let expr = self.system.graph.param(index);
-        let symbol = Symbol { name, expr, kind: Kind::Parameter, description: None, span: Span::default() };
-        self.parameters.push(Parameter { symbol, range: None, bounds: None, pinned: true });
+        let symbol = Symbol {
+            name,
+            expr,
+            kind: Kind::Parameter,
+            description: None,
+            span: Span::default(),
+        };
+        self.parameters.push(Parameter {
+            symbol,
+            range: None,
+            bounds: None,
+            pinned: true,
+        });
     }
 
     /// The value called `name`, or every element of the array of that name.
     pub fn find(&self, name: &str) -> Vec<&Symbol> {
         let name: String = name.split_whitespace().collect();
-        self.symbols().filter(|symbol| symbol.name == name || symbol.array() == name).collect()
+        self.symbols()
+            .filter(|symbol| symbol.name == name || symbol.array() == name)
+            .collect()
     }
 
     pub fn target(&self, target: Target) -> &Symbol {
@@ -207,21 +277,33 @@ impl Model {
     /// The names of the variables and parameters, for a [`Printer`].
     pub fn leaf_names(&self) -> FxHashMap<Id, String> {
         let leaves = self.symbols().filter(|symbol| symbol.kind.is_settable());
-        leaves.map(|symbol| (symbol.expr, symbol.name.clone())).collect()
+        leaves
+            .map(|symbol| (symbol.expr, symbol.name.clone()))
+            .collect()
     }
 
     /// As `leaf_names`, and the `let` and `output` formulas that are worth calling by name.
     pub fn formula_names(&self) -> FxHashMap<Id, String> {
         let mut names = self.leaf_names();
-        for formula in self.formulas.iter().filter(|formula| self.system.graph[formula.expr].operands().count() > 0) {
-            names.entry(formula.expr).or_insert_with(|| formula.name.clone());
+        for formula in self
+            .formulas
+            .iter()
+            .filter(|formula| self.system.graph[formula.expr].operands().count() > 0)
+        {
+            names
+                .entry(formula.expr)
+                .or_insert_with(|| formula.name.clone());
         }
         names
     }
 
-    /// What was written for a formula that is an input series, since its rows are too many to print.
+    /// What was written for a formula that is an input series, since its rows are too many to
+    /// print.
     pub fn input_text(&self, expr: Id) -> Option<&str> {
-        self.inputs.iter().find(|input| input.expr == expr).map(|input| self.sources.text(input.span))
+        self.inputs
+            .iter()
+            .find(|input| input.expr == expr)
+            .map(|input| self.sources.text(input.span))
     }
 
     /// A formula as a message would quote it, cut short if it is long.
@@ -230,6 +312,8 @@ impl Model {
         let mut printer = Printer::new(&self.system.graph, self.formula_names());
         printer.abbreviate(&[expr], LONGEST);
         let text = printer.definition(expr);
-        text.char_indices().nth(LONGEST).map_or(text.clone(), |(cut, _)| format!("{}...", &text[..cut]))
+        text.char_indices()
+            .nth(LONGEST)
+            .map_or(text.clone(), |(cut, _)| format!("{}...", &text[..cut]))
     }
 }

@@ -34,8 +34,13 @@ pub struct Spec {
 impl Spec {
     /// Reads `text` as the file at `path`. The loader is asked only for the files that it names.
     pub fn parse(path: &Path, text: &Text, loader: &mut dyn Loader) -> Result<Spec, Report> {
-        let mut reader =
-            Reader { loader, sources: Sources::default(), errors: Vec::new(), notes: Vec::new(), open: Vec::new() };
+        let mut reader = Reader {
+            loader,
+            sources: Sources::default(),
+            errors: Vec::new(),
+            notes: Vec::new(),
+            open: Vec::new(),
+        };
         let mut prelude = Declarations::default();
         let builtin = reader.parse("prelude", include_str!("prelude.nera"));
         prelude.apply(&builtin, Layer::Root, &reader.sources, &mut reader.errors);
@@ -43,11 +48,27 @@ impl Spec {
         let decls = reader.parse_loaded(path, text);
         let base = reader.declarations(path, &decls);
         base.iter().for_each(|base| reader.read_data(base));
-        let Reader { sources, mut errors, mut notes, .. } = reader;
+        let Reader {
+            sources,
+            mut errors,
+            mut notes,
+            ..
+        } = reader;
         // The user did not write a translation, and cannot tidy it.
-        notes.extend(base.iter().filter(|_| !text.is_translated).flat_map(unused_parameters));
-        let Some(base) = base else { return Err(Report::new(&sources, errors)) };
-        let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        notes.extend(
+            base.iter()
+                .filter(|_| !text.is_translated)
+                .flat_map(unused_parameters),
+        );
+        let Some(base) = base else {
+            return Err(Report::new(&sources, errors));
+        };
+        let stem = || {
+            path.file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned()
+        };
         let spec = Spec {
             name: header(&decls).map_or_else(stem, |header| header.name.text.clone()),
             description: header(&decls).and_then(|header| header.description.clone()),
@@ -79,7 +100,10 @@ impl Spec {
 
     /// The names of the variants, `base` first.
     pub fn variants(&self) -> Vec<&str> {
-        [BASE].into_iter().chain(self.base.variants.keys().map(String::as_str)).collect()
+        [BASE]
+            .into_iter()
+            .chain(self.base.variants.keys().map(String::as_str))
+            .collect()
     }
 
     pub fn warnings(&self) -> Report {
@@ -91,34 +115,61 @@ impl Spec {
         let mut found = Vec::new();
         let mut seen = FxHashSet::default();
         for variant in self.variants() {
-            let errors = self.model(variant, &[]).err().into_iter().flat_map(|report| report.diagnostics);
+            let errors = self
+                .model(variant, &[])
+                .err()
+                .into_iter()
+                .flat_map(|report| report.diagnostics);
             // A variant repeats the errors of what it patches.
             for mut error in errors.filter(|error| seen.insert(error.identity())) {
                 if variant != BASE {
-                    error.help.push(format!("this is in the variant `{variant}`"));
+                    error
+                        .help
+                        .push(format!("this is in the variant `{variant}`"));
                 }
                 found.push(error);
             }
         }
-        if found.is_empty() { self.warnings() } else { Report::new(&self.sources, found) }
+        if found.is_empty() {
+            self.warnings()
+        } else {
+            Report::new(&self.sources, found)
+        }
     }
 
     /// The model of one variant, with each `NAME=EXPR` of `settings` applied in turn.
     pub fn model(&self, variant: &str, settings: &[String]) -> Result<Model, Report> {
         let mut sources = self.sources.clone();
-        let Applied { mut decls, mut errors } =
-            self.checkpoints.lock().unwrap_or_else(PoisonError::into_inner).apply(&self.base, variant, None, &sources);
+        let Applied {
+            mut decls,
+            mut errors,
+        } = self
+            .checkpoints
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .apply(&self.base, variant, None, &sources);
         for setting in settings {
             let file = sources.add("--set", setting);
-            decls.apply(&parse_setting(file, setting, &mut errors), Layer::Setting, &sources, &mut errors);
+            decls.apply(
+                &parse_setting(file, setting, &mut errors),
+                Layer::Setting,
+                &sources,
+                &mut errors,
+            );
         }
-        let functions = Functions { own: &decls, prelude: &self.prelude };
+        let functions = Functions {
+            own: &decls,
+            prelude: &self.prelude,
+        };
         check_names(&decls, functions, &mut errors);
         let mut model = lower(&decls, functions, &mut errors);
         if !errors.is_empty() || !decls.broken.is_empty() {
             return Err(Report::new(&sources, errors));
         }
-        let own_description = decls.variants.get(variant).and_then(|variant| variant.description.clone());
+        let own_description = decls
+            .variants
+            .get(variant)
+            .and_then(|variant| variant.description.clone());
         model.description = own_description.or_else(|| self.description.clone());
         model.name = self.name.clone();
         model.variant = variant.to_string();
@@ -137,26 +188,49 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn parse_loaded(&mut self, path: &Path, Text { text, is_translated, notes }: &Text) -> Vec<Decl> {
+    fn parse_loaded(
+        &mut self,
+        path: &Path,
+        Text {
+            text,
+            is_translated,
+            notes,
+        }: &Text,
+    ) -> Vec<Decl> {
         self.notes.extend(notes.iter().map(Diagnostic::warning));
-        self.parse(&format!("{}{}", path.display(), if *is_translated { ", as imported" } else { "" }), text)
+        self.parse(
+            &format!(
+                "{}{}",
+                path.display(),
+                if *is_translated { ", as imported" } else { "" }
+            ),
+            text,
+        )
     }
 
     fn parse(&mut self, name: &str, text: &str) -> Vec<Decl> {
         if text.len() > limits::FILE_BYTES {
             let limit = limits::FILE_BYTES >> 20;
-            self.errors.push(Diagnostic::error(format!("{name} is larger than the limit of {limit} MB for a spec")));
+            self.errors.push(Diagnostic::error(format!(
+                "{name} is larger than the limit of {limit} MB for a spec"
+            )));
             return Vec::new();
         }
         // Old Macs end lines with a carriage return alone, and the renderer counts only line feeds.
-        let text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
+        let text = text
+            .trim_start_matches('\u{FEFF}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
         let file = self.sources.add(name, text);
         parse_file(file, &self.sources.get(file).text, &mut self.errors)
     }
 
-    /// The file's declarations over those of the files that it extends, or `None` if one cannot be read.
+    /// The file's declarations over those of the files that it extends, or `None` if one cannot be
+    /// read.
     fn declarations(&mut self, path: &Path, decls: &[Decl]) -> Option<Declarations> {
-        let Some((header, parent)) = header(decls).and_then(|header| Some((header, header.extends.as_ref()?))) else {
+        let Some((header, parent)) =
+            header(decls).and_then(|header| Some((header, header.extends.as_ref()?)))
+        else {
             let mut root = Declarations::default();
             root.apply(decls, Layer::Root, &self.sources, &mut self.errors);
             return Some(root);
@@ -165,17 +239,29 @@ impl Reader<'_> {
         let parent_path = path.parent().unwrap_or(Path::new("")).join(&parent.text);
         let shown = parent_path.display().to_string();
         let text = if self.open.contains(&self.loader.identity(&parent_path)) {
-            Err(Diagnostic::error(format!("{shown} extends itself, directly or through other files")))
+            Err(Diagnostic::error(format!(
+                "{shown} extends itself, directly or through other files"
+            )))
         } else if self.open.len() > limits::EXTENDS {
-            Err(Diagnostic::error(format!("files extend one another past the limit of {}", limits::EXTENDS)))
+            Err(Diagnostic::error(format!(
+                "files extend one another past the limit of {}",
+                limits::EXTENDS
+            )))
         } else {
             self.loader.text(&parent_path)
         };
-        let text = text.map_err(|error| self.errors.push(error.at(parent.span))).ok()?;
+        let text = text
+            .map_err(|error| self.errors.push(error.at(parent.span)))
+            .ok()?;
         let parent_decls = self.parse_loaded(&parent_path, &text);
         let mut merged = self.declarations(&parent_path, &parent_decls)?;
         if let Some(variant) = &header.variant {
-            let applied = Checkpoints::default().apply(&merged, &variant.text, Some(variant.span), &self.sources);
+            let applied = Checkpoints::default().apply(
+                &merged,
+                &variant.text,
+                Some(variant.span),
+                &self.sources,
+            );
             merged = applied.decls;
             self.errors.extend(applied.errors);
         }
@@ -183,19 +269,32 @@ impl Reader<'_> {
         Some(merged)
     }
 
-    /// Reads the series and tables of the model and its variants, each from beside the file that names it.
+    /// Reads the series and tables of the model and its variants, each from beside the file that
+    /// names it.
     fn read_data(&mut self, base: &Declarations) {
         let decls = base.to_decls();
         let unit = base.time.as_ref().and_then(|time| time.description.clone());
         let mut pending: Vec<_> = decls.iter().flat_map(Decl::expressions).rev().collect();
         while let Some(expr) = pending.pop() {
             pending.extend(expr.children().into_iter().rev());
-            let folder = Path::new(&self.sources.get(expr.span.file).name).parent().unwrap_or(Path::new(""));
+            let folder = Path::new(&self.sources.get(expr.span.file).name)
+                .parent()
+                .unwrap_or(Path::new(""));
             let notes = match &expr.kind {
                 ExprKind::Input(input) => {
-                    let series =
-                        self.loader.series(&folder.join(&input.file.text), &input.column.text, unit.as_deref());
-                    series.map(|series| input.series.get_or_init(|| (series, unit.clone())).0.notes.clone())
+                    let series = self.loader.series(
+                        &folder.join(&input.file.text),
+                        &input.column.text,
+                        unit.as_deref(),
+                    );
+                    series.map(|series| {
+                        input
+                            .series
+                            .get_or_init(|| (series, unit.clone()))
+                            .0
+                            .notes
+                            .clone()
+                    })
                 }
                 ExprKind::Table(table) => {
                     let (rows, notes) = match self.loader.entries(&folder.join(&table.file.text)) {
@@ -208,7 +307,11 @@ impl Reader<'_> {
                 _ => continue,
             };
             match notes {
-                Ok(notes) => self.notes.extend(notes.iter().map(|note| Diagnostic::warning(note).at(expr.span))),
+                Ok(notes) => self.notes.extend(
+                    notes
+                        .iter()
+                        .map(|note| Diagnostic::warning(note).at(expr.span)),
+                ),
                 Err(error) => self.errors.push(error.at(expr.span)),
             }
         }
@@ -216,7 +319,13 @@ impl Reader<'_> {
 }
 
 fn header(decls: &[Decl]) -> Option<&Header> {
-    decls.iter().find_map(|decl| if let Decl::Header(header) = decl { Some(header) } else { None })
+    decls.iter().find_map(|decl| {
+        if let Decl::Header(header) = decl {
+            Some(header)
+        } else {
+            None
+        }
+    })
 }
 
 /// A parameter counts as used if any variant mentions it.
@@ -230,9 +339,13 @@ fn unused_parameters(base: &Declarations) -> Vec<Diagnostic> {
         }
         pending.extend(expr.children());
     }
-    let declared = decls.iter().chain(base.variants.values().flat_map(|variant| &variant.body));
+    let declared = decls
+        .iter()
+        .chain(base.variants.values().flat_map(|variant| &variant.body));
     let unused = declared.filter_map(|decl| match decl {
-        Decl::Value(value) if value.kind == Kind::Parameter && !used.contains(value.name.text.as_str()) => {
+        Decl::Value(value)
+            if value.kind == Kind::Parameter && !used.contains(value.name.text.as_str()) =>
+        {
             Some(&value.name)
         }
         _ => None,

@@ -1,4 +1,5 @@
-//! `modelc._core`: the library's calls, one for one. The package in `package/` gives them their signatures.
+//! `modelc._core`: the library's calls, one for one. The package in `package/` gives them their
+//! signatures.
 
 mod model;
 mod options;

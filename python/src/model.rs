@@ -21,7 +21,10 @@ fn unreadable(error: impl std::fmt::Display) -> PyErr {
     InputError::new_err(error.to_string())
 }
 
-fn built(py: Python, build: impl FnOnce() -> Result<modelc::Model, Error> + Send) -> PyResult<Model> {
+fn built(
+    py: Python,
+    build: impl FnOnce() -> Result<modelc::Model, Error> + Send,
+) -> PyResult<Model> {
     py.detach(build).map(Model).map_err(raised)
 }
 
@@ -52,7 +55,9 @@ impl Model {
 
     #[staticmethod]
     fn restore(py: Python, stored: &str) -> PyResult<Self> {
-        py.detach(|| serde_json::from_str(stored)).map(Self).map_err(unreadable)
+        py.detach(|| serde_json::from_str(stored))
+            .map(Self)
+            .map_err(unreadable)
     }
 
     #[staticmethod]
@@ -97,11 +102,22 @@ impl Model {
     }
 
     fn rhs<'py>(&self, py: Python<'py>, t: f64, x: State) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(PyArray1::from_vec(py, self.0.rhs(t, &x.as_array().to_vec()).map_err(raised)?))
+        Ok(PyArray1::from_vec(
+            py,
+            self.0.rhs(t, &x.as_array().to_vec()).map_err(raised)?,
+        ))
     }
 
-    fn jacobian<'py>(&self, py: Python<'py>, t: f64, x: State) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(PyArray1::from_vec(py, self.0.jacobian(t, &x.as_array().to_vec()).map_err(raised)?))
+    fn jacobian<'py>(
+        &self,
+        py: Python<'py>,
+        t: f64,
+        x: State,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(PyArray1::from_vec(
+            py,
+            self.0.jacobian(t, &x.as_array().to_vec()).map_err(raised)?,
+        ))
     }
 
     fn export(&self, py: Python, format: &str) -> PyResult<String> {
@@ -115,7 +131,9 @@ impl Model {
 
     fn run_stochastic(&self, py: Python, options: Keywords) -> PyResult<Output> {
         let both = (options.run()?, options.stochastic()?);
-        self.analyse(py, both, |model, (run, options)| model.run_stochastic(run, options))
+        self.analyse(py, both, |model, (run, options)| {
+            model.run_stochastic(run, options)
+        })
     }
 
     fn sweep(&self, py: Python, options: Keywords) -> PyResult<Output> {
@@ -130,13 +148,28 @@ impl Model {
         let options = options.sweep()?;
         let watch = Watch::new();
         let part = watch.run(py, || watch.over(&self.0).sweep_part(&options))?;
-        py.detach(|| postcard::to_allocvec(&part)).map_err(unreadable)
+        py.detach(|| postcard::to_allocvec(&part))
+            .map_err(unreadable)
     }
 
-    fn join_sweep(&self, py: Python, options: Keywords, parts: Vec<PyBackedBytes>) -> PyResult<Output> {
-        let parts = py.detach(|| parts.iter().map(|part| postcard::from_bytes(part)).collect::<Result<_, _>>());
-        let parts = parts.map_err(|_| unreadable("a worker's rows cannot be read; give it this version of modelc"))?;
-        self.analyse(py, options.sweep()?, |model, options| model.join_sweep(options, parts))
+    fn join_sweep(
+        &self,
+        py: Python,
+        options: Keywords,
+        parts: Vec<PyBackedBytes>,
+    ) -> PyResult<Output> {
+        let parts = py.detach(|| {
+            parts
+                .iter()
+                .map(|part| postcard::from_bytes(part))
+                .collect::<Result<_, _>>()
+        });
+        let parts = parts.map_err(|_| {
+            unreadable("a worker's rows cannot be read; give it this version of modelc")
+        })?;
+        self.analyse(py, options.sweep()?, |model, options| {
+            model.join_sweep(options, parts)
+        })
     }
 
     fn lyapunov(&self, py: Python, options: Keywords) -> PyResult<Output> {
@@ -160,8 +193,12 @@ impl Model {
     }
 
     fn fit(&self, py: Python, options: Keywords) -> PyResult<Output> {
-        let data = options.table("data")?.ok_or_else(|| unreadable("a fit needs data"))?;
-        self.analyse(py, options.fit()?, |model, options| model.fit(&data, options))
+        let data = options
+            .table("data")?
+            .ok_or_else(|| unreadable("a fit needs data"))?;
+        self.analyse(py, options.fit()?, |model, options| {
+            model.fit(&data, options)
+        })
     }
 
     fn __repr__(&self) -> String {

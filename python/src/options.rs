@@ -1,9 +1,10 @@
-//! The library's options from a dictionary of keyword arguments. What is absent or `None` keeps its default.
+//! The library's options from a dictionary of keyword arguments. What is absent or `None` keeps its
+//! default.
 
 use clap::ValueEnum;
 use modelc::{
-    Averaging, BifurcateOptions, Data, FitOptions, LyapunovOptions, RunOptions, SolverOptions, SteadyOptions,
-    StochasticOptions, SweepOptions, Threads, TimeOptions,
+    Averaging, BifurcateOptions, Data, FitOptions, LyapunovOptions, RunOptions, SolverOptions,
+    SteadyOptions, StochasticOptions, SweepOptions, Threads, TimeOptions,
 };
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -17,17 +18,27 @@ pub struct Keywords<'py>(Bound<'py, PyDict>);
 
 pub fn choice<T: ValueEnum>(key: &str, word: &str) -> PyResult<T> {
     T::from_str(word, false).map_err(|_| {
-        let words: Vec<_> = T::value_variants().iter().flat_map(T::to_possible_value).collect();
+        let words: Vec<_> = T::value_variants()
+            .iter()
+            .flat_map(T::to_possible_value)
+            .collect();
         let words: Vec<_> = words.iter().map(|word| word.get_name()).collect();
-        InputError::new_err(format!("`{key}` is one of {}, not `{word}`", words.join(", ")))
+        InputError::new_err(format!(
+            "`{key}` is one of {}, not `{word}`",
+            words.join(", ")
+        ))
     })
 }
 
 impl<'py> Keywords<'py> {
     fn get<T: FromPyObjectOwned<'py>>(&self, key: &str) -> PyResult<Option<T>> {
         let value = self.0.get_item(key)?.filter(|value| !value.is_none());
-        let named = |error: PyErr| PyTypeError::new_err(format!("argument `{key}`: {}", error.value(self.0.py())));
-        value.map(|value| value.extract::<T>().map_err(|error| named(error.into()))).transpose()
+        let named = |error: PyErr| {
+            PyTypeError::new_err(format!("argument `{key}`: {}", error.value(self.0.py())))
+        };
+        value
+            .map(|value| value.extract::<T>().map_err(|error| named(error.into())))
+            .transpose()
     }
 
     fn or_default<T: FromPyObjectOwned<'py> + Default>(&self, key: &str) -> PyResult<T> {
@@ -36,11 +47,14 @@ impl<'py> Keywords<'py> {
 
     /// One name or several.
     fn names(&self, key: &str) -> PyResult<Vec<String>> {
-        self.get::<String>(key).map(Vec::from_iter).or_else(|_| self.or_default(key))
+        self.get::<String>(key)
+            .map(Vec::from_iter)
+            .or_else(|_| self.or_default(key))
     }
 
     fn choice<T: ValueEnum + Default>(&self, key: &str) -> PyResult<T> {
-        self.get::<String>(key)?.map_or(Ok(T::default()), |word| choice(key, &word))
+        self.get::<String>(key)?
+            .map_or(Ok(T::default()), |word| choice(key, &word))
     }
 
     fn window(&self) -> PyResult<Option<(f64, f64)>> {
@@ -53,7 +67,9 @@ impl<'py> Keywords<'py> {
 
     /// A table comes as its name and its content.
     pub fn table(&self, key: &str) -> PyResult<Option<Data>> {
-        let read = |(name, bytes): (String, PyBackedBytes)| self.0.py().detach(|| Data::from_bytes(&name, &bytes));
+        let read = |(name, bytes): (String, PyBackedBytes)| {
+            self.0.py().detach(|| Data::from_bytes(&name, &bytes))
+        };
         self.get(key)?.map(read).transpose().map_err(raised)
     }
 

@@ -51,11 +51,16 @@ pub struct Output {
 
 impl Output {
     pub fn new(result: impl Erased, watch: Watch) -> Self {
-        Self { result: Box::new(result), watch }
+        Self {
+            result: Box::new(result),
+            watch,
+        }
     }
 
     pub fn as_a<T: Any>(&self) -> PyResult<&T> {
-        (&*self.result as &dyn Any).downcast_ref().ok_or_else(|| PyTypeError::new_err("this is another kind of result"))
+        (&*self.result as &dyn Any)
+            .downcast_ref()
+            .ok_or_else(|| PyTypeError::new_err("this is another kind of result"))
     }
 
     fn drawn<T: Send>(
@@ -89,7 +94,10 @@ impl Output {
             match (table.numbers(name), table.truths(name)) {
                 (Some(numbers), _) => columns.set_item(name, PyArray1::from_vec(py, numbers))?,
                 (_, Some(truths)) => columns.set_item(name, PyList::new(py, truths)?)?,
-                _ => columns.set_item(name, PyList::new(py, table.words(name).unwrap_or_default())?)?,
+                _ => columns.set_item(
+                    name,
+                    PyList::new(py, table.words(name).unwrap_or_default())?,
+                )?,
             }
         }
         Ok(columns)
@@ -114,8 +122,15 @@ impl Output {
     /// One column of a run, without the cost of the rest.
     fn series<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let run: &Run = self.as_a()?;
-        let values = if name == "t" { Some(run.t()) } else { run.series(name) };
-        Ok(PyArray1::from_slice(py, values.ok_or_else(|| PyKeyError::new_err(name.to_string()))?))
+        let values = if name == "t" {
+            Some(run.t())
+        } else {
+            run.series(name)
+        };
+        Ok(PyArray1::from_slice(
+            py,
+            values.ok_or_else(|| PyKeyError::new_err(name.to_string()))?,
+        ))
     }
 
     fn save_fit(&self, path: PathBuf) -> PyResult<()> {

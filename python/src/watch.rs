@@ -16,7 +16,8 @@ const INTERVAL: Duration = Duration::from_millis(40);
 pub struct Watch(Arc<Mutex<State>>);
 
 struct State {
-    /// Python handles signals on one thread alone, and the library's own threads are never that one.
+    /// Python handles signals on one thread alone, and the library's own threads are never that
+    /// one.
     caller: ThreadId,
     looked: Instant,
     /// What a signal's handler raised.
@@ -25,7 +26,11 @@ struct State {
 
 impl Watch {
     pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(State { caller: thread::current().id(), looked: Instant::now(), error: None })))
+        Self(Arc::new(Mutex::new(State {
+            caller: thread::current().id(),
+            looked: Instant::now(),
+            error: None,
+        })))
     }
 
     /// The model, with its work under this watch.
@@ -34,15 +39,25 @@ impl Watch {
         model.with_progress(move |_| watch.may_go_on())
     }
 
-    pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> Result<T, modelc::Error> + Send) -> PyResult<T> {
+    pub fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce() -> Result<T, modelc::Error> + Send,
+    ) -> PyResult<T> {
         self.state().caller = thread::current().id();
         let result = py.detach(work);
-        self.state().error.take().map_or_else(|| result.map_err(raised), Err)
+        self.state()
+            .error
+            .take()
+            .map_or_else(|| result.map_err(raised), Err)
     }
 
     fn may_go_on(&self) -> bool {
         let mut state = self.state();
-        if state.error.is_some() || state.looked.elapsed() < INTERVAL || state.caller != thread::current().id() {
+        if state.error.is_some()
+            || state.looked.elapsed() < INTERVAL
+            || state.caller != thread::current().id()
+        {
             return state.error.is_none();
         }
         // Another thread may hold the GIL and want this lock.

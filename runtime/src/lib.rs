@@ -1,7 +1,7 @@
 //! The numerics behind modelc: integrators and analyses over a compiled system of equations.
 //!
-//! This crate is internal to modelc and has no stable interface. It knows no syntax, no names and no particular
-//! model, and it never prints: how a computation ended is a value.
+//! This crate is internal to modelc and has no stable interface. It knows no syntax, no names and
+//! no particular model, and it never prints: how a computation ended is a value.
 //!
 //! `analyse` and `infer` use `simulate`, which uses `numerics`.
 

@@ -57,7 +57,10 @@ pub fn compare(args: &CompareArgs, session: &mut Session) -> Result<()> {
     let fitting = FitOptions {
         free: args.free.clone(),
         method: args.method,
-        time: TimeOptions { to: None, ..args.options.time },
+        time: TimeOptions {
+            to: None,
+            ..args.options.time
+        },
         window: args.options.window,
         solver: args.options.solver.clone(),
         seed: session.seed,
@@ -71,7 +74,8 @@ pub fn compare(args: &CompareArgs, session: &mut Session) -> Result<()> {
 }
 
 fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
-    let wanted: Vec<(&Path, Option<&str>)> = args.specs.iter().map(|spec| split_variant(spec)).collect();
+    let wanted: Vec<(&Path, Option<&str>)> =
+        args.specs.iter().map(|spec| split_variant(spec)).collect();
     let mut models = Vec::new();
     for (k, &(path, variant)) in wanted.iter().enumerate() {
         let spec = session.disk.spec(path)?;
@@ -80,23 +84,39 @@ fn models(args: &CompareArgs, session: &mut Session) -> Result<Vec<Model>> {
         }
         let variants = match variant {
             Some(variant) => vec![variant],
-            None if wanted.iter().any(|other| other.0 == path && other.1.is_some()) => vec![BASE],
-            None if args.variant.is_empty() => spec.variants(),
-            None => {
-                [BASE].into_iter().chain(args.variant.iter().map(String::as_str).filter(|&name| name != BASE)).collect()
+            None if wanted
+                .iter()
+                .any(|other| other.0 == path && other.1.is_some()) =>
+            {
+                vec![BASE]
             }
+            None if args.variant.is_empty() => spec.variants(),
+            None => [BASE]
+                .into_iter()
+                .chain(
+                    args.variant
+                        .iter()
+                        .map(String::as_str)
+                        .filter(|&name| name != BASE),
+                )
+                .collect(),
         };
         for variant in variants {
-            models.push(Model::new(spec.clone(), variant, &[])?.with_progress(session.console.progress()));
+            models.push(
+                Model::new(spec.clone(), variant, &[])?.with_progress(session.console.progress()),
+            );
         }
     }
     for setting in &args.set {
-        set_in_each(&mut models, setting)?.iter().for_each(|warning| session.console.report(warning));
+        set_in_each(&mut models, setting)?
+            .iter()
+            .for_each(|warning| session.console.report(warning));
     }
     Ok(models)
 }
 
-/// A colon that is part of an existing file's name, or of a Windows drive, does not begin a variant.
+/// A colon that is part of an existing file's name, or of a Windows drive, does not begin a
+/// variant.
 fn split_variant(spec: &Path) -> (&Path, Option<&str>) {
     match spec.to_str().and_then(|text| text.rsplit_once(':')) {
         Some((path, variant)) if !spec.exists() && !variant.contains(['/', '\\', '.']) => {

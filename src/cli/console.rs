@@ -24,7 +24,9 @@ pub struct Console {
 
 impl Console {
     pub fn new() -> Self {
-        Self { bar: Arc::default() }
+        Self {
+            bar: Arc::default(),
+        }
     }
 
     pub fn progress(&self) -> impl Fn(f64) -> bool + Send + Sync + 'static {
@@ -37,7 +39,8 @@ impl Console {
                     ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
                         .unwrap_or(ProgressStyle::default_bar())
                 };
-                let bar = bar.get_or_init(|| ProgressBar::new(BAR_STEPS as u64).with_style(style()));
+                let bar =
+                    bar.get_or_init(|| ProgressBar::new(BAR_STEPS as u64).with_style(style()));
                 // Threads report out of order.
                 bar.set_position(bar.position().max((share * BAR_STEPS) as u64));
             }
@@ -88,12 +91,13 @@ pub fn wants_colour(stream: &impl IsTerminal) -> bool {
 /// A Windows console must be asked to obey them, and an old one cannot.
 fn takes_escapes(stream: &impl IsTerminal) -> bool {
     let term = std::env::var_os("TERM");
-    let is_willing = || anstyle_query::windows::enable_ansi_colors().is_none_or(|is_on| is_on || term.is_some());
+    let is_willing =
+        || anstyle_query::windows::enable_ansi_colors().is_none_or(|is_on| is_on || term.is_some());
     stream.is_terminal() && term.as_ref().is_none_or(|term| term != "dumb") && is_willing()
 }
 
-/// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. A hang-up is left alone, so
-/// that `nohup` works.
+/// From here on Ctrl-C stops the work at a tidy point, and a second one stops it at once. A hang-up
+/// is left alone, so that `nohup` works.
 pub fn catch_interrupts() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {

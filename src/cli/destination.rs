@@ -54,30 +54,44 @@ pub struct Destination {
 }
 
 impl OutputArgs {
-    /// Opens the destination before the work, so that a bad path costs no time. `piped` is the format off a terminal.
+    /// Opens the destination before the work, so that a bad path costs no time. `piped` is the
+    /// format off a terminal.
     pub fn open(&self, session: &Session, piped: Format) -> Result<Destination> {
-        let path = self.output.as_deref().filter(|path| *path != Path::new("-"));
+        let path = self
+            .output
+            .as_deref()
+            .filter(|path| *path != Path::new("-"));
         let extension = path.map(extension);
         let implied = match extension.as_deref() {
             None if io::stdout().is_terminal() => Format::Table,
             Some("json") => Format::Json,
             Some("csv" | "tsv") => Format::Csv,
             Some("svg" | "png" | "pdf") => {
-                return Err(Error::input("-o writes numbers, not a picture").help("use --plot FILE"));
+                return Err(
+                    Error::input("-o writes numbers, not a picture").help("use --plot FILE")
+                );
             }
             Some("xlsx" | "xls") => {
-                return Err(Error::input("-o writes CSV or JSON, not a workbook").help("name a .csv file"));
+                return Err(
+                    Error::input("-o writes CSV or JSON, not a workbook").help("name a .csv file")
+                );
             }
             _ => piped,
         };
         let form = match self.format.unwrap_or(implied) {
             Format::Table => Form::Text,
-            Format::Csv => Form::Csv(if extension.as_deref() == Some("tsv") { b'\t' } else { b',' }),
+            Format::Csv => Form::Csv(if extension.as_deref() == Some("tsv") {
+                b'\t'
+            } else {
+                b','
+            }),
             Format::Json => Form::Json,
         };
         Ok(Destination {
             form,
-            file: path.map(|path| replacement(path, session).map(|file| (path.to_owned(), file))).transpose()?,
+            file: path
+                .map(|path| replacement(path, session).map(|file| (path.to_owned(), file)))
+                .transpose()?,
         })
     }
 }
@@ -90,7 +104,9 @@ impl Destination {
             None => (Path::new("the output"), &mut io::stdout().lock()),
         };
         let mut stream = BufWriter::new(stream);
-        write(&mut stream).and_then(|()| stream.flush()).map_err(|error| cannot_write(name, &error))
+        write(&mut stream)
+            .and_then(|()| stream.flush())
+            .map_err(|error| cannot_write(name, &error))
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
@@ -112,7 +128,9 @@ impl Destination {
 
     pub fn json(mut self, value: &impl Serialize) -> Result<()> {
         self.write(|out| {
-            serde_json::to_writer(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out))
+            serde_json::to_writer(&mut *out, value)
+                .map_err(io::Error::from)
+                .and_then(|()| writeln!(out))
         })?;
         self.finish()
     }
@@ -123,7 +141,9 @@ impl Destination {
     }
 
     fn width(&self) -> Option<usize> {
-        terminal_size::terminal_size_of(io::stdout()).filter(|_| self.file.is_none()).map(|(width, _)| width.0.into())
+        terminal_size::terminal_size_of(io::stdout())
+            .filter(|_| self.file.is_none())
+            .map(|(width, _)| width.0.into())
     }
 
     /// A table in text, with as many columns as fit the terminal if that is the destination.
@@ -138,7 +158,11 @@ impl Destination {
     /// A panel drawn in text, to fit the terminal if that is the destination.
     pub fn chart(&self, panel: &Panel) -> String {
         let columns = self.width().unwrap_or(100).min(WIDEST_CHART);
-        panel.terminal(columns, CHART_ROWS, self.file.is_none() && console::wants_colour(&io::stdout()))
+        panel.terminal(
+            columns,
+            CHART_ROWS,
+            self.file.is_none() && console::wants_colour(&io::stdout()),
+        )
     }
 }
 
@@ -150,8 +174,13 @@ pub struct Canvas {
 
 impl PlotArgs {
     pub fn open(&self, session: &Session) -> Result<Option<Canvas>> {
-        let Some(path) = &self.plot else { return Ok(None) };
-        Ok(Some(Canvas { encoding: Encoding::of(path)?, file: replacement(path, session)? }))
+        let Some(path) = &self.plot else {
+            return Ok(None);
+        };
+        Ok(Some(Canvas {
+            encoding: Encoding::of(path)?,
+            file: replacement(path, session)?,
+        }))
     }
 }
 
@@ -175,15 +204,32 @@ impl Session {
         self.console.end_progress();
         let mut figure = match canvas {
             Some(_) => Some(result.picture()?),
-            None => (destination.form == Form::Text).then(|| result.picture().ok()).flatten(),
+            None => (destination.form == Form::Text)
+                .then(|| result.picture().ok())
+                .flatten(),
         };
-        figure.iter_mut().filter(|_| plot.is_some_and(|plot| plot.log)).for_each(Picture::use_log_scale);
-        canvas.zip(figure.as_ref()).map(|(canvas, figure)| canvas.draw(figure)).transpose()?;
-        self.deliver(destination, &result, figure.as_ref().and_then(|figure| figure.panels.first()))
+        figure
+            .iter_mut()
+            .filter(|_| plot.is_some_and(|plot| plot.log))
+            .for_each(Picture::use_log_scale);
+        canvas
+            .zip(figure.as_ref())
+            .map(|(canvas, figure)| canvas.draw(figure))
+            .transpose()?;
+        self.deliver(
+            destination,
+            &result,
+            figure.as_ref().and_then(|figure| figure.panels.first()),
+        )
     }
 
     /// Writes a whole result, with a chart if it is for people, and then its warnings.
-    pub fn deliver(&self, destination: Destination, result: &impl Output, chart: Option<&Panel>) -> Result<()> {
+    pub fn deliver(
+        &self,
+        destination: Destination,
+        result: &impl Output,
+        chart: Option<&Panel>,
+    ) -> Result<()> {
         self.console.end_progress();
         let written = match destination.form {
             Form::Csv(delimiter) => destination.csv(&result.table(), delimiter),
@@ -199,15 +245,34 @@ impl Session {
 }
 
 pub fn print(bytes: &[u8]) -> Result<()> {
-    io::stdout().write_all(bytes).map_err(|error| cannot_write(Path::new("the output"), &error))
+    io::stdout()
+        .write_all(bytes)
+        .map_err(|error| cannot_write(Path::new("the output"), &error))
 }
 
 pub fn replacement(path: &Path, session: &Session) -> Result<Replacement> {
-    if session.disk.stamps.iter().any(|(input, _)| is_same_file(input, path)) {
-        return Err(Error::input(format!("{} is an input of this command, and would be overwritten", path.display())));
+    if session
+        .disk
+        .stamps
+        .iter()
+        .any(|(input, _)| is_same_file(input, path))
+    {
+        return Err(Error::input(format!(
+            "{} is an input of this command, and would be overwritten",
+            path.display()
+        )));
     }
-    if session.outputs.borrow().iter().any(|output| is_same_file(output, path)) && !path.starts_with("/dev/null") {
-        return Err(Error::input(format!("{} is named for two results", path.display())));
+    if session
+        .outputs
+        .borrow()
+        .iter()
+        .any(|output| is_same_file(output, path))
+        && !path.starts_with("/dev/null")
+    {
+        return Err(Error::input(format!(
+            "{} is named for two results",
+            path.display()
+        )));
     }
     session.outputs.borrow_mut().push(path.to_owned());
     // So that Ctrl-C leaves no temporary file behind.
@@ -216,5 +281,8 @@ pub fn replacement(path: &Path, session: &Session) -> Result<Replacement> {
 }
 
 fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
 }

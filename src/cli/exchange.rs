@@ -40,9 +40,18 @@ pub fn import(args: &ImportArgs, session: &mut Session) -> Result<()> {
 }
 
 pub fn export(args: &ExportArgs, session: &mut Session) -> Result<()> {
-    let extension = args.output.as_ref().and_then(|path| path.extension()?.to_str()).map(str::to_lowercase);
-    let Some(format) = args.format.or_else(|| ExportFormat::of_extension(&extension?)) else {
-        return Err(Error::input("say which format to export").help("add --as sbml, rust, latex or dot"));
+    let extension = args
+        .output
+        .as_ref()
+        .and_then(|path| path.extension()?.to_str())
+        .map(str::to_lowercase);
+    let Some(format) = args
+        .format
+        .or_else(|| ExportFormat::of_extension(&extension?))
+    else {
+        return Err(
+            Error::input("say which format to export").help("add --as sbml, rust, latex or dot")
+        );
     };
     let model = session.model(&args.model)?;
     deliver(&model.export(format)?, args.output.as_deref(), session)?;

@@ -35,11 +35,21 @@ pub struct FitArgs {
 pub fn fit(args: &FitArgs, session: &mut Session) -> Result<()> {
     let model = session.model(&args.model)?;
     session.disk.note(&args.data);
-    let options = FitOptions { threads: session.threads, seed: session.seed, ..args.options.clone() };
-    let saved = args.save.as_ref().map(|path| replacement(path, session).map(|file| (path, file))).transpose()?;
+    let options = FitOptions {
+        threads: session.threads,
+        seed: session.seed,
+        ..args.options.clone()
+    };
+    let saved = args
+        .save
+        .as_ref()
+        .map(|path| replacement(path, session).map(|file| (path, file)))
+        .transpose()?;
     session.present(&args.output, Some(&args.plot), || {
         let fit = model.fit(&Data::load(&args.data)?, &options)?;
-        saved.map(|(path, file)| file.write_whole(fit.spec(path).as_bytes())).transpose()?;
+        saved
+            .map(|(path, file)| file.write_whole(fit.spec(path).as_bytes()))
+            .transpose()?;
         session.console.end_progress();
         session.console.note(&fit.columns_note());
         Ok(fit)

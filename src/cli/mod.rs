@@ -34,9 +34,14 @@ use crate::report::Output;
 /// How often `--watch` looks at the files.
 const WATCH_INTERVAL: Duration = Duration::from_millis(150);
 
-/// A compiler for compartmental models: write compartments and flows in a short file, then simulate and analyse them
+/// A compiler for compartmental models: write compartments and flows in a short file, then simulate
+/// and analyse them
 #[derive(Parser)]
-#[command(name = "modelc", version, after_help = "Begin with:\n  modelc new epidemic\n  modelc run epidemic.nera")]
+#[command(
+    name = "modelc",
+    version,
+    after_help = "Begin with:\n  modelc new epidemic\n  modelc run epidemic.nera"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -46,11 +51,23 @@ struct Cli {
     watch: bool,
 
     /// Threads for work that can use several. Results do not depend on it [default: all cores]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "General")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "N",
+        value_parser = clap::value_parser!(u16).range(1..=1024),
+        help_heading = "General"
+    )]
     threads: Option<u16>,
 
     /// Seed for work that draws random numbers
-    #[arg(long, global = true, value_name = "N", default_value_t = 0, help_heading = "General")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "N",
+        default_value_t = 0,
+        help_heading = "General"
+    )]
     seed: u64,
 }
 
@@ -70,7 +87,8 @@ enum Command {
     Sweep(Box<sweep::SweepArgs>),
     /// Fit a model to data
     Fit(Box<fit::FitArgs>),
-    /// Find the Lyapunov exponents, and whether the motion is an equilibrium, a cycle, a torus or chaos
+    /// Find the Lyapunov exponents, and whether the motion is an equilibrium, a cycle, a torus or
+    /// chaos
     Lyapunov(Box<Analysis<LyapunovOptions>>),
     /// Find the equilibria and their stability
     Equilibria(Box<Analysis<SteadyOptions>>),
@@ -145,19 +163,30 @@ struct Session {
 impl Session {
     fn model(&mut self, args: &ModelArgs) -> Result<Model> {
         let spec = self.disk.spec(&args.spec)?;
-        let model = Model::new(spec.clone(), args.variant.as_deref().unwrap_or(BASE), &args.set)?;
+        let model = Model::new(
+            spec.clone(),
+            args.variant.as_deref().unwrap_or(BASE),
+            &args.set,
+        )?;
         self.console.report(&spec.warnings());
         Ok(model.with_progress(self.console.progress()))
     }
 
-    fn analyse<O: Args, P: Output>(&mut self, args: &Analysis<O>, work: fn(&Model, &O) -> Result<P>) -> Result<()> {
+    fn analyse<O: Args, P: Output>(
+        &mut self,
+        args: &Analysis<O>,
+        work: fn(&Model, &O) -> Result<P>,
+    ) -> Result<()> {
         let model = self.model(&args.model)?;
         self.present(&args.output, None, || work(&model, &args.options))
     }
 
     fn bifurcate(&mut self, BifurcateArgs { analysis, plot }: &BifurcateArgs) -> Result<()> {
         let model = self.model(&analysis.model)?;
-        let options = BifurcateOptions { threads: self.threads, ..analysis.options.clone() };
+        let options = BifurcateOptions {
+            threads: self.threads,
+            ..analysis.options.clone()
+        };
         self.present(&analysis.output, Some(plot), || model.bifurcate(&options))
     }
 
@@ -170,16 +199,25 @@ impl Session {
                 failed += 1;
             } else {
                 let variants = modelc_compiler::diagnostic::count(variants, "variant");
-                self.console.note(&format!("{}: no errors in the model and its {variants}", path.display()));
+                self.console.note(&format!(
+                    "{}: no errors in the model and its {variants}",
+                    path.display()
+                ));
             }
         }
-        if failed == 0 { Ok(()) } else { Err(Report::default().into()) }
+        if failed == 0 {
+            Ok(())
+        } else {
+            Err(Report::default().into())
+        }
     }
 }
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let threads = cli.threads.map_or(Threads::All, |count| Threads::AtMost(count.into()));
+    let threads = cli
+        .threads
+        .map_or(Threads::All, |count| Threads::AtMost(count.into()));
     loop {
         let mut session = Session {
             console: Console::new(),
@@ -206,7 +244,9 @@ pub fn main() -> ExitCode {
             Command::Completions { shell } => completions(*shell),
         };
         session.console.finish(outcome.as_ref().err());
-        let is_interrupted = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+        let is_interrupted = outcome
+            .as_ref()
+            .is_err_and(|error| error.kind() == ErrorKind::Interrupted);
         if !cli.watch || is_interrupted || !wait_for_change(&session) {
             return ExitCode::from(outcome.map_or_else(|error| exit_status(&error), |()| 0));
         }
@@ -229,7 +269,8 @@ fn exit_status(error: &Error) -> u8 {
     }
 }
 
-/// Polls, since editors save in too many ways for one kind of file event to be relied on. False if interrupted.
+/// Polls, since editors save in too many ways for one kind of file event to be relied on. False if
+/// interrupted.
 fn wait_for_change(session: &Session) -> bool {
     let mut seen = session.disk.stamps.clone();
     if seen.is_empty() {
@@ -239,7 +280,10 @@ fn wait_for_change(session: &Session) -> bool {
     let mut has_changed = false;
     while !console::is_interrupted() {
         std::thread::sleep(WATCH_INTERVAL);
-        let now: Vec<_> = seen.iter().map(|(path, _)| (path.clone(), stamp(path))).collect();
+        let now: Vec<_> = seen
+            .iter()
+            .map(|(path, _)| (path.clone(), stamp(path)))
+            .collect();
         // One quiet interval after a change lets the editor finish writing.
         if has_changed && now == seen {
             session.console.clear_screen();

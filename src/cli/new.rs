@@ -16,7 +16,12 @@ pub struct NewArgs {
     name: PathBuf,
 
     /// Start from one of the published models
-    #[arg(long, value_name = "MODEL", default_value = "starter", value_parser = PossibleValuesParser::new(TEMPLATES.map(|t| t.0)))]
+    #[arg(
+        long,
+        value_name = "MODEL",
+        default_value = "starter",
+        value_parser = PossibleValuesParser::new(TEMPLATES.map(|t| t.0))
+    )]
     like: String,
 }
 

@@ -28,7 +28,11 @@ pub struct RunArgs {
     phase: Option<String>,
 
     /// Treat each flow as jumps of single individuals, at random
-    #[arg(long, help_heading = "Stochastic runs", conflicts_with_all = ["phase", "sensitivity", "window", "solver", "rtol", "atol"])]
+    #[arg(
+        long,
+        help_heading = "Stochastic runs",
+        conflicts_with_all = ["phase", "sensitivity", "window", "solver", "rtol", "atol"]
+    )]
     stochastic: bool,
 
     #[command(flatten)]
@@ -46,19 +50,30 @@ pub fn run(args: &RunArgs, session: &mut Session) -> Result<()> {
         phase: args.phase.as_deref(),
     };
     if args.stochastic {
-        let options = StochasticOptions { seed: session.seed, threads: session.threads, ..args.chance.clone() };
+        let options = StochasticOptions {
+            seed: session.seed,
+            threads: session.threads,
+            ..args.chance.clone()
+        };
         let runs = model.view_stochastic(&args.options, &options, view)?;
-        canvas.map(|canvas| canvas.draw(&view.scaled(runs.picture()?))).transpose()?;
+        canvas
+            .map(|canvas| canvas.draw(&view.scaled(runs.picture()?)))
+            .transpose()?;
         return session.deliver(destination, &runs, view.scaled(runs.means()).panels.first());
     }
-    let (run, picture) = model.view_run(&args.options, view, &mut |bytes| destination.send(bytes))?;
+    let (run, picture) =
+        model.view_run(&args.options, view, &mut |bytes| destination.send(bytes))?;
     session.console.end_progress();
     canvas.map(|canvas| canvas.draw(&picture)).transpose()?;
     let written = match destination.form {
         Form::Csv(_) => destination.finish(),
         Form::Json => destination.json(&run),
         Form::Text => {
-            let chart = picture.panels.first().map(|panel| destination.chart(panel)).unwrap_or_default();
+            let chart = picture
+                .panels
+                .first()
+                .map(|panel| destination.chart(panel))
+                .unwrap_or_default();
             destination.text(&format!("{}\n{chart}{}", run.text(), run.rows_text()))
         }
     };

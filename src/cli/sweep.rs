@@ -34,27 +34,53 @@ pub fn sweep(args: &SweepArgs, session: &mut Session) -> Result<()> {
     let model = session.model(&args.model)?;
     args.points.iter().for_each(|path| session.disk.note(path));
     let points = args.points.as_ref().map(Data::load).transpose()?;
-    let options = SweepOptions { threads: session.threads, points, ..args.options.clone() };
+    let options = SweepOptions {
+        threads: session.threads,
+        points,
+        ..args.options.clone()
+    };
     let plan = SweepPlan::new(&model, &options)?;
     let mut destination = args.output.open(session, Format::Csv)?;
     let canvas = args.plot.open(session)?;
     console::catch_interrupts();
-    let outcome = plan.view(destination.form, canvas.is_some(), args.plot.log, &mut |bytes| destination.send(bytes));
+    let outcome = plan.view(
+        destination.form,
+        canvas.is_some(),
+        args.plot.log,
+        &mut |bytes| destination.send(bytes),
+    );
     session.console.end_progress();
-    let is_stopped = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+    let is_stopped = outcome
+        .as_ref()
+        .is_err_and(|error| error.kind() == ErrorKind::Interrupted);
     if is_stopped && console::is_interrupted() && destination.form != Form::Text {
         if let Some(path) = destination.keep_partial()? {
-            session.console.note(&format!("the rows so far are in {}", path.display()));
+            session
+                .console
+                .note(&format!("the rows so far are in {}", path.display()));
         }
         return outcome.map(drop);
     }
     let sweep = outcome?;
-    canvas.zip(sweep.picture.as_ref()).map(|(canvas, picture)| canvas.draw(picture)).transpose()?;
+    canvas
+        .zip(sweep.picture.as_ref())
+        .map(|(canvas, picture)| canvas.draw(picture))
+        .transpose()?;
     if destination.form == Form::Text {
-        let panel = sweep.picture.as_ref().filter(|_| sweep.has_chart).and_then(|picture| picture.panels.first());
-        let chart = panel.map(|panel| destination.chart(panel)).unwrap_or_default();
+        let panel = sweep
+            .picture
+            .as_ref()
+            .filter(|_| sweep.has_chart)
+            .and_then(|picture| picture.panels.first());
+        let chart = panel
+            .map(|panel| destination.chart(panel))
+            .unwrap_or_default();
         let rows = destination.fitted(&sweep.first_rows);
-        destination.text(&format!("{}\n\n{rows}{}\n{chart}", model.title(), sweep.more))?;
+        destination.text(&format!(
+            "{}\n\n{rows}{}\n{chart}",
+            model.title(),
+            sweep.more
+        ))?;
     } else {
         destination.finish()?;
     }

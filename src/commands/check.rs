@@ -14,7 +14,13 @@ pub struct Checked {
 
 pub fn check(disk: &mut Disk, path: &Path) -> Checked {
     match disk.spec(path) {
-        Ok(spec) => Checked { report: spec.check(), variants: spec.variants().len() - 1 },
-        Err(error) => Checked { report: error.report, variants: 0 },
+        Ok(spec) => Checked {
+            report: spec.check(),
+            variants: spec.variants().len() - 1,
+        },
+        Err(error) => Checked {
+            report: error.report,
+            variants: 0,
+        },
     }
 }

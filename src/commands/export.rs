@@ -48,12 +48,10 @@ impl Model {
         }
         let failed = |kind, error| Error::new(kind, self.report(vec![error]));
         match format {
-            ExportFormat::Sbml => {
-                export::sbml(&self.without_tables().subject()).map_err(|error| failed(ErrorKind::Input, error))
-            }
-            ExportFormat::Rust => {
-                export::rust(&self.without_tables().subject()).map_err(|error| failed(ErrorKind::Computation, error))
-            }
+            ExportFormat::Sbml => export::sbml(&self.without_tables().subject())
+                .map_err(|error| failed(ErrorKind::Input, error)),
+            ExportFormat::Rust => export::rust(&self.without_tables().subject())
+                .map_err(|error| failed(ErrorKind::Computation, error)),
             ExportFormat::Latex => Ok(export::latex(&self.subject())),
             ExportFormat::Dot => Ok(export::dot(&self.subject())),
         }
@@ -61,7 +59,11 @@ impl Model {
 
     /// What an export leaves out.
     pub(crate) fn export_warnings(&self, format: ExportFormat) -> Report {
-        let event = self.checked().events.first().filter(|_| format == ExportFormat::Rust);
+        let event = self
+            .checked()
+            .events
+            .first()
+            .filter(|_| format == ExportFormat::Rust);
         let warning = Diagnostic::warning("the module has the equations alone, and not the events");
         self.report(Vec::from_iter(event.map(|event| warning.at(event.span))))
     }

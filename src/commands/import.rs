@@ -12,7 +12,10 @@ use crate::model::loader::Disk;
 pub fn import(disk: &mut Disk, path: &Path) -> Result<(String, Report)> {
     let translation = disk.read(path)?;
     if !translation.is_translated {
-        let error = Error::input(format!("{} is neither SBML nor an XPPAUT file", path.display()));
+        let error = Error::input(format!(
+            "{} is neither SBML nor an XPPAUT file",
+            path.display()
+        ));
         return Err(error.help("SBML is known by its content, and XPPAUT by the extension .ode"));
     }
     // A spec that would not run is refused here, and not left for the user to find.

@@ -1,7 +1,8 @@
 //! The commands, each a method of [`Model`](crate::Model) or a function of several.
 //!
-//! A folder has `options.rs`, which are also the flags; `mod.rs`, with the computation and its result; `report.rs`, with
-//! the result's table and text; and `figure.rs`. It leaves out those that it has no use for.
+//! A folder has `options.rs`, which are also the flags; `mod.rs`, with the computation and its
+//! result; `report.rs`, with the result's table and text; and `figure.rs`. It leaves out those that
+//! it has no use for.
 
 pub mod bifurcate;
 pub mod check;

@@ -20,7 +20,10 @@ impl Data {
     pub fn load(path: impl AsRef<Path>) -> Result<Data> {
         let name = path.as_ref().display().to_string();
         let bytes = read_bytes(path.as_ref(), DATA_BYTES);
-        Self::from_bytes(&name, &bytes.map_err(|reason| Error::input(format!("cannot read {name}: {reason}")))?)
+        Self::from_bytes(
+            &name,
+            &bytes.map_err(|reason| Error::input(format!("cannot read {name}: {reason}")))?,
+        )
     }
 
     /// Reads the text of a CSV or TSV file.
@@ -30,7 +33,9 @@ impl Data {
 
     /// Reads the content of a CSV, TSV or xlsx file. Messages call it `name`.
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Data> {
-        Ok(Data { sheet: Arc::new(Sheet::from_bytes(name, bytes)?) })
+        Ok(Data {
+            sheet: Arc::new(Sheet::from_bytes(name, bytes)?),
+        })
     }
 }
 

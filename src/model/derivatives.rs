@@ -25,14 +25,19 @@ impl Model {
         if self.dynamics().jacobian_fits() {
             return Ok(());
         }
-        let message =
-            format!("this needs the Jacobian, which would pass the limit of {} terms", limits::JACOBIAN_TERMS);
-        Err(Error::input(message).help("a total that many rates use links every variable to every other"))
+        let message = format!(
+            "this needs the Jacobian, which would pass the limit of {} terms",
+            limits::JACOBIAN_TERMS
+        );
+        Err(Error::input(message)
+            .help("a total that many rates use links every variable to every other"))
     }
 
     /// The solver's settings, if this model can be solved so.
     pub(crate) fn solver_settings(&self, options: &SolverOptions) -> Result<Settings> {
-        (options.solver == Solver::Stiff).then(|| self.require_jacobian()).transpose()?;
+        (options.solver == Solver::Stiff)
+            .then(|| self.require_jacobian())
+            .transpose()?;
         options.settings()
     }
 
@@ -41,11 +46,14 @@ impl Model {
         self.values_at(self.declared_time().from).1
     }
 
-    /// The rate of change of each variable, with the parameters as they are at the start. Events do not apply.
+    /// The rate of change of each variable, with the parameters as they are at the start. Events do
+    /// not apply.
     pub fn rhs(&self, t: f64, x: &[f64]) -> Result<Vec<f64>> {
         let system = &self.checked().system;
         self.call(
-            self.derivatives().rhs.get_or_init(|| Function::new(&system.graph, &system.rates, Engine::Tiered)),
+            self.derivatives()
+                .rhs
+                .get_or_init(|| Function::new(&system.graph, &system.rates, Engine::Tiered)),
             t,
             x,
         )
@@ -64,23 +72,35 @@ impl Model {
         let (places, function) = self.derivatives().jacobian.get_or_init(|| {
             let mut graph = system.graph.clone();
             let rows = graph.jacobian(&system.rates, Form::Numeric);
-            let entries =
-                rows.iter().enumerate().flat_map(|(i, row)| row.iter().map(move |&(j, entry)| (i * n + j, entry)));
+            let entries = rows
+                .iter()
+                .enumerate()
+                .flat_map(|(i, row)| row.iter().map(move |&(j, entry)| (i * n + j, entry)));
             let (places, entries): (Vec<usize>, Vec<_>) = entries.unzip();
             (places, Function::new(&graph, &entries, Engine::Tiered))
         });
         let mut matrix = vec![0.0; n * n];
-        places.iter().zip(self.call(function, t, x)?).for_each(|(&place, value)| matrix[place] = value);
+        places
+            .iter()
+            .zip(self.call(function, t, x)?)
+            .for_each(|(&place, value)| matrix[place] = value);
         Ok(matrix)
     }
 
     fn call(&self, function: &Function, t: f64, x: &[f64]) -> Result<Vec<f64>> {
         let wanted = self.checked().variables.len();
         if x.len() != wanted {
-            return Err(Error::input(format!("the model has {wanted} variables, but {} values were given", x.len())));
+            return Err(Error::input(format!(
+                "the model has {wanted} variables, but {} values were given",
+                x.len()
+            )));
         }
         let mut evaluator = function.evaluator();
-        evaluator.set_params(self.derivatives().params.get_or_init(|| self.values_at(0.0).0));
+        evaluator.set_params(
+            self.derivatives()
+                .params
+                .get_or_init(|| self.values_at(0.0).0),
+        );
         Ok(evaluator.call(t, x).to_vec())
     }
 }

@@ -12,12 +12,24 @@ impl Model {
         let event = &model.system.events[event];
         let trigger = match event.trigger {
             Trigger::At { time, every: None } => format!("at {}", printer.print(time)),
-            Trigger::At { time, every: Some(every) } => {
+            Trigger::At {
+                time,
+                every: Some(every),
+            } => {
                 format!("at {} every {}", printer.print(time), printer.print(every))
             }
             Trigger::When(condition) => format!("when {}", printer.print(condition)),
         };
-        let assignment = |&(target, value)| format!("{} = {}", model.target(target).name, printer.print(value));
-        format!("{trigger} {{ {} }}", event.assignments.iter().map(assignment).collect::<Vec<_>>().join("; "))
+        let assignment =
+            |&(target, value)| format!("{} = {}", model.target(target).name, printer.print(value));
+        format!(
+            "{trigger} {{ {} }}",
+            event
+                .assignments
+                .iter()
+                .map(assignment)
+                .collect::<Vec<_>>()
+                .join("; ")
+        )
     }
 }

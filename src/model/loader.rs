@@ -1,4 +1,5 @@
-//! Reads a spec and all that it names, and keeps those files so that a model can travel without them.
+//! Reads a spec and all that it names, and keeps those files so that a model can travel without
+//! them.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -47,13 +48,20 @@ pub struct Disk {
 pub type Stamp = Option<(SystemTime, u64)>;
 
 pub fn stamp(path: &Path) -> Stamp {
-    fs::metadata(path).and_then(|file| Ok((file.modified()?, file.len()))).ok()
+    fs::metadata(path)
+        .and_then(|file| Ok((file.modified()?, file.len())))
+        .ok()
 }
 
 impl Disk {
-    /// With some files in memory, which hide those of the same paths or, if `is_sealed`, all others.
+    /// With some files in memory, which hide those of the same paths or, if `is_sealed`, all
+    /// others.
     pub fn holding(files: Files, is_sealed: bool) -> Self {
-        Self { stamps: Vec::new(), files, is_sealed }
+        Self {
+            stamps: Vec::new(),
+            files,
+            is_sealed,
+        }
     }
 
     /// Records that a command uses a file.
@@ -66,9 +74,14 @@ impl Disk {
     }
 
     pub fn spec(&mut self, path: &Path) -> Result<Arc<Loaded>> {
-        let home = (!self.files.contains_key(path)).then(|| std::env::current_dir().unwrap_or_default());
+        let home =
+            (!self.files.contains_key(path)).then(|| std::env::current_dir().unwrap_or_default());
         let spec = Spec::parse(path, &self.read(path)?, self)?;
-        Ok(Arc::new(Loaded { spec, files: std::mem::take(&mut self.files), home }))
+        Ok(Arc::new(Loaded {
+            spec,
+            files: std::mem::take(&mut self.files),
+            home,
+        }))
     }
 
     fn bytes(&mut self, path: &Path, limit: usize) -> Loading<Arc<[u8]>> {
@@ -77,7 +90,10 @@ impl Disk {
             let bytes = read_bytes(path, limit).map_err(|reason| unreadable(path, reason))?;
             self.files.insert(path.to_owned(), bytes.into());
         }
-        self.files.get(path).cloned().ok_or_else(|| unreadable(path, "it was not stored with the model"))
+        self.files
+            .get(path)
+            .cloned()
+            .ok_or_else(|| unreadable(path, "it was not stored with the model"))
     }
 }
 
@@ -93,15 +109,20 @@ fn bad_table(error: modelc_tables::Error) -> Diagnostic {
 
 impl Loader for Disk {
     fn text(&mut self, path: &Path) -> Loading<Text> {
-        let text = decode(&self.bytes(path, limits::FILE_BYTES)?).map_err(|reason| unreadable(path, reason))?;
+        let text = decode(&self.bytes(path, limits::FILE_BYTES)?)
+            .map_err(|reason| unreadable(path, reason))?;
         import::translate(path, text).map_err(|reason| unreadable(path, reason))
     }
 
     fn series(&mut self, path: &Path, column: &str, unit: Option<&str>) -> Loading<TimeSeries> {
-        let sheet =
-            Sheet::from_bytes(&path.display().to_string(), &self.bytes(path, DATA_BYTES)?).map_err(bad_table)?;
+        let sheet = Sheet::from_bytes(&path.display().to_string(), &self.bytes(path, DATA_BYTES)?)
+            .map_err(bad_table)?;
         let series = sheet.series(column, unit).map_err(bad_table)?;
-        Ok(TimeSeries { rows: series.rows, is_dated: series.is_dated, notes: sheet.notes().to_vec() })
+        Ok(TimeSeries {
+            rows: series.rows,
+            is_dated: series.is_dated,
+            notes: sheet.notes().to_vec(),
+        })
     }
 
     fn entries(&mut self, path: &Path) -> Loading<Entries> {
@@ -109,14 +130,37 @@ impl Loader for Disk {
         let sheet = Sheet::of_array(&name, &self.bytes(path, DATA_BYTES)?).map_err(bad_table)?;
         // Half of the cells may be labels.
         if sheet.rows().saturating_mul(sheet.columns().len()) > 2 * limits::ELEMENTS {
-            return Err(Diagnostic::error(format!("{name} has more values than the limit of {}", limits::ELEMENTS)));
+            return Err(Diagnostic::error(format!(
+                "{name} has more values than the limit of {}",
+                limits::ELEMENTS
+            )));
         }
-        let entry = |modelc_tables::Entry { text, number, row, column }| Entry { text, number, row, column };
-        let rows = sheet.entries().map_err(bad_table)?.into_iter().map(|row| row.into_iter().map(entry).collect());
-        Ok(Entries { rows: rows.collect(), notes: sheet.notes().to_vec() })
+        let entry = |modelc_tables::Entry {
+                         text,
+                         number,
+                         row,
+                         column,
+                     }| Entry {
+            text,
+            number,
+            row,
+            column,
+        };
+        let rows = sheet
+            .entries()
+            .map_err(bad_table)?
+            .into_iter()
+            .map(|row| row.into_iter().map(entry).collect());
+        Ok(Entries {
+            rows: rows.collect(),
+            notes: sheet.notes().to_vec(),
+        })
     }
 
     fn identity(&mut self, path: &Path) -> PathBuf {
-        (!self.is_sealed).then(|| fs::canonicalize(path).ok()).flatten().unwrap_or_else(|| path.to_owned())
+        (!self.is_sealed)
+            .then(|| fs::canonicalize(path).ok())
+            .flatten()
+            .unwrap_or_else(|| path.to_owned())
     }
 }

@@ -28,9 +28,11 @@ use modelc_runtime::numerics::grid::Period;
 /// Told the share of the work that is done; returns whether to go on.
 type Progress = dyn Fn(f64) -> bool + Send + Sync;
 
-/// One variant of a spec, checked and ready to run. It is cheap to clone, and clones share their machine code.
+/// One variant of a spec, checked and ready to run. It is cheap to clone, and clones share their
+/// machine code.
 ///
-/// It serialises with every file that it was read from, so it can be stored, or sent to another machine.
+/// It serialises with every file that it was read from, so it can be stored, or sent to another
+/// machine.
 #[derive(Clone)]
 pub struct Model {
     spec: Arc<Loaded>,
@@ -80,16 +82,25 @@ impl Model {
         self.rebuilt(name, &self.settings)
     }
 
-    /// The model with parameters or starts changed, each written `NAME=EXPR`. What is derived from them follows.
+    /// The model with parameters or starts changed, each written `NAME=EXPR`. What is derived from
+    /// them follows.
     pub fn set(&self, settings: impl IntoIterator<Item = impl Into<String>>) -> Result<Model> {
-        let all: Vec<String> = self.settings.iter().cloned().chain(settings.into_iter().map(Into::into)).collect();
+        let all: Vec<String> = self
+            .settings
+            .iter()
+            .cloned()
+            .chain(settings.into_iter().map(Into::into))
+            .collect();
         self.rebuilt(&self.checked().variant, &all)
     }
 
-    /// The model with a callback that long work calls now and then, with the share that is done. If the callback
-    /// returns false, the work ends with [`ErrorKind::Interrupted`].
+    /// The model with a callback that long work calls now and then, with the share that is done. If
+    /// the callback returns false, the work ends with [`ErrorKind::Interrupted`].
     pub fn with_progress(&self, progress: impl Fn(f64) -> bool + Send + Sync + 'static) -> Model {
-        Model { progress: Some(Arc::new(progress)), ..self.clone() }
+        Model {
+            progress: Some(Arc::new(progress)),
+            ..self.clone()
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -103,12 +114,20 @@ impl Model {
 
     /// The names of the compartments and states, in order.
     pub fn variables(&self) -> Vec<&str> {
-        self.checked().variables.iter().map(|variable| variable.name.as_str()).collect()
+        self.checked()
+            .variables
+            .iter()
+            .map(|variable| variable.name.as_str())
+            .collect()
     }
 
     /// Each parameter's name and value.
     pub fn parameters(&self) -> Vec<(&str, f64)> {
-        let names = self.checked().parameters.iter().map(|parameter| parameter.symbol.name.as_str());
+        let names = self
+            .checked()
+            .parameters
+            .iter()
+            .map(|parameter| parameter.symbol.name.as_str());
         names.zip(self.values_at(0.0).0).collect()
     }
 
@@ -121,7 +140,13 @@ impl Model {
         let checked = spec.model(variant, settings)?;
         let start = Start::new(&checked.system, &[]);
         let built = Built::new(checked, start);
-        Ok(Model { spec, settings: settings.to_vec(), moved: None, built, progress: None })
+        Ok(Model {
+            spec,
+            settings: settings.to_vec(),
+            moved: None,
+            built,
+            progress: None,
+        })
     }
 
     fn rebuilt(&self, variant: &str, settings: &[String]) -> Result<Model> {
@@ -134,7 +159,10 @@ impl Model {
 
     /// The same spec with other equations, for one run.
     pub(crate) fn derived(&self, checked: compiler::Model, start: Start) -> Model {
-        Model { built: Built::new(checked, start), ..self.clone() }
+        Model {
+            built: Built::new(checked, start),
+            ..self.clone()
+        }
     }
 
     /// The model whose solutions follow a switch that both sides push onto.
@@ -143,8 +171,14 @@ impl Model {
             let start = Start::new(&checked.system, &[]);
             Built::new(checked, start)
         };
-        let sliding = self.built.sliding.get_or_init(|| self.checked().with_slides().map(build));
-        Model { built: sliding.as_ref().unwrap_or(&self.built).clone(), ..self.clone() }
+        let sliding = self
+            .built
+            .sliding
+            .get_or_init(|| self.checked().with_slides().map(build));
+        Model {
+            built: sliding.as_ref().unwrap_or(&self.built).clone(),
+            ..self.clone()
+        }
     }
 
     /// The same equations with further named values.
@@ -161,7 +195,9 @@ impl Model {
     }
 
     pub(crate) fn dynamics(&self) -> &Dynamics {
-        self.built.dynamics.get_or_init(|| Dynamics::new(self.checked().system.clone()))
+        self.built
+            .dynamics
+            .get_or_init(|| Dynamics::new(self.checked().system.clone()))
     }
 
     pub(crate) fn derivatives(&self) -> &Derivatives {
@@ -205,11 +241,19 @@ impl Model {
 
     /// Diagnostics that point into this model's spec.
     pub(crate) fn report(&self, diagnostics: Vec<Diagnostic>) -> Report {
-        Report { sources: self.checked().sources.clone(), diagnostics }
+        Report {
+            sources: self.checked().sources.clone(),
+            diagnostics,
+        }
     }
 
-    /// Runs on to `to`, unless the progress callback stops it. The inner result is the integrator's own.
-    pub(crate) fn run_on(&self, integrator: &mut Integrator, to: f64) -> Result<std::result::Result<(), Failure>> {
+    /// Runs on to `to`, unless the progress callback stops it. The inner result is the integrator's
+    /// own.
+    pub(crate) fn run_on(
+        &self,
+        integrator: &mut Integrator,
+        to: f64,
+    ) -> Result<std::result::Result<(), Failure>> {
         const STEPS_BETWEEN_CHECKS: usize = 4096;
         let from = integrator.time();
         loop {
@@ -224,7 +268,11 @@ impl Model {
     }
 
     pub(crate) fn check_progress(&self, share: f64) -> Result<()> {
-        match self.progress.as_ref().is_none_or(|progress| progress(share)) {
+        match self
+            .progress
+            .as_ref()
+            .is_none_or(|progress| progress(share))
+        {
             true => Ok(()),
             false => Err(Error::interrupted()),
         }
@@ -238,5 +286,7 @@ impl std::fmt::Debug for Model {
 }
 
 fn described(name: String, description: Option<&str>) -> String {
-    printable(&description.into_iter().fold(name, |name, description| format!("{name} \u{2013} {description}")))
+    printable(&description.into_iter().fold(name, |name, description| {
+        format!("{name} \u{2013} {description}")
+    }))
 }

@@ -27,12 +27,29 @@ pub struct Declared {
 
 impl Model {
     pub(crate) fn declared_time(&self) -> Declared {
-        let written = self.checked().time.as_ref().map_or(Declared::default(), |time| {
-            let (params, _) = self.values_at(0.0);
-            let value = |id| self.checked().system.graph.evaluate(&[id], 0.0, &[], &params)[0];
-            Declared { from: value(time.from), to: Some(value(time.to)), step: time.step.map(value) }
-        });
-        self.moved.map_or(written, |Period { from, to }| Declared { from, to: Some(to), ..written })
+        let written = self
+            .checked()
+            .time
+            .as_ref()
+            .map_or(Declared::default(), |time| {
+                let (params, _) = self.values_at(0.0);
+                let value = |id| {
+                    self.checked()
+                        .system
+                        .graph
+                        .evaluate(&[id], 0.0, &[], &params)[0]
+                };
+                Declared {
+                    from: value(time.from),
+                    to: Some(value(time.to)),
+                    step: time.step.map(value),
+                }
+            });
+        self.moved.map_or(written, |Period { from, to }| Declared {
+            from,
+            to: Some(to),
+            ..written
+        })
     }
 
     /// The span of a run. `last` is the end if `--to` does not say.
@@ -41,11 +58,16 @@ impl Model {
         let from = options.from.unwrap_or(declared.from);
         let Some(to) = options.to.or(last).or(declared.to) else {
             let error = Error::input(format!("`{}` does not say how long to run", self.name()));
-            return Err(error.help("give --to T, or add a line such as `time 0 to 100` to the spec"));
+            return Err(
+                error.help("give --to T, or add a line such as `time 0 to 100` to the spec")
+            );
         };
         if !(from <= to && (to - from).is_finite()) {
-            let error =
-                Error::input(format!("the run would end at {}, before it starts at {}", precise(to), precise(from)));
+            let error = Error::input(format!(
+                "the run would end at {}, before it starts at {}",
+                precise(to),
+                precise(from)
+            ));
             return Err(error.help("--to is a time and not a duration; --from moves the start"));
         }
         self.require_inputs(from, to).map(|()| Period { from, to })
@@ -54,11 +76,20 @@ impl Model {
     /// An input series is never extrapolated.
     pub(crate) fn require_inputs(&self, from: f64, to: f64) -> Result<()> {
         let mut inputs = self.checked().inputs.iter();
-        let Some(input) = inputs.find(|input| from < input.period.0 || to > input.period.1) else { return Ok(()) };
+        let Some(input) = inputs.find(|input| from < input.period.0 || to > input.period.1) else {
+            return Ok(());
+        };
         let [first, last, from, to] = [input.period.0, input.period.1, from, to].map(precise);
-        let message = format!("{} covers {first} to {last}, but is needed from {from} to {to}", input.file);
+        let message = format!(
+            "{} covers {first} to {last}, but is needed from {from} to {to}",
+            input.file
+        );
         Err(self
-            .report(vec![Diagnostic::error(message).at(input.span).help("add rows to it, or shorten the run")])
+            .report(vec![
+                Diagnostic::error(message)
+                    .at(input.span)
+                    .help("add rows to it, or shorten the run"),
+            ])
             .into())
     }
 
@@ -85,13 +116,24 @@ impl Model {
             }
             Trigger::When(_) => false,
         };
-        let skipped: Vec<_> =
-            model.events.iter().zip(&model.system.events).filter(|(_, e)| is_skipped(e.trigger)).collect();
+        let skipped: Vec<_> = model
+            .events
+            .iter()
+            .zip(&model.system.events)
+            .filter(|(_, e)| is_skipped(e.trigger))
+            .collect();
         let span = skipped.first()?.0.span;
-        let noun = if skipped.len() == 1 { "event" } else { "events" };
+        let noun = if skipped.len() == 1 {
+            "event"
+        } else {
+            "events"
+        };
         let names = list(skipped.iter().map(|(info, _)| &info.name));
-        let warning =
-            Diagnostic::warning(format!("starting at {} skips the earlier {noun} {names}", precise(from))).at(span);
+        let warning = Diagnostic::warning(format!(
+            "starting at {} skips the earlier {noun} {names}",
+            precise(from)
+        ))
+        .at(span);
         Some(warning.help("to keep the start and look at a later period, use --window or --times"))
     }
 }
@@ -101,13 +143,16 @@ pub fn window_within(span: Period, window: Option<(f64, f64)>) -> Result<Period>
     let (from, to) = window.unwrap_or((span.from, span.to));
     let shown = format!("{}:{}", precise(from), precise(to));
     if from > to {
-        return Err(Error::input(format!("the window {shown} ends before it begins")));
+        return Err(Error::input(format!(
+            "the window {shown} ends before it begins"
+        )));
     }
     if !(span.from <= from && to <= span.to) {
         let run = format!("{} to {}", precise(span.from), precise(span.to));
-        return Err(
-            Error::input(format!("the window {shown} is not within the run, from {run}")).help("--to extends the run")
-        );
+        return Err(Error::input(format!(
+            "the window {shown} is not within the run, from {run}"
+        ))
+        .help("--to extends the run"));
     }
     Ok(Period { from, to })
 }
@@ -126,9 +171,18 @@ pub enum Rows {
 
 impl Rows {
     pub fn even(Period { from, to }: Period, step: Option<f64>) -> Result<Rows> {
-        let step = step.unwrap_or_else(|| if to > from { round_step((to - from) / DEFAULT_INTERVALS) } else { 1.0 });
+        let step = step.unwrap_or_else(|| {
+            if to > from {
+                round_step((to - from) / DEFAULT_INTERVALS)
+            } else {
+                1.0
+            }
+        });
         if !(step > 0.0 && step.is_finite()) {
-            return Err(Error::input(format!("--step must be above zero, not {}", precise(step))));
+            return Err(Error::input(format!(
+                "--step must be above zero, not {}",
+                precise(step)
+            )));
         }
         let intervals = (to - from) / step;
         if intervals > RUN_ROWS || to > from && step < slack(from.abs().max(to.abs())) {
@@ -136,11 +190,22 @@ impl Rows {
                 "a step of {} gives more rows than the limit of {RUN_ROWS:e}, or rows at one time",
                 precise(step)
             );
-            return Err(Error::input(message).help("choose a longer --step, or list the rows with --times"));
+            return Err(
+                Error::input(message).help("choose a longer --step, or list the rows with --times")
+            );
         }
-        let whole =
-            if to > from { (intervals - SLIVER - slack(to.abs().max(from.abs())) / step).ceil().max(1.0) } else { 0.0 };
-        Ok(Rows::Even { progression: Progression::new(from, step), count: whole as usize + 1, last: to })
+        let whole = if to > from {
+            (intervals - SLIVER - slack(to.abs().max(from.abs())) / step)
+                .ceil()
+                .max(1.0)
+        } else {
+            0.0
+        };
+        Ok(Rows::Even {
+            progression: Progression::new(from, step),
+            count: whole as usize + 1,
+            last: to,
+        })
     }
 
     pub fn listed(span: Period, times: &[f64]) -> Result<Rows> {
@@ -148,7 +213,9 @@ impl Rows {
             let t = precise(outside);
             let from = precise(span.from);
             let to = precise(span.to);
-            let error = Error::input(format!("the time {t} is not within the run, from {from} to {to}"));
+            let error = Error::input(format!(
+                "the time {t} is not within the run, from {from} to {to}"
+            ));
             return Err(error.help("--times never moves the start; --from does"));
         }
         let mut times = times.to_vec();

@@ -21,17 +21,33 @@ impl Model {
         }
         let mut checked = self.checked().clone();
         for (array, elements) in arrays {
-            let expr = checked.system.graph.sum(&elements.iter().map(|element| element.expr).collect::<Vec<Id>>());
-            checked.totals.push(Symbol { name: total_name(&array), expr, ..elements[0].clone() });
+            let expr = checked.system.graph.sum(
+                &elements
+                    .iter()
+                    .map(|element| element.expr)
+                    .collect::<Vec<Id>>(),
+            );
+            checked.totals.push(Symbol {
+                name: total_name(&array),
+                expr,
+                ..elements[0].clone()
+            });
         }
         self.with_values(checked)
     }
 
-    /// The columns, with each whole array replaced by its total where `with_totals` has given it one.
+    /// The columns, with each whole array replaced by its total where `with_totals` has given it
+    /// one.
     pub(crate) fn condensed<'a>(&'a self, columns: &[&'a Symbol]) -> Vec<&'a Symbol> {
         let condense = |(array, elements): (String, Vec<&'a Symbol>)| {
-            let total = self.checked().totals.iter().find(|total| total.name == total_name(&array));
-            total.filter(|_| self.checked().find(&array).len() == elements.len()).map_or(elements, |total| vec![total])
+            let total = self
+                .checked()
+                .totals
+                .iter()
+                .find(|total| total.name == total_name(&array));
+            total
+                .filter(|_| self.checked().find(&array).len() == elements.len())
+                .map_or(elements, |total| vec![total])
         };
         let mut groups: Vec<Vec<&Symbol>> = arrays(columns).into_iter().map(condense).collect();
         // Otherwise one long array would push the rest off the page.

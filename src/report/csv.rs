@@ -3,8 +3,8 @@
 use super::table::{Cell, Table};
 use crate::error::Result;
 
-/// Builds CSV a cell at a time. Rows are mostly numbers, which need no quoting, so this skips a general writer's
-/// per-field work; only whole rows ever leave it.
+/// Builds CSV a cell at a time. Rows are mostly numbers, which need no quoting, so this skips a
+/// general writer's per-field work; only whole rows ever leave it.
 pub struct Csv {
     delimiter: u8,
     bytes: Vec<u8>,
@@ -12,7 +12,10 @@ pub struct Csv {
 
 impl Csv {
     pub fn new(delimiter: u8) -> Self {
-        Self { delimiter, bytes: Vec::new() }
+        Self {
+            delimiter,
+            bytes: Vec::new(),
+        }
     }
 
     pub fn header(&mut self, names: impl IntoIterator<Item = impl AsRef<str>>) {
@@ -43,12 +46,14 @@ impl Csv {
         } else if !value.is_nan() {
             let mut buffer = zmij::Buffer::new();
             let text = buffer.format(value);
-            self.bytes.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+            self.bytes
+                .extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
         }
         self.bytes.push(self.delimiter);
     }
 
-    /// A spreadsheet would run text that begins like a formula, so that gets the apostrophe by which it marks text.
+    /// A spreadsheet would run text that begins like a formula, so that gets the apostrophe by
+    /// which it marks text.
     pub fn text(&mut self, text: &str) {
         if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
             self.field(&format!("'{text}"))
@@ -58,8 +63,12 @@ impl Csv {
     }
 
     fn field(&mut self, text: &str) {
-        if text.bytes().any(|byte| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r')) {
-            self.bytes.extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
+        if text
+            .bytes()
+            .any(|byte| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r'))
+        {
+            self.bytes
+                .extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
         } else {
             self.bytes.extend(text.as_bytes());
         }

@@ -21,7 +21,8 @@ impl Figure {
         Encoding::Png.encode(&self.0)
     }
 
-    /// Writes SVG or PNG, as the extension says. An old file is replaced only once the new one is complete.
+    /// Writes SVG or PNG, as the extension says. An old file is replaced only once the new one is
+    /// complete.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = Encoding::of(path.as_ref())?.encode(&self.0)?;
         Replacement::create(path.as_ref())?.write_whole(&bytes)
@@ -41,17 +42,28 @@ pub enum Encoding {
 
 impl Encoding {
     pub fn of(path: &Path) -> Result<Self> {
-        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        match path
+            .extension()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .to_lowercase()
+            .as_str()
+        {
             "svg" => Ok(Self::Svg),
             "png" => Ok(Self::Png),
-            _ => Err(Error::input(format!("cannot draw to {}: a plot is a .svg or a .png file", path.display()))),
+            _ => Err(Error::input(format!(
+                "cannot draw to {}: a plot is a .svg or a .png file",
+                path.display()
+            ))),
         }
     }
 
     pub fn encode(self, picture: &Picture) -> Result<Vec<u8>> {
         match self {
             Self::Svg => Ok(picture.svg().into_bytes()),
-            Self::Png => picture.png().map_err(|error| Error::input(error.to_string())),
+            Self::Png => picture
+                .png()
+                .map_err(|error| Error::input(error.to_string())),
         }
     }
 }

@@ -26,25 +26,46 @@ impl Grid {
 
     fn widths(&self) -> Vec<usize> {
         let widest = |k: usize| {
-            self.rows.iter().filter_map(|row| row.get(k)).map(|cell| printable(cell).width()).max().unwrap_or(0)
+            self.rows
+                .iter()
+                .filter_map(|row| row.get(k))
+                .map(|cell| printable(cell).width())
+                .max()
+                .unwrap_or(0)
         };
-        (0..self.rows.iter().map(Vec::len).max().unwrap_or(0)).map(widest).collect()
+        (0..self.rows.iter().map(Vec::len).max().unwrap_or(0))
+            .map(widest)
+            .collect()
     }
 }
 
 impl std::fmt::Display for Grid {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let rows: Vec<Vec<String>> =
-            self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+        let rows: Vec<Vec<String>> = self
+            .rows
+            .iter()
+            .map(|row| row.iter().map(|cell| printable(cell)).collect())
+            .collect();
         let widths = self.widths();
         for row in &rows {
             let mut line = " ".repeat(self.indent);
             for (k, cell) in row.iter().enumerate() {
                 let is_right = self.right.get(k) == Some(&true);
-                let padding =
-                    if is_right || k + 1 < row.len() { " ".repeat(widths[k] - cell.width()) } else { String::new() };
-                let gap = if row.get(k + 1).is_some_and(|next| next.starts_with("= ")) { " " } else { "  " };
-                line.extend(if is_right { [&padding, cell, gap] } else { [cell, &padding, gap] });
+                let padding = if is_right || k + 1 < row.len() {
+                    " ".repeat(widths[k] - cell.width())
+                } else {
+                    String::new()
+                };
+                let gap = if row.get(k + 1).is_some_and(|next| next.starts_with("= ")) {
+                    " "
+                } else {
+                    "  "
+                };
+                line.extend(if is_right {
+                    [&padding, cell, gap]
+                } else {
+                    [cell, &padding, gap]
+                });
             }
             writeln!(f, "{}", line.trim_end())?;
         }

@@ -1,4 +1,5 @@
-//! The forms that a result takes: tables for programs, text for people, and pictures. Nothing here knows of models.
+//! The forms that a result takes: tables for programs, text for people, and pictures. Nothing here
+//! knows of models.
 
 mod csv;
 pub mod curves;
@@ -18,7 +19,8 @@ pub use self::table::{Cell, JsonRow, Table};
 use crate::error::Error;
 use modelc_plot::Picture;
 
-/// What every result offers. Serialising one gives the command line's JSON. It is not for other types to implement.
+/// What every result offers. Serialising one gives the command line's JSON. It is not for other
+/// types to implement.
 pub trait Output: Serialize {
     /// What the command line writes as CSV.
     fn table(&self) -> Table;
@@ -26,7 +28,8 @@ pub trait Output: Serialize {
     /// A summary for people.
     fn text(&self) -> String;
 
-    /// The picture, or why there is none. A run is made again for it, so that the curves do not depend on the rows.
+    /// The picture, or why there is none. A run is made again for it, so that the curves do not
+    /// depend on the rows.
     fn figure(&self) -> crate::error::Result<Figure> {
         self.picture().map(Figure)
     }

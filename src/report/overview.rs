@@ -21,7 +21,10 @@ pub fn and_more(count: usize) -> String {
 pub fn arrays<'a>(columns: &[&'a Symbol]) -> IndexMap<String, Vec<&'a Symbol>> {
     let mut arrays: IndexMap<String, Vec<&Symbol>> = IndexMap::new();
     for &column in columns {
-        arrays.entry(column.name.split(['[', ']']).step_by(2).collect()).or_default().push(column);
+        arrays
+            .entry(column.name.split(['[', ']']).step_by(2).collect())
+            .or_default()
+            .push(column);
     }
     arrays
 }

@@ -22,7 +22,11 @@ impl Cell {
     }
 
     pub fn number(&self) -> f64 {
-        if let Cell::Number(value) = self { *value } else { f64::NAN }
+        if let Cell::Number(value) = self {
+            *value
+        } else {
+            f64::NAN
+        }
     }
 
     pub fn text(&self) -> Option<&str> {
@@ -71,39 +75,67 @@ impl Table {
     }
 
     pub(crate) fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { columns: columns.into_iter().map(Into::into).collect(), rows: Vec::new() }
+        Self {
+            columns: columns.into_iter().map(Into::into).collect(),
+            rows: Vec::new(),
+        }
     }
 
-    /// Adds a row for each time: `lead`, the time, and each column's value. An empty column gives empty cells.
+    /// Adds a row for each time: `lead`, the time, and each column's value. An empty column gives
+    /// empty cells.
     pub(crate) fn push_series(&mut self, lead: Option<Cell>, t: &[f64], columns: &[&[f64]]) {
         let row = |(k, &t): (usize, &f64)| {
-            let values = columns.iter().map(|column| column.get(k).map_or(f64::NAN, |&value| value));
-            lead.iter().cloned().chain([t].into_iter().chain(values).map(Cell::Number)).collect()
+            let values = columns
+                .iter()
+                .map(|column| column.get(k).map_or(f64::NAN, |&value| value));
+            lead.iter()
+                .cloned()
+                .chain([t].into_iter().chain(values).map(Cell::Number))
+                .collect()
         };
         self.rows.extend(t.iter().enumerate().map(row));
     }
 
-    /// Fixed columns and then a model's names, each written `value(NAME)` if it clashes with one of those.
-    pub(crate) fn with_names(fixed: &[&str], names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let distinct = |name: &str| if fixed.contains(&name) { format!("value({name})") } else { name.to_string() };
+    /// Fixed columns and then a model's names, each written `value(NAME)` if it clashes with one of
+    /// those.
+    pub(crate) fn with_names(
+        fixed: &[&str],
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Self {
+        let distinct = |name: &str| {
+            if fixed.contains(&name) {
+                format!("value({name})")
+            } else {
+                name.to_string()
+            }
+        };
         Self::new(
-            fixed.iter().map(|name| name.to_string()).chain(names.into_iter().map(|name| distinct(name.as_ref()))),
+            fixed
+                .iter()
+                .map(|name| name.to_string())
+                .chain(names.into_iter().map(|name| distinct(name.as_ref()))),
         )
     }
 
     /// NaN where a cell is empty; `None` if there is no such column, or it holds words.
     pub fn numbers(&self, column: &str) -> Option<Vec<f64>> {
-        self.column(column)?.map(|cell| matches!(cell, Cell::Number(_)).then(|| cell.number())).collect()
+        self.column(column)?
+            .map(|cell| matches!(cell, Cell::Number(_)).then(|| cell.number()))
+            .collect()
     }
 
     /// An empty cell is an empty word; `None` if there is no such column, or it holds numbers.
     pub fn words(&self, column: &str) -> Option<Vec<&str>> {
         self.column(column)?
-            .map(|cell| cell.text().or(matches!(cell, Cell::Number(value) if value.is_nan()).then_some("")))
+            .map(|cell| {
+                cell.text()
+                    .or(matches!(cell, Cell::Number(value) if value.is_nan()).then_some(""))
+            })
             .collect()
     }
 
-    /// A column of `true`, `false` and empty cells; `None` if there is no such column, or it holds anything else.
+    /// A column of `true`, `false` and empty cells; `None` if there is no such column, or it holds
+    /// anything else.
     pub fn truths(&self, column: &str) -> Option<Vec<Option<bool>>> {
         let truth = |cell: &Cell| match cell {
             Cell::Truth(truth) => Some(Some(*truth)),
@@ -127,10 +159,19 @@ impl Table {
             Cell::Formula(text) => text.clone(),
             Cell::Truth(truth) => truth.to_string(),
         };
-        let is_numeric = |k: usize| self.rows.iter().any(|row| matches!(row.get(k), Some(Cell::Number(_))));
-        let rows =
-            [self.columns.clone()].into_iter().chain(self.rows.iter().map(|row| row.iter().map(shown).collect()));
-        Grid { rows: rows.collect(), right: (0..self.columns.len()).map(is_numeric).collect(), indent: 2 }
+        let is_numeric = |k: usize| {
+            self.rows
+                .iter()
+                .any(|row| matches!(row.get(k), Some(Cell::Number(_))))
+        };
+        let rows = [self.columns.clone()]
+            .into_iter()
+            .chain(self.rows.iter().map(|row| row.iter().map(shown).collect()));
+        Grid {
+            rows: rows.collect(),
+            right: (0..self.columns.len()).map(is_numeric).collect(),
+            indent: 2,
+        }
     }
 }
 

@@ -34,9 +34,13 @@ fn an_indexed_model_equals_its_written_out_twin() {
     for solver in SOLVERS {
         let [a, b] = [&indexed, &twin].map(|model| model.run(&until(60.0, solver)).unwrap());
         assert_eq!(a.names().count(), 6);
-        a.names().zip(b.names()).for_each(|(one, other)| assert_near(last(&a, one), last(&b, other), 1e-8));
+        a.names()
+            .zip(b.names())
+            .for_each(|(one, other)| assert_near(last(&a, one), last(&b, other), 1e-8));
     }
-    let r0 = |model: &Model| json(&model.r0(&SteadyOptions::default()).unwrap())["thresholds"]["R0"]["value"].as_f64();
+    let r0 = |model: &Model| {
+        json(&model.r0(&SteadyOptions::default()).unwrap())["thresholds"]["R0"]["value"].as_f64()
+    };
     assert_near(r0(&indexed).unwrap(), r0(&twin).unwrap(), 1e-12);
 }
 
@@ -44,18 +48,34 @@ fn an_indexed_model_equals_its_written_out_twin() {
 fn an_element_or_a_whole_array_can_be_set_and_selected() {
     let mut options = until(0.0, Solver::Auto);
     options.select = vec!["c[old, young],size".into()];
-    let run = model(INDEXED).set(["c = 7", "c[old, young] = 8", "size = [1, 2]"]).unwrap().run(&options).unwrap();
+    let run = model(INDEXED)
+        .set(["c = 7", "c[old, young] = 8", "size = [1, 2]"])
+        .unwrap()
+        .run(&options)
+        .unwrap();
     let values: Vec<_> = run.names().map(|name| (name, last(&run, name))).collect();
-    assert_eq!(values, [("c[old,young]", 8.0), ("size[young]", 1.0), ("size[old]", 2.0)]);
+    assert_eq!(
+        values,
+        [
+            ("c[old,young]", 8.0),
+            ("size[young]", 1.0),
+            ("size[old]", 2.0)
+        ]
+    );
 }
 
 /// The values of `p`, with `text` as the file that it is read from.
 fn tabled(declaration: &str, text: &str) -> Result<Vec<f64>, Error> {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("t.csv"), text).unwrap();
-    let spec = format!("index age = young, old_age; index k = 1..3; state x = 0\nparam {declaration}");
+    let spec =
+        format!("index age = young, old_age; index k = 1..3; state x = 0\nparam {declaration}");
     fs::write(folder.path().join("m.nera"), spec).unwrap();
-    Ok(Model::load(folder.path().join("m.nera"))?.parameters().into_iter().map(|p| p.1).collect())
+    Ok(Model::load(folder.path().join("m.nera"))?
+        .parameters()
+        .into_iter()
+        .map(|p| p.1)
+        .collect())
 }
 
 const MATRIX: &str = r#"p[age, k] = table("t.csv")"#;
@@ -75,7 +95,11 @@ fn a_matrix_is_read_however_it_is_saved() {
         "age,1,2,3\n0-19,1.5,2,3\n20+,4,5,6\n",
         "\"V1\" \"V2\" \"V3\"\n\"1\" 1.5 2 3\n\"2\" 4 5 6\n",
     ] {
-        assert_eq!(tabled(MATRIX, text).unwrap(), [1.5, 2.0, 3.0, 4.0, 5.0, 6.0], "{text}");
+        assert_eq!(
+            tabled(MATRIX, text).unwrap(),
+            [1.5, 2.0, 3.0, 4.0, 5.0, 6.0],
+            "{text}"
+        );
     }
 }
 
@@ -103,7 +127,10 @@ fn a_list_is_read_from_a_row_or_a_column() {
     ] {
         assert_eq!(tabled(column, text).unwrap(), [7.0, 8.0], "{text}");
     }
-    let crossed = tabled(r#"p[age, age] = table("t.csv")"#, ",65+,0-64\n0-64,2,1\n65+,4,3\n");
+    let crossed = tabled(
+        r#"p[age, age] = table("t.csv")"#,
+        ",65+,0-64\n0-64,2,1\n65+,4,3\n",
+    );
     assert_eq!(crossed.unwrap(), [1.0, 2.0, 3.0, 4.0]);
     let stacked = r#"p[age, age] = [table("t.csv"), table("t.csv")]"#;
     assert_eq!(tabled(stacked, "7\n8\n").unwrap(), [7.0, 8.0, 7.0, 8.0]);
@@ -112,8 +139,16 @@ fn a_list_is_read_from_a_row_or_a_column() {
 #[test]
 fn a_table_that_does_not_fit_is_an_error() {
     for (declaration, text, words) in [
-        (MATRIX, "1,2\n3,4\n5,6\n", "has 3 rows of 2 values, but needs 2 rows of 3 values"),
-        (MATRIX, "9,2,3,4\n1,2,3,4\n2,6,7,8\n", "has 3 rows of 4 values"),
+        (
+            MATRIX,
+            "1,2\n3,4\n5,6\n",
+            "has 3 rows of 2 values, but needs 2 rows of 3 values",
+        ),
+        (
+            MATRIX,
+            "9,2,3,4\n1,2,3,4\n2,6,7,8\n",
+            "has 3 rows of 4 values",
+        ),
         (MATRIX, "x,9,2,3\ny,1,2,3\nz,4,5,6\n", "has 3 rows"),
         (MATRIX, "1,2,3\n4,,6\n", "row 2, column 2 is empty"),
         (MATRIX, "1,2,3\nNA,5,6\n", "row 2, column 1 is `NA`"),
@@ -123,21 +158,43 @@ fn a_table_that_does_not_fit_is_an_error() {
         (LIST, "size\n1,5\n2,5\n", "t.csv"),
         (LIST, "age,n\nyoung,1,234\nold_age,2,345\n", "t.csv"),
         (LIST, "share\n12%\n13\n", "no percent sign"),
-        (r#"p[2001..2002] = table("t.csv", "n")"#, "year,n\n2002,1\n2003,2\n", "but not `2001`"),
+        (
+            r#"p[2001..2002] = table("t.csv", "n")"#,
+            "year,n\n2002,1\n2003,2\n",
+            "but not `2001`",
+        ),
         (LIST, "a,b,c\nx,1,2\ny,3,4\n", "to pick a column"),
-        (r#"p[age] = table("t.csv", "z")"#, "a,b\n1,2\n3,4\n", "has no column `z`"),
-        (r#"p[age] = 2 * table("t.csv")"#, "1\n2\n", "whole value of an array"),
+        (
+            r#"p[age] = table("t.csv", "z")"#,
+            "a,b\n1,2\n3,4\n",
+            "has no column `z`",
+        ),
+        (
+            r#"p[age] = 2 * table("t.csv")"#,
+            "1\n2\n",
+            "whole value of an array",
+        ),
         (r#"p[age] = table("other.csv")"#, "", "cannot read"),
     ] {
         let error = tabled(declaration, text).unwrap_err().to_string();
-        assert!(error.contains(words) && error.contains("m.nera:2"), "{text}: {error}");
+        assert!(
+            error.contains(words) && error.contains("m.nera:2"),
+            "{text}: {error}"
+        );
     }
 }
 
 #[test]
 fn the_age_structured_example_keeps_each_band_at_its_size() {
-    let example = Model::load(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/nera_by_age.nera")).unwrap();
+    let example = Model::load(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/examples/nera_by_age.nera"
+    ))
+    .unwrap();
     let run = example.run(&RunOptions::default()).unwrap();
-    let teens: f64 = ["N", "E", "R", "A"].iter().map(|name| last(&run, &format!("{name}[teens]"))).sum();
+    let teens: f64 = ["N", "E", "R", "A"]
+        .iter()
+        .map(|name| last(&run, &format!("{name}[teens]")))
+        .sum();
     assert_near(teens, 8.0 / 38.0, 1e-9);
 }

@@ -37,14 +37,20 @@ impl Folder {
 
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_modelc"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
         command
     }
 
     pub fn call(&self, arguments: &str) -> Outcome {
         let done = self.command(arguments).output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Outcome { status: done.status.code().unwrap(), stdout: text(done.stdout), stderr: text(done.stderr) }
+        Outcome {
+            status: done.status.code().unwrap(),
+            stdout: text(done.stdout),
+            stderr: text(done.stderr),
+        }
     }
 
     #[track_caller]
@@ -54,17 +60,26 @@ impl Folder {
         outcome.stdout
     }
 
-    /// Checks that each call is refused with status 2, nothing on standard output, and the given words.
+    /// Checks that each call is refused with status 2, nothing on standard output, and the given
+    /// words.
     #[track_caller]
     pub fn assert_refuses(&self, cases: &[(&str, &str)]) {
         for (arguments, words) in cases {
-            let Outcome { status, stdout, stderr } = self.call(arguments);
-            assert!(status == 2 && stdout.is_empty() && stderr.contains(words), "{arguments}: {status}, {stderr}");
+            let Outcome {
+                status,
+                stdout,
+                stderr,
+            } = self.call(arguments);
+            assert!(
+                status == 2 && stdout.is_empty() && stderr.contains(words),
+                "{arguments}: {status}, {stderr}"
+            );
         }
     }
 }
 
-const RAMP: &str = "time 0 to 1 step 0.4\nstate x = 0\nparam speed = 2\nx' = speed\noutput third = 1 / 3";
+const RAMP: &str =
+    "time 0 to 1 step 0.4\nstate x = 0\nparam speed = 2\nx' = speed\noutput third = 1 / 3";
 
 #[test]
 fn a_pipe_gets_csv_that_round_trips() {
@@ -80,7 +95,10 @@ fn a_pipe_gets_csv_that_round_trips() {
 #[test]
 fn the_extension_of_the_output_names_its_format() {
     let folder = Folder::with(RAMP);
-    assert_eq!(folder.output("run m.nera -o a.json") + &folder.output("run m.nera -o a.tsv"), "");
+    assert_eq!(
+        folder.output("run m.nera -o a.json") + &folder.output("run m.nera -o a.tsv"),
+        ""
+    );
     let result: serde_json::Value = serde_json::from_str(&folder.read("a.json")).unwrap();
     assert_eq!(result["summary"]["x"]["mean"], 1.0);
     assert!(folder.read("a.tsv").starts_with("t\tx\tthird\n"));
@@ -123,16 +141,38 @@ fn wrong_calls_are_refused_with_the_reason() {
 fn a_failed_run_leaves_the_old_file_whole() {
     let folder = Folder::with("state x = 0.3\nx' = x^2");
     folder.write("out.csv", "precious");
-    assert_eq!(folder.call("run m.nera --to 10 --step 1e-4 -o out.csv --plot out.svg").status, 1);
-    assert_eq!((folder.read("out.csv").as_str(), fs::read_dir(folder.path("")).unwrap().count()), ("precious", 2));
+    assert_eq!(
+        folder
+            .call("run m.nera --to 10 --step 1e-4 -o out.csv --plot out.svg")
+            .status,
+        1
+    );
+    assert_eq!(
+        (
+            folder.read("out.csv").as_str(),
+            fs::read_dir(folder.path("")).unwrap().count()
+        ),
+        ("precious", 2)
+    );
 }
 
 #[test]
 fn a_closed_pipe_ends_quietly() {
     let folder = Folder::with(RAMP);
-    let mut child =
-        folder.command("run m.nera --step 1e-8").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    assert_eq!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "t,x,third");
+    let mut child = folder
+        .command("run m.nera --step 1e-8")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    assert_eq!(
+        BufReader::new(child.stdout.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap(),
+        "t,x,third"
+    );
     let done = child.wait_with_output().unwrap();
     assert_eq!((done.status.code(), done.stderr), (Some(0), Vec::new()));
 }
@@ -140,7 +180,9 @@ fn a_closed_pipe_ends_quietly() {
 #[test]
 fn specs_are_read_however_they_were_saved() {
     let text = "state x = 1 \"caf\u{E9}\"\r\n\tx' = \u{2013}1\u{A0}\r\n";
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
     let marked = format!("\u{FEFF}{text}");
     let code_page = b"state x = 1 \"caf\xE9\"\r\nx' = \x961\xA0".to_vec();
     for bytes in [
@@ -151,7 +193,10 @@ fn specs_are_read_however_they_were_saved() {
         code_page,
     ] {
         let shown = Folder::with(bytes).output("show m.nera");
-        assert!(shown.contains("x' = -1") && shown.contains("caf\u{E9}"), "{shown}");
+        assert!(
+            shown.contains("x' = -1") && shown.contains("caf\u{E9}"),
+            "{shown}"
+        );
     }
 }
 
@@ -167,7 +212,11 @@ fn plots_keep_the_users_text_as_text() {
             .descendants()
             .any(|node| node.text().is_some_and(|t| t.ends_with("<b> & \"co\"")))
     );
-    assert!(fs::read(folder.path("a.png")).unwrap().starts_with(b"\x89PNG"));
+    assert!(
+        fs::read(folder.path("a.png"))
+            .unwrap()
+            .starts_with(b"\x89PNG")
+    );
 }
 
 #[test]
@@ -182,20 +231,30 @@ fn every_template_runs_without_the_checkout() {
     for like in ["starter", "lmhq", "nera", "nera_i502", "nera_predator_prey"] {
         let folder = Folder::with("");
         folder.output(&format!("new 2nd-try --like {like}"));
-        assert!(folder.output("run 2nd-try.nera --format table").starts_with("_2nd_try"));
+        assert!(
+            folder
+                .output("run 2nd-try.nera --format table")
+                .starts_with("_2nd_try")
+        );
     }
 }
 
 #[test]
 fn the_shipped_specs_are_free_of_warnings() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let files = ["specs", "examples"].into_iter().flat_map(|folder| fs::read_dir(root.join(folder)).unwrap());
+    let files = ["specs", "examples"]
+        .into_iter()
+        .flat_map(|folder| fs::read_dir(root.join(folder)).unwrap());
     for path in files
         .map(|file| file.unwrap().path())
         .filter(|path| path.extension().is_some_and(|e| e == "nera" || e == "spec"))
     {
         for command in ["check", "run"] {
-            let done = Folder::with("").command(command).arg(&path).output().unwrap();
+            let done = Folder::with("")
+                .command(command)
+                .arg(&path)
+                .output()
+                .unwrap();
             assert!(
                 done.status.success() && !String::from_utf8_lossy(&done.stderr).contains("warning"),
                 "{command} {path:?}"
@@ -207,9 +266,15 @@ fn the_shipped_specs_are_free_of_warnings() {
 #[test]
 fn watching_runs_again_on_save() {
     let folder = Folder::with("state x = oops");
-    let mut child =
-        folder.command("run m.nera --times 0 --watch").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let mut messages = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let mut child = folder
+        .command("run m.nera --times 0 --watch")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut messages = BufReader::new(child.stderr.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
     assert!(messages.any(|line| line.contains("watching")));
     folder.write("m.nera", "state x = 7");
     let row = BufReader::new(child.stdout.take().unwrap()).lines().nth(1);
@@ -223,7 +288,15 @@ fn show_and_the_summary_read_well() {
     folder.output("new sir");
     insta::assert_snapshot!("show", folder.output("show sir.nera --variant lockdown"));
     let summary = folder.output("run sir.nera --format table");
-    insta::assert_snapshot!("summary", summary.lines().skip(3).take(5).collect::<Vec<_>>().join("\n"));
+    insta::assert_snapshot!(
+        "summary",
+        summary
+            .lines()
+            .skip(3)
+            .take(5)
+            .collect::<Vec<_>>()
+            .join("\n")
+    );
 }
 
 #[test]
@@ -231,10 +304,16 @@ fn a_file_name_stays_text_in_a_spreadsheet() {
     let spec = "time 0 to 1 step 1; state x = 1; x' = -x";
     let folder = Folder::with(spec);
     let names = ["=1+1", "+a", "-b", "@c"];
-    names.iter().for_each(|name| folder.write(&format!("{name}.nera"), spec));
+    names
+        .iter()
+        .for_each(|name| folder.write(&format!("{name}.nera"), spec));
     let csv = folder.output("compare m.nera ./=1+1.nera ./+a.nera ./-b.nera ./@c.nera");
     for name in names {
         assert!(csv.contains(&format!("\n'{name}:base,0,1\n")), "{csv}");
     }
-    assert!(folder.output("show m.nera --format csv").contains("\nrhs,x,,-x,-1\n"));
+    assert!(
+        folder
+            .output("show m.nera --format csv")
+            .contains("\nrhs,x,,-x,-1\n")
+    );
 }

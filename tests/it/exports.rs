@@ -26,11 +26,20 @@ event cap when S[young] < 900 { x = 0.5; self = self + type }
 
 #[test]
 fn sbml_comes_back_with_the_same_solution() {
-    let awkward = [("S[old]", "S_old"), ("type", "type"), ("β", "beta_2"), ("all", "all")];
+    let awkward = [
+        ("S[old]", "S_old"),
+        ("type", "type"),
+        ("β", "beta_2"),
+        ("all", "all"),
+    ];
     let campaign = shipped("nera_i502.nera").variant("campaign").unwrap();
-    for (original, names) in [(model(AWKWARD), awkward), (campaign, ["N", "E", "R", "A"].map(|name| (name, name)))] {
+    for (original, names) in [
+        (model(AWKWARD), awkward),
+        (campaign, ["N", "E", "R", "A"].map(|name| (name, name))),
+    ] {
         let copy = model(&original.export(ExportFormat::Sbml).unwrap());
-        let [before, after] = [&original, &copy].map(|model| model.run(&RunOptions::default()).unwrap());
+        let [before, after] =
+            [&original, &copy].map(|model| model.run(&RunOptions::default()).unwrap());
         assert_eq!(before.t(), after.t());
         for (old, new) in names {
             before
@@ -47,7 +56,10 @@ fn sbml_comes_back_with_the_same_solution() {
 fn the_rust_module_compiles_and_agrees_with_the_jit() {
     let model = model(AWKWARD);
     let folder = tempfile::tempdir().unwrap();
-    let points = [(1.0, [990.0, 500.0, 10.0, -0.5, 1.0]), (5.0, [3.0, 7.0, 20.0, 2.0, 0.3])];
+    let points = [
+        (1.0, [990.0, 500.0, 10.0, -0.5, 1.0]),
+        (5.0, [3.0, 7.0, 20.0, 2.0, 0.3]),
+    ];
     let main = format!(
         "mod m {{ include!(\"m.rs\"); }}
          fn main() {{
@@ -60,15 +72,37 @@ fn the_rust_module_compiles_and_agrees_with_the_jit() {
              }}
          }}"
     );
-    std::fs::write(folder.path().join("m.rs"), model.export(ExportFormat::Rust).unwrap()).unwrap();
+    std::fs::write(
+        folder.path().join("m.rs"),
+        model.export(ExportFormat::Rust).unwrap(),
+    )
+    .unwrap();
     std::fs::write(folder.path().join("main.rs"), main).unwrap();
-    let built =
-        Command::new("rustc").args(["-Dwarnings", "--edition=2024", "main.rs"]).current_dir(&folder).output().unwrap();
-    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
-    let printed = String::from_utf8(Command::new(folder.path().join("main")).output().unwrap().stdout).unwrap();
-    let wanted = points.map(|(t, x)| [model.rhs(t, &x).unwrap(), model.jacobian(t, &x).unwrap()].concat()).concat();
+    let built = Command::new("rustc")
+        .args(["-Dwarnings", "--edition=2024", "main.rs"])
+        .current_dir(&folder)
+        .output()
+        .unwrap();
+    assert!(
+        built.status.success(),
+        "{}",
+        String::from_utf8_lossy(&built.stderr)
+    );
+    let printed = String::from_utf8(
+        Command::new(folder.path().join("main"))
+            .output()
+            .unwrap()
+            .stdout,
+    )
+    .unwrap();
+    let wanted = points
+        .map(|(t, x)| [model.rhs(t, &x).unwrap(), model.jacobian(t, &x).unwrap()].concat())
+        .concat();
     assert_eq!(printed.lines().count(), wanted.len());
-    printed.lines().zip(wanted).for_each(|(line, wanted)| assert_near(line.parse().unwrap(), wanted, 1e-14));
+    printed
+        .lines()
+        .zip(wanted)
+        .for_each(|(line, wanted)| assert_near(line.parse().unwrap(), wanted, 1e-14));
 }
 
 #[test]
@@ -76,7 +110,11 @@ fn text_stays_text() {
     let model = model(AWKWARD);
     let sbml = model.export(ExportFormat::Sbml).unwrap();
     let document = roxmltree::Document::parse(&sbml).unwrap();
-    let name = document.root_element().first_element_child().unwrap().attribute("name");
+    let name = document
+        .root_element()
+        .first_element_child()
+        .unwrap()
+        .attribute("name");
     assert_eq!(name, Some(r#"a "q" <b> & 100% \ $x_1^2$ #~ β 日"#));
     insta::assert_snapshot!("latex", model.export(ExportFormat::Latex).unwrap());
     insta::assert_snapshot!("dot", model.export(ExportFormat::Dot).unwrap());
@@ -85,12 +123,24 @@ fn text_stays_text() {
 #[test]
 fn formulas_that_double_or_run_deep_stay_small() {
     let chain = |depth: usize| {
-        let links: String = (1..=depth).map(|k| format!("fn f{k}(x) = g(f{}(x))\n", k - 1)).collect();
-        Model::parse(&format!("state x = 1\nfn f0(x) = x\nfn g(x) = sin(x) * x\n{links}x' = f{depth}(x)")).unwrap()
+        let links: String = (1..=depth)
+            .map(|k| format!("fn f{k}(x) = g(f{}(x))\n", k - 1))
+            .collect();
+        Model::parse(&format!(
+            "state x = 1\nfn f0(x) = x\nfn g(x) = sin(x) * x\n{links}x' = f{depth}(x)"
+        ))
+        .unwrap()
     };
     let models = [chain(300), chain(3000)];
-    for format in [ExportFormat::Sbml, ExportFormat::Rust, ExportFormat::Latex, ExportFormat::Dot] {
-        let [short, long] = models.each_ref().map(|model| model.export(format).unwrap().len());
+    for format in [
+        ExportFormat::Sbml,
+        ExportFormat::Rust,
+        ExportFormat::Latex,
+        ExportFormat::Dot,
+    ] {
+        let [short, long] = models
+            .each_ref()
+            .map(|model| model.export(format).unwrap().len());
         assert!(long < 12 * short, "{format:?}: {short} and {long}");
     }
 }

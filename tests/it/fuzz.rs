@@ -1,4 +1,5 @@
-//! Mutated files through each reader, and whatever still compiles through the kernels. Nothing may panic.
+//! Mutated files through each reader, and whatever still compiles through the kernels. Nothing may
+//! panic.
 //!
 //! `MODELC_FUZZ=FIRST:LAST` sets the seeds, for a longer search than the default.
 
@@ -7,16 +8,33 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastrand::Rng;
-use modelc::{Data, ExportFormat, FitMethod, FitOptions, SteadyOptions, StochasticOptions, SweepOptions};
+use modelc::{
+    Data, ExportFormat, FitMethod, FitOptions, SteadyOptions, StochasticOptions, SweepOptions,
+};
 
 use crate::command_line::Folder;
 use crate::*;
 
-/// Calls of the progress callback before work is stopped, since a mutant may well ask for years of it.
+/// Calls of the progress callback before work is stopped, since a mutant may well ask for years of
+/// it.
 const PATIENCE: usize = 5;
 
-const NUMBERS: [&str; 14] =
-    ["0", "-1", "0.5", "2", "3", "40", "1e9", "1e-9", "1e308", "1e-320", "1e999", "NaN", "-0", "9223372036854775808"];
+const NUMBERS: [&str; 14] = [
+    "0",
+    "-1",
+    "0.5",
+    "2",
+    "3",
+    "40",
+    "1e9",
+    "1e-9",
+    "1e308",
+    "1e-320",
+    "1e999",
+    "NaN",
+    "-0",
+    "9223372036854775808",
+];
 
 const SPEC: &str = r#"model m "text"
 time 0 to 4 step 0.5 "days since 2020-03-01"
@@ -47,24 +65,43 @@ const TABLES: [&str; 3] = [
 /// Words, numbers, and every other character alone.
 fn tokens(text: &str) -> Vec<&str> {
     let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'.' || *byte > 127;
-    text.as_bytes().chunk_by(|a, b| is_word(a) && is_word(b)).map(|run| str::from_utf8(run).unwrap()).collect()
+    text.as_bytes()
+        .chunk_by(|a, b| is_word(a) && is_word(b))
+        .map(|run| str::from_utf8(run).unwrap())
+        .collect()
 }
 
 /// Mostly swaps a token for one of its kind, so that many mutants get past the parser.
 fn mutant(rng: &mut Rng, text: &str) -> Vec<u8> {
     let pool = tokens(text);
     let mut all = tokens(text);
-    let kind = |token: &str| token.chars().next().map(|c| (c.is_numeric(), c.is_alphabetic(), "+-*/^".contains(c)));
+    let kind = |token: &str| {
+        token
+            .chars()
+            .next()
+            .map(|c| (c.is_numeric(), c.is_alphabetic(), "+-*/^".contains(c)))
+    };
     for _ in 0..rng.usize(1..=3) {
         let (at, other) = (rng.usize(..all.len()), rng.usize(..pool.len()));
-        let alike = |wanted: &str| pool.iter().cycle().skip(other).take(pool.len()).find(|t| kind(t) == kind(wanted));
+        let alike = |wanted: &str| {
+            pool.iter()
+                .cycle()
+                .skip(other)
+                .take(pool.len())
+                .find(|t| kind(t) == kind(wanted))
+        };
         let number = (at..all.len()).find(|&k| all[k].parse::<f64>().is_ok());
         match (rng.usize(..10), number) {
             (0..4, Some(number)) => all[number] = rng.choice(NUMBERS).unwrap(),
             (..7, _) => all[at] = alike(all[at]).unwrap_or(&""),
             (7, _) => all[at] = "",
-            (8, _) => drop(all.splice(at..at, pool[other..].iter().take(rng.usize(1..30)).copied())),
-            _ => all[at..].iter_mut().take(rng.usize(1..30)).for_each(|token| *token = ""),
+            (8, _) => {
+                drop(all.splice(at..at, pool[other..].iter().take(rng.usize(1..30)).copied()))
+            }
+            _ => all[at..]
+                .iter_mut()
+                .take(rng.usize(1..30))
+                .for_each(|token| *token = ""),
         }
     }
     let mut bytes = all.concat().into_bytes();
@@ -81,14 +118,24 @@ fn impatient(model: &Model) -> Model {
 }
 
 fn shown(result: Result<impl Output, modelc::Error>) -> String {
-    result.map_or_else(|error| error.to_string(), |result| result.text() + &json(&result).to_string())
+    result.map_or_else(
+        |error| error.to_string(),
+        |result| result.text() + &json(&result).to_string(),
+    )
 }
 
 fn exercise(rng: &mut Rng, model: &Model) -> Result<String, modelc::Error> {
     let model = impatient(&model.variant(rng.choice(model.variants()).unwrap())?);
     let mut options = until(4.0, rng.choice(SOLVERS).unwrap());
-    let parameter = rng.choice(model.parameters()).map(|parameter| parameter.0.to_string());
-    let formats = [ExportFormat::Sbml, ExportFormat::Rust, ExportFormat::Latex, ExportFormat::Dot];
+    let parameter = rng
+        .choice(model.parameters())
+        .map(|parameter| parameter.0.to_string());
+    let formats = [
+        ExportFormat::Sbml,
+        ExportFormat::Rust,
+        ExportFormat::Latex,
+        ExportFormat::Dot,
+    ];
     Ok(match (rng.usize(..12), parameter) {
         (0, _) => model.export(rng.choice(formats).unwrap())?,
         (1, _) => shown(model.r0(&SteadyOptions::default())),
@@ -108,7 +155,8 @@ fn exercise(rng: &mut Rng, model: &Model) -> Result<String, modelc::Error> {
     })
 }
 
-/// `read` says whether it accepted a file. Some mutants must be accepted and some refused, or the search is shallow.
+/// `read` says whether it accepted a file. Some mutants must be accepted and some refused, or the
+/// search is shallow.
 fn fuzz(name: &str, samples: &[&str], read: impl Fn(&mut Rng, &std::path::Path) -> bool) {
     let seeds = std::env::var("MODELC_FUZZ").unwrap_or("0:1500".into());
     let (first, last) = seeds.split_once(':').unwrap();
@@ -125,26 +173,48 @@ fn fuzz(name: &str, samples: &[&str], read: impl Fn(&mut Rng, &std::path::Path) 
             Err(_) => panics.push(format!("seed {seed}:\n{}", String::from_utf8_lossy(&bytes))),
         }
     }
-    assert!(panics.is_empty(), "{} panics, the first at {}", panics.len(), panics[0]);
-    assert!(verdicts[0] > 0 && verdicts[1] * 20 > verdicts[0], "refused and accepted: {verdicts:?}");
+    assert!(
+        panics.is_empty(),
+        "{} panics, the first at {}",
+        panics.len(),
+        panics[0]
+    );
+    assert!(
+        verdicts[0] > 0 && verdicts[1] * 20 > verdicts[0],
+        "refused and accepted: {verdicts:?}"
+    );
 }
 
 fn fuzz_models(name: &str, samples: &[&str]) {
     fuzz(name, samples, |rng, path| {
-        Model::load(path).and_then(|model| exercise(rng, &model)).map_err(|error| error.to_string()).is_ok()
+        Model::load(path)
+            .and_then(|model| exercise(rng, &model))
+            .map_err(|error| error.to_string())
+            .is_ok()
     });
 }
 
 #[test]
 fn specs() {
     let read = |name| fs::read_to_string(format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    fuzz_models("m.nera", &[SPEC, SPEC, &read("specs/lmhq.spec"), &read("examples/dosing.nera")]);
+    fuzz_models(
+        "m.nera",
+        &[
+            SPEC,
+            SPEC,
+            &read("specs/lmhq.spec"),
+            &read("examples/dosing.nera"),
+        ],
+    );
 }
 
 #[test]
 fn sbml() {
     let exported = |model: Model| model.export(ExportFormat::Sbml).unwrap();
-    fuzz_models("m.xml", &[&exported(model(SPEC)), &exported(shipped("nera_i502.nera"))]);
+    fuzz_models(
+        "m.xml",
+        &[&exported(model(SPEC)), &exported(shipped("nera_i502.nera"))],
+    );
 }
 
 #[test]
@@ -155,14 +225,24 @@ fn xppaut() {
 #[test]
 fn tables() {
     let clock = "time 0 to 60 \"days since 2020-03-01\"";
-    let decay = model(&format!("{clock}; state x = 1; param k = 0.1 in [0, 1]; x' = -k * x"));
+    let decay = model(&format!(
+        "{clock}; state x = 1; param k = 0.1 in [0, 1]; x' = -k * x"
+    ));
     fuzz("data.csv", &TABLES, |rng, path| {
         let mut options = FitOptions::default();
         options.method = FitMethod::Lm;
-        let named = [format!("input u = linear({path:?}, \"x\")"), format!("param u[1..3] = table({path:?}, \"x\")")];
-        match rng.choice([Some(&named[0]), Some(&named[1]), None]).unwrap() {
+        let named = [
+            format!("input u = linear({path:?}, \"x\")"),
+            format!("param u[1..3] = table({path:?}, \"x\")"),
+        ];
+        match rng
+            .choice([Some(&named[0]), Some(&named[1]), None])
+            .unwrap()
+        {
             Some(declaration) => Model::parse(&format!("{clock}; {declaration}")).is_ok(),
-            None => Data::load(path).and_then(|data| impatient(&decay).fit(&data, &options)).is_ok(),
+            None => Data::load(path)
+                .and_then(|data| impatient(&decay).fit(&data, &options))
+                .is_ok(),
         }
     });
 }

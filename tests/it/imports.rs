@@ -10,7 +10,8 @@ fn math(formula: &str) -> String {
     let mut text = String::new();
     let mut is_head = false;
     for word in spaced.split_whitespace() {
-        let symbol = format!(r#"<csymbol definitionURL="http://www.sbml.org/sbml/symbols/{word}"/>"#);
+        let symbol =
+            format!(r#"<csymbol definitionURL="http://www.sbml.org/sbml/symbols/{word}"/>"#);
         text += &match word {
             "(" => "<apply>".to_string(),
             ")" => "</apply>".to_string(),
@@ -29,23 +30,35 @@ fn list(of: &str, members: &[String]) -> String {
 }
 
 fn sbml(parts: &[String]) -> String {
-    let root = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">"#;
-    format!("{root}\n<model id=\"m\">\n{}\n</model></sbml>", parts.join("\n"))
+    let root =
+        r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">"#;
+    format!(
+        "{root}\n<model id=\"m\">\n{}\n</model></sbml>",
+        parts.join("\n")
+    )
 }
 
 fn parameters(all: &[(&str, f64)]) -> String {
     list(
         "Parameters",
-        &all.iter().map(|(id, value)| format!(r#"<parameter id="{id}" value="{value}"/>"#)).collect::<Vec<_>>(),
+        &all.iter()
+            .map(|(id, value)| format!(r#"<parameter id="{id}" value="{value}"/>"#))
+            .collect::<Vec<_>>(),
     )
 }
 
 fn rule(kind: &str, id: &str, formula: &str) -> String {
-    format!(r#"<{kind} variable="{id}" symbol="{id}">{}</{kind}>"#, math(formula))
+    format!(
+        r#"<{kind} variable="{id}" symbol="{id}">{}</{kind}>"#,
+        math(formula)
+    )
 }
 
 fn event(flags: &str, trigger: &str, assignments: &[(&str, &str)], extra: &str) -> String {
-    let assignments: Vec<String> = assignments.iter().map(|(id, value)| rule("eventAssignment", id, value)).collect();
+    let assignments: Vec<String> = assignments
+        .iter()
+        .map(|(id, value)| rule("eventAssignment", id, value))
+        .collect();
     format!(
         "<event {flags}><trigger {flags}>{}</trigger>{extra}{}</event>",
         math(trigger),
@@ -61,7 +74,9 @@ fn cell(species: &str, rate: &str, others: &[String]) -> String {
     );
     let own = [
         r#"<listOfCompartments><compartment id="cell" size="2"/></listOfCompartments>"#.to_string(),
-        format!(r#"<listOfSpecies><species id="S" compartment="cell" initialAmount="6" {species}/></listOfSpecies>"#),
+        format!(
+            r#"<listOfSpecies><species id="S" compartment="cell" initialAmount="6" {species}/></listOfSpecies>"#
+        ),
         list(
             "Reactions",
             &[format!(
@@ -87,14 +102,41 @@ fn assert_end(text: &str, name: &str, wanted: f64) {
 #[test]
 fn an_id_means_what_it_means_in_sbml() {
     let decay = "(times k S cell)";
-    assert_end(&cell("", decay, &[parameters(&[("k", 9.0)])]), "S", 3.0 * (-1f64).exp());
-    assert_end(&cell("", decay, &[]), "r", 1.5 * (-1f64).exp());
-    assert_end(&cell(r#"hasOnlySubstanceUnits="true""#, decay, &[]), "S", 6.0 * (-2f64).exp());
-    assert_end(&cell(r#"boundaryCondition="true""#, decay, &[]), "S", 3.0);
-    assert_end(&cell(r#"conversionFactor="c""#, "k", &[parameters(&[("c", 3.0)])]), "S", 1.5);
-    assert_end(&cell("", "k", &[list("Rules", &[rule("assignmentRule", "n", "time")])]), "S", 2.75);
     assert_end(
-        &cell("", "k", &[list("InitialAssignments", &[rule("initialAssignment", "S", "(minus 0 cell)")])]),
+        &cell("", decay, &[parameters(&[("k", 9.0)])]),
+        "S",
+        3.0 * (-1f64).exp(),
+    );
+    assert_end(&cell("", decay, &[]), "r", 1.5 * (-1f64).exp());
+    assert_end(
+        &cell(r#"hasOnlySubstanceUnits="true""#, decay, &[]),
+        "S",
+        6.0 * (-2f64).exp(),
+    );
+    assert_end(&cell(r#"boundaryCondition="true""#, decay, &[]), "S", 3.0);
+    assert_end(
+        &cell(r#"conversionFactor="c""#, "k", &[parameters(&[("c", 3.0)])]),
+        "S",
+        1.5,
+    );
+    assert_end(
+        &cell(
+            "",
+            "k",
+            &[list("Rules", &[rule("assignmentRule", "n", "time")])],
+        ),
+        "S",
+        2.75,
+    );
+    assert_end(
+        &cell(
+            "",
+            "k",
+            &[list(
+                "InitialAssignments",
+                &[rule("initialAssignment", "S", "(minus 0 cell)")],
+            )],
+        ),
         "S",
         -2.5,
     );
@@ -102,19 +144,39 @@ fn an_id_means_what_it_means_in_sbml() {
 
 #[test]
 fn a_compartment_that_changes_size_keeps_its_amounts() {
-    let grows = list("Rules", &[rule("rateRule", "cell", "1"), rule("assignmentRule", "v", "(rateOf S)")]);
-    assert_end(&cell("", "k", &[parameters(&[("v", 0.0)]), grows.clone()]), "S", 1.25);
-    assert_end(&cell("", "k", &[parameters(&[("v", 0.0)]), grows]), "v", -0.4375);
+    let grows = list(
+        "Rules",
+        &[
+            rule("rateRule", "cell", "1"),
+            rule("assignmentRule", "v", "(rateOf S)"),
+        ],
+    );
+    assert_end(
+        &cell("", "k", &[parameters(&[("v", 0.0)]), grows.clone()]),
+        "S",
+        1.25,
+    );
+    assert_end(
+        &cell("", "k", &[parameters(&[("v", 0.0)]), grows]),
+        "v",
+        -0.4375,
+    );
     let swells = list("Events", &[event("", "(gt time 1)", &[("cell", "10")], "")]);
     assert_end(&cell("", "k", std::slice::from_ref(&swells)), "S", 0.5);
     let driven = list("Rules", &[rule("rateRule", "S", "1")]);
-    assert_end(&cell(r#"boundaryCondition="true""#, "k", &[driven, swells]), "S", 1.8);
+    assert_end(
+        &cell(r#"boundaryCondition="true""#, "k", &[driven, swells]),
+        "S",
+        1.8,
+    );
 }
 
 #[test]
 fn a_constant_set_from_what_changes_keeps_its_first_value() {
-    let assignments =
-        [rule("initialAssignment", "first", "(plus r a)"), rule("initialAssignment", "twice", "(times 2 first)")];
+    let assignments = [
+        rule("initialAssignment", "first", "(plus r a)"),
+        rule("initialAssignment", "twice", "(times 2 first)"),
+    ];
     let parts = [
         parameters(&[("a", 1.0), ("first", 0.0), ("twice", 0.0)]),
         list("InitialAssignments", &assignments),
@@ -125,21 +187,69 @@ fn a_constant_set_from_what_changes_keeps_its_first_value() {
 
 #[test]
 fn events_keep_their_sbml_meaning() {
-    let with = |events: &[String]| sbml(&[parameters(&[("a", 1.0), ("b", 0.0)]), list("Events", events)]);
+    let with = |events: &[String]| {
+        sbml(&[
+            parameters(&[("a", 1.0), ("b", 0.0)]),
+            list("Events", events),
+        ])
+    };
     let late = "(gt time 1)";
     let first = event("", "(gt time 1)", &[("a", "5")], "");
-    assert_end(&with(&[first.clone(), event("", late, &[("b", "a")], "")]), "b", 1.0);
     assert_end(
-        &with(&[first.clone(), event(r#"useValuesFromTriggerTime="false""#, late, &[("b", "a")], "")]),
+        &with(&[first.clone(), event("", late, &[("b", "a")], "")]),
+        "b",
+        1.0,
+    );
+    assert_end(
+        &with(&[
+            first.clone(),
+            event(
+                r#"useValuesFromTriggerTime="false""#,
+                late,
+                &[("b", "a")],
+                "",
+            ),
+        ]),
         "b",
         5.0,
     );
     let fickle = "(and (gt time 1) (lt a 2))";
-    assert_end(&with(&[first.clone(), event(r#"persistent="false""#, fickle, &[("b", "3")], "")]), "b", 0.0);
-    assert_end(&with(&[first, event("", fickle, &[("b", "3")], "")]), "b", 3.0);
-    assert_end(&with(&[event(r#"initialValue="false""#, "(gt a 0)", &[("b", "(plus b 3)")], "")]), "b", 3.0);
-    assert_end(&with(&[event("", "(geq time 0)", &[("b", "3")], "")]), "b", 0.0);
-    let ranked = |value, rank| event("", late, &[("b", value)], &format!("<priority>{}</priority>", math(rank)));
+    assert_end(
+        &with(&[
+            first.clone(),
+            event(r#"persistent="false""#, fickle, &[("b", "3")], ""),
+        ]),
+        "b",
+        0.0,
+    );
+    assert_end(
+        &with(&[first, event("", fickle, &[("b", "3")], "")]),
+        "b",
+        3.0,
+    );
+    assert_end(
+        &with(&[event(
+            r#"initialValue="false""#,
+            "(gt a 0)",
+            &[("b", "(plus b 3)")],
+            "",
+        )]),
+        "b",
+        3.0,
+    );
+    assert_end(
+        &with(&[event("", "(geq time 0)", &[("b", "3")], "")]),
+        "b",
+        0.0,
+    );
+    let ranked = |value, rank| {
+        event(
+            "",
+            late,
+            &[("b", value)],
+            &format!("<priority>{}</priority>", math(rank)),
+        )
+    };
     assert_end(&with(&[ranked("4", "1"), ranked("8", "2")]), "b", 4.0);
 }
 
@@ -152,7 +262,10 @@ fn mathml_keeps_its_values() {
         ("(power (power 2 3) 2)", 64.0),
         ("(rem -7 2)", -1.0),
         ("(quotient -7 2)", -3.0),
-        ("(plus (xor 1 1 1) (xor 2 3) (implies 0 0) (lt 1 2 3) (times))", 4.0),
+        (
+            "(plus (xor 1 1 1) (xor 2 3) (implies 0 0) (lt 1 2 3) (times))",
+            4.0,
+        ),
         ("(eq (lt 2 1) 0)", 1.0),
         ("(factorial (ceiling 3.5))", 24.0),
         ("(plus (log 100) (ln 1) (root 9) (arcsec 1))", 5.0),
@@ -160,7 +273,14 @@ fn mathml_keeps_its_values() {
     ];
     for (formula, wanted) in cases {
         let values = parameters(&[("x", 0.0), ("t", 1.0), ("pi", 2.0), ("exp", 3.0)]);
-        assert_end(&sbml(&[values, list("Rules", &[rule("assignmentRule", "x", formula)])]), "x", wanted);
+        assert_end(
+            &sbml(&[
+                values,
+                list("Rules", &[rule("assignmentRule", "x", formula)]),
+            ]),
+            "x",
+            wanted,
+        );
     }
 }
 
@@ -169,17 +289,43 @@ fn what_sbml_cannot_carry_over_is_refused_by_name() {
     let with = |part: String| sbml(&[parameters(&[("x", 1.0)]), part]);
     let package = r#"<sbml xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:required="true""#;
     let cases = [
-        (with(list("Rules", &[rule("algebraicRule", "x", "x")])), "line 4: algebraic rules"),
-        (with(list("Rules", &[rule("rateRule", "x", "(delay x 1)")])), "delays"),
         (
-            with(list("Events", &[event("", "(gt x 1)", &[("x", "0")], &format!("<delay>{}</delay>", math("1")))])),
+            with(list("Rules", &[rule("algebraicRule", "x", "x")])),
+            "line 4: algebraic rules",
+        ),
+        (
+            with(list("Rules", &[rule("rateRule", "x", "(delay x 1)")])),
+            "delays",
+        ),
+        (
+            with(list(
+                "Events",
+                &[event(
+                    "",
+                    "(gt x 1)",
+                    &[("x", "0")],
+                    &format!("<delay>{}</delay>", math("1")),
+                )],
+            )),
             "delay",
         ),
-        (cell("", "k", &[]).replace(r#"id="r""#, r#"id="r" fast="true""#), "fast reactions"),
-        (cell("", "k", &[]).replace("<sbml", package), "package `comp`"),
-        (cell("", "k", &[]).replace(r#" value="0.25""#, ""), "has no value"),
+        (
+            cell("", "k", &[]).replace(r#"id="r""#, r#"id="r" fast="true""#),
+            "fast reactions",
+        ),
+        (
+            cell("", "k", &[]).replace("<sbml", package),
+            "package `comp`",
+        ),
+        (
+            cell("", "k", &[]).replace(r#" value="0.25""#, ""),
+            "has no value",
+        ),
         (cell("", "y", &[]), "`y` is not declared"),
-        (format!(r#"<!DOCTYPE sbml [<!ENTITY e "x">]>{}"#, cell("", "k", &[])), "DOCTYPE"),
+        (
+            format!(r#"<!DOCTYPE sbml [<!ENTITY e "x">]>{}"#, cell("", "k", &[])),
+            "DOCTYPE",
+        ),
         ("<a>".repeat(1_000_000), "limit"),
         ("<sbml><model>".to_string(), "not well-formed"),
     ];
@@ -198,7 +344,14 @@ fn ode(text: &str) -> Result<Model, modelc::Error> {
 /// The values are those that XPPAUT 6.11 prints.
 #[test]
 fn xppaut_formulas_keep_their_own_order_of_operators() {
-    let cases = [("a-1>0", 2.0), ("2^3^2", 64.0), ("-2**2", -4.0), ("2*3>4", 0.0), ("1+1|0", 1.0), ("not(0)*3+5", 8.0)];
+    let cases = [
+        ("a-1>0", 2.0),
+        ("2^3^2", 64.0),
+        ("-2**2", -4.0),
+        ("2*3>4", 0.0),
+        ("1+1|0", 1.0),
+        ("not(0)*3+5", 8.0),
+    ];
     let more = [
         ("mod(-1,3)+10*mod(1,-3)", 12.0),
         ("heav(0)+flr(1.5)", 2.0),
@@ -206,7 +359,15 @@ fn xppaut_formulas_keep_their_own_order_of_operators() {
         ("if(A)then(2)else(3)+4", 6.0),
     ];
     for (formula, wanted) in cases.into_iter().chain(more) {
-        assert_eq!(end(&ode(&format!("p a=3\nx'=0\naux v={formula}\n")).unwrap(), "v", 1.0), wanted, "{formula}");
+        assert_eq!(
+            end(
+                &ode(&format!("p a=3\nx'=0\naux v={formula}\n")).unwrap(),
+                "v",
+                1.0
+            ),
+            wanted,
+            "{formula}"
+        );
     }
 }
 
@@ -216,9 +377,16 @@ fn an_xppaut_file_brings_its_functions_arrays_events_and_sets() {
                 z'=1\ny'=0\nw'=0\nglobal 1 z-0.5 {y=y+1;w=3*y}\nset slow {k=.1}\n@ t0=1, total=2, dt=.1, nout=5\ndone\nnonsense";
     let model = ode(text).unwrap();
     let run = model.run(&Default::default()).unwrap();
-    assert_eq!((run.t(), last(&run, "w")), (&[1.0, 1.5, 2.0, 2.5, 3.0][..], 3.0));
+    assert_eq!(
+        (run.t(), last(&run, "w")),
+        (&[1.0, 1.5, 2.0, 2.5, 3.0][..], 3.0)
+    );
     assert_near(last(&run, "x2"), (-4f64).exp(), 1e-8);
-    assert_near(end(&model.variant("slow").unwrap(), "x1", 3.0), (-0.4f64).exp(), 1e-8);
+    assert_near(
+        end(&model.variant("slow").unwrap(), "x1", 3.0),
+        (-0.4f64).exp(),
+        1e-8,
+    );
 }
 
 #[test]
@@ -241,8 +409,13 @@ fn what_xppaut_cannot_carry_over_is_refused_by_name() {
 #[test]
 fn xppaut_drops_nothing_in_silence() {
     let stale = ode("x'=1\ny'=0\nf(u)=u+x\nglobal 1 x-1 {x=5;y=f(0)}").unwrap_err();
-    assert!(stale.to_string().contains("a function reads `x`"), "{stale}");
-    assert!(ode("par a=1\nx'=-a*x\nset fast {aa=5}").unwrap().warnings()[0].contains("leaves out `aa`"));
+    assert!(
+        stale.to_string().contains("a function reads `x`"),
+        "{stale}"
+    );
+    assert!(
+        ode("par a=1\nx'=-a*x\nset fast {aa=5}").unwrap().warnings()[0].contains("leaves out `aa`")
+    );
 }
 
 #[test]
@@ -255,12 +428,35 @@ fn the_deepest_file_is_imported_or_refused_on_a_small_stack() {
                </rateRule></listOfRules></model></sbml>"#
         )
     };
-    let nested = |open: &str, close: &str| sbml(format!("{}<cn>1</cn>{}", open.repeat(990), close.repeat(990)));
+    let nested = |open: &str, close: &str| {
+        sbml(format!(
+            "{}<cn>1</cn>{}",
+            open.repeat(990),
+            close.repeat(990)
+        ))
+    };
     let sum = nested("<apply><plus/>", "<cn>1</cn></apply>");
     let sines = nested("<apply><sin/>", "</apply>");
     let work = move || {
-        assert_near(last(&crate::model(&sum).run(&until(1.0, Solver::Auto)).unwrap(), "x"), 991.0, 1e-12);
-        assert!(Model::parse(&sines).unwrap_err().to_string().contains("limit"));
+        assert_near(
+            last(
+                &crate::model(&sum).run(&until(1.0, Solver::Auto)).unwrap(),
+                "x",
+            ),
+            991.0,
+            1e-12,
+        );
+        assert!(
+            Model::parse(&sines)
+                .unwrap_err()
+                .to_string()
+                .contains("limit")
+        );
     };
-    std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
+    std::thread::Builder::new()
+        .stack_size(256 << 10)
+        .spawn(work)
+        .unwrap()
+        .join()
+        .unwrap();
 }

@@ -9,8 +9,19 @@ use crate::{SOLVERS, assert_near, last, model, until};
 fn a_long_input_costs_a_step_for_each_row() {
     const ROWS: u32 = 70_000;
     let folder = Folder::with("input u = linear(\"u.csv\", \"u\"); state x = 0; x' = u");
-    folder.write("u.csv", format!("t,u\n{}", (0..=ROWS).map(|k| format!("{k},{}\n", k % 7)).collect::<String>()));
-    let run = Model::load(folder.path("m.nera")).unwrap().run(&until(ROWS.into(), modelc::Solver::Auto)).unwrap();
+    folder.write(
+        "u.csv",
+        format!(
+            "t,u\n{}",
+            (0..=ROWS)
+                .map(|k| format!("{k},{}\n", k % 7))
+                .collect::<String>()
+        ),
+    );
+    let run = Model::load(folder.path("m.nera"))
+        .unwrap()
+        .run(&until(ROWS.into(), modelc::Solver::Auto))
+        .unwrap();
     assert_near(last(&run, "x"), 3.0 * f64::from(ROWS), 1e-12);
     assert!(crate::json(&run)["stats"]["steps"].as_u64().unwrap() <= u64::from(ROWS) + 10);
 }
@@ -18,7 +29,9 @@ fn a_long_input_costs_a_step_for_each_row() {
 #[test]
 fn inputs_are_integrated_exactly_and_never_extrapolated() {
     for (shape, whole, late) in [("linear", 18.5, 9.5), ("steps", 14.0, 8.0)] {
-        let folder = Folder::with(format!("input u = {shape}(\"u.csv\", \"rain\"); state x = 0; x' = u; output y = u"));
+        let folder = Folder::with(format!(
+            "input u = {shape}(\"u.csv\", \"rain\"); state x = 0; x' = u; output y = u"
+        ));
         folder.write("u.csv", "t,Rain\n5,7\n0,1\n1,NA\n2,4\n4,4\n");
         let model = Model::load(folder.path("m.nera")).unwrap();
         for solver in SOLVERS {
@@ -29,7 +42,11 @@ fn inputs_are_integrated_exactly_and_never_extrapolated() {
             options.time.from = Some(3.0);
             assert_near(last(&model.run(&options).unwrap(), "x"), late, 1e-10);
         }
-        assert!(folder.output("show m.nera --format table").contains(&format!("{shape}(\"u.csv\", \"rain\")")));
+        assert!(
+            folder
+                .output("show m.nera --format table")
+                .contains(&format!("{shape}(\"u.csv\", \"rain\")"))
+        );
         folder.assert_refuses(&[
             ("run m.nera --to 6", "u.csv covers 0 to 5"),
             ("run m.nera --to 5 -o u.csv", "overwritten"),
@@ -51,10 +68,23 @@ fn sensitivities_match_differences_through_starts_switches_and_events() {
         for solver in SOLVERS {
             let mut options = until(3.0, solver);
             options.solver.rtol = Some(1e-11);
-            let end = |p: f64| last(&model.set([format!("p = {p}")]).unwrap().run(&options).unwrap(), "y");
+            let end = |p: f64| {
+                last(
+                    &model
+                        .set([format!("p = {p}")])
+                        .unwrap()
+                        .run(&options)
+                        .unwrap(),
+                    "y",
+                )
+            };
             let wanted = (end(1.1001) - end(1.0999)) / 2e-4;
             options.sensitivity = vec!["p".into()];
-            assert_near(last(&model.run(&options).unwrap(), "d(y)/d(p)"), wanted, 1e-5);
+            assert_near(
+                last(&model.run(&options).unwrap(), "d(y)/d(p)"),
+                wanted,
+                1e-5,
+            );
         }
     }
 }
@@ -67,6 +97,14 @@ fn the_time_column_is_found_or_the_doubt_is_told() {
         folder.call("run m.nera --times 1")
     };
     assert_eq!(call("id,days,T,V\n5,0,9,0\n6,2,0,8\n").stdout, "t,y\n1,4\n");
-    assert!(call("year,week,V\n2020,0,0\n2020,2,8\n").stderr.contains("`week` is taken as the time, and not `year`"));
-    assert!(call("week,V\n2020-01,0\n2020-02,8\n").stderr.contains("2020-W01"));
+    assert!(
+        call("year,week,V\n2020,0,0\n2020,2,8\n")
+            .stderr
+            .contains("`week` is taken as the time, and not `year`")
+    );
+    assert!(
+        call("week,V\n2020-01,0\n2020-02,8\n")
+            .stderr
+            .contains("2020-W01")
+    );
 }

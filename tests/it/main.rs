@@ -54,7 +54,10 @@ fn json(result: &impl serde::Serialize) -> serde_json::Value {
 
 #[track_caller]
 fn assert_near(got: f64, wanted: f64, relative: f64) {
-    assert!((got - wanted).abs() <= relative * wanted.abs(), "{got} is not within {relative:e} of {wanted}");
+    assert!(
+        (got - wanted).abs() <= relative * wanted.abs(),
+        "{got} is not within {relative:e} of {wanted}"
+    );
 }
 
 /// Checks the end of `x` in each case on every solver, and lists all that are wrong.
@@ -64,8 +67,9 @@ fn assert_ends(cases: &[(&str, f64, f64)], relative: f64) {
     for &(spec, to, wanted) in cases {
         for solver in SOLVERS {
             match model(spec).run(&until(to, solver)) {
-                Ok(run) if (last(&run, "x") - wanted).abs() <= relative * wanted.abs() && run.warnings().is_empty() => {
-                }
+                Ok(run)
+                    if (last(&run, "x") - wanted).abs() <= relative * wanted.abs()
+                        && run.warnings().is_empty() => {}
                 Ok(run) => wrong.push(format!(
                     "{solver:?}: {spec}\n  gives {}, not {wanted} {:?}",
                     last(&run, "x"),

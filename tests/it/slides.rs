@@ -5,8 +5,10 @@ use std::f64::consts::E;
 use crate::command_line::Folder;
 use crate::*;
 
-/// Full from about t = 0.44 until demand falls to the discharges, at `3 - beds`. At t = 3 it holds `1 - exp(-beds)`.
-const WARD: &str = "param beds = 1; compartment x = 0; flow admit: -> x @ if x < beds then 3 - t else 0
+/// Full from about t = 0.44 until demand falls to the discharges, at `3 - beds`. At t = 3 it holds
+/// `1 - exp(-beds)`.
+const WARD: &str =
+    "param beds = 1; compartment x = 0; flow admit: -> x @ if x < beds then 3 - t else 0
                     flow leave: x -> @ x";
 
 #[test]
@@ -24,15 +26,25 @@ fn a_full_ward_admits_as_many_as_leave_until_demand_falls() {
 #[test]
 fn slides_of_every_shape_have_their_closed_forms() {
     let ward = |limit: &str| WARD.replace("x < beds", limit);
-    let spellings =
-        ["beds > x", "x / beds < 1", "not (x >= beds)", "x - beds <= 0", "x^2 < beds", "log(1 + x) < log(2)"];
+    let spellings = [
+        "beds > x",
+        "x / beds < 1",
+        "not (x >= beds)",
+        "x - beds <= 0",
+        "x^2 < beds",
+        "log(1 + x) < log(2)",
+    ];
     let spellings = spellings.map(ward);
-    let mut cases: Vec<(&str, f64, f64)> = spellings.iter().map(|spec| (spec.as_str(), 3.0, 1.0 - 1.0 / E)).collect();
+    let mut cases: Vec<(&str, f64, f64)> = spellings
+        .iter()
+        .map(|spec| (spec.as_str(), 3.0, 1.0 - 1.0 / E))
+        .collect();
     cases.extend([
         (WARD, 3.0, 1.0 - 1.0 / E),
         // Doses outrun births.
         (
-            "compartment S = 8; compartment x = 0; flow birth: -> S @ 2; flow dose: S -> x @ if S > 0 then 10 else 0",
+            "compartment S = 8; compartment x = 0; flow birth: -> S @ 2; flow dose: S -> x @ if \
+             S > 0 then 10 else 0",
             5.0,
             18.0,
         ),
@@ -41,7 +53,8 @@ fn slides_of_every_shape_have_their_closed_forms() {
         ("state x = 0; x' = (if x < 1 + t / 10 then 5 else 0) - x", 5.0, 1.5),
         // Round a circle.
         (
-            "state x = 1; state y = 0; let r = if x^2 + y^2 < 1 then 1 else -2; x' = r * x - y; y' = r * y + x",
+            "state x = 1; state y = 0; let r = if x^2 + y^2 < 1 then 1 else -2; x' = r * x - y; \
+             y' = r * y + x",
             20.0,
             20f64.cos(),
         ),
@@ -89,12 +102,14 @@ fn slides_of_every_shape_have_their_closed_forms() {
         ),
         // More beds, fewer beds, and a sudden discharge.
         (
-            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event more at 1 { beds = 2 }",
+            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event more \
+             at 1 { beds = 2 }",
             1.2,
             4.0 - 3.0 * (-0.2f64).exp(),
         ),
         (
-            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event less at 1 { beds = 0.5 }",
+            "param beds = 1; compartment x = 1; x' = (if x < beds then 4 else 0) - x; event less \
+             at 1 { beds = 0.5 }",
             1.5,
             (-0.5f64).exp(),
         ),
@@ -128,11 +143,13 @@ fn sensitivities_hold_during_and_after_a_slide() {
 fn a_sweep_follows_each_slide() {
     for lanes in ["off", "scalar", ""] {
         let folder = Folder::with(WARD);
-        let mut command = folder.command("sweep m.nera --to 3 --vary beds=0.2:1.4:50 --measure summary --format json");
+        let mut command = folder
+            .command("sweep m.nera --to 3 --vary beds=0.2:1.4:50 --measure summary --format json");
         if !lanes.is_empty() {
             command.env("MODELC_LANES", lanes);
         }
-        let result: serde_json::Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
+        let result: serde_json::Value =
+            serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
         assert_eq!(result["rows"].as_array().unwrap().len(), 50);
         for row in result["rows"].as_array().unwrap() {
             let value = |name: &str| row[name].as_f64().unwrap();
@@ -144,16 +161,27 @@ fn a_sweep_follows_each_slide() {
 
 #[test]
 fn a_fit_finds_the_capacity_from_what_follows_a_slide() {
-    let folder = Folder::with(WARD.replace("beds = 1", "beds = 0.5 in [0.1, 1.5]") + "\ntime 0 to 3");
+    let folder =
+        Folder::with(WARD.replace("beds = 1", "beds = 0.5 in [0.1, 1.5]") + "\ntime 0 to 3");
     let after = |t: f64| 4.0 - t - (1.8 - t).exp();
-    folder.write("d.csv", format!("t,x\n2,{}\n2.5,{}\n3,{}\n", after(2.0), after(2.5), after(3.0)));
-    let fit: serde_json::Value = serde_json::from_str(&folder.output("fit m.nera d.csv --format json")).unwrap();
+    folder.write(
+        "d.csv",
+        format!(
+            "t,x\n2,{}\n2.5,{}\n3,{}\n",
+            after(2.0),
+            after(2.5),
+            after(3.0)
+        ),
+    );
+    let fit: serde_json::Value =
+        serde_json::from_str(&folder.output("fit m.nera d.csv --format json")).unwrap();
     assert_near(fit["params"]["beds"]["value"].as_f64().unwrap(), 1.2, 1e-5);
 }
 
 #[test]
 fn a_guarded_share_needs_nobody_to_start_with() {
-    let spec = "compartment A = 0; compartment B = 0; state x = 0; flow a: -> A @ 1; flow b: -> B @ 3
+    let spec =
+        "compartment A = 0; compartment B = 0; state x = 0; flow a: -> A @ 1; flow b: -> B @ 3
                 x' = if A + B > 0 then A / (A + B) else 0";
     assert_ends(&[(spec, 8.0, 2.0)], 1e-8);
 }
@@ -169,34 +197,60 @@ fn a_shared_supply_runs_out_with_nobody_left_over() {
     assert_eq!([last(&run, "A"), last(&run, "B")], [0.0; 2]);
     assert_near(last(&run, "x"), 3.0, 1e-8);
     for name in ["d(A)/d(supply)", "d(B)/d(supply)", "d(x)/d(supply)"] {
-        assert!(last(&run, name).abs() < 1e-7, "{name} is {}", last(&run, name));
+        assert!(
+            last(&run, name).abs() < 1e-7,
+            "{name} is {}",
+            last(&run, name)
+        );
     }
 }
 
 #[test]
 fn what_does_not_follow_a_slide_says_so() {
     let folder = Folder::with("compartment x = 0; x' = (if x < 1 then 3 else 0) - x");
-    assert!(folder.call("equilibria m.nera").stderr.contains("states that rest on the switch `x < 1` are not sought"));
-    assert!(folder.call("lyapunov m.nera").stderr.contains("Lyapunov exponents and cycles are not found along one"));
+    assert!(
+        folder
+            .call("equilibria m.nera")
+            .stderr
+            .contains("states that rest on the switch `x < 1` are not sought")
+    );
+    assert!(
+        folder
+            .call("lyapunov m.nera")
+            .stderr
+            .contains("Lyapunov exponents and cycles are not found along one")
+    );
 }
 
 /// The rows of a sweep, on lanes and off them, with each solver that lanes have.
 fn sweeps(spec: &str, flags: &str) -> Vec<serde_json::Value> {
     let folder = Folder::with(spec);
     let mut rows = Vec::new();
-    for (is_scalar, solver) in [(false, "auto"), (false, "stiff"), (true, "auto"), (true, "stiff")] {
-        let mut command = folder.command(&format!("sweep m.nera {flags} --solver {solver} --format json"));
+    for (is_scalar, solver) in [
+        (false, "auto"),
+        (false, "stiff"),
+        (true, "auto"),
+        (true, "stiff"),
+    ] {
+        let mut command = folder.command(&format!(
+            "sweep m.nera {flags} --solver {solver} --format json"
+        ));
         command.envs(is_scalar.then_some(("MODELC_LANES", "off")));
-        let mut result: serde_json::Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
+        let mut result: serde_json::Value =
+            serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
         rows.append(result["rows"].as_array_mut().unwrap());
     }
-    assert!(!rows.is_empty() && rows.iter().all(|row| row["status"] == "ok"), "{rows:?}");
+    assert!(
+        !rows.is_empty() && rows.iter().all(|row| row["status"] == "ok"),
+        "{rows:?}"
+    );
     rows
 }
 
 #[test]
 fn nothing_sees_the_flows_of_the_boundary_as_a_slide_begins_or_ends() {
-    // Demand swings between 0 and 30 and stays under the discharges in each trough, so the ward fills three times.
+    // Demand swings between 0 and 30 and stays under the discharges in each trough, so the ward
+    // fills three times.
     let spec = "param beds = 200; compartment H = 0; state fills = 0; state alarms = 0
                 let demand = 15 * (1 + sin(t / 20)); flow admit: -> H @ if H < beds then demand else 0
                 flow leave: H -> @ H / 10; output refused = if H / beds < 1 then 0 else demand
@@ -204,7 +258,11 @@ fn nothing_sees_the_flows_of_the_boundary_as_a_slide_begins_or_ends() {
                 event alarm when refused > 30.01 - beds / 10 { alarms = alarms + 1 }";
     for row in sweeps(spec, "--to 330 --vary beds=100:200:21 --measure summary") {
         let value = |name: &str| row[name].as_f64().unwrap();
-        assert_eq!([value("end(fills)"), value("end(alarms)")], [3.0, 0.0], "{row}");
+        assert_eq!(
+            [value("end(fills)"), value("end(alarms)")],
+            [3.0, 0.0],
+            "{row}"
+        );
         assert_near(value("max(refused)"), 30.0 - value("beds") / 10.0, 1e-6);
     }
 }
@@ -213,8 +271,15 @@ fn nothing_sees_the_flows_of_the_boundary_as_a_slide_begins_or_ends() {
 fn a_demand_that_touches_zero_is_served_as_it_comes() {
     let spec = "param slots = 3; compartment I = 0; flow come: -> I @ 1 + cos(t / 3)
                 flow treat: I -> @ if I > 0 then slots else 0";
-    for row in sweeps(spec, "--to 200 --vary slots=3,10,1000 --measure summary --select treat") {
-        assert_near(row["mean(treat)"].as_f64().unwrap(), 1.0 + 0.015 * (200.0f64 / 3.0).sin(), 1e-7);
+    for row in sweeps(
+        spec,
+        "--to 200 --vary slots=3,10,1000 --measure summary --select treat",
+    ) {
+        assert_near(
+            row["mean(treat)"].as_f64().unwrap(),
+            1.0 + 0.015 * (200.0f64 / 3.0).sin(),
+            1e-7,
+        );
         assert_near(row["max(treat)"].as_f64().unwrap(), 2.0, 1e-7);
     }
 }
@@ -237,7 +302,10 @@ fn shares_stay_within_the_supply_as_their_total_runs_out() {
                 flow stock: -> K @ 40 * (1 + sin(t / 5))
                 flow a: A + K -> @ if K > 0 and N > 0 then supply * A / N else 0
                 flow b: B + K -> @ if K > 0 and N > 0 then supply * B / N else 0";
-    for row in sweeps(spec, "--to 200 --vary supply=100:400:13 --measure summary --select a") {
+    for row in sweeps(
+        spec,
+        "--to 200 --vary supply=100:400:13 --measure summary --select a",
+    ) {
         let value = |name: &str| row[name].as_f64().unwrap();
         assert_near(value("max(a)"), value("supply") * 2.0 / 7.0, 1e-6);
         assert_near(value("mean(a)"), 10.0, 1e-7);
@@ -252,21 +320,32 @@ fn a_supply_that_births_only_touch_keeps_up_and_leaves_no_peak() {
                 flow infection: S -> I @ 1e-9 * S * I; flow recovery: I -> @ I / 1e4";
     let flags = "--to 60 --vary swing=0.25,0.5,1";
     for row in sweeps(spec, flags) {
-        assert_near(row["V"].as_f64().unwrap(), 6500.0 + 100.0 * row["swing"].as_f64().unwrap() * 60f64.sin(), 1e-7);
+        assert_near(
+            row["V"].as_f64().unwrap(),
+            6500.0 + 100.0 * row["swing"].as_f64().unwrap() * 60f64.sin(),
+            1e-7,
+        );
     }
-    let peaks = Folder::with(spec).output(&format!("sweep m.nera {flags} --measure peaks --select S --window 0:60"));
+    let peaks = Folder::with(spec).output(&format!(
+        "sweep m.nera {flags} --measure peaks --select S --window 0:60"
+    ));
     assert_eq!(peaks.matches("no peak").count(), 3, "{peaks}");
 }
 
 #[test]
 fn a_waiting_list_and_its_slots_hand_the_limit_to_each_other() {
-    // The slots fill at t = 10 ln 2, and from then on the list grows by 6 a day until arrivals stop.
+    // The slots fill at t = 10 ln 2, and from then on the list grows by 6 a day until arrivals
+    // stop.
     let spec = "param slots = 60; compartment Q = 0; compartment T = 0; flow arrive: -> Q @ if t < 20 then 12 else 0
                 flow start: Q -> T @ if Q > 0 and T < slots then 50 else 0; flow finish: T -> @ T / 10";
     for row in sweeps(spec, "--to 60 --vary slots=60 --measure summary") {
         let filled = 10.0 * 2f64.ln();
         assert_near(row["max(Q)"].as_f64().unwrap(), 6.0 * (20.0 - filled), 1e-7);
-        assert_near(row["end(T)"].as_f64().unwrap(), 60.0 * (-(20.0 + filled) / 10.0).exp(), 1e-7);
+        assert_near(
+            row["end(T)"].as_f64().unwrap(),
+            60.0 * (-(20.0 + filled) / 10.0).exp(),
+            1e-7,
+        );
     }
 }
 
@@ -279,15 +358,26 @@ fn a_shared_backlog_grows_from_nothing_and_is_cleared() {
         let mut options = until(100.0, Solver::Auto);
         options.solver.rtol = Some(rtol);
         let run = model(spec).run(&options).unwrap();
-        assert!(last(&run, "x") == 0.0 && run.warnings().is_empty(), "{rtol}: {:?}", run.warnings());
+        assert!(
+            last(&run, "x") == 0.0 && run.warnings().is_empty(),
+            "{rtol}: {:?}",
+            run.warnings()
+        );
     }
 }
 
 #[test]
 fn friction_sticks_and_slips_on_every_solver() {
-    let spec = "param v = 0.1; state x = 0; state w = 0; x' = w; w' = -x - sign(w - v) / (1 + 3 * abs(w - v))";
+    let spec = "param v = 0.1; state x = 0; state w = 0; x' = w; w' = -x - sign(w - v) / (1 + 3 \
+                * abs(w - v))";
     let rows = sweeps(spec, "--to 60 --vary v=0.1");
-    rows.iter().for_each(|row| assert_near(row["x"].as_f64().unwrap(), rows[0]["x"].as_f64().unwrap(), 1e-5));
+    rows.iter().for_each(|row| {
+        assert_near(
+            row["x"].as_f64().unwrap(),
+            rows[0]["x"].as_f64().unwrap(),
+            1e-5,
+        )
+    });
 }
 
 #[test]

@@ -27,7 +27,11 @@ impl Function {
         }
         let results: Vec<(Id, Cell)> = roots.iter().copied().zip(0..).collect();
         let tape = Tape::new(graph, &inputs, &results, roots.len() + inputs.len());
-        Self { kernel: Kernel::new(tape, engine), results: roots.len(), variables }
+        Self {
+            kernel: Kernel::new(tape, engine),
+            results: roots.len(),
+            variables,
+        }
     }
 
     pub fn is_compiled(&self) -> bool {
@@ -36,12 +40,20 @@ impl Function {
 
     /// Give it parameters before the first call, even if there are none.
     pub fn evaluator(&self) -> Evaluator<'_> {
-        Evaluator { function: self, cells: self.kernel.memory(), has_params: false }
+        Evaluator {
+            function: self,
+            cells: self.kernel.memory(),
+            has_params: false,
+        }
     }
 
     /// As `evaluator`, for bounds.
     pub fn enclosure(&self) -> Enclosure<'_> {
-        Enclosure { function: self, cells: Vec::new(), is_continuous: true }
+        Enclosure {
+            function: self,
+            cells: Vec::new(),
+            is_continuous: true,
+        }
     }
 }
 
@@ -58,7 +70,8 @@ impl Evaluator<'_> {
     #[inline]
     pub fn set_params(&mut self, params: &[f64]) {
         let kernel = &self.function.kernel;
-        let is_known = |&(cell, i): &(Cell, usize)| self.cells[cell as usize].to_bits() == params[i].to_bits();
+        let is_known =
+            |&(cell, i): &(Cell, usize)| self.cells[cell as usize].to_bits() == params[i].to_bits();
         if !(self.has_params && kernel.program.params.iter().all(is_known)) {
             kernel.set_params(&mut self.cells, params);
             self.has_params = true;
@@ -67,7 +80,11 @@ impl Evaluator<'_> {
 
     #[inline]
     pub fn call(&mut self, t: f64, x: &[f64]) -> &[f64] {
-        let Function { kernel, results, variables } = self.function;
+        let Function {
+            kernel,
+            results,
+            variables,
+        } = self.function;
         self.cells[*results] = t;
         for (cell, &i) in self.cells[results + 1..].iter_mut().zip(variables) {
             *cell = x[i];
@@ -94,10 +111,20 @@ impl Enclosure<'_> {
     }
 
     pub fn enclose(&mut self, t: Interval, x: &[Interval]) {
-        let Function { kernel, results, variables } = self.function;
+        let Function {
+            kernel,
+            results,
+            variables,
+        } = self.function;
         self.cells[*results] = t;
-        self.cells[results + 1..].iter_mut().zip(variables).for_each(|(cell, &i)| *cell = x[i]);
-        let mut machine = Encloser { cells: &mut self.cells, is_continuous: true };
+        self.cells[results + 1..]
+            .iter_mut()
+            .zip(variables)
+            .for_each(|(cell, &i)| *cell = x[i]);
+        let mut machine = Encloser {
+            cells: &mut self.cells,
+            is_continuous: true,
+        };
         kernel.program.run_body(&mut machine);
         self.is_continuous = machine.is_continuous;
     }

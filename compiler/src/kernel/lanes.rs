@@ -1,4 +1,5 @@
-//! A step on a block of lanes, each a different trajectory. No lane's result depends on its neighbours.
+//! A step on a block of lanes, each a different trajectory. No lane's result depends on its
+//! neighbours.
 
 use pulp::bytemuck::cast_slice_mut;
 use pulp::{Arch, Simd, WithSimd};
@@ -87,17 +88,29 @@ impl<'a> Block<'a> {
 
     fn with_code(stepper: &'a Stepper, set: InstructionSet, code: Option<&'a LaneCode>) -> Self {
         let step = &stepper.kernel.program;
-        let unrolled = if code.is_some() { Unrolled::default() } else { Unrolled::new(&step.recurrences) };
+        let unrolled = if code.is_some() {
+            Unrolled::default()
+        } else {
+            Unrolled::new(&step.recurrences)
+        };
         let start = [&stepper.kernel.memory()[..], &unrolled.added].concat();
         let (group, lanes) = code.map_or((LANES, LANES), |code| (code.group, code.lanes));
         let code = code.map(|code| (code, code.scratch()));
-        Self { stepper, code, unrolled, set, cells: Cells::new(&start, group, lanes) }
+        Self {
+            stepper,
+            code,
+            unrolled,
+            set,
+            cells: Cells::new(&start, group, lanes),
+        }
     }
 
     /// Run [`Part::Setup`] before the next step.
     #[inline]
     pub fn set_params(&mut self, lane: usize, params: &[f64]) {
-        self.places().iter().for_each(|&(cell, i)| self.cells[(cell as usize, lane)] = params[i]);
+        self.places()
+            .iter()
+            .for_each(|&(cell, i)| self.cells[(cell as usize, lane)] = params[i]);
     }
 
     /// The cell of each parameter that the step uses, and its index.
@@ -106,8 +119,8 @@ impl<'a> Block<'a> {
         &self.stepper.kernel.program.tape().params
     }
 
-    /// Runs the parts in turn, on at least the given lanes. `Setup` must come with `Prime`, and `Expand` with `Advance`
-    /// if and only if there are no guards.
+    /// Runs the parts in turn, on at least the given lanes. `Setup` must come with `Prime`, and
+    /// `Expand` with `Advance` if and only if there are no guards.
     #[inline]
     pub fn run(&mut self, parts: &[Part], lanes: Mask) {
         match &mut self.code {
@@ -123,7 +136,12 @@ impl<'a> Block<'a> {
         let unrolled = &self.unrolled;
         let cells = self.cells.group_mut(0);
         for &part in parts {
-            self.set.0.dispatch(Execution { step, unrolled, cells, part });
+            self.set.0.dispatch(Execution {
+                step,
+                unrolled,
+                cells,
+                part,
+            });
         }
     }
 }
@@ -152,7 +170,9 @@ impl WithSimd for Execution<'_> {
 impl Execution<'_> {
     #[inline(always)]
     fn on<S: Simd, const W: usize>(self, simd: S) {
-        let cells = cast_slice_mut::<f64, S::f64s>(self.cells).as_chunks_mut::<W>().0;
+        let cells = cast_slice_mut::<f64, S::f64s>(self.cells)
+            .as_chunks_mut::<W>()
+            .0;
         let mut machine = Vectors { simd, cells };
         if self.part != Part::Expand {
             return self.step.run_part(self.part, &mut machine);

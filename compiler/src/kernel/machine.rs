@@ -5,7 +5,8 @@ use crate::symbolic::{Binary, Table, Unary};
 /// A place in a program's memory.
 pub type Cell = u32;
 
-/// Something that does arithmetic, on numbers, on vectors of them, or on the values of a code generator.
+/// Something that does arithmetic, on numbers, on vectors of them, or on the values of a code
+/// generator.
 pub trait Machine {
     type Value: Copy;
 
@@ -44,32 +45,48 @@ pub trait Machine {
         self.store(cell, value);
     }
 
-    /// The sums over `i` below `count` of `[a + i] * [b - i]` and of `[a + i] * [b - i + 1]`, where `count` is odd and
-    /// at least 3. Each is added from the middle outwards, in one chain going down and one going up.
+    /// The sums over `i` below `count` of `[a + i] * [b - i]` and of `[a + i] * [b - i + 1]`, where
+    /// `count` is odd and at least 3. Each is added from the middle outwards, in one chain going
+    /// down and one going up.
     #[inline(always)]
     fn convolve_pair(&mut self, a: Cell, b: Cell, count: u32) -> [Self::Value; 2] {
         let middle = count / 2;
         let weight = self.load(a + middle);
         let mut high = self.load(b - middle + 1);
         let mut low = self.load(b - middle);
-        let mut down = [self.binary(Binary::Mul, weight, low), self.binary(Binary::Mul, weight, high)];
+        let mut down = [
+            self.binary(Binary::Mul, weight, low),
+            self.binary(Binary::Mul, weight, high),
+        ];
         let weight = self.load(a + middle + 1);
         let lower = self.load(b - middle - 1);
-        let mut up = [self.binary(Binary::Mul, weight, lower), self.binary(Binary::Mul, weight, low)];
+        let mut up = [
+            self.binary(Binary::Mul, weight, lower),
+            self.binary(Binary::Mul, weight, low),
+        ];
         low = lower;
         for step in 1..=middle {
             let weight = self.load(a + middle - step);
             let higher = self.load(b - middle + step + 1);
-            down = [self.mul_add(weight, high, down[0]), self.mul_add(weight, higher, down[1])];
+            down = [
+                self.mul_add(weight, high, down[0]),
+                self.mul_add(weight, higher, down[1]),
+            ];
             high = higher;
             if step < middle {
                 let weight = self.load(a + middle + step + 1);
                 let lower = self.load(b - middle - step - 1);
-                up = [self.mul_add(weight, lower, up[0]), self.mul_add(weight, low, up[1])];
+                up = [
+                    self.mul_add(weight, lower, up[0]),
+                    self.mul_add(weight, low, up[1]),
+                ];
                 low = lower;
             }
         }
-        [self.binary(Binary::Add, down[0], up[0]), self.binary(Binary::Add, down[1], up[1])]
+        [
+            self.binary(Binary::Add, down[0], up[0]),
+            self.binary(Binary::Add, down[1], up[1]),
+        ]
     }
 
     /// Marks a point at which the program keeps no values outside its cells.

@@ -1,8 +1,9 @@
 //! From formulas to running code.
 //!
-//! A program is straight-line arithmetic on an array of cells: a `tape` of formulas, or a whole `step` of a method. It is
-//! written once, against the `machine` trait, and the machines in `backend` run it. The scalar ones round alike, so it
-//! never matters to a result whether a kernel has been compiled yet. The other files here pair programs with machines.
+//! A program is straight-line arithmetic on an array of cells: a `tape` of formulas, or a whole
+//! `step` of a method. It is written once, against the `machine` trait, and the machines in
+//! `backend` run it. The scalar ones round alike, so it never matters to a result whether a kernel
+//! has been compiled yet. The other files here pair programs with machines.
 
 mod backend;
 mod function;

@@ -6,8 +6,8 @@ use super::step::ports::{TIME, UNIT, row_cell};
 use super::step::recurrences::Recurrences;
 use crate::symbolic::{Graph, Id};
 
-/// A kernel that gives Taylor coefficients. Its memory holds time, the unit, then a row for each variable
-/// and each result.
+/// A kernel that gives Taylor coefficients. Its memory holds time, the unit, then a row for each
+/// variable and each result.
 pub struct Series {
     kernel: Kernel<Recurrences>,
     order: usize,
@@ -17,14 +17,28 @@ pub struct Series {
 
 impl Series {
     /// The series of `roots`, which must be free of switches, from the series of the variables.
-    pub fn new(graph: &Graph, roots: &[Id], variables: usize, order: usize, engine: Engine) -> Self {
+    pub fn new(
+        graph: &Graph,
+        roots: &[Id],
+        variables: usize,
+        order: usize,
+        engine: Engine,
+    ) -> Self {
         let program = Planner::new(graph, variables, order).formulas(roots);
-        Self { kernel: Kernel::new(program, engine), order, variables, results: roots.len() }
+        Self {
+            kernel: Kernel::new(program, engine),
+            order,
+            variables,
+            results: roots.len(),
+        }
     }
 
     /// Give it parameters before the first expansion, even if there are none.
     pub fn expander(&self) -> Expander<'_> {
-        Expander { series: self, cells: self.kernel.memory() }
+        Expander {
+            series: self,
+            cells: self.kernel.memory(),
+        }
     }
 }
 
@@ -60,6 +74,7 @@ impl Expander<'_> {
 
     #[inline]
     fn rows(&self, first: usize, count: usize) -> std::ops::Range<usize> {
-        row_cell(self.series.order, first) as usize..row_cell(self.series.order, first + count) as usize
+        row_cell(self.series.order, first) as usize
+            ..row_cell(self.series.order, first + count) as usize
     }
 }

@@ -22,19 +22,34 @@ pub struct Stepper {
 
 impl Stepper {
     /// The Taylor method of an odd order.
-    pub fn taylor(graph: &Graph, rates: &[Id], watch: &Watch, order: usize, engine: Engine) -> Self {
+    pub fn taylor(
+        graph: &Graph,
+        rates: &[Id],
+        watch: &Watch,
+        order: usize,
+        engine: Engine,
+    ) -> Self {
         assert!(order % 2 == 1 && order > 1);
         Self::new(Step::taylor(graph, rates, watch, order), engine)
     }
 
-    /// A Rosenbrock method, for stiff systems. `None` if the system is too large to write its algebra out.
+    /// A Rosenbrock method, for stiff systems. `None` if the system is too large to write its
+    /// algebra out.
     pub fn rosenbrock(graph: &Graph, rates: &[Id], watch: &Watch, engine: Engine) -> Option<Self> {
         Some(Self::new(rosenbrock::step(graph, rates, watch)?, engine))
     }
 
     fn new(step: Step, engine: Engine) -> Self {
-        let scalar = if engine == Engine::Tiered { OnceLock::new() } else { None.into() };
-        Self { kernel: Kernel::new(step, engine), lane_code: Default::default(), scalar }
+        let scalar = if engine == Engine::Tiered {
+            OnceLock::new()
+        } else {
+            None.into()
+        };
+        Self {
+            kernel: Kernel::new(step, engine),
+            lane_code: Default::default(),
+            scalar,
+        }
     }
 
     #[inline]
@@ -52,7 +67,8 @@ impl Stepper {
         self.kernel.program.is_linear[row]
     }
 
-    /// Whether the step's length follows from its rows. If not, it is one time unit, and may turn out too long.
+    /// Whether the step's length follows from its rows. If not, it is one time unit, and may turn
+    /// out too long.
     pub fn chooses_length(&self) -> bool {
         self.kernel.program.stages.is_none()
     }
@@ -63,7 +79,9 @@ impl Stepper {
 
     /// Fresh cells to run on. Give them parameters before the first step, even if there are none.
     pub fn memory(&self) -> Vec<f64> {
-        let scalar = self.scalar.get_or_init(|| ScalarCode::compile(&self.kernel.program));
+        let scalar = self
+            .scalar
+            .get_or_init(|| ScalarCode::compile(&self.kernel.program));
         let mut memory = self.kernel.memory();
         memory.extend(scalar.iter().flat_map(ScalarCode::scratch));
         memory
@@ -73,7 +91,8 @@ impl Stepper {
         self.kernel.set_params(cells, params);
     }
 
-    /// To be called before a step, unless the time, the state and the parameters are as the last one left them.
+    /// To be called before a step, unless the time, the state and the parameters are as the last
+    /// one left them.
     pub fn prime(&self, cells: &mut [f64]) {
         match self.scalar.get() {
             Some(Some(scalar)) => scalar.prime(cells),

@@ -55,17 +55,34 @@ pub struct Body {
 }
 
 impl Tape {
-    /// A tape that leaves each of `results` in its cell. `inputs` are the cells of time and the variables, and
-    /// all cells from `reserved` on are the tape's own.
-    pub fn new(graph: &Graph, inputs: &FxHashMap<Id, Cell>, results: &[(Id, Cell)], reserved: usize) -> Self {
-        let mut tape = Tape { cells: reserved, ..Tape::default() };
+    /// A tape that leaves each of `results` in its cell. `inputs` are the cells of time and the
+    /// variables, and all cells from `reserved` on are the tape's own.
+    pub fn new(
+        graph: &Graph,
+        inputs: &FxHashMap<Id, Cell>,
+        results: &[(Id, Cell)],
+        reserved: usize,
+    ) -> Self {
+        let mut tape = Tape {
+            cells: reserved,
+            ..Tape::default()
+        };
         tape.body = tape.append(graph, inputs, results);
         tape
     }
 
     /// A further body for the same cells. What it needs of the parameters is added to the setup.
-    pub fn append(&mut self, graph: &Graph, inputs: &FxHashMap<Id, Cell>, results: &[(Id, Cell)]) -> Body {
-        let mut builder = Builder { tape: self, body: Body::default(), live: false };
+    pub fn append(
+        &mut self,
+        graph: &Graph,
+        inputs: &FxHashMap<Id, Cell>,
+        results: &[(Id, Cell)],
+    ) -> Body {
+        let mut builder = Builder {
+            tape: self,
+            body: Body::default(),
+            live: false,
+        };
         let wanted: FxHashMap<Id, Cell> = results.iter().rev().copied().collect();
         let mut cells = inputs.clone();
         for id in graph.reachable(&results.iter().map(|result| result.0).collect::<Vec<_>>()) {
@@ -84,9 +101,13 @@ impl Tape {
                     builder.tape.params.push((out, i as usize));
                     continue;
                 }
-                Node::Time | Node::Var(_) => unreachable!("the caller places time and the variables"),
+                Node::Time | Node::Var(_) => {
+                    unreachable!("the caller places time and the variables")
+                }
                 Node::Unary(op, a) => Op::Unary(op, cells[&a]),
-                Node::Binary(Binary::Pow, a, b) if let Some(n) = whole_power(graph, b) => builder.power(cells[&a], n),
+                Node::Binary(Binary::Pow, a, b) if let Some(n) = whole_power(graph, b) => {
+                    builder.power(cells[&a], n)
+                }
                 Node::Binary(op, a, b) => Op::Binary(op, cells[&a], cells[&b]),
                 Node::Select(c, a, b) => Op::Select(cells[&c], cells[&a], cells[&b]),
                 Node::Lookup(table, t) => {
@@ -176,7 +197,11 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn target(&mut self) -> &mut Body {
-        if self.live { &mut self.body } else { &mut self.tape.setup }
+        if self.live {
+            &mut self.body
+        } else {
+            &mut self.tape.setup
+        }
     }
 
     fn cell(&mut self) -> Cell {
@@ -185,7 +210,9 @@ impl Builder<'_> {
     }
 
     fn push(&mut self, op: Op, out: Cell, is_result: bool) {
-        self.target().instructions.push(Instruction { op, out, is_result });
+        self.target()
+            .instructions
+            .push(Instruction { op, out, is_result });
     }
 
     fn temporary(&mut self, op: Op) -> Cell {

@@ -18,7 +18,11 @@ pub struct Member<'a> {
 }
 
 impl<'a> Dimension<'a> {
-    pub const EMPTY: Self = Self { labels: None, first: 1, last: 0 };
+    pub const EMPTY: Self = Self {
+        labels: None,
+        first: 1,
+        last: 0,
+    };
 
     pub fn len(self) -> usize {
         (self.last - self.first + 1).max(0) as usize
@@ -29,17 +33,24 @@ impl<'a> Dimension<'a> {
     }
 
     pub fn member(self, offset: usize) -> Member<'a> {
-        Member { labels: self.labels, position: self.first + offset as i64 }
+        Member {
+            labels: self.labels,
+            position: self.first + offset as i64,
+        }
     }
 
     /// A label is looked up by its text, so one index may name some of the members of another.
     pub fn offset(self, member: Member) -> Option<usize> {
         let position = match (self.labels, member.labels) {
-            (Some(labels), Some(other)) if !std::ptr::eq(labels, other) => position_of(labels, member.label()?)?,
+            (Some(labels), Some(other)) if !std::ptr::eq(labels, other) => {
+                position_of(labels, member.label()?)?
+            }
             (None, Some(_)) => return None,
             _ => member.position,
         };
-        (self.first..=self.last).contains(&position).then(|| (position - self.first) as usize)
+        (self.first..=self.last)
+            .contains(&position)
+            .then(|| (position - self.first) as usize)
     }
 
     pub fn describe(self) -> String {
@@ -52,7 +63,12 @@ impl<'a> Dimension<'a> {
 
 impl<'a> Member<'a> {
     pub fn label(self) -> Option<&'a str> {
-        Some(&self.labels?.get(usize::try_from(self.position - 1).ok()?)?.text)
+        Some(
+            &self
+                .labels?
+                .get(usize::try_from(self.position - 1).ok()?)?
+                .text,
+        )
     }
 }
 
@@ -69,11 +85,21 @@ pub fn element_name(name: &str, members: &[Member]) -> String {
     if members.is_empty() {
         return name.to_string();
     }
-    format!("{name}[{}]", members.iter().map(Member::to_string).collect::<Vec<_>>().join(","))
+    format!(
+        "{name}[{}]",
+        members
+            .iter()
+            .map(Member::to_string)
+            .collect::<Vec<_>>()
+            .join(",")
+    )
 }
 
 pub fn position_of(labels: &[Name], label: &str) -> Option<i64> {
-    labels.iter().position(|name| name.text == label).map(|at| at as i64 + 1)
+    labels
+        .iter()
+        .position(|name| name.text == label)
+        .map(|at| at as i64 + 1)
 }
 
 /// The members that pick one element of an array, which is stored row by row.
@@ -88,5 +114,7 @@ pub fn members_of<'a>(dimensions: &[Dimension<'a>], mut element: usize) -> Vec<M
 }
 
 pub fn same_kind(a: Member, b: Member) -> bool {
-    a.labels.zip(b.labels).is_none_or(|(a, b)| std::ptr::eq(a, b))
+    a.labels
+        .zip(b.labels)
+        .is_none_or(|(a, b)| std::ptr::eq(a, b))
 }

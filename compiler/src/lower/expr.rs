@@ -31,7 +31,9 @@ impl<'a> Lowerer<'a> {
             ExprKind::If(arms, otherwise) => self.conditional(arms, otherwise, scope),
             ExprKind::Sum(binders, body) => {
                 let mut terms = Vec::new();
-                self.for_each_member(binders, scope, &mut |this, scope, _| terms.push(this.expr(body, scope)));
+                self.for_each_member(binders, scope, &mut |this, scope, _| {
+                    terms.push(this.expr(body, scope))
+                });
                 self.graph.sum(&terms)
             }
             ExprKind::Table(_) => self.fail(
@@ -53,7 +55,9 @@ impl<'a> Lowerer<'a> {
             let mut all = None;
             for (op, right) in rest {
                 let holds = self.comparison(*op, left, right, scope);
-                all = Some(all.map_or(holds, |before| self.graph.binary(Binary::And, before, holds)));
+                all = Some(all.map_or(holds, |before| {
+                    self.graph.binary(Binary::And, before, holds)
+                }));
                 left = right;
             }
             return all.unwrap_or(Id::NAN);
@@ -63,7 +67,11 @@ impl<'a> Lowerer<'a> {
             let mut terms = vec![value];
             for (op, term) in rest {
                 let term = self.expr(term, scope);
-                terms.push(if *op == Binary::Sub { self.graph.neg(term) } else { term });
+                terms.push(if *op == Binary::Sub {
+                    self.graph.neg(term)
+                } else {
+                    term
+                });
             }
             return self.graph.sum(&terms);
         }
@@ -77,8 +85,14 @@ impl<'a> Lowerer<'a> {
         value
     }
 
-    /// A branch that is ruled out is never expanded, so `if j > 1 then x[j - 1] else 0` is in range.
-    fn conditional(&mut self, arms: &'a [(Expr, Expr)], otherwise: &'a Expr, scope: &mut Scope<'a>) -> Id {
+    /// A branch that is ruled out is never expanded, so `if j > 1 then x[j - 1] else 0` is in
+    /// range.
+    fn conditional(
+        &mut self,
+        arms: &'a [(Expr, Expr)],
+        otherwise: &'a Expr,
+        scope: &mut Scope<'a>,
+    ) -> Id {
         let mut open = Vec::new();
         let mut last = otherwise;
         for (condition, value) in arms {
@@ -93,16 +107,28 @@ impl<'a> Lowerer<'a> {
             }
         }
         let last = self.expr(last, scope);
-        open.into_iter().rev().fold(last, |no, (condition, yes)| self.graph.select(condition, yes, no))
+        open.into_iter().rev().fold(last, |no, (condition, yes)| {
+            self.graph.select(condition, yes, no)
+        })
     }
 
-    pub(super) fn reference(&mut self, name: &'a Name, subscripts: &'a [Expr], scope: &mut Scope<'a>) -> Id {
+    pub(super) fn reference(
+        &mut self,
+        name: &'a Name,
+        subscripts: &'a [Expr],
+        scope: &mut Scope<'a>,
+    ) -> Id {
         match scope.get(&name.text) {
             Some(Binding::Value(value)) => return value,
             Some(Binding::Member(member)) => return self.graph.constant(member.position as f64),
             None => {}
         }
-        if let Some(array) = self.decls.values.get_index_of(&name.text).filter(|_| !scope.in_function) {
+        if let Some(array) = self
+            .decls
+            .values
+            .get_index_of(&name.text)
+            .filter(|_| !scope.in_function)
+        {
             if self.arrays.len() < self.decls.values.len() {
                 return self.in_a_size(name, array);
             }
@@ -113,7 +139,9 @@ impl<'a> Lowerer<'a> {
         match name.text.as_str() {
             "t" => Id::TIME,
             "pi" => self.graph.constant(std::f64::consts::PI),
-            _ => self.label(name, None).map_or(Id::NAN, |member| self.graph.constant(member.position as f64)),
+            _ => self.label(name, None).map_or(Id::NAN, |member| {
+                self.graph.constant(member.position as f64)
+            }),
         }
     }
 
@@ -121,11 +149,19 @@ impl<'a> Lowerer<'a> {
     fn in_a_size(&mut self, name: &Name, array: usize) -> Id {
         let decl = &*self.decls.values[array].decl;
         if decl.kind == Kind::Let && decl.binders.is_empty() {
-            return self.expand(&decl.name, 0, name.span, |this| this.expr(&decl.expr, &mut Scope::default()));
+            return self.expand(&decl.name, 0, name.span, |this| {
+                this.expr(&decl.expr, &mut Scope::default())
+            });
         }
-        let message = format!("the size of an array cannot depend on the {} `{}`", decl.kind.noun(), name.text);
+        let message = format!(
+            "the size of an array cannot depend on the {} `{}`",
+            decl.kind.noun(),
+            name.text
+        );
         self.fail(
-            Diagnostic::error(message).at(name.span).help(format!("for a fixed size, write `let {} = 10`", name.text)),
+            Diagnostic::error(message)
+                .at(name.span)
+                .help(format!("for a fixed size, write `let {} = 10`", name.text)),
         )
     }
 
@@ -135,7 +171,9 @@ impl<'a> Lowerer<'a> {
             Some(&Some(known)) => known,
             Some(None) => {
                 let name = &self.arrays[array].source.decl.name;
-                let value = self.expand(name, element, used, |this| this.declared_value(array, element));
+                let value = self.expand(name, element, used, |this| {
+                    this.declared_value(array, element)
+                });
                 self.arrays[array].elements[element] = Some(value);
                 value
             }
@@ -144,19 +182,30 @@ impl<'a> Lowerer<'a> {
     }
 
     fn call(&mut self, name: &'a Name, arguments: &'a [Expr], scope: &mut Scope<'a>) -> Id {
-        let arguments: Vec<Id> = arguments.iter().map(|argument| self.expr(argument, scope)).collect();
-        match self.functions.find(name).filter(|callee| callee.arity().contains(&arguments.len())) {
+        let arguments: Vec<Id> = arguments
+            .iter()
+            .map(|argument| self.expr(argument, scope))
+            .collect();
+        match self
+            .functions
+            .find(name)
+            .filter(|callee| callee.arity().contains(&arguments.len()))
+        {
             None if self.functions.is_incidence(name) => self.incidence(arguments.first().copied()),
             None => Id::NAN,
             Some(Callee::Unary(op)) => self.graph.unary(op, arguments[0]),
-            Some(Callee::Binary(op)) => arguments[1..].iter().fold(arguments[0], |a, &b| self.graph.binary(op, a, b)),
+            Some(Callee::Binary(op)) => arguments[1..]
+                .iter()
+                .fold(arguments[0], |a, &b| self.graph.binary(op, a, b)),
             Some(Callee::Defined(function)) => {
                 let key = (function.name.span, arguments);
                 if let Some(&known) = self.calls.get(&key) {
                     return known;
                 }
                 let mut inner = Scope::of_function(function, &key.1);
-                let value = self.expand(&function.name, 0, name.span, |this| this.expr(&function.body, &mut inner));
+                let value = self.expand(&function.name, 0, name.span, |this| {
+                    this.expr(&function.body, &mut inner)
+                });
                 self.calls.insert(key, value);
                 value
             }
@@ -164,9 +213,18 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Runs `body` as the definition of `name`, unless that definition is under way already.
-    fn expand(&mut self, name: &'a Name, element: usize, used: Span, body: impl FnOnce(&mut Self) -> Id) -> Id {
+    fn expand(
+        &mut self,
+        name: &'a Name,
+        element: usize,
+        used: Span,
+        body: impl FnOnce(&mut Self) -> Id,
+    ) -> Id {
         if self.open.len() >= limits::DEFINITION_DEPTH {
-            let message = format!("definitions lead to one another past the limit of {}", limits::DEFINITION_DEPTH);
+            let message = format!(
+                "definitions lead to one another past the limit of {}",
+                limits::DEFINITION_DEPTH
+            );
             self.give_up(Diagnostic::error(message).at(used));
         }
         if !self.spend(DEFINITION_WORK, used) {
@@ -187,7 +245,10 @@ impl<'a> Lowerer<'a> {
         self.work = self.work.saturating_add(work);
         if self.work > limits::EXPANSION {
             let span = self.open.first().map_or(span, |(outermost, _)| outermost.0);
-            let message = format!("written out, the model passes the limit of {} operations", limits::EXPANSION);
+            let message = format!(
+                "written out, the model passes the limit of {} operations",
+                limits::EXPANSION
+            );
             self.give_up(Diagnostic::error(message).label(span, "while expanding this"));
         }
         self.work != usize::MAX

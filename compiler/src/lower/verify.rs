@@ -20,7 +20,12 @@ pub struct Places {
     pub assigned: Vec<(Target, Span)>,
 }
 
-pub fn verify(model: &mut Model, places: &Places, decls: &Declarations, errors: &mut Vec<Diagnostic>) {
+pub fn verify(
+    model: &mut Model,
+    places: &Places,
+    decls: &Declarations,
+    errors: &mut Vec<Diagnostic>,
+) {
     errors.extend(assigned_sources(model, places));
     // After an error some formulas are NaN, which would only bring more errors.
     let is_sound = errors.is_empty() && decls.broken.is_empty();
@@ -28,7 +33,10 @@ pub fn verify(model: &mut Model, places: &Places, decls: &Declarations, errors: 
         Ok(start) if is_sound => check_values(model, &start, places, decls, errors),
         Ok(_) => {}
         Err(circle) => {
-            let names: Vec<&str> = circle.iter().map(|&target| model.target(target).name.as_str()).collect();
+            let names: Vec<&str> = circle
+                .iter()
+                .map(|&target| model.target(target).name.as_str())
+                .collect();
             let span = match circle[circle.len() - 1] {
                 Target::Var(i) => places.starts[i],
                 Target::Param(i) => places.params[i],
@@ -36,7 +44,8 @@ pub fn verify(model: &mut Model, places: &Places, decls: &Declarations, errors: 
             let mut error = circular(&names, span);
             if let [name] = names[..] {
                 error = error.help(format!(
-                    "a new value replaces the old one; to scale `{name}`, give it a factor as a parameter"
+                    "a new value replaces the old one; to scale `{name}`, give it a factor as a \
+                     parameter"
                 ));
             }
             errors.push(error);
@@ -57,7 +66,13 @@ pub fn circular(names: &[&str], span: Span) -> Diagnostic {
 fn assigned_sources(model: &Model, places: &Places) -> Vec<Diagnostic> {
     let assigned: FxHashMap<Target, Span> = places.assigned.iter().rev().copied().collect();
     let mut errors = Vec::new();
-    for (derived, &definition) in model.system.params.iter().enumerate().filter(|_| !assigned.is_empty()) {
+    for (derived, &definition) in model
+        .system
+        .params
+        .iter()
+        .enumerate()
+        .filter(|_| !assigned.is_empty())
+    {
         for source in model.system.inputs(&[definition]) {
             if let (Target::Param(_), Some(&span)) = (source, assigned.get(&source)) {
                 let source = model.target(source).array();
@@ -67,8 +82,13 @@ fn assigned_sources(model: &Model, places: &Places) -> Vec<Diagnostic> {
                         "an event changes `{source}`, from which the parameter `{name}` is derived"
                     ))
                     .label(span, "changed here")
-                    .label(places.params[derived], format!("`{name}` is computed only once, at the start"))
-                    .help(format!("declare `{name}` with `let`, so that it follows `{source}`")),
+                    .label(
+                        places.params[derived],
+                        format!("`{name}` is computed only once, at the start"),
+                    )
+                    .help(format!(
+                        "declare `{name}` with `let`, so that it follows `{source}`"
+                    )),
                 );
             }
         }
@@ -76,11 +96,24 @@ fn assigned_sources(model: &Model, places: &Places) -> Vec<Diagnostic> {
     errors
 }
 
-fn check_values(model: &mut Model, start: &Start, places: &Places, decls: &Declarations, errors: &mut Vec<Diagnostic>) {
+fn check_values(
+    model: &mut Model,
+    start: &Start,
+    places: &Places,
+    decls: &Declarations,
+    errors: &mut Vec<Diagnostic>,
+) {
     let (params, _) = start.evaluate(0.0, &[]);
-    if let Some(i) = (0..params.len()).filter(|&i| params[i].is_nan()).min_by_key(|&i| model.system.params[i]) {
-        let message = format!("the parameter `{}` is not a number", model.parameters[i].symbol.name);
-        return errors.push(Diagnostic::error(message).label(places.params[i], "this formula is undefined"));
+    if let Some(i) = (0..params.len())
+        .filter(|&i| params[i].is_nan())
+        .min_by_key(|&i| model.system.params[i])
+    {
+        let message = format!(
+            "the parameter `{}` is not a number",
+            model.parameters[i].symbol.name
+        );
+        return errors
+            .push(Diagnostic::error(message).label(places.params[i], "this formula is undefined"));
     }
     let value = |id| model.system.graph.evaluate(&[id], 0.0, &[], &params)[0];
     let mut require = |holds: bool, message: &str, span| {
@@ -88,19 +121,38 @@ fn check_values(model: &mut Model, start: &Start, places: &Places, decls: &Decla
     };
     if let Some((time, written)) = model.time.as_ref().zip(decls.time.as_ref()) {
         let (from, to) = (value(time.from), value(time.to));
-        require(from <= to && (to - from).is_finite(), "the time span must be finite and run forward", written.span);
+        require(
+            from <= to && (to - from).is_finite(),
+            "the time span must be finite and run forward",
+            written.span,
+        );
         if let Some((step, written)) = time.step.map(value).zip(written.step.as_ref()) {
-            require(step > 0.0 && step.is_finite(), "the step must be above zero", written.span);
+            require(
+                step > 0.0 && step.is_finite(),
+                "the step must be above zero",
+                written.span,
+            );
         }
     }
     for (event, info) in model.system.events.iter().zip(&model.events) {
         if let Trigger::At { time, every } = event.trigger {
-            require(!value(time).is_nan(), "this event's time is not a number", info.span);
-            require(every.is_none_or(|every| value(every) > 0.0), "this event's period must be above zero", info.span);
+            require(
+                !value(time).is_nan(),
+                "this event's time is not a number",
+                info.span,
+            );
+            require(
+                every.is_none_or(|every| value(every) > 0.0),
+                "this event's period must be above zero",
+                info.span,
+            );
         }
     }
-    let ranges: Vec<_> =
-        places.ranges.iter().map(|range| range.map(|(bounds, span)| (bounds.map(value), span))).collect();
+    let ranges: Vec<_> = places
+        .ranges
+        .iter()
+        .map(|range| range.map(|(bounds, span)| (bounds.map(value), span)))
+        .collect();
     let from = model.time.as_ref().map_or(0.0, |time| value(time.from));
     for (parameter, range) in model.parameters.iter_mut().zip(ranges) {
         if let Some(([low, high], span)) = range {
@@ -116,7 +168,8 @@ fn check_values(model: &mut Model, start: &Start, places: &Places, decls: &Decla
             true => Diagnostic::error(format!("the compartment `{name}` starts below zero"))
                 .label(places.starts[i], label)
                 .help("a variable that may be negative is declared with `state`"),
-            false => Diagnostic::error(format!("the start of `{name}` is not a finite number")).at(places.starts[i]),
+            false => Diagnostic::error(format!("the start of `{name}` is not a finite number"))
+                .at(places.starts[i]),
         });
     }
 }

@@ -61,8 +61,15 @@ pub struct Declarations {
 }
 
 impl Declarations {
-    /// Applies one layer. Within it order does not matter: removals come first and assignments last.
-    pub fn apply(&mut self, decls: &[Decl], layer: Layer, sources: &Sources, errors: &mut Vec<Diagnostic>) {
+    /// Applies one layer. Within it order does not matter: removals come first and assignments
+    /// last.
+    pub fn apply(
+        &mut self,
+        decls: &[Decl],
+        layer: Layer,
+        sources: &Sources,
+        errors: &mut Vec<Diagnostic>,
+    ) {
         let mut first_seen: FxHashMap<(&str, String), Span> = FxHashMap::default();
         let mut removals = Vec::new();
         for decl in decls {
@@ -76,10 +83,15 @@ impl Declarations {
         let mut decls: Vec<&Decl> = decls.iter().collect();
         decls.sort_by_key(|decl| matches!(decl, Decl::Set(_)));
         for decl in decls {
-            if let Some((namespace, key, span)) = identity(decl, sources).filter(|_| layer != Layer::Setting)
+            if let Some((namespace, key, span)) =
+                identity(decl, sources).filter(|_| layer != Layer::Setting)
                 && let Some(first) = first_seen.insert((namespace, key.clone()), span)
             {
-                let what = if matches!(decl, Decl::Set(_)) { "set" } else { "declared" };
+                let what = if matches!(decl, Decl::Set(_)) {
+                    "set"
+                } else {
+                    "declared"
+                };
                 let error = Diagnostic::error(format!("`{key}` is {what} twice"));
                 errors.push(error.label(span, "again here").label(first, "first here"));
             } else if let Err(error) = self.add(decl, layer, sources, errors) {
@@ -88,8 +100,16 @@ impl Declarations {
         }
     }
 
-    fn add(&mut self, decl: &Decl, layer: Layer, sources: &Sources, errors: &[Diagnostic]) -> Result<(), Diagnostic> {
-        let key = identity(decl, sources).map(|(_, key, _)| key).unwrap_or_default();
+    fn add(
+        &mut self,
+        decl: &Decl,
+        layer: Layer,
+        sources: &Sources,
+        errors: &[Diagnostic],
+    ) -> Result<(), Diagnostic> {
+        let key = identity(decl, sources)
+            .map(|(_, key, _)| key)
+            .unwrap_or_default();
         match decl {
             Decl::Header(Header { name, .. }) if layer == Layer::Variant => {
                 return Err(Diagnostic::error("a variant cannot have a `model` line").at(name.span));
@@ -97,24 +117,39 @@ impl Declarations {
             Decl::Header(_) | Decl::Remove(_) | Decl::Broken(_) => {}
             Decl::Time(time) => self.time = Some(time.clone()),
             Decl::Index(index) => drop(self.indices.insert(key, index.clone())),
-            Decl::Value(value) => drop(self.values.insert(key, Patched { decl: value.clone(), changes: Vec::new() })),
+            Decl::Value(value) => drop(self.values.insert(
+                key,
+                Patched {
+                    decl: value.clone(),
+                    changes: Vec::new(),
+                },
+            )),
             Decl::Function(function) => drop(self.functions.insert(key, function.clone())),
             Decl::Derivative(derivative) => drop(self.derivatives.insert(key, derivative.clone())),
             Decl::Event(event) => drop(self.events.insert(key, event.clone())),
             Decl::Threshold(threshold) => drop(self.thresholds.insert(key, threshold.clone())),
-            Decl::Observation(observation) => drop(self.observations.insert(key, observation.clone())),
+            Decl::Observation(observation) => {
+                drop(self.observations.insert(key, observation.clone()))
+            }
             Decl::Constraint(constraint) => drop(self.constraints.insert(key, constraint.clone())),
             Decl::Variant(variant) if key == crate::BASE => {
                 let error = Diagnostic::error("`base` is the name of the model without a variant");
                 return Err(error.label(variant.name.span, "choose another name"));
             }
-            Decl::Variant(variant) => drop(Arc::make_mut(&mut self.variants).insert(key, variant.clone())),
+            Decl::Variant(variant) => {
+                drop(Arc::make_mut(&mut self.variants).insert(key, variant.clone()))
+            }
             Decl::Set(assignment) => self.set(assignment, layer, errors)?,
         }
         Ok(())
     }
 
-    fn set(&mut self, assignment: &Arc<Assignment>, layer: Layer, errors: &[Diagnostic]) -> Result<(), Diagnostic> {
+    fn set(
+        &mut self,
+        assignment: &Arc<Assignment>,
+        layer: Layer,
+        errors: &[Diagnostic],
+    ) -> Result<(), Diagnostic> {
         let Name { text: name, span } = &assignment.name;
         if layer == Layer::Root {
             let declared = self.values.contains_key(name);
@@ -122,26 +157,42 @@ impl Declarations {
             let error = Diagnostic::error(format!("`{name} = ...` is not a declaration")).at(*span);
             return Err(error.help(match declared {
                 true => {
-                    format!("give the value where `{name}` is declared; for its rate of change, write `{name}' = ...`")
+                    format!(
+                        "give the value where `{name}` is declared; for its rate of change, \
+                         write `{name}' = ...`"
+                    )
                 }
-                false => "begin the line with `param`, `compartment`, `state`, `let` or `output`".to_string(),
+                false => "begin the line with `param`, `compartment`, `state`, `let` or `output`"
+                    .to_string(),
             }));
         }
         match self.values.get_mut(name) {
             Some(value) if value.decl.kind.is_settable() => {
-                value.changes.push(Change { assignment: assignment.clone(), pins: layer != Layer::Extension });
+                value.changes.push(Change {
+                    assignment: assignment.clone(),
+                    pins: layer != Layer::Extension,
+                });
                 Ok(())
             }
-            Some(value) => {
-                Err(Diagnostic::error(format!("the {} `{name}` has no value to set", value.decl.kind.noun()))
-                    .label(*span, "only a parameter or a start can be set")
-                    .help("to change a formula, declare it again in a variant"))
-            }
+            Some(value) => Err(Diagnostic::error(format!(
+                "the {} `{name}` has no value to set",
+                value.decl.kind.noun()
+            ))
+            .label(*span, "only a parameter or a start can be set")
+            .help("to change a formula, declare it again in a variant")),
             None if self.broken.contains(name) => Ok(()),
             None => {
-                let settable = self.values.iter().filter(|(_, value)| value.decl.kind.is_settable());
+                let settable = self
+                    .values
+                    .iter()
+                    .filter(|(_, value)| value.decl.kind.is_settable());
                 let message = format!("there is no parameter or variable `{name}` to set");
-                Err(not_found(message, &assignment.name, settable.map(|(name, _)| name.as_str()), errors))
+                Err(not_found(
+                    message,
+                    &assignment.name,
+                    settable.map(|(name, _)| name.as_str()),
+                    errors,
+                ))
             }
         }
     }
@@ -151,7 +202,12 @@ impl Declarations {
         let mut decls: Vec<Decl> = self.time.iter().cloned().map(Decl::Time).collect();
         for value in self.values.values() {
             decls.push(Decl::Value(value.decl.clone()));
-            decls.extend(value.changes.iter().map(|change| Decl::Set(change.assignment.clone())));
+            decls.extend(
+                value
+                    .changes
+                    .iter()
+                    .map(|change| Decl::Set(change.assignment.clone())),
+            );
         }
         decls.extend(self.derivatives.values().cloned().map(Decl::Derivative));
         decls.extend(self.events.values().cloned().map(Decl::Event));
@@ -165,7 +221,13 @@ impl Declarations {
 /// The namespace, name and place under which a declaration may appear only once in a layer.
 fn identity(decl: &Decl, sources: &Sources) -> Option<(&'static str, String, Span)> {
     let named = |namespace, name: &Name| Some((namespace, name.text.clone(), name.span));
-    let left_side = |span| sources.text(span).split_whitespace().collect::<Vec<_>>().join(" ");
+    let left_side = |span| {
+        sources
+            .text(span)
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
     match decl {
         Decl::Header(header) => Some(("line", "model".to_string(), header.name.span)),
         Decl::Time(time) => Some(("line", "time".to_string(), time.span)),
@@ -177,10 +239,18 @@ fn identity(decl: &Decl, sources: &Sources) -> Option<(&'static str, String, Spa
         Decl::Observation(observation) => named("column", &observation.column),
         Decl::Constraint(constraint) => match &constraint.name {
             Some(name) => named("constraint", name),
-            None => Some(("constraint", left_side(constraint.condition.span), constraint.condition.span)),
+            None => Some((
+                "constraint",
+                left_side(constraint.condition.span),
+                constraint.condition.span,
+            )),
         },
         Decl::Variant(variant) => named("variant", &variant.name),
-        Decl::Derivative(derivative) => Some(("derivative", left_side(derivative.span) + "'", derivative.span)),
+        Decl::Derivative(derivative) => Some((
+            "derivative",
+            left_side(derivative.span) + "'",
+            derivative.span,
+        )),
         Decl::Set(assignment) => Some(("set", left_side(assignment.span), assignment.span)),
         Decl::Remove(_) | Decl::Broken(_) => None,
     }
@@ -200,6 +270,8 @@ fn not_found<'a>(
     let known: Vec<&str> = known.collect();
     match nearest(&name.text, known.iter().copied()) {
         Some(near) => error.label(name.span, format!("did you mean `{near}`?")),
-        None => error.at(name.span).help(format!("the choices are {}", list(known))),
+        None => error
+            .at(name.span)
+            .help(format!("the choices are {}", list(known))),
     }
 }

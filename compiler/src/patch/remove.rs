@@ -1,4 +1,5 @@
-//! `remove`. A layer's removals are made together, since each would otherwise shift all that follows it.
+//! `remove`. A layer's removals are made together, since each would otherwise shift all that
+//! follows it.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -21,20 +22,36 @@ enum Namespace {
 
 const NAMESPACES: [Namespace; 8] = {
     use Namespace::*;
-    [Value, Event, Function, Threshold, Observation, Constraint, Index, Variant]
+    [
+        Value,
+        Event,
+        Function,
+        Threshold,
+        Observation,
+        Constraint,
+        Index,
+        Variant,
+    ]
 };
 
 type Gone<'a> = FxHashMap<Namespace, FxHashSet<&'a str>>;
 
 impl Declarations {
-    pub(super) fn remove_all(&mut self, removals: &[&Removal], layer: Layer, errors: &mut Vec<Diagnostic>) {
+    pub(super) fn remove_all(
+        &mut self,
+        removals: &[&Removal],
+        layer: Layer,
+        errors: &mut Vec<Diagnostic>,
+    ) {
         if layer == Layer::Root {
             return errors.extend(removals.iter().map(|removal| {
-                let error = Diagnostic::error("there is nothing to remove from").at(removal.name.span);
+                let error =
+                    Diagnostic::error("there is nothing to remove from").at(removal.name.span);
                 error.help("`remove` belongs in a variant, or in a file that extends another")
             }));
         }
-        let (derivatives, others): (Vec<&Removal>, Vec<_>) = removals.iter().partition(|removal| removal.derivative);
+        let (derivatives, others): (Vec<&Removal>, Vec<_>) =
+            removals.iter().partition(|removal| removal.derivative);
         if !derivatives.is_empty() {
             self.remove_derivatives(&derivatives, errors);
         }
@@ -42,10 +59,16 @@ impl Declarations {
         for removal in others {
             match self.namespace_of(removal, &gone, errors) {
                 Ok(namespace) => {
-                    gone.entry(namespace).or_default().insert(&removal.name.text);
-                    self.removed.insert(removal.name.text.clone(), removal.name.span);
+                    gone.entry(namespace)
+                        .or_default()
+                        .insert(&removal.name.text);
+                    self.removed
+                        .insert(removal.name.text.clone(), removal.name.span);
                 }
-                Err(None) => drop(self.removed.insert(removal.name.text.clone(), removal.name.span)),
+                Err(None) => drop(
+                    self.removed
+                        .insert(removal.name.text.clone(), removal.name.span),
+                ),
                 Err(Some(error)) => errors.push(error),
             }
         }
@@ -64,16 +87,25 @@ impl Declarations {
     }
 
     fn remove_derivatives(&mut self, removals: &[&Removal], errors: &mut Vec<Diagnostic>) {
-        let mut left: FxHashSet<String> = self.derivatives.values().map(|written| written.name.text.clone()).collect();
+        let mut left: FxHashSet<String> = self
+            .derivatives
+            .values()
+            .map(|written| written.name.text.clone())
+            .collect();
         for Removal { name, .. } in removals {
             if !left.remove(&name.text) {
-                errors.push(Diagnostic::error(format!("there is no `{}' = ...` to remove", name.text)).at(name.span));
+                errors.push(
+                    Diagnostic::error(format!("there is no `{}' = ...` to remove", name.text))
+                        .at(name.span),
+                );
             }
         }
-        self.derivatives.retain(|_, written| left.contains(&written.name.text));
+        self.derivatives
+            .retain(|_, written| left.contains(&written.name.text));
     }
 
-    /// The one namespace that a removal can mean. There is no error for a name whose declaration had one.
+    /// The one namespace that a removal can mean. There is no error for a name whose declaration
+    /// had one.
     fn namespace_of(
         &self,
         Removal { keyword, name, .. }: &Removal,
@@ -81,29 +113,57 @@ impl Declarations {
         errors: &[Diagnostic],
     ) -> Result<Namespace, Option<Diagnostic>> {
         let meant = |namespace: Namespace, text: &str| {
-            let is_gone = gone.get(&namespace).is_some_and(|names| names.contains(text));
+            let is_gone = gone
+                .get(&namespace)
+                .is_some_and(|names| names.contains(text));
             let own = self.keyword(namespace, text).filter(|_| !is_gone)?;
-            keyword.as_ref().map_or(namespace != Namespace::Variant, |keyword| keyword.text == own).then_some(own)
+            keyword
+                .as_ref()
+                .map_or(namespace != Namespace::Variant, |keyword| {
+                    keyword.text == own
+                })
+                .then_some(own)
         };
         let text = &name.text;
-        let found: Vec<(Namespace, &str)> =
-            NAMESPACES.into_iter().filter_map(|namespace| Some((namespace, meant(namespace, text)?))).collect();
+        let found: Vec<(Namespace, &str)> = NAMESPACES
+            .into_iter()
+            .filter_map(|namespace| Some((namespace, meant(namespace, text)?)))
+            .collect();
         match found[..] {
             [(namespace, _)] => Ok(namespace),
             [] if self.broken.contains(text) => Err(None),
             [] => {
-                let what = keyword.as_ref().map_or(String::new(), |keyword| format!("{} ", keyword.text));
-                let wants_variant = keyword.as_ref().is_some_and(|keyword| keyword.text == "variant");
-                let searched = NAMESPACES.into_iter().filter(|&other| wants_variant == (other == Namespace::Variant));
+                let what = keyword
+                    .as_ref()
+                    .map_or(String::new(), |keyword| format!("{} ", keyword.text));
+                let wants_variant = keyword
+                    .as_ref()
+                    .is_some_and(|keyword| keyword.text == "variant");
+                let searched = NAMESPACES
+                    .into_iter()
+                    .filter(|&other| wants_variant == (other == Namespace::Variant));
                 let known = searched.flat_map(|namespace| {
-                    self.names(namespace).into_iter().filter(move |text| meant(namespace, text).is_some())
+                    self.names(namespace)
+                        .into_iter()
+                        .filter(move |text| meant(namespace, text).is_some())
                 });
-                Err(Some(not_found(format!("there is no {what}`{text}` to remove"), name, known, errors)))
+                Err(Some(not_found(
+                    format!("there is no {what}`{text}` to remove"),
+                    name,
+                    known,
+                    errors,
+                )))
             }
             _ => {
-                let choices: Vec<String> = found.iter().map(|(_, own)| format!("`remove {own} {text}`")).collect();
+                let choices: Vec<String> = found
+                    .iter()
+                    .map(|(_, own)| format!("`remove {own} {text}`"))
+                    .collect();
                 let error = Diagnostic::error(format!("more than one thing is called `{text}`"));
-                Err(Some(error.label(name.span, format!("write {}", choices.join(" or ")))))
+                Err(Some(error.label(
+                    name.span,
+                    format!("write {}", choices.join(" or ")),
+                )))
             }
         }
     }

@@ -14,16 +14,23 @@ const CANCELLED: f64 = 1e-12;
 /// A sparse vector over the variables.
 type Weights = BTreeMap<usize, f64>;
 
-/// A basis of the totals that each group of changes leaves alone. A group is a list of (variable, change):
-/// the right-hand side is one, and each event another.
-pub fn conserved_totals(graph: &mut Graph, variables: usize, groups: &[Vec<(usize, Id)>]) -> Vec<Vec<(usize, f64)>> {
+/// A basis of the totals that each group of changes leaves alone. A group is a list of (variable,
+/// change): the right-hand side is one, and each event another.
+pub fn conserved_totals(
+    graph: &mut Graph,
+    variables: usize,
+    groups: &[Vec<(usize, Id)>],
+) -> Vec<Vec<(usize, f64)>> {
     let mut tidier = Tidier::new(graph, []);
     let mut conditions: IndexMap<_, Weights> = IndexMap::new();
     for (group, changes) in groups.iter().enumerate() {
         let sums = tidier.expand(&changes.iter().map(|change| change.1).collect::<Vec<_>>());
         for (&(variable, _), sum) in changes.iter().zip(sums) {
             for term in sum {
-                conditions.entry((group, term.key())).or_default().insert(variable, term.coefficient / term.divisor);
+                conditions
+                    .entry((group, term.key()))
+                    .or_default()
+                    .insert(variable, term.coefficient / term.divisor);
             }
         }
     }
@@ -46,7 +53,11 @@ pub fn conserved_totals(graph: &mut Graph, variables: usize, groups: &[Vec<(usiz
         let mut shares = Weights::new();
         match condition {
             Some(condition) => condition.range(..variable).for_each(|(&other, weight)| {
-                add_multiple(&mut shares, -weight / condition[&variable], &in_totals[other]);
+                add_multiple(
+                    &mut shares,
+                    -weight / condition[&variable],
+                    &in_totals[other],
+                );
             }),
             None => {
                 shares.insert(totals.len(), 1.0);
@@ -77,8 +88,12 @@ fn add_multiple(sum: &mut Weights, factor: f64, other: &Weights) {
 fn prefer_positive(totals: &mut [Weights]) {
     for i in 0..totals.len() {
         while let Some((&variable, &weight)) = totals[i].iter().find(|(_, weight)| **weight < 0.0) {
-            let helps = |other: &&Weights| other.contains_key(&variable) && other.values().all(|&w| w > 0.0);
-            let Some(other) = totals.iter().find(helps).cloned() else { break };
+            let helps = |other: &&Weights| {
+                other.contains_key(&variable) && other.values().all(|&w| w > 0.0)
+            };
+            let Some(other) = totals.iter().find(helps).cloned() else {
+                break;
+            };
             add_multiple(&mut totals[i], -weight / other[&variable], &other);
         }
     }
@@ -86,8 +101,14 @@ fn prefer_positive(totals: &mut [Weights]) {
 
 fn in_whole_numbers(total: Weights) -> Vec<(usize, f64)> {
     let is_whole = |x: f64| (x - x.round()).abs() <= 1e3 * CANCELLED * x.abs();
-    match (1..=60).map(f64::from).find(|scale| total.values().all(|weight| is_whole(weight * scale))) {
-        Some(scale) => total.into_iter().map(|(i, weight)| (i, (weight * scale).round())).collect(),
+    match (1..=60)
+        .map(f64::from)
+        .find(|scale| total.values().all(|weight| is_whole(weight * scale)))
+    {
+        Some(scale) => total
+            .into_iter()
+            .map(|(i, weight)| (i, (weight * scale).round()))
+            .collect(),
         None => total.into_iter().collect(),
     }
 }

@@ -18,7 +18,11 @@ pub enum Form {
 
 impl Graph {
     /// The derivatives of `roots` along a direction, given by the derivative of each leaf.
-    pub fn derivative(&mut self, roots: &[Id], mut seed: impl FnMut(&mut Graph, Node) -> Id) -> Vec<Id> {
+    pub fn derivative(
+        &mut self,
+        roots: &[Id],
+        mut seed: impl FnMut(&mut Graph, Node) -> Id,
+    ) -> Vec<Id> {
         let mut slopes: FxHashMap<Id, Id> = FxHashMap::default();
         for id in self.reachable(roots) {
             let slope = match self[id] {
@@ -42,23 +46,37 @@ impl Graph {
 
     /// The derivatives of `roots` with respect to one leaf.
     pub fn partial(&mut self, roots: &[Id], leaf: Node) -> Vec<Id> {
-        self.derivative(roots, |_, node| if node == leaf { Id::ONE } else { Id::ZERO })
+        self.derivative(
+            roots,
+            |_, node| if node == leaf { Id::ONE } else { Id::ZERO },
+        )
     }
 
     /// Whether the Jacobian of `roots` is within the limit. This costs a small part of making it.
     pub fn jacobian_fits(&self, roots: &[Id]) -> bool {
         let mut columns = FxHashMap::<Id, Vec<u32>>::default();
         let mut terms = 0;
-        self.reachable(roots).into_iter().filter(|&id| self.uses_variables(id)).all(|id| {
-            let mut own: Vec<u32> =
-                self[id].operands().flat_map(|operand| columns.get(&operand)).flatten().copied().collect();
-            own.extend(if let Node::Var(i) = self[id] { Some(i) } else { None });
-            own.sort();
-            own.dedup();
-            terms += own.len();
-            columns.insert(id, own);
-            terms <= crate::limits::JACOBIAN_TERMS
-        })
+        self.reachable(roots)
+            .into_iter()
+            .filter(|&id| self.uses_variables(id))
+            .all(|id| {
+                let mut own: Vec<u32> = self[id]
+                    .operands()
+                    .flat_map(|operand| columns.get(&operand))
+                    .flatten()
+                    .copied()
+                    .collect();
+                own.extend(if let Node::Var(i) = self[id] {
+                    Some(i)
+                } else {
+                    None
+                });
+                own.sort();
+                own.dedup();
+                terms += own.len();
+                columns.insert(id, own);
+                terms <= crate::limits::JACOBIAN_TERMS
+            })
     }
 
     /// For each root, its non-zero derivatives with respect to the variables, in their order.
@@ -69,13 +87,18 @@ impl Graph {
                 rows.insert(id, vec![(i as usize, Id::ONE)]);
             } else if self.uses_variables(id) {
                 let row_of = |operand: Id| rows.get(&operand).map_or(&[][..], Vec::as_slice);
-                let mut columns: Vec<usize> = self[id].operands().flat_map(row_of).map(|entry| entry.0).collect();
+                let mut columns: Vec<usize> = self[id]
+                    .operands()
+                    .flat_map(row_of)
+                    .map(|entry| entry.0)
+                    .collect();
                 columns.sort();
                 columns.dedup();
                 let entries = columns.into_iter().map(|column| {
                     let slope = self.chain_rule(id, form, |operand| {
                         let row = row_of(operand);
-                        row.binary_search_by_key(&column, |entry| entry.0).map_or(Id::ZERO, |at| row[at].1)
+                        row.binary_search_by_key(&column, |entry| entry.0)
+                            .map_or(Id::ZERO, |at| row[at].1)
                     });
                     (column, slope)
                 });
@@ -83,11 +106,17 @@ impl Graph {
                 rows.insert(id, row);
             }
         }
-        roots.iter().map(|root| rows.get(root).cloned().unwrap_or_default()).collect()
+        roots
+            .iter()
+            .map(|root| rows.get(root).cloned().unwrap_or_default())
+            .collect()
     }
 
     fn chain_rule(&mut self, id: Id, form: Form, slope: impl Fn(Id) -> Id) -> Id {
-        if self[id].operands().all(|operand| slope(operand) == Id::ZERO) {
+        if self[id]
+            .operands()
+            .all(|operand| slope(operand) == Id::ZERO)
+        {
             return Id::ZERO;
         }
         match self[id] {
@@ -101,11 +130,22 @@ impl Graph {
         }
     }
 
-    fn binary_rule(&mut self, id: Id, op: Binary, form: Form, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {
+    fn binary_rule(
+        &mut self,
+        id: Id,
+        op: Binary,
+        form: Form,
+        [a, b]: [Id; 2],
+        [da, db]: [Id; 2],
+    ) -> Id {
         match op {
             Binary::Add | Binary::Sub => self.binary(op, da, db),
             Binary::Mul => {
-                let first = if self.is_steep(a) { self.product(b, da, a) } else { self.mul(da, b) };
+                let first = if self.is_steep(a) {
+                    self.product(b, da, a)
+                } else {
+                    self.mul(da, b)
+                };
                 let second = self.product(a, db, b);
                 self.add(first, second)
             }
@@ -140,7 +180,15 @@ impl Graph {
                 self.add(first, second)
             }
             Binary::Min | Binary::Max => {
-                let first_wins = self.binary(if op == Binary::Min { Binary::LessEq } else { Binary::GreaterEq }, a, b);
+                let first_wins = self.binary(
+                    if op == Binary::Min {
+                        Binary::LessEq
+                    } else {
+                        Binary::GreaterEq
+                    },
+                    a,
+                    b,
+                );
                 self.select(first_wins, da, db)
             }
             Binary::Mod => {
@@ -153,16 +201,27 @@ impl Graph {
         }
     }
 
-    /// `factor * slope`, where `slope` comes from differentiating `of` and may be infinite if that is steep.
+    /// `factor * slope`, where `slope` comes from differentiating `of` and may be infinite if that
+    /// is steep.
     fn product(&mut self, factor: Id, slope: Id, of: Id) -> Id {
-        self.binary(if self.is_steep(of) { Binary::Scale } else { Binary::Mul }, factor, slope)
+        self.binary(
+            if self.is_steep(of) {
+                Binary::Scale
+            } else {
+                Binary::Mul
+            },
+            factor,
+            slope,
+        )
     }
 
     /// Whether the node may have a finite value and an infinite slope, as a root does at zero.
     fn is_steep(&self, id: Id) -> bool {
         match self[id] {
             Node::Unary(Unary::Sqrt, _) => true,
-            Node::Binary(Binary::Pow, _, exponent) => self.value(exponent).is_none_or(|n| n.fract() != 0.0),
+            Node::Binary(Binary::Pow, _, exponent) => {
+                self.value(exponent).is_none_or(|n| n.fract() != 0.0)
+            }
             _ => false,
         }
     }

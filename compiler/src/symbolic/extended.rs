@@ -1,7 +1,8 @@
 //! Formulas in floating point with no limit on the exponent.
 //!
-//! `S * I / N` and `r^2 / (1 + r^2)` can have ordinary values while their parts underflow or overflow. This gives
-//! those values without regrouping the formula, at many times the cost of a kernel.
+//! `S * I / N` and `r^2 / (1 + r^2)` can have ordinary values while their parts underflow or
+//! overflow. This gives those values without regrouping the formula, at many times the cost of a
+//! kernel.
 
 use super::listing::Listing;
 use super::{Binary, Graph, Id, Node, Unary};
@@ -22,26 +23,37 @@ impl ExtendedRange {
         Self(Listing::new(graph, roots))
     }
 
-    /// The roots, rounded to floats. A variable that is zero and `has_underflowed` counts as a positive
-    /// infinitesimal, so that formulas take their limit.
-    pub fn evaluate(&self, t: f64, x: &[f64], params: &[f64], has_underflowed: &[bool]) -> Vec<f64> {
-        let values = self.0.evaluate(|node, [a, b, c], known: &[Extended]| match node {
-            Node::Const(bits) => f64::from_bits(bits).into(),
-            Node::Param(i) => params[i as usize].into(),
-            Node::Time => t.into(),
-            Node::Var(i) if x[i as usize] == 0.0 && has_underflowed[i as usize] => Extended::new(1.0, INFINITESIMAL),
-            Node::Var(i) => x[i as usize].into(),
-            Node::Lookup(..) => unreachable!("a solver holds rows as it holds parameters"),
-            Node::Select(..) if known[a].significand.is_nan() => known[a],
-            Node::Select(..) => known[if known[a].significand == 0.0 { c } else { b }],
-            Node::Unary(op, _) => known[a].unary(op),
-            Node::Binary(op, ..) => known[a].binary(op, known[b]),
-        });
+    /// The roots, rounded to floats. A variable that is zero and `has_underflowed` counts as a
+    /// positive infinitesimal, so that formulas take their limit.
+    pub fn evaluate(
+        &self,
+        t: f64,
+        x: &[f64],
+        params: &[f64],
+        has_underflowed: &[bool],
+    ) -> Vec<f64> {
+        let values = self
+            .0
+            .evaluate(|node, [a, b, c], known: &[Extended]| match node {
+                Node::Const(bits) => f64::from_bits(bits).into(),
+                Node::Param(i) => params[i as usize].into(),
+                Node::Time => t.into(),
+                Node::Var(i) if x[i as usize] == 0.0 && has_underflowed[i as usize] => {
+                    Extended::new(1.0, INFINITESIMAL)
+                }
+                Node::Var(i) => x[i as usize].into(),
+                Node::Lookup(..) => unreachable!("a solver holds rows as it holds parameters"),
+                Node::Select(..) if known[a].significand.is_nan() => known[a],
+                Node::Select(..) => known[if known[a].significand == 0.0 { c } else { b }],
+                Node::Unary(op, _) => known[a].unary(op),
+                Node::Binary(op, ..) => known[a].binary(op, known[b]),
+            });
         values.map(Extended::rounded).collect()
     }
 }
 
-/// `significand * 2^exponent`. The exponent is whole, and stays zero while the number is of an ordinary size.
+/// `significand * 2^exponent`. The exponent is whole, and stays zero while the number is of an
+/// ordinary size.
 #[derive(Clone, Copy)]
 struct Extended {
     significand: f64,
@@ -56,16 +68,27 @@ impl From<f64> for Extended {
 
 impl Extended {
     fn new(significand: f64, exponent: f64) -> Self {
-        let is_plain = exponent == 0.0 && (1.0 / LARGEST_PLAIN..LARGEST_PLAIN).contains(&significand.abs());
+        let is_plain =
+            exponent == 0.0 && (1.0 / LARGEST_PLAIN..LARGEST_PLAIN).contains(&significand.abs());
         if is_plain || significand == 0.0 || !significand.is_finite() {
-            return Self { significand, exponent: 0.0 };
+            return Self {
+                significand,
+                exponent: 0.0,
+            };
         }
         let (fraction, shift) = libm::frexp(significand);
-        Self { significand: fraction, exponent: exponent + f64::from(shift) }
+        Self {
+            significand: fraction,
+            exponent: exponent + f64::from(shift),
+        }
     }
 
     fn from_log2(log: f64) -> Self {
-        if log.is_finite() { Self::new((log - log.floor()).exp2(), log.floor()) } else { log.exp2().into() }
+        if log.is_finite() {
+            Self::new((log - log.floor()).exp2(), log.floor())
+        } else {
+            log.exp2().into()
+        }
     }
 
     fn log2(self) -> f64 {
@@ -78,7 +101,11 @@ impl Extended {
 
     fn in_units_of(self, exponent: f64) -> f64 {
         let shift = self.exponent - exponent;
-        if shift == 0.0 { self.significand } else { libm::scalbn(self.significand, shift as i32) }
+        if shift == 0.0 {
+            self.significand
+        } else {
+            libm::scalbn(self.significand, shift as i32)
+        }
     }
 
     /// Whether rounding to a float loses nothing.
@@ -90,7 +117,10 @@ impl Extended {
         use Unary::*;
         let x = self.rounded();
         match op {
-            Neg | Abs => Self { significand: op.apply(self.significand), ..self },
+            Neg | Abs => Self {
+                significand: op.apply(self.significand),
+                ..self
+            },
             Not | Holds | Sign => op.apply(self.significand).into(),
             Exp if x.abs() > LARGEST_LOG => Self::from_log2(x * std::f64::consts::LOG2_E),
             Sinh | Cosh if x.abs() > LARGEST_LOG => {
@@ -102,7 +132,9 @@ impl Extended {
             Log => (self.log2() * std::f64::consts::LN_2).into(),
             Log10 => (self.log2() * std::f64::consts::LOG10_2).into(),
             Sin | Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh if x.abs() < 1.0 => self,
-            Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => op.apply(x).into(),
+            Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Asinh | Acosh | Atanh => {
+                op.apply(x).into()
+            }
             Exp | Floor | Ceil | Factorial => op.apply(x).into(),
         }
     }
@@ -110,8 +142,14 @@ impl Extended {
     fn binary(self, op: Binary, other: Self) -> Self {
         use Binary::*;
         match op {
-            Mul | Scale => Self::new(op.apply(self.significand, other.significand), self.exponent + other.exponent),
-            Div => Self::new(self.significand / other.significand, self.exponent - other.exponent),
+            Mul | Scale => Self::new(
+                op.apply(self.significand, other.significand),
+                self.exponent + other.exponent,
+            ),
+            Div => Self::new(
+                self.significand / other.significand,
+                self.exponent - other.exponent,
+            ),
             Pow => self.power(other.rounded()),
             And | Or => op.apply(self.significand, other.significand).into(),
             _ => {
@@ -139,6 +177,9 @@ impl Extended {
         // The whole part of the exponent is kept out of the logarithm, where it would cost digits.
         let exponent = n * (self.exponent + f64::from(shift));
         let size = Self::from_log2(n * fraction.abs().log2() + exponent.fract());
-        Self::new(size.significand * fraction.signum().powf(n), size.exponent + exponent.trunc())
+        Self::new(
+            size.significand * fraction.signum().powf(n),
+            size.exponent + exponent.trunc(),
+        )
     }
 }

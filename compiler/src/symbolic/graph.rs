@@ -1,6 +1,7 @@
 //! An arena that stores each distinct expression once.
 //!
-//! A node's operands always have smaller ids, so every pass is a loop in id order and none recurses.
+//! A node's operands always have smaller ids, so every pass is a loop in id order and none
+//! recurses.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -70,8 +71,18 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), uses: Vec::new(), known: FxHashMap::default(), tables: Vec::new() };
-        for node in [Node::Const(0), Node::Const(1f64.to_bits()), Node::Time, Node::Const(f64::NAN.to_bits())] {
+        let mut graph = Self {
+            nodes: Vec::new(),
+            uses: Vec::new(),
+            known: FxHashMap::default(),
+            tables: Vec::new(),
+        };
+        for node in [
+            Node::Const(0),
+            Node::Const(1f64.to_bits()),
+            Node::Time,
+            Node::Const(f64::NAN.to_bits()),
+        ] {
             graph.intern(node);
         }
         graph
@@ -89,7 +100,10 @@ impl std::ops::Index<Id> for Graph {
 impl Graph {
     /// A graph with no formulas, into which this one's can be copied.
     pub fn emptied(&self) -> Graph {
-        Graph { tables: self.tables.clone(), ..Graph::default() }
+        Graph {
+            tables: self.tables.clone(),
+            ..Graph::default()
+        }
     }
 
     /// A new table's value at the present time.
@@ -104,7 +118,11 @@ impl Graph {
 
     pub fn constant(&mut self, value: f64) -> Id {
         // Adding zero turns -0 into 0.
-        if value.is_nan() { Id::NAN } else { self.intern(Node::Const((value + 0.0).to_bits())) }
+        if value.is_nan() {
+            Id::NAN
+        } else {
+            self.intern(Node::Const((value + 0.0).to_bits()))
+        }
     }
 
     pub fn var(&mut self, index: usize) -> Id {
@@ -138,7 +156,11 @@ impl Graph {
     /// The nodes that `roots` are made of, operands first.
     pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
         let mut seen = FxHashSet::default();
-        let mut found: Vec<Id> = roots.iter().copied().filter(|&id| seen.insert(id)).collect();
+        let mut found: Vec<Id> = roots
+            .iter()
+            .copied()
+            .filter(|&id| seen.insert(id))
+            .collect();
         let mut next = 0;
         while let Some(&id) = found.get(next) {
             found.extend(self[id].operands().filter(|&operand| seen.insert(operand)));
@@ -150,30 +172,52 @@ impl Graph {
 
     /// The variables that `roots` use.
     pub fn variables(&self, roots: &[Id]) -> Vec<usize> {
-        let variable = |id| if let Node::Var(i) = self[id] { Some(i as usize) } else { None };
-        self.reachable(roots).into_iter().filter_map(variable).collect()
+        let variable = |id| {
+            if let Node::Var(i) = self[id] {
+                Some(i as usize)
+            } else {
+                None
+            }
+        };
+        self.reachable(roots)
+            .into_iter()
+            .filter_map(variable)
+            .collect()
     }
 
-    /// Rebuilds `roots` from the leaves up. `replace` sees each node with its operands already rebuilt,
-    /// and may give something else in its place.
-    pub fn rewrite(&mut self, roots: &[Id], mut replace: impl FnMut(&mut Graph, Id, Node) -> Option<Id>) -> Vec<Id> {
+    /// Rebuilds `roots` from the leaves up. `replace` sees each node with its operands already
+    /// rebuilt, and may give something else in its place.
+    pub fn rewrite(
+        &mut self,
+        roots: &[Id],
+        mut replace: impl FnMut(&mut Graph, Id, Node) -> Option<Id>,
+    ) -> Vec<Id> {
         let mut new: FxHashMap<Id, Id> = FxHashMap::default();
         for id in self.reachable(roots) {
             let node = self[id].map(|operand| new[&operand]);
-            let rebuilt =
-                replace(self, id, node).unwrap_or_else(|| if node == self[id] { id } else { self.make(node) });
+            let rebuilt = replace(self, id, node).unwrap_or_else(|| {
+                if node == self[id] {
+                    id
+                } else {
+                    self.make(node)
+                }
+            });
             new.insert(id, rebuilt);
         }
         roots.iter().map(|root| new[root]).collect()
     }
 
     pub fn with_time(&mut self, roots: &[Id], t: f64) -> Vec<Id> {
-        self.rewrite(roots, |graph, _, node| (node == Node::Time).then(|| graph.constant(t)))
+        self.rewrite(roots, |graph, _, node| {
+            (node == Node::Time).then(|| graph.constant(t))
+        })
     }
 
     pub fn with_zeros(&mut self, roots: &[Id], variables: &[usize]) -> Vec<Id> {
         let leaves: FxHashSet<Node> = variables.iter().map(|&i| Node::Var(i as u32)).collect();
-        self.rewrite(roots, |_, _, node| leaves.contains(&node).then_some(Id::ZERO))
+        self.rewrite(roots, |_, _, node| {
+            leaves.contains(&node).then_some(Id::ZERO)
+        })
     }
 
     /// The plain meaning of `roots`. Anything evaluated often should be a kernel instead.
@@ -212,7 +256,9 @@ impl Graph {
             let uses = match node {
                 Node::Time => USES_TIME,
                 Node::Var(_) => USES_VAR,
-                _ => node.operands().fold(0, |uses, operand| uses | self.uses[operand.index()]),
+                _ => node
+                    .operands()
+                    .fold(0, |uses, operand| uses | self.uses[operand.index()]),
             };
             self.nodes.push(node);
             self.uses.push(uses);

@@ -1,5 +1,6 @@
-//! The operators: name, meaning, course and derivative together. rustc asks for the last three of a new one. Its
-//! machine code calls [`Unary::apply`], and if it is smooth its Taylor rule follows from its derivative.
+//! The operators: name, meaning, course and derivative together. rustc asks for the last three of a
+//! new one. Its machine code calls [`Unary::apply`], and if it is smooth its Taylor rule follows
+//! from its derivative.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -35,7 +36,8 @@ pub enum Unary {
     Atanh,
 }
 
-/// How a function runs wherever it is defined, which is all that bounding it over an interval needs.
+/// How a function runs wherever it is defined, which is all that bounding it over an interval
+/// needs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Course {
     /// Continuous, and only rising or only falling.
@@ -79,7 +81,10 @@ impl Unary {
     ];
 
     pub fn function_name(self) -> Option<&'static str> {
-        Self::FUNCTIONS.iter().find(|(_, op)| *op == self).map(|(name, _)| *name)
+        Self::FUNCTIONS
+            .iter()
+            .find(|(_, op)| *op == self)
+            .map(|(name, _)| *name)
     }
 
     #[inline]
@@ -93,7 +98,9 @@ impl Unary {
             Self::Floor => x.floor(),
             Self::Ceil => x.ceil(),
             // Of whole numbers alone, so it is flat wherever it is defined.
-            Self::Factorial if x >= 0.0 && x == x.floor() => (1..=x.min(171.0) as u32).map(f64::from).product(),
+            Self::Factorial if x >= 0.0 && x == x.floor() => {
+                (1..=x.min(171.0) as u32).map(f64::from).product()
+            }
             Self::Factorial => f64::NAN,
             Self::Sqrt => x.sqrt(),
             Self::Exp => x.exp(),
@@ -135,7 +142,9 @@ impl Unary {
         let one = Id::ONE;
         let (numerator, denominator) = match self {
             Self::Neg => return g.neg(one),
-            Self::Not | Self::Holds | Self::Sign | Self::Floor | Self::Ceil | Self::Factorial => return Id::ZERO,
+            Self::Not | Self::Holds | Self::Sign | Self::Floor | Self::Ceil | Self::Factorial => {
+                return Id::ZERO;
+            }
             Self::Abs => return g.unary(Self::Sign, x),
             Self::Exp => return y,
             Self::Sin => return g.unary(Self::Cos, x),
@@ -147,7 +156,15 @@ impl Unary {
             }
             Self::Tan | Self::Tanh => {
                 let square = g.square(y);
-                return g.binary(if self == Self::Tan { Binary::Add } else { Binary::Sub }, one, square);
+                return g.binary(
+                    if self == Self::Tan {
+                        Binary::Add
+                    } else {
+                        Binary::Sub
+                    },
+                    one,
+                    square,
+                );
             }
             Self::Sqrt => (0.5, y),
             Self::Log => (1.0, x),
@@ -160,7 +177,14 @@ impl Unary {
                     _ => g.sub(one, square),
                 };
                 let rooted = !matches!(self, Self::Atan | Self::Atanh);
-                (if self == Self::Acos { -1.0 } else { 1.0 }, if rooted { g.unary(Self::Sqrt, inner) } else { inner })
+                (
+                    if self == Self::Acos { -1.0 } else { 1.0 },
+                    if rooted {
+                        g.unary(Self::Sqrt, inner)
+                    } else {
+                        inner
+                    },
+                )
             }
         };
         let numerator = g.constant(numerator);
@@ -176,8 +200,8 @@ pub enum Binary {
     Mul,
     Div,
     Pow,
-    /// A product that is zero when its first factor is, even if the second is infinite. Derivatives of
-    /// powers use it to take their limit at zero.
+    /// A product that is zero when its first factor is, even if the second is infinite. Derivatives
+    /// of powers use it to take their limit at zero.
     Scale,
     Min,
     Max,
@@ -194,16 +218,32 @@ pub enum Binary {
 
 impl Binary {
     /// The operators that are written as calls, with their names.
-    pub const FUNCTIONS: [(&str, Binary); 3] = [("min", Self::Min), ("max", Self::Max), ("mod", Self::Mod)];
+    pub const FUNCTIONS: [(&str, Binary); 3] =
+        [("min", Self::Min), ("max", Self::Max), ("mod", Self::Mod)];
 
     pub fn is_comparison(self) -> bool {
-        matches!(self, Self::Less | Self::LessEq | Self::Greater | Self::GreaterEq | Self::Equal | Self::NotEqual)
+        matches!(
+            self,
+            Self::Less
+                | Self::LessEq
+                | Self::Greater
+                | Self::GreaterEq
+                | Self::Equal
+                | Self::NotEqual
+        )
     }
 
-    /// NaN passes through comparisons, `min` and `max`, so that a fault cannot hide behind a condition.
+    /// NaN passes through comparisons, `min` and `max`, so that a fault cannot hide behind a
+    /// condition.
     #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
-        let defined = |value: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { value };
+        let defined = |value: f64| {
+            if a.is_nan() || b.is_nan() {
+                f64::NAN
+            } else {
+                value
+            }
+        };
         let truth = |holds: bool| defined(f64::from(u8::from(holds)));
         match self {
             Self::Add => a + b,
@@ -228,7 +268,8 @@ impl Binary {
     }
 }
 
-/// `if condition then yes else no`. Any number but zero is true, and an undefined condition is undefined.
+/// `if condition then yes else no`. Any number but zero is true, and an undefined condition is
+/// undefined.
 #[inline]
 pub fn select(condition: f64, yes: f64, no: f64) -> f64 {
     if condition == 0.0 {

@@ -36,8 +36,9 @@ impl<'a> Printer<'a> {
         Self { graph, names }
     }
 
-    /// Names each repeated part of `roots` that has more than `largest` operations, and returns those parts.
-    /// Written out in full, a graph can be exponentially longer than the spec that made it.
+    /// Names each repeated part of `roots` that has more than `largest` operations, and returns
+    /// those parts. Written out in full, a graph can be exponentially longer than the spec that
+    /// made it.
     pub fn abbreviate(&mut self, roots: &[Id], largest: usize) -> Vec<Id> {
         let nodes = self.graph.reachable(roots);
         let mut uses: FxHashMap<Id, usize> = FxHashMap::default();
@@ -51,18 +52,34 @@ impl<'a> Printer<'a> {
         let mut sizes: FxHashMap<Id, usize> = FxHashMap::default();
         let mut named = Vec::new();
         for id in nodes {
-            let size = 1 + self.graph[id].operands().map(|operand| sizes[&operand]).sum::<usize>();
-            if size > largest && uses.get(&id).is_some_and(|&n| n > 1) && !self.names.contains_key(&id) {
+            let size = 1 + self.graph[id]
+                .operands()
+                .map(|operand| sizes[&operand])
+                .sum::<usize>();
+            if size > largest
+                && uses.get(&id).is_some_and(|&n| n > 1)
+                && !self.names.contains_key(&id)
+            {
                 named.push(id);
                 self.names.insert(id, format!("{prefix}{}", named.len()));
             }
-            sizes.insert(id, if self.names.contains_key(&id) { 1 } else { size });
+            sizes.insert(
+                id,
+                if self.names.contains_key(&id) {
+                    1
+                } else {
+                    size
+                },
+            );
         }
         named
     }
 
     pub fn print(&self, id: Id) -> String {
-        self.names.get(&id).cloned().unwrap_or_else(|| self.definition(id))
+        self.names
+            .get(&id)
+            .cloned()
+            .unwrap_or_else(|| self.definition(id))
     }
 
     /// As `print`, but spells the expression out even if it has a name.
@@ -106,22 +123,43 @@ impl<'a> Printer<'a> {
             Node::Const(_) | Node::Time | Node::Var(_) | Node::Param(_) => (Level::Atom, vec![]),
             Node::Unary(Unary::Not, a) => (Level::Not, vec![Text("not "), Operand(a, Level::Not)]),
             Node::Unary(op, a) => match op.function_name() {
-                Some(name) => (Level::Atom, vec![Text(name), Text("("), Operand(a, Level::If), Text(")")]),
-                // `-(a * b)` and `(-a) * b` are the same number, so the sign of a product needs no brackets.
-                None if self.is_product(a) => (Level::Product, vec![Text("-"), Operand(a, Level::Product)]),
+                Some(name) => (
+                    Level::Atom,
+                    vec![Text(name), Text("("), Operand(a, Level::If), Text(")")],
+                ),
+                // `-(a * b)` and `(-a) * b` are the same number, so the sign of a product needs no
+                // brackets.
+                None if self.is_product(a) => {
+                    (Level::Product, vec![Text("-"), Operand(a, Level::Product)])
+                }
                 None => (Level::Sign, vec![Text("-"), Operand(a, Level::Power)]),
             },
-            Node::Lookup(_, t) => (Level::Atom, vec![Text("row("), Operand(t, Level::If), Text(")")]),
+            Node::Lookup(_, t) => (
+                Level::Atom,
+                vec![Text("row("), Operand(t, Level::If), Text(")")],
+            ),
             Node::Select(c, a, b) => {
                 let [c, a] = [c, a].map(|id| Operand(id, Level::Or));
-                (Level::If, vec![Text("if "), c, Text(" then "), a, Text(" else "), Operand(b, Level::If)])
+                (
+                    Level::If,
+                    vec![
+                        Text("if "),
+                        c,
+                        Text(" then "),
+                        a,
+                        Text(" else "),
+                        Operand(b, Level::If),
+                    ],
+                )
             }
             Node::Binary(op, a, b) => {
                 let compare = |symbol| (symbol, Level::Compare, Level::Sum, Level::Sum);
                 let (symbol, level, left, right) = match op {
                     Binary::Add => (" + ", Level::Sum, Level::Sum, Level::Product),
                     Binary::Sub => (" - ", Level::Sum, Level::Sum, Level::Product),
-                    Binary::Mul | Binary::Scale => (" * ", Level::Product, Level::Product, Level::Sign),
+                    Binary::Mul | Binary::Scale => {
+                        (" * ", Level::Product, Level::Product, Level::Sign)
+                    }
                     Binary::Div => (" / ", Level::Product, Level::Product, Level::Sign),
                     Binary::Pow => ("^", Level::Power, Level::Atom, Level::Sign),
                     Binary::And => (" and ", Level::And, Level::And, Level::Not),
@@ -133,19 +171,30 @@ impl<'a> Printer<'a> {
                     Binary::Equal => compare(" == "),
                     Binary::NotEqual => compare(" != "),
                     Binary::Min | Binary::Max | Binary::Mod => {
-                        let name = Binary::FUNCTIONS.iter().find(|entry| entry.1 == op).map_or("", |entry| entry.0);
+                        let name = Binary::FUNCTIONS
+                            .iter()
+                            .find(|entry| entry.1 == op)
+                            .map_or("", |entry| entry.0);
                         let [a, b] = [a, b].map(|id| Operand(id, Level::If));
-                        return (Level::Atom, vec![Text(name), Text("("), a, Text(", "), b, Text(")")]);
+                        return (
+                            Level::Atom,
+                            vec![Text(name), Text("("), a, Text(", "), b, Text(")")],
+                        );
                     }
                 };
-                (level, vec![Operand(a, left), Text(symbol), Operand(b, right)])
+                (
+                    level,
+                    vec![Operand(a, left), Text(symbol), Operand(b, right)],
+                )
             }
         }
     }
 
     fn is_product(&self, id: Id) -> bool {
-        matches!(self.graph[id], Node::Binary(Binary::Mul | Binary::Scale | Binary::Div, ..))
-            && !self.names.contains_key(&id)
+        matches!(
+            self.graph[id],
+            Node::Binary(Binary::Mul | Binary::Scale | Binary::Div, ..)
+        ) && !self.names.contains_key(&id)
     }
 }
 

@@ -12,16 +12,31 @@ struct Signs {
 }
 
 impl Signs {
-    const ZERO: Self = Self { negative: false, positive: false };
-    const POSITIVE: Self = Self { negative: false, positive: true };
-    const ANY: Self = Self { negative: true, positive: true };
+    const ZERO: Self = Self {
+        negative: false,
+        positive: false,
+    };
+    const POSITIVE: Self = Self {
+        negative: false,
+        positive: true,
+    };
+    const ANY: Self = Self {
+        negative: true,
+        positive: true,
+    };
 
     fn opposite(self) -> Self {
-        Self { negative: self.positive, positive: self.negative }
+        Self {
+            negative: self.positive,
+            positive: self.negative,
+        }
     }
 
     fn or(self, other: Self) -> Self {
-        Self { negative: self.negative || other.negative, positive: self.positive || other.positive }
+        Self {
+            negative: self.negative || other.negative,
+            positive: self.positive || other.positive,
+        }
     }
 
     fn times(self, other: Self) -> Self {
@@ -33,23 +48,32 @@ impl Signs {
 }
 
 impl Graph {
-    /// Whether `rate` may go on taking from a compartment that is empty. It takes the other compartments, and all that
-    /// depends on parameters alone, to be zero or more.
+    /// Whether `rate` may go on taking from a compartment that is empty. It takes the other
+    /// compartments, and all that depends on parameters alone, to be zero or more.
     pub fn may_overdraw(&self, rate: Id, compartment: usize, compartments: &[bool]) -> bool {
         let mut known: FxHashMap<Id, Signs> = FxHashMap::default();
         for id in self.reachable(&[rate]) {
             let signs = match self[id] {
                 Node::Const(bits) => {
                     let value = f64::from_bits(bits);
-                    Signs { negative: value < 0.0, positive: value > 0.0 }
+                    Signs {
+                        negative: value < 0.0,
+                        positive: value > 0.0,
+                    }
                 }
                 Node::Unary(Unary::Neg, a) => known[&a].opposite(),
-                Node::Binary(Binary::Mul | Binary::Scale | Binary::Div, a, b) => known[&a].times(known[&b]),
+                Node::Binary(Binary::Mul | Binary::Scale | Binary::Div, a, b) => {
+                    known[&a].times(known[&b])
+                }
                 _ if !self.is_live(id) => Signs::POSITIVE,
                 Node::Var(i) if i as usize == compartment => Signs::ZERO,
                 Node::Var(i) if compartments[i as usize] => Signs::POSITIVE,
                 Node::Unary(Unary::Exp, _) => Signs::POSITIVE,
-                Node::Unary(Unary::Sqrt, a) | Node::Binary(Binary::Pow, a, _) if !known[&a].negative => known[&a],
+                Node::Unary(Unary::Sqrt, a) | Node::Binary(Binary::Pow, a, _)
+                    if !known[&a].negative =>
+                {
+                    known[&a]
+                }
                 Node::Binary(Binary::Add, a, b) | Node::Select(_, a, b) => known[&a].or(known[&b]),
                 Node::Binary(Binary::Sub, a, b) => known[&a].or(known[&b].opposite()),
                 _ => Signs::ANY,

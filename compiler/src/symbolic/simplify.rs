@@ -1,7 +1,7 @@
 //! The constructors of a [`Graph`], which simplify as they build.
 //!
-//! No rule here regroups or rounds differently from what the user wrote, so kernels compute the user's
-//! formula. Rearranging for a reader is the job of [`super::Tidier`].
+//! No rule here regroups or rounds differently from what the user wrote, so kernels compute the
+//! user's formula. Rearranging for a reader is the job of [`super::Tidier`].
 
 use super::{Binary, Graph, Id, Node, Unary};
 
@@ -14,7 +14,9 @@ impl Graph {
             Node::Unary(op, a) => self.unary(op, a),
             Node::Binary(op, a, b) => self.binary(op, a, b),
             Node::Select(c, a, b) => self.select(c, a, b),
-            Node::Lookup(table, t) if let Some(t) = self.value(t) => self.constant(self.table(table).value(t)),
+            Node::Lookup(table, t) if let Some(t) = self.value(t) => {
+                self.constant(self.table(table).value(t))
+            }
             other => self.intern(other),
         }
     }
@@ -36,7 +38,9 @@ impl Graph {
             (Add, Some(0.0), _) | (Mul, Some(1.0), _) => return b,
             (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => return self.neg(b),
             (Mul | Scale | Div, _, Some(-1.0)) => return self.neg(a),
-            (Mul | Scale | Div | And, Some(0.0), _) | (Mul | Scale, _, Some(0.0)) => return Id::ZERO,
+            (Mul | Scale | Div | And, Some(0.0), _) | (Mul | Scale, _, Some(0.0)) => {
+                return Id::ZERO;
+            }
             (Pow, _, Some(0.0)) | (Or, Some(1.0), _) => return Id::ONE,
             (Scale, Some(_), _) => return self.mul(a, b),
             (Scale, _, Some(y)) if y.is_finite() => return self.mul(a, b),
@@ -93,7 +97,9 @@ impl Graph {
 
     pub fn sum(&mut self, terms: &[Id]) -> Id {
         if terms.len() <= LONGEST_CHAIN {
-            return terms.iter().fold(Id::ZERO, |total, &term| self.add(total, term));
+            return terms
+                .iter()
+                .fold(Id::ZERO, |total, &term| self.add(total, term));
         }
         let (left, right) = terms.split_at(terms.len() / 2);
         let (left, right) = (self.sum(left), self.sum(right));

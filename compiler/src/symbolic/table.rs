@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::{Binary, Graph, Id, Node};
 
-/// A step function: each value holds from its time until the next. Outside its times it is undefined.
+/// A step function: each value holds from its time until the next. Outside its times it is
+/// undefined.
 #[derive(Clone, Debug)]
 pub struct Table {
     /// Rising, and not empty.
@@ -16,7 +17,9 @@ impl Table {
     /// The row in force at `t`, or the nearest.
     #[inline]
     pub fn row(&self, t: f64) -> usize {
-        self.times.partition_point(|&time| time <= t).saturating_sub(1)
+        self.times
+            .partition_point(|&time| time <= t)
+            .saturating_sub(1)
     }
 
     pub fn covers(&self, t: f64) -> bool {
@@ -24,7 +27,11 @@ impl Table {
     }
 
     pub fn value(&self, t: f64) -> f64 {
-        if self.covers(t) { self.values[self.row(t)] } else { f64::NAN }
+        if self.covers(t) {
+            self.values[self.row(t)]
+        } else {
+            f64::NAN
+        }
     }
 }
 
@@ -33,7 +40,10 @@ impl Graph {
     fn written_out(&mut self, table: u32, t: Id) -> Id {
         let Table { times, values } = self.table(table).clone();
         let mut value = self.by_halving(&times, &values, t);
-        for (op, end) in [(Binary::Less, times[0]), (Binary::Greater, times[times.len() - 1])] {
+        for (op, end) in [
+            (Binary::Less, times[0]),
+            (Binary::Greater, times[times.len() - 1]),
+        ] {
             let end = self.constant(end);
             let is_outside = self.binary(op, t, end);
             value = self.select(is_outside, Id::NAN, value);

@@ -1,5 +1,6 @@
-//! Rearranges a formula as a person would before writing it down: like terms gathered, factors cancelled,
-//! numbers and parameters first. The result is for reading; it may round differently from the original.
+//! Rearranges a formula as a person would before writing it down: like terms gathered, factors
+//! cancelled, numbers and parameters first. The result is for reading; it may round differently
+//! from the original.
 
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -26,21 +27,34 @@ pub(super) struct Term {
 
 impl Term {
     fn number(coefficient: f64) -> Self {
-        Self { coefficient, divisor: 1.0, factors: Vec::new() }
+        Self {
+            coefficient,
+            divisor: 1.0,
+            factors: Vec::new(),
+        }
     }
 
     fn of(id: Id) -> Self {
-        Self { factors: vec![(id, 1)], ..Self::number(1.0) }
+        Self {
+            factors: vec![(id, 1)],
+            ..Self::number(1.0)
+        }
     }
 
     fn power_of(&self, id: Id) -> i32 {
-        self.factors.iter().find(|factor| factor.0 == id).map_or(0, |factor| factor.1)
+        self.factors
+            .iter()
+            .find(|factor| factor.0 == id)
+            .map_or(0, |factor| factor.1)
     }
 
     /// `self * other^power`.
     fn times(mut self, other: &Term, power: i32) -> Self {
-        let (up, down) =
-            if power < 0 { (other.divisor, other.coefficient) } else { (other.coefficient, other.divisor) };
+        let (up, down) = if power < 0 {
+            (other.divisor, other.coefficient)
+        } else {
+            (other.coefficient, other.divisor)
+        };
         self.coefficient *= up.powi(power.abs());
         self.divisor *= down.powi(power.abs());
         for &(id, n) in &other.factors {
@@ -55,7 +69,9 @@ impl Term {
 
     fn reduced(mut self) -> Self {
         let quotient = self.coefficient / self.divisor;
-        if quotient.fract() == 0.0 || !(1e-15..1e15).contains(&self.divisor.abs()) && quotient.is_finite() {
+        if quotient.fract() == 0.0
+            || !(1e-15..1e15).contains(&self.divisor.abs()) && quotient.is_finite()
+        {
             self.coefficient = quotient;
             self.divisor = 1.0;
         } else if self.divisor < 0.0 {
@@ -67,7 +83,10 @@ impl Term {
 
     fn is_modest(&self) -> bool {
         self.factors.len() <= LARGEST_PRODUCT as usize
-            && self.factors.iter().all(|factor| factor.1.abs() <= LARGEST_PRODUCT)
+            && self
+                .factors
+                .iter()
+                .all(|factor| factor.1.abs() <= LARGEST_PRODUCT)
             && (self.coefficient / self.divisor).is_finite()
     }
 
@@ -84,7 +103,8 @@ pub struct Tidier<'a> {
     /// Expressions that have a name, and so are not opened.
     opaque: FxHashSet<Id>,
     sums: FxHashMap<Id, Vec<Term>>,
-    /// The one way in which each sum is written when it stands in brackets, so that equal ones cancel.
+    /// The one way in which each sum is written when it stands in brackets, so that equal ones
+    /// cancel.
     brackets: FxHashMap<Vec<(Factors, u64)>, Id>,
     insides: FxHashMap<Id, Vec<Term>>,
 }
@@ -109,7 +129,13 @@ impl<'a> Tidier<'a> {
     /// Each root as a sum of products, with its brackets multiplied out where that stays short.
     pub(super) fn expand(&mut self, roots: &[Id]) -> Vec<Vec<Term>> {
         self.visit(roots);
-        let expand = |root| gather(self.sums[root].iter().flat_map(|term| self.multiplied_out(term)));
+        let expand = |root| {
+            gather(
+                self.sums[root]
+                    .iter()
+                    .flat_map(|term| self.multiplied_out(term)),
+            )
+        };
         roots.iter().map(expand).collect()
     }
 
@@ -123,20 +149,34 @@ impl<'a> Tidier<'a> {
     }
 
     fn convert(&mut self, id: Id) -> Vec<Term> {
-        let minus = |terms: &[Term]| terms.iter().map(|t| t.clone().times(&Term::number(-1.0), 1)).collect::<Vec<_>>();
+        let minus = |terms: &[Term]| {
+            terms
+                .iter()
+                .map(|t| t.clone().times(&Term::number(-1.0), 1))
+                .collect::<Vec<_>>()
+        };
         let product = match self.graph[id] {
             _ if self.opaque.contains(&id) => Some(Term::of(id)),
             Node::Const(bits) => Some(Term::number(f64::from_bits(bits))),
             Node::Unary(Unary::Neg, a) => return minus(&self.sums[&a]),
             Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
-                let right = if op == Binary::Add { self.sums[&b].clone() } else { minus(&self.sums[&b]) };
+                let right = if op == Binary::Add {
+                    self.sums[&b].clone()
+                } else {
+                    minus(&self.sums[&b])
+                };
                 let sum = gather(self.sums[&a].iter().cloned().chain(right));
                 return self.cancelled(sum);
             }
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) => Some(self.term(a).times(&self.term(b), 1)),
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) => {
+                Some(self.term(a).times(&self.term(b), 1))
+            }
             Node::Binary(Binary::Div, a, b) => Some(self.term(a).times(&self.term(b), -1)),
             Node::Binary(Binary::Pow, a, b) => {
-                let whole = self.graph.value(b).filter(|n| n.fract() == 0.0 && n.abs() <= LARGEST_PRODUCT.into());
+                let whole = self
+                    .graph
+                    .value(b)
+                    .filter(|n| n.fract() == 0.0 && n.abs() <= LARGEST_PRODUCT.into());
                 whole.map(|n| Term::number(1.0).times(&self.term(a), n as i32))
             }
             _ => None,
@@ -148,24 +188,35 @@ impl<'a> Tidier<'a> {
         gather([term])
     }
 
-    /// The sum with a common factor taken out, if that lets terms cancel: `a * (x + y) - a * x` is `a * y`.
+    /// The sum with a common factor taken out, if that lets terms cancel: `a * (x + y) - a * x` is
+    /// `a * y`.
     fn cancelled(&mut self, sum: Vec<Term>) -> Vec<Term> {
         if !(2..=SHORT_SUM).contains(&sum.len()) {
             return sum;
         }
         let common = common_factor(&sum);
-        let opened: Vec<Term> = sum.iter().flat_map(|t| self.multiplied_out(&t.clone().times(&common, -1))).collect();
+        let opened: Vec<Term> = sum
+            .iter()
+            .flat_map(|t| self.multiplied_out(&t.clone().times(&common, -1)))
+            .collect();
         let before = opened.len();
         let rest = gather(opened);
         if rest.len() == before || self.length(&rest) + common.factors.len() >= self.length(&sum) {
             return sum;
         }
-        if common.factors.is_empty() { rest } else { gather([common.times(&self.bracket(rest), 1)]) }
+        if common.factors.is_empty() {
+            rest
+        } else {
+            gather([common.times(&self.bracket(rest), 1)])
+        }
     }
 
     fn length(&self, sum: &[Term]) -> usize {
-        let factor = |(id, _): &(Id, i32)| self.insides.get(id).map_or(1, |inside| inside.len() + 1);
-        sum.iter().map(|term| term.factors.iter().map(factor).sum::<usize>().max(1)).sum()
+        let factor =
+            |(id, _): &(Id, i32)| self.insides.get(id).map_or(1, |inside| inside.len() + 1);
+        sum.iter()
+            .map(|term| term.factors.iter().map(factor).sum::<usize>().max(1))
+            .sum()
     }
 
     fn multiplied_out(&self, term: &Term) -> Vec<Term> {
@@ -173,7 +224,11 @@ impl<'a> Tidier<'a> {
         let mut done = Vec::new();
         let mut budget = SHORT_SUM;
         while let Some(next) = open.pop() {
-            let Some(&(id, _)) = next.factors.iter().find(|f| f.1 == 1 && self.insides.contains_key(&f.0)) else {
+            let Some(&(id, _)) = next
+                .factors
+                .iter()
+                .find(|f| f.1 == 1 && self.insides.contains_key(&f.0))
+            else {
                 done.push(next);
                 continue;
             };
@@ -190,8 +245,16 @@ impl<'a> Tidier<'a> {
 
     fn term(&mut self, id: Id) -> Term {
         let sum = self.sums[&id].clone();
-        let common = if (2..=SHORT_SUM).contains(&sum.len()) { common_factor(&sum) } else { Term::number(1.0) };
-        let rest = self.bracket(sum.into_iter().map(|term| term.times(&common, -1)).collect());
+        let common = if (2..=SHORT_SUM).contains(&sum.len()) {
+            common_factor(&sum)
+        } else {
+            Term::number(1.0)
+        };
+        let rest = self.bracket(
+            sum.into_iter()
+                .map(|term| term.times(&common, -1))
+                .collect(),
+        );
         common.times(&rest, 1)
     }
 
@@ -201,22 +264,35 @@ impl<'a> Tidier<'a> {
             return sum.pop().unwrap_or(Term::number(0.0));
         }
         let key = |sign: f64| {
-            let mut key: Vec<_> = sum.iter().map(|t| (t.key(), (sign * t.coefficient / t.divisor).to_bits())).collect();
+            let mut key: Vec<_> = sum
+                .iter()
+                .map(|t| (t.key(), (sign * t.coefficient / t.divisor).to_bits()))
+                .collect();
             key.sort();
             key
         };
         for sign in [1.0, -1.0] {
             if let Some(&id) = self.brackets.get(&key(sign)) {
-                return Term { coefficient: sign, ..Term::of(id) };
+                return Term {
+                    coefficient: sign,
+                    ..Term::of(id)
+                };
             }
         }
-        let sign = if sum.iter().all(|term| term.coefficient < 0.0) { -1.0 } else { 1.0 };
+        let sign = if sum.iter().all(|term| term.coefficient < 0.0) {
+            -1.0
+        } else {
+            1.0
+        };
         let key = key(sign);
         sum.iter_mut().for_each(|term| term.coefficient *= sign);
         let id = self.write_sum(&sum);
         self.brackets.insert(key, id);
         self.insides.insert(id, sum);
-        Term { coefficient: sign, ..Term::of(id) }
+        Term {
+            coefficient: sign,
+            ..Term::of(id)
+        }
     }
 
     fn written(&mut self, id: Id) -> Id {
@@ -225,14 +301,23 @@ impl<'a> Tidier<'a> {
 
     fn write_sum(&mut self, sum: &[Term]) -> Id {
         // A sum reads best when it opens with a positive term.
-        let lead = sum.iter().position(|term| term.coefficient > 0.0).unwrap_or(0);
-        let Some(first) = sum.get(lead) else { return Id::ZERO };
+        let lead = sum
+            .iter()
+            .position(|term| term.coefficient > 0.0)
+            .unwrap_or(0);
+        let Some(first) = sum.get(lead) else {
+            return Id::ZERO;
+        };
         let mut total = self.write_size(first);
         if first.coefficient < 0.0 {
             total = self.graph.neg(total);
         }
         for term in sum[..lead].iter().chain(&sum[lead + 1..]) {
-            let op = if term.coefficient < 0.0 { Binary::Sub } else { Binary::Add };
+            let op = if term.coefficient < 0.0 {
+                Binary::Sub
+            } else {
+                Binary::Add
+            };
             let size = self.write_size(term);
             total = self.graph.intern_in_order(Node::Binary(op, total, size));
         }
@@ -242,20 +327,30 @@ impl<'a> Tidier<'a> {
     /// The term without its sign.
     fn write_size(&mut self, term: &Term) -> Id {
         let mut factors = term.factors.clone();
-        factors.sort_by_key(|&(id, _)| (self.graph.is_live(id), matches!(self.graph[id], Node::Unary(..))));
-        let mut sides = [term.coefficient.abs(), term.divisor].map(|number| self.graph.constant(number));
+        factors.sort_by_key(|&(id, _)| {
+            (
+                self.graph.is_live(id),
+                matches!(self.graph[id], Node::Unary(..)),
+            )
+        });
+        let mut sides =
+            [term.coefficient.abs(), term.divisor].map(|number| self.graph.constant(number));
         for (id, power) in factors {
             let exponent = self.graph.constant(power.abs().into());
             let factor = self.graph.binary(Binary::Pow, id, exponent);
             let side = &mut sides[usize::from(power < 0)];
             *side = match *side {
                 Id::ONE => factor,
-                before => self.graph.intern_in_order(Node::Binary(Binary::Mul, before, factor)),
+                before => self
+                    .graph
+                    .intern_in_order(Node::Binary(Binary::Mul, before, factor)),
             };
         }
         match sides {
             [top, Id::ONE] => top,
-            [top, bottom] => self.graph.intern_in_order(Node::Binary(Binary::Div, top, bottom)),
+            [top, bottom] => self
+                .graph
+                .intern_in_order(Node::Binary(Binary::Div, top, bottom)),
         }
     }
 }
@@ -264,8 +359,14 @@ fn common_factor(sum: &[Term]) -> Term {
     let mut common = Term::number(1.0);
     for &(id, power) in &sum[0].factors {
         let powers = || sum.iter().map(|term| term.power_of(id));
-        let shared = if power > 0 { powers().min().map(|n| n.max(0)) } else { powers().max().map(|n| n.min(0)) };
-        common.factors.extend(shared.filter(|&n| n != 0).map(|n| (id, n)));
+        let shared = if power > 0 {
+            powers().min().map(|n| n.max(0))
+        } else {
+            powers().max().map(|n| n.min(0))
+        };
+        common
+            .factors
+            .extend(shared.filter(|&n| n != 0).map(|n| (id, n)));
     }
     common
 }
@@ -285,5 +386,9 @@ fn gather(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
             like.divisor *= term.divisor;
         }
     }
-    groups.into_values().filter(|term| term.coefficient != 0.0).map(Term::reduced).collect()
+    groups
+        .into_values()
+        .filter(|term| term.coefficient != 0.0)
+        .map(Term::reduced)
+        .collect()
 }

@@ -28,7 +28,8 @@ pub enum Decl {
     Remove(Vec<Removal>),
     /// `p = EXPR`, in a patch.
     Set(Arc<Assignment>),
-    /// What is left of a statement with a syntax error: the name, so that its uses are not errors too.
+    /// What is left of a statement with a syntax error: the name, so that its uses are not errors
+    /// too.
     Broken(Name),
 }
 
@@ -126,8 +127,8 @@ pub struct Share {
     pub subscripts: Vec<Expr>,
 }
 
-/// One place between the square brackets of a declaration or a sum: `age`, `a in age`, `j in 1..9`, or,
-/// on the left of an assignment, one element.
+/// One place between the square brackets of a declaration or a sum: `age`, `a in age`, `j in 1..9`,
+/// or, on the left of an assignment, one element.
 #[derive(Debug)]
 pub struct Binder {
     pub variable: Option<Name>,
@@ -236,7 +237,8 @@ pub enum ExprKind {
     Reference(Name, Vec<Expr>),
     Call(Name, Vec<Expr>),
     Unary(Unary, Box<Expr>),
-    /// Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep tree.
+    /// Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep
+    /// tree.
     Chain(Box<Expr>, Vec<(Binary, Expr)>),
     /// Conditions with their values, and the final `else`.
     If(Vec<(Expr, Expr)>, Box<Expr>),
@@ -258,13 +260,24 @@ impl Expr {
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
             ExprKind::Number(_) | ExprKind::Input(_) | ExprKind::Table(_) => Vec::new(),
-            ExprKind::Reference(_, items) | ExprKind::Call(_, items) | ExprKind::List(items) => items.iter().collect(),
-            ExprKind::Unary(_, operand) => vec![operand],
-            ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect(),
-            ExprKind::If(arms, otherwise) => {
-                arms.iter().flat_map(|(c, value)| [c, value]).chain([&**otherwise]).collect()
+            ExprKind::Reference(_, items) | ExprKind::Call(_, items) | ExprKind::List(items) => {
+                items.iter().collect()
             }
-            ExprKind::Sum(binders, body) => binders.iter().flat_map(Binder::bounds).chain([&**body]).collect(),
+            ExprKind::Unary(_, operand) => vec![operand],
+            ExprKind::Chain(first, rest) => [&**first]
+                .into_iter()
+                .chain(rest.iter().map(|link| &link.1))
+                .collect(),
+            ExprKind::If(arms, otherwise) => arms
+                .iter()
+                .flat_map(|(c, value)| [c, value])
+                .chain([&**otherwise])
+                .collect(),
+            ExprKind::Sum(binders, body) => binders
+                .iter()
+                .flat_map(Binder::bounds)
+                .chain([&**body])
+                .collect(),
         }
     }
 }
@@ -275,15 +288,25 @@ impl Binder {
     }
 
     pub fn span(&self) -> Span {
-        let start = self.variable.as_ref().map_or(self.first.span, |name| name.span);
+        let start = self
+            .variable
+            .as_ref()
+            .map_or(self.first.span, |name| name.span);
         start.to(self.last.as_ref().unwrap_or(&self.first).span)
     }
 }
 
 impl Value {
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
-        let shares = self.sides.iter().flatten().flat_map(|share| share.coefficient.iter().chain(&share.subscripts));
-        [&self.expr].into_iter().chain(self.bounds.iter().flatten()).chain(shares)
+        let shares = self
+            .sides
+            .iter()
+            .flatten()
+            .flat_map(|share| share.coefficient.iter().chain(&share.subscripts));
+        [&self.expr]
+            .into_iter()
+            .chain(self.bounds.iter().flatten())
+            .chain(shares)
     }
 }
 
@@ -309,9 +332,12 @@ impl Decl {
             Decl::Time(time) => time.expressions().collect(),
             Decl::Value(value) => value.expressions().collect(),
             Decl::Derivative(assignment) | Decl::Set(assignment) => vec![&assignment.value],
-            Decl::Event(event) => {
-                event.trigger.expressions().into_iter().chain(event.assignments.iter().map(|a| &a.value)).collect()
-            }
+            Decl::Event(event) => event
+                .trigger
+                .expressions()
+                .into_iter()
+                .chain(event.assignments.iter().map(|a| &a.value))
+                .collect(),
             Decl::Observation(observation) => observation.arguments.iter().collect(),
             Decl::Constraint(constraint) => vec![&constraint.condition],
             Decl::Variant(variant) => variant.body.iter().flat_map(Decl::expressions).collect(),

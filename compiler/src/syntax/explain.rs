@@ -1,4 +1,5 @@
-//! Words a syntax error as a modeller would: first by recognising the usual slips, then by what was expected.
+//! Words a syntax error as a modeller would: first by recognising the usual slips, then by what was
+//! expected.
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
@@ -9,12 +10,21 @@ use crate::source::Span;
 
 pub fn explain(file: u32, tokens: &[Token], goal: Rule, error: &Error<Rule>) -> Diagnostic {
     let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
-    let at = tokens.iter().position(|token| token.end() > tokens[0].start + offset).unwrap_or(tokens.len());
+    let at = tokens
+        .iter()
+        .position(|token| token.end() > tokens[0].start + offset)
+        .unwrap_or(tokens.len());
     let expected = match &error.variant {
         ErrorVariant::ParsingError { positives, .. } => &positives[..],
         ErrorVariant::CustomError { .. } => &[],
     };
-    let mistake = Mistake { file, tokens, at, expected, in_block: goal == Rule::setting };
+    let mistake = Mistake {
+        file,
+        tokens,
+        at,
+        expected,
+        in_block: goal == Rule::setting,
+    };
     (mistake.foreign_symbol().or_else(|| mistake.in_opening()))
         .or_else(|| mistake.in_declaration())
         .or_else(|| mistake.in_formula())
@@ -47,7 +57,9 @@ impl Mistake<'_> {
                 "?" => "write `if CONDITION then A else B`",
                 "+=" => "write the whole value, as in `x = x + 1`",
                 "<-" if self.expects(Rule::equals) => "write `=`",
-                "<-" | "=>" if self.keyword() == "flow" => "a flow goes one way, written `FROM -> TO`",
+                "<-" | "=>" if self.keyword() == "flow" => {
+                    "a flow goes one way, written `FROM -> TO`"
+                }
                 "“" | "”" | "‘" | "`" => "put text between straight double quotes",
                 "\\" => "a line goes on by itself after an operator or inside brackets",
                 _ => return None,
@@ -63,14 +75,20 @@ impl Mistake<'_> {
             && let Some(variable) = name.strip_prefix('d')
         {
             let error = Diagnostic::error("a derivative is written with a prime");
-            return Some(error.label(self.span(0).to(self.span(2)), format!("write `{variable}' = ...`")));
+            return Some(error.label(
+                self.span(0).to(self.span(2)),
+                format!("write `{variable}' = ...`"),
+            ));
         }
         if first.is_operator() {
             let error = self.error(format!("a line cannot begin with `{}`", first.text), 0, "");
-            return Some(error.help("to go on with a formula, end the line before with the operator, or use brackets"));
+            return Some(error.help(
+                "to go on with a formula, end the line before with the operator, or use brackets",
+            ));
         }
         if self.in_block {
-            return (self.at <= 1).then(|| self.error("expected an assignment here", 0, "write `NAME = VALUE`"));
+            return (self.at <= 1)
+                .then(|| self.error("expected an assignment here", 0, "write `NAME = VALUE`"));
         }
         if self.at > 1 || KEYWORDS.contains(&first.text) {
             return None;
@@ -82,8 +100,13 @@ impl Mistake<'_> {
                 format!("write `flow {}: ...`", first.text),
             ));
         }
-        if self.tokens.iter().any(|token| token.text == "->") && nearest(first.text, ["flow"]).is_none() {
-            return Some(self.error("a flow begins with the word `flow` and a name", 0, "").help(example("flow")?));
+        if self.tokens.iter().any(|token| token.text == "->")
+            && nearest(first.text, ["flow"]).is_none()
+        {
+            return Some(
+                self.error("a flow begins with the word `flow` and a name", 0, "")
+                    .help(example("flow")?),
+            );
         }
         let known = match first.text {
             "parameter" | "parameters" | "par" | "const" | "constant" => Some("param"),
@@ -94,10 +117,16 @@ impl Mistake<'_> {
             "aux" => Some("output"),
             other => nearest(other, KEYWORDS),
         };
-        let message = format!("`{}` does not begin a declaration", first.text.escape_debug());
+        let message = format!(
+            "`{}` does not begin a declaration",
+            first.text.escape_debug()
+        );
         Some(match known {
             Some(keyword) => self.error(message, 0, format!("did you mean `{keyword}`?")),
-            None => self.error(message, 0, "").help(format!("a line begins with one of: {}", KEYWORDS.join(", "))),
+            None => self.error(message, 0, "").help(format!(
+                "a line begins with one of: {}",
+                KEYWORDS.join(", ")
+            )),
         })
     }
 
@@ -106,7 +135,11 @@ impl Mistake<'_> {
         let has = |text| self.tokens.iter().any(|token| token.text == text);
         let error = match self.keyword() {
             _ if self.at == 1 && RESERVED.contains(&found) => {
-                return Some(self.error(format!("`{found}` is a reserved word"), 1, "choose another name"));
+                return Some(self.error(
+                    format!("`{found}` is a reserved word"),
+                    1,
+                    "choose another name",
+                ));
             }
             "time"
                 if self.at + 1 == self.tokens.len()
@@ -115,19 +148,29 @@ impl Mistake<'_> {
                     && found != "step"
                     && found != "to" =>
             {
-                self.error("the unit of time goes in quotes", self.at, format!("write `\"{found}\"`"))
+                self.error(
+                    "the unit of time goes in quotes",
+                    self.at,
+                    format!("write `\"{found}\"`"),
+                )
             }
             "flow" if !has(":") => self.error("this flow needs a name and a colon", self.at, ""),
-            "flow" if self.expects(Rule::at_sign) && !has("@") => {
-                self.error("this flow has no `@` before its rate", self.at, "expected `@` and the rate")
-            }
+            "flow" if self.expects(Rule::at_sign) && !has("@") => self.error(
+                "this flow has no `@` before its rate",
+                self.at,
+                "expected `@` and the rate",
+            ),
             "flow" if self.expects(Rule::arrow) && !has("->") => {
                 self.error("this flow has no arrow", self.at, "expected `->`")
             }
             "compartment" | "state" | "param"
                 if self.at > 1 && self.expects(Rule::equals) && matches!(found, "" | ",") =>
             {
-                self.error(format!("`{}` needs a value", self.tokens[1].text), 1, "add `=` and its value")
+                self.error(
+                    format!("`{}` needs a value", self.tokens[1].text),
+                    1,
+                    "add `=` and its value",
+                )
             }
             _ => return None,
         };
@@ -142,38 +185,67 @@ impl Mistake<'_> {
             let message = format!("something is missing after `{}`", before.text);
             return unfinished.then(|| self.error(message, self.at - 1, "the line ends here"));
         }
-        let is_value = |token: &&Token| token.is_name() || token.class == Class::Number || token.text == "(";
+        let is_value =
+            |token: &&Token| token.is_name() || token.class == Class::Number || token.text == "(";
         let next_is_number = self
             .tokens
             .get(self.at + 1)
             .is_some_and(|token| token.class == Class::Number && token.start == before.end() + 1);
         match found.map(|token| token.text) {
-            Some("=") => Some(self.error("`=` gives a value; it does not compare", self.at, "to compare, write `==`")),
+            Some("=") => Some(self.error(
+                "`=` gives a value; it does not compare",
+                self.at,
+                "to compare, write `==`",
+            )),
             Some(",") if before.class == Class::Number && next_is_number => Some(self.error(
                 "a number has a comma in it",
                 self.at,
                 "write decimals with a point, and no separators",
             )),
-            Some(",") => Some(self.error("unexpected `,`", self.at, "separate declarations with `;` or a new line")),
-            Some(word) if KEYWORDS.contains(&word) && self.tokens.get(self.at + 1).is_some_and(Token::is_name) => {
-                Some(self.error("two declarations run together", self.at, "put `;` or a new line before this"))
+            Some(",") => Some(self.error(
+                "unexpected `,`",
+                self.at,
+                "separate declarations with `;` or a new line",
+            )),
+            Some(word)
+                if KEYWORDS.contains(&word)
+                    && self.tokens.get(self.at + 1).is_some_and(Token::is_name) =>
+            {
+                Some(self.error(
+                    "two declarations run together",
+                    self.at,
+                    "put `;` or a new line before this",
+                ))
             }
-            _ if self.expects(Rule::kw_then) => Some(self.error("this `if` has no `then`", self.at, "expected `then`")),
+            _ if self.expects(Rule::kw_then) => {
+                Some(self.error("this `if` has no `then`", self.at, "expected `then`"))
+            }
             _ if self.expects(Rule::kw_else) && !found.is_some_and(|token| is_value(&token)) => {
-                Some(self.error("this `if` has no `else`", self.at, "say what the value is otherwise"))
+                Some(self.error(
+                    "this `if` has no `else`",
+                    self.at,
+                    "say what the value is otherwise",
+                ))
             }
             _ if self.expects(Rule::kw_to) => None,
             _ => found.filter(is_value).map(|found| {
                 let product = format!("{} * {}", before.text, found.text);
-                Diagnostic::error(format!("an operator is missing between `{}` and `{}`", before.text, found.text))
-                    .label(self.span(self.at - 1).to(self.span(self.at)), format!("to multiply, write `{product}`"))
+                Diagnostic::error(format!(
+                    "an operator is missing between `{}` and `{}`",
+                    before.text, found.text
+                ))
+                .label(
+                    self.span(self.at - 1).to(self.span(self.at)),
+                    format!("to multiply, write `{product}`"),
+                )
             }),
         }
     }
 
     fn by_expectation(&self) -> Diagnostic {
         let mut wanted: Vec<&str> = Vec::new();
-        // Where an operator could come, so could a call or a subscript; where a formula could, so could its parts.
+        // Where an operator could come, so could a call or a subscript; where a formula could, so
+        // could its parts.
         let after_value = self.expects(Rule::power);
         let before_value = self.expects(Rule::kw_not) || self.expects(Rule::expr);
         for &rule in self.expected {
@@ -212,7 +284,11 @@ impl Mistake<'_> {
             Some(token) => format!("unexpected `{}`", token.text.escape_debug()),
             None => "this line ends too soon".to_string(),
         };
-        let label = if wanted.is_empty() { String::new() } else { format!("expected {}", wanted.join(" or ")) };
+        let label = if wanted.is_empty() {
+            String::new()
+        } else {
+            format!("expected {}", wanted.join(" or "))
+        };
         let mut error = self.error(message, self.at, label);
         error.help.extend(example(self.keyword()));
         error
@@ -230,7 +306,9 @@ impl Mistake<'_> {
         let end = self.tokens[self.tokens.len() - 1].end();
         self.tokens
             .get(i)
-            .map_or(Span::new(self.file, end, end), |token| Span::new(self.file, token.start, token.end()))
+            .map_or(Span::new(self.file, end, end), |token| {
+                Span::new(self.file, token.start, token.end())
+            })
     }
 
     fn error(&self, message: impl Into<String>, i: usize, label: impl Into<String>) -> Diagnostic {

@@ -31,7 +31,11 @@ pub struct Builder {
 
 impl Builder {
     pub fn new(file: u32, offset: usize) -> Self {
-        Self { file, offset, depth: 0 }
+        Self {
+            file,
+            offset,
+            depth: 0,
+        }
     }
 
     pub fn span(self, pair: &Pair<Rule>) -> Span {
@@ -41,28 +45,43 @@ impl Builder {
     }
 
     pub fn name(self, pair: &Pair<Rule>) -> Name {
-        Name { text: pair.as_str().to_string(), span: self.span(pair) }
+        Name {
+            text: pair.as_str().to_string(),
+            span: self.span(pair),
+        }
     }
 
     /// The names directly inside `pair`.
     pub fn names(self, pair: &Pair<Rule>) -> Vec<Name> {
-        parts(pair, Rule::name).map(|name| self.name(&name)).collect()
+        parts(pair, Rule::name)
+            .map(|name| self.name(&name))
+            .collect()
     }
 
     /// The expressions directly inside `pair`.
     pub fn exprs(self, pair: &Pair<Rule>) -> Built<Vec<Expr>> {
-        parts(pair, Rule::expr).map(|expr| self.climb(&mut expr.into_inner().peekable(), OR)).collect()
+        parts(pair, Rule::expr)
+            .map(|expr| self.climb(&mut expr.into_inner().peekable(), OR))
+            .collect()
     }
 
     pub fn subscripts(self, pair: &Pair<Rule>) -> Built<Vec<Expr>> {
-        parts(pair, Rule::subscripts).next().map_or(Ok(Vec::new()), |list| self.exprs(&list))
+        parts(pair, Rule::subscripts)
+            .next()
+            .map_or(Ok(Vec::new()), |list| self.exprs(&list))
     }
 
     pub fn binders(self, pair: &Pair<Rule>) -> Built<Vec<Binder>> {
-        let list = parts(pair, Rule::binders).next().unwrap_or_else(|| pair.clone());
+        let list = parts(pair, Rule::binders)
+            .next()
+            .unwrap_or_else(|| pair.clone());
         let binder = |pair: Pair<Rule>| {
             let mut bounds = self.exprs(&pair)?.into_iter();
-            Ok(Binder { variable: self.names(&pair).pop(), first: promised(bounds.next()), last: bounds.next() })
+            Ok(Binder {
+                variable: self.names(&pair).pop(),
+                first: promised(bounds.next()),
+                last: bounds.next(),
+            })
         };
         parts(&list, Rule::binder).map(binder).collect()
     }
@@ -70,14 +89,22 @@ impl Builder {
     pub fn number(self, pair: &Pair<Rule>) -> Built<Expr> {
         let span = self.span(pair);
         match pair.as_str().replace(['−', '–'], "-").parse::<f64>() {
-            Ok(value) if value.is_finite() => Ok(Expr { kind: ExprKind::Number(value), span }),
-            _ => Err(Diagnostic::error("this number is too large").label(span, "the largest is about 1.8e308")),
+            Ok(value) if value.is_finite() => Ok(Expr {
+                kind: ExprKind::Number(value),
+                span,
+            }),
+            _ => Err(Diagnostic::error("this number is too large")
+                .label(span, "the largest is about 1.8e308")),
         }
     }
 
     fn climb(self, items: &mut Peekable<Pairs<Rule>>, loosest: u8) -> Built<Expr> {
         let mut left = self.operand(items)?;
-        while let Some((level, _)) = items.peek().and_then(infix).filter(|&(level, _)| level >= loosest) {
+        while let Some((level, _)) = items
+            .peek()
+            .and_then(infix)
+            .filter(|&(level, _)| level >= loosest)
+        {
             let mut links = Vec::new();
             while let Some((_, op)) = items.peek().and_then(infix).filter(|next| next.0 == level) {
                 let operator = self.span(&promised(items.next()));
@@ -90,7 +117,10 @@ impl Builder {
                 links.push((op, right?));
             }
             let span = left.span.to(promised(links.last()).1.span);
-            left = Expr { kind: ExprKind::Chain(Box::new(left), links), span };
+            left = Expr {
+                kind: ExprKind::Chain(Box::new(left), links),
+                span,
+            };
         }
         Ok(left)
     }
@@ -99,8 +129,10 @@ impl Builder {
         let pair = promised(items.next());
         let span = self.span(&pair);
         let inner = self.deeper(span)?;
-        let prefix =
-            |op, operand: Expr| Expr { span: span.to(operand.span), kind: ExprKind::Unary(op, Box::new(operand)) };
+        let prefix = |op, operand: Expr| Expr {
+            span: span.to(operand.span),
+            kind: ExprKind::Unary(op, Box::new(operand)),
+        };
         let kind = match pair.as_rule() {
             Rule::plus => return inner.climb(items, POWER),
             Rule::minus => return Ok(prefix(Unary::Neg, inner.climb(items, POWER)?)),
@@ -109,8 +141,15 @@ impl Builder {
             Rule::reference => {
                 let name = promised(self.names(&pair).pop());
                 let subscripts = inner.subscripts(&pair)?;
-                let span = if subscripts.is_empty() { name.span } else { span };
-                return Ok(Expr { kind: ExprKind::Reference(name, subscripts), span });
+                let span = if subscripts.is_empty() {
+                    name.span
+                } else {
+                    span
+                };
+                return Ok(Expr {
+                    kind: ExprKind::Reference(name, subscripts),
+                    span,
+                });
             }
             Rule::group => promised(inner.exprs(&pair)?.pop()).kind,
             Rule::call => ExprKind::Call(promised(self.names(&pair).pop()), inner.exprs(&pair)?),
@@ -118,30 +157,52 @@ impl Builder {
                 let mut texts = parts(&pair, Rule::text).map(|text| quoted(self, &text));
                 let file = promised(texts.next());
                 let column = texts.next();
-                ExprKind::Table(Box::new(Table { file, column, rows: Default::default() }))
+                ExprKind::Table(Box::new(Table {
+                    file,
+                    column,
+                    rows: Default::default(),
+                }))
             }
             Rule::list => ExprKind::List(inner.exprs(&pair)?),
-            Rule::sum => ExprKind::Sum(inner.binders(&pair)?, Box::new(promised(inner.exprs(&pair)?.pop()))),
+            Rule::sum => ExprKind::Sum(
+                inner.binders(&pair)?,
+                Box::new(promised(inner.exprs(&pair)?.pop())),
+            ),
             _ => {
                 let mut exprs = inner.exprs(&pair)?;
                 let otherwise = promised(exprs.pop());
                 let span = span.to(otherwise.span);
                 let mut exprs = exprs.into_iter();
                 let arms = std::iter::from_fn(|| exprs.next().zip(exprs.next())).collect();
-                return Ok(Expr { kind: ExprKind::If(arms, Box::new(otherwise)), span });
+                return Ok(Expr {
+                    kind: ExprKind::If(arms, Box::new(otherwise)),
+                    span,
+                });
             }
         };
         Ok(Expr { kind, span })
     }
 
     fn deeper(self, span: Span) -> Built<Self> {
-        if self.depth > limits::NESTING { Err(too_deep(span)) } else { Ok(Self { depth: self.depth + 1, ..self }) }
+        if self.depth > limits::NESTING {
+            Err(too_deep(span))
+        } else {
+            Ok(Self {
+                depth: self.depth + 1,
+                ..self
+            })
+        }
     }
 }
 
 /// The direct children of `pair` that are a `rule`.
-pub fn parts<'a>(pair: &Pair<'a, Rule>, rule: Rule) -> impl Iterator<Item = Pair<'a, Rule>> + use<'a> {
-    pair.clone().into_inner().filter(move |part| part.as_rule() == rule)
+pub fn parts<'a>(
+    pair: &Pair<'a, Rule>,
+    rule: Rule,
+) -> impl Iterator<Item = Pair<'a, Rule>> + use<'a> {
+    pair.clone()
+        .into_inner()
+        .filter(move |part| part.as_rule() == rule)
 }
 
 /// A part that the grammar requires.
@@ -169,13 +230,23 @@ fn infix(pair: &Pair<Rule>) -> Option<(u8, Binary)> {
 }
 
 pub fn quoted(b: Builder, pair: &Pair<Rule>) -> Name {
-    Name { text: unquote(pair), span: b.span(pair) }
+    Name {
+        text: unquote(pair),
+        span: b.span(pair),
+    }
 }
 
-/// Only `\"` and `\\` are escapes, so that a Windows path or a LaTeX symbol can be written as it is.
+/// Only `\"` and `\\` are escapes, so that a Windows path or a LaTeX symbol can be written as it
+/// is.
 pub fn unquote(pair: &Pair<Rule>) -> String {
     let quoted = pair.as_str();
     let mut chars = quoted[1..quoted.len() - 1].chars().peekable();
-    std::iter::from_fn(|| chars.next().map(|c| chars.next_if(|&next| c == '\\' && "\"\\".contains(next)).unwrap_or(c)))
-        .collect()
+    std::iter::from_fn(|| {
+        chars.next().map(|c| {
+            chars
+                .next_if(|&next| c == '\\' && "\"\\".contains(next))
+                .unwrap_or(c)
+        })
+    })
+    .collect()
 }

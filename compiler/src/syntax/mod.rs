@@ -37,8 +37,12 @@ const KEYWORDS: [&str; 17] = [
 /// Any text as a name that the language allows, changed as little as possible.
 pub fn to_name(text: &str) -> String {
     use pest::Parser;
-    let is_name = |text: &str| Grammar::parse(Rule::name, text).is_ok_and(|parsed| parsed.as_str() == text);
-    let name: String = text.chars().map(|c| if is_name(&format!("_{c}")) { c } else { '_' }).collect();
+    let is_name =
+        |text: &str| Grammar::parse(Rule::name, text).is_ok_and(|parsed| parsed.as_str() == text);
+    let name: String = text
+        .chars()
+        .map(|c| if is_name(&format!("_{c}")) { c } else { '_' })
+        .collect();
     match name.as_str() {
         word if word == "t" || RESERVED.contains(&word) => name + "_",
         word if is_name(word) => name,

@@ -1,4 +1,5 @@
-//! Cuts a file into statements, matches brackets and bounds nesting, all before the grammar sees it.
+//! Cuts a file into statements, matches brackets and bounds nesting, all before the grammar sees
+//! it.
 
 use super::token::{Class, Token, opens_declaration};
 use crate::diagnostic::Diagnostic;
@@ -17,8 +18,17 @@ pub struct Statement<'a> {
     pub broken: bool,
 }
 
-pub fn split<'a>(file: u32, tokens: &[Token<'a>], diagnostics: &mut Vec<Diagnostic>) -> Vec<Statement<'a>> {
-    Splitter { file, rest: tokens, diagnostics }.block(None, 0)
+pub fn split<'a>(
+    file: u32,
+    tokens: &[Token<'a>],
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Vec<Statement<'a>> {
+    Splitter {
+        file,
+        rest: tokens,
+        diagnostics,
+    }
+    .block(None, 0)
 }
 
 struct Splitter<'a, 'b> {
@@ -42,31 +52,54 @@ impl<'a> Splitter<'a, '_> {
             self.rest = &self.rest[1..];
             match token.text {
                 "}" if opener.is_some() => return statements,
-                "}" => self.report("this `}` closes nothing", token, "there is no `{` before it"),
+                "}" => self.report(
+                    "this `}` closes nothing",
+                    token,
+                    "there is no `{` before it",
+                ),
                 "{" if depth >= DEEPEST_BLOCK => {
-                    self.report("braces are nested too deeply", token, "only a variant and an event have braces");
+                    self.report(
+                        "braces are nested too deeply",
+                        token,
+                        "only a variant and an event have braces",
+                    );
                     self.rest = &[];
                     return statements;
                 }
                 "{" => {
                     let block = self.block(Some(token), depth + 1);
-                    match statements.last_mut().filter(|statement| statement.block.is_none()) {
+                    match statements
+                        .last_mut()
+                        .filter(|statement| statement.block.is_none())
+                    {
                         Some(statement) => statement.block = Some(block),
-                        None => self.report("these braces belong to nothing", token, "put `event` or `variant` first"),
+                        None => self.report(
+                            "these braces belong to nothing",
+                            token,
+                            "put `event` or `variant` first",
+                        ),
                     }
                 }
                 _ => {}
             }
         }
         if let Some(opener) = opener {
-            self.report("this `{` is never closed", opener, "add a `}` after its last line");
+            self.report(
+                "this `{` is never closed",
+                opener,
+                "add a `}` after its last line",
+            );
         }
         statements
     }
 
     fn statement(&mut self) -> Statement<'a> {
         let mut tokens: Vec<Token> = Vec::new();
-        while let Some(&token) = self.rest.first().filter(|token| !matches!(token.text, ";" | "{" | "}")) {
+        while let Some(&token) = self
+            .rest
+            .first()
+            .filter(|token| !matches!(token.text, ";" | "{" | "}"))
+        {
             self.rest = &self.rest[1..];
             tokens.push(token);
             if token.class == Class::Newline {
@@ -74,12 +107,17 @@ impl<'a> Splitter<'a, '_> {
             }
         }
         let mut open = depth_change(&tokens);
-        while tokens.pop_if(|token| token.class == Class::Newline).is_some() {
+        while tokens
+            .pop_if(|token| token.class == Class::Newline)
+            .is_some()
+        {
             let goes_on = open > 0 || tokens.last().is_some_and(Token::is_operator);
             if !goes_on || opens_declaration(self.rest) {
                 break;
             }
-            let ends = |token: &Token| token.class == Class::Newline || matches!(token.text, ";" | "{" | "}");
+            let ends = |token: &Token| {
+                token.class == Class::Newline || matches!(token.text, ";" | "{" | "}")
+            };
             let length = match self.rest.iter().position(ends) {
                 Some(at) => at + usize::from(self.rest[at].class == Class::Newline),
                 None => self.rest.len(),
@@ -90,17 +128,26 @@ impl<'a> Splitter<'a, '_> {
         }
         let before = self.diagnostics.len();
         self.check_brackets(&tokens);
-        Statement { tokens, block: None, broken: self.diagnostics.len() > before }
+        Statement {
+            tokens,
+            block: None,
+            broken: self.diagnostics.len() > before,
+        }
     }
 
     fn check_brackets(&mut self, tokens: &[Token]) {
-        // Each open bracket, with the depth outside it. An `if` nests until its bracket ends, as its `else` does.
+        // Each open bracket, with the depth outside it. An `if` nests until its bracket ends, as
+        // its `else` does.
         let mut open: Vec<(Token, usize)> = Vec::new();
         let mut depth = 0;
         for (i, &token) in tokens.iter().enumerate() {
             match token.text {
                 _ if token.class == Class::UnclosedText => {
-                    return self.report("this text is never closed", token, "add a `\"` before the end of the line");
+                    return self.report(
+                        "this text is never closed",
+                        token,
+                        "add a `\"` before the end of the line",
+                    );
                 }
                 "(" | "[" => {
                     open.push((token, depth));
@@ -119,7 +166,11 @@ impl<'a> Splitter<'a, '_> {
                     }
                     None => {
                         let message = format!("this `{}` closes nothing", token.text);
-                        return self.report(&message, token, "remove it, or open a bracket earlier");
+                        return self.report(
+                            &message,
+                            token,
+                            "remove it, or open a bracket earlier",
+                        );
                     }
                 },
                 _ => {}
@@ -130,7 +181,11 @@ impl<'a> Splitter<'a, '_> {
         }
         if let Some((opener, _)) = open.pop() {
             let message = format!("this bracket `{}` is never closed", opener.text);
-            self.report(&message, opener, &format!("it needs a matching `{}`", closer(opener)));
+            self.report(
+                &message,
+                opener,
+                &format!("it needs a matching `{}`", closer(opener)),
+            );
         }
     }
 
@@ -139,14 +194,18 @@ impl<'a> Splitter<'a, '_> {
     }
 
     fn report(&mut self, message: &str, token: Token, label: &str) {
-        self.diagnostics.push(Diagnostic::error(message).label(self.span(token), label));
+        self.diagnostics
+            .push(Diagnostic::error(message).label(self.span(token), label));
     }
 }
 
 pub fn too_deep(span: Span) -> Diagnostic {
-    Diagnostic::error(format!("this formula is nested more deeply than the limit of {} levels", limits::NESTING))
-        .at(span)
-        .help("name its inner parts with `let`")
+    Diagnostic::error(format!(
+        "this formula is nested more deeply than the limit of {} levels",
+        limits::NESTING
+    ))
+    .at(span)
+    .help("name its inner parts with `let`")
 }
 
 fn depth_change(tokens: &[Token]) -> isize {

@@ -1,5 +1,5 @@
-//! Coarse tokens: enough to find where statements end and to describe a mistake. The grammar decides what
-//! is valid.
+//! Coarse tokens: enough to find where statements end and to describe a mistake. The grammar
+//! decides what is valid.
 
 use super::{KEYWORDS, RESERVED};
 
@@ -20,7 +20,9 @@ pub struct Token<'a> {
     pub start: usize,
 }
 
-const PAIRS: [&str; 13] = ["->", "<-", "=>", "**", "&&", "||", "==", "!=", "<=", ">=", "..", "//", "+="];
+const PAIRS: [&str; 13] = [
+    "->", "<-", "=>", "**", "&&", "||", "==", "!=", "<=", ">=", "..", "//", "+=",
+];
 
 impl Token<'_> {
     pub fn end(&self) -> usize {
@@ -39,7 +41,9 @@ impl Token<'_> {
     pub fn is_operator(&self) -> bool {
         match self.class {
             Class::Word => RESERVED.contains(&self.text),
-            Class::Symbol => PAIRS.contains(&self.text) || "+-−–*×·⋅∗/^<>≤≥≠=@:,→~∼".contains(self.text),
+            Class::Symbol => {
+                PAIRS.contains(&self.text) || "+-−–*×·⋅∗/^<>≤≥≠=@:,→~∼".contains(self.text)
+            }
             _ => false,
         }
     }
@@ -50,7 +54,8 @@ pub fn opens_declaration(tokens: &[Token]) -> bool {
     match tokens {
         [first, second, ..] if first.is_name() => {
             let named = second.is_name() && !matches!(second.text, "to" | "step" | "every" | "by");
-            second.is_prime() || KEYWORDS.contains(&first.text) && (named || second.class == Class::Number)
+            second.is_prime()
+                || KEYWORDS.contains(&first.text) && (named || second.class == Class::Number)
         }
         _ => false,
     }
@@ -72,7 +77,11 @@ pub fn tokenize(source: &str) -> Vec<Token<'_>> {
             _ if PAIRS.iter().any(|pair| rest.starts_with(pair)) => (Some(Class::Symbol), 2),
             _ => (Some(Class::Symbol), c.len_utf8()),
         };
-        tokens.extend(class.map(|class| Token { class, text: &rest[..length], start }));
+        tokens.extend(class.map(|class| Token {
+            class,
+            text: &rest[..length],
+            start,
+        }));
         start += length;
     }
     tokens
@@ -101,7 +110,11 @@ fn number_length(rest: &str) -> usize {
         end = digits_from(end + 1);
     }
     if let Some(exponent) = rest[end..].strip_prefix(['e', 'E']) {
-        let digits = rest.len() - exponent.strip_prefix(['+', '-', '−', '–']).unwrap_or(exponent).len();
+        let digits = rest.len()
+            - exponent
+                .strip_prefix(['+', '-', '−', '–'])
+                .unwrap_or(exponent)
+                .len();
         if digits_from(digits) > digits {
             end = digits_from(digits);
         }

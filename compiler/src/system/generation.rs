@@ -8,10 +8,12 @@ pub struct NextGeneration {
     /// Extends the system's.
     pub graph: Graph,
     pub infected: Vec<usize>,
-    /// The derivatives of the new infections, `F`, and of all other loss, `V`, row by row, with nobody infected.
+    /// The derivatives of the new infections, `F`, and of all other loss, `V`, row by row, with
+    /// nobody infected.
     pub gains: Vec<Id>,
     pub losses: Vec<Id>,
-    /// Each variable once the infected are returned to the compartments that new infections draw from.
+    /// Each variable once the infected are returned to the compartments that new infections draw
+    /// from.
     pub returned: Vec<Id>,
 }
 
@@ -23,36 +25,57 @@ impl NextGeneration {
         let mut gain = |i: usize| {
             let flows = threshold.flows.iter().map(|&k| &model.flows[k]);
             let changes = flows.flat_map(|flow| {
-                flow.changes.iter().filter(move |change| change.0 == i).map(|change| (change.1, flow.symbol.expr))
+                flow.changes
+                    .iter()
+                    .filter(move |change| change.0 == i)
+                    .map(|change| (change.1, flow.symbol.expr))
             });
-            let terms: Vec<(Id, Id)> =
-                changes.filter(|(coefficient, _)| graph.value(*coefficient).is_none_or(|c| c > 0.0)).collect();
+            let terms: Vec<(Id, Id)> = changes
+                .filter(|(coefficient, _)| graph.value(*coefficient).is_none_or(|c| c > 0.0))
+                .collect();
             graph.dot(terms)
         };
         let gains: Vec<Id> = infected.iter().map(|&i| gain(i)).collect();
         let gains = graph.with_time(&gains, t);
-        let losses: Vec<Id> = infected.iter().zip(&gains).map(|(&i, &gain)| graph.sub(gain, system.rates[i])).collect();
+        let losses: Vec<Id> = infected
+            .iter()
+            .zip(&gains)
+            .map(|(&i, &gain)| graph.sub(gain, system.rates[i]))
+            .collect();
         let [gains, losses] = [gains, losses].map(|roots| {
             let rows = graph.jacobian(&roots, Form::Textbook);
-            let entry =
-                |row: &[(usize, Id)], j: usize| row.iter().find(|entry| entry.0 == j).map_or(Id::ZERO, |entry| entry.1);
+            let entry = |row: &[(usize, Id)], j: usize| {
+                row.iter()
+                    .find(|entry| entry.0 == j)
+                    .map_or(Id::ZERO, |entry| entry.1)
+            };
             graph.with_zeros(
-                &rows.iter().flat_map(|row| infected.iter().map(|&j| entry(row, j))).collect::<Vec<_>>(),
+                &rows
+                    .iter()
+                    .flat_map(|row| infected.iter().map(|&j| entry(row, j)))
+                    .collect::<Vec<_>>(),
                 infected,
             )
         });
         let returned = returned(&mut graph, model, threshold);
-        Self { graph, infected: infected.clone(), gains, losses, returned }
+        Self {
+            graph,
+            infected: infected.clone(),
+            gains,
+            losses,
+            returned,
+        }
     }
 
     /// The variables that the matrices depend on.
     pub fn inputs(&self) -> Vec<usize> {
-        self.graph.variables(&[&self.gains[..], &self.losses].concat())
+        self.graph
+            .variables(&[&self.gains[..], &self.losses].concat())
     }
 }
 
-/// Each infected compartment goes back to the sources of the nearest flows of new infections that lead to it, in
-/// proportion to their sizes.
+/// Each infected compartment goes back to the sources of the nearest flows of new infections that
+/// lead to it, in proportion to their sizes.
 fn returned(graph: &mut Graph, model: &Model, threshold: &Threshold) -> Vec<Id> {
     let is_infected = |i: &usize| threshold.infected.contains(i);
     let feeders = |flow: &crate::Flow, of: &[usize]| -> Vec<usize> {
@@ -78,7 +101,12 @@ fn returned(graph: &mut Graph, model: &Model, threshold: &Threshold) -> Vec<Id> 
                 break;
             }
             reached.extend(
-                model.flows.iter().flat_map(|flow| feeders(flow, &reached)).filter(is_infected).collect::<Vec<_>>(),
+                model
+                    .flows
+                    .iter()
+                    .flat_map(|flow| feeders(flow, &reached))
+                    .filter(is_infected)
+                    .collect::<Vec<_>>(),
             );
             reached.sort_unstable();
             reached.dedup();
@@ -90,7 +118,11 @@ fn returned(graph: &mut Graph, model: &Model, threshold: &Threshold) -> Vec<Id> 
         let even = graph.constant(1.0 / sources.len() as f64);
         let amount = std::mem::replace(&mut state[i], Id::ZERO);
         for (&source, size) in sources.iter().zip(sizes) {
-            let share = if sources.len() == 1 { Id::ONE } else { graph.div(size, total) };
+            let share = if sources.len() == 1 {
+                Id::ONE
+            } else {
+                graph.div(size, total)
+            };
             let share = graph.select(total, share, even);
             let added = graph.mul(share, amount);
             state[source] = graph.add(state[source], added);

@@ -49,8 +49,16 @@ pub struct Event {
 impl Event {
     /// Its condition, if it has one, and the values that it assigns.
     pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
-        let condition = if let Trigger::When(condition) = &mut self.trigger { Some(condition) } else { None };
-        condition.into_iter().chain(self.assignments.iter_mut().map(|assignment| &mut assignment.1))
+        let condition = if let Trigger::When(condition) = &mut self.trigger {
+            Some(condition)
+        } else {
+            None
+        };
+        condition.into_iter().chain(
+            self.assignments
+                .iter_mut()
+                .map(|assignment| &mut assignment.1),
+        )
     }
 }
 
@@ -103,23 +111,37 @@ impl System {
             Trigger::At { .. } => true,
             Trigger::When(condition) => self.graph.uses_time(condition),
         };
-        self.rates.iter().any(|&rate| self.graph.uses_time(rate)) || self.events.iter().any(is_timed)
+        self.rates.iter().any(|&rate| self.graph.uses_time(rate))
+            || self.events.iter().any(is_timed)
     }
 
-    /// Whether time drives the system round and round, as seasons do, and does not just change it once.
+    /// Whether time drives the system round and round, as seasons do, and does not just change it
+    /// once.
     pub fn is_driven(&self) -> bool {
         let graph = &self.graph;
-        let assigned: FxHashSet<Target> =
-            self.events.iter().flat_map(|event| &event.assignments).map(|a| a.0).collect();
+        let assigned: FxHashSet<Target> = self
+            .events
+            .iter()
+            .flat_map(|event| &event.assignments)
+            .map(|a| a.0)
+            .collect();
         let repeats = |event: &Event| match event.trigger {
-            Trigger::At { time, every } => every.is_some() || self.inputs(&[time]).iter().any(|t| assigned.contains(t)),
+            Trigger::At { time, every } => {
+                every.is_some() || self.inputs(&[time]).iter().any(|t| assigned.contains(t))
+            }
             // An alarm that an event sets again.
             Trigger::When(condition) => {
-                graph.uses_time(condition) && self.inputs(&[condition]).iter().any(|t| assigned.contains(t))
+                graph.uses_time(condition)
+                    && self
+                        .inputs(&[condition])
+                        .iter()
+                        .any(|t| assigned.contains(t))
             }
         };
         let turns = |id: Id| match graph[id] {
-            Node::Unary(op, a) if matches!(op.course(), Course::Wave(_) | Course::Poles(_)) => graph.uses_time(a),
+            Node::Unary(op, a) if matches!(op.course(), Course::Wave(_) | Course::Poles(_)) => {
+                graph.uses_time(a)
+            }
             Node::Unary(Unary::Floor | Unary::Ceil, a) => graph.uses_time(a),
             Node::Binary(Binary::Mod, a, _) => graph.uses_time(a),
             _ => false,
@@ -173,6 +195,10 @@ impl System {
 
     /// The variables and parameters that `roots` use.
     pub fn inputs(&self, roots: &[Id]) -> Vec<Target> {
-        self.graph.reachable(roots).into_iter().filter_map(|id| Target::of(self.graph[id])).collect()
+        self.graph
+            .reachable(roots)
+            .into_iter()
+            .filter_map(|id| Target::of(self.graph[id]))
+            .collect()
     }
 }

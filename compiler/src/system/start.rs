@@ -28,15 +28,24 @@ impl Start {
         let mut graph = system.graph.emptied();
         // `None` marks a node that is waiting for its operands.
         let mut settled: FxHashMap<Id, Option<Id>> = FxHashMap::default();
-        let mut stack: Vec<(Id, bool)> =
-            system.params.iter().chain(&system.starts).rev().map(|&id| (id, false)).collect();
-        let slots: FxHashMap<Target, Id> =
-            given.iter().enumerate().map(|(i, &target)| (target, graph.var(i))).collect();
+        let mut stack: Vec<(Id, bool)> = system
+            .params
+            .iter()
+            .chain(&system.starts)
+            .rev()
+            .map(|&id| (id, false))
+            .collect();
+        let slots: FxHashMap<Target, Id> = given
+            .iter()
+            .enumerate()
+            .map(|(i, &target)| (target, graph.var(i)))
+            .collect();
         while let Some((id, ready)) = stack.pop() {
             let node = system.graph[id];
             let target = Target::of(node);
-            let definition =
-                target.filter(|target| !slots.contains_key(target)).map(|target| system.definition(target));
+            let definition = target
+                .filter(|target| !slots.contains_key(target))
+                .map(|target| system.definition(target));
             let value = |id: Id| settled[&id].expect("operands are settled first");
             if ready {
                 let new = match (target, definition) {
@@ -50,18 +59,32 @@ impl Start {
             match settled.get(&id) {
                 Some(Some(_)) => {}
                 Some(None) => {
-                    let path = stack.iter().filter(|entry| entry.1).skip_while(|entry| entry.0 != id);
-                    return Err(path.filter_map(|entry| Target::of(system.graph[entry.0])).collect());
+                    let path = stack
+                        .iter()
+                        .filter(|entry| entry.1)
+                        .skip_while(|entry| entry.0 != id);
+                    return Err(path
+                        .filter_map(|entry| Target::of(system.graph[entry.0]))
+                        .collect());
                 }
                 None => {
                     settled.insert(id, None);
                     stack.push((id, true));
-                    stack.extend(node.operands().chain(definition).map(|operand| (operand, false)));
+                    stack.extend(
+                        node.operands()
+                            .chain(definition)
+                            .map(|operand| (operand, false)),
+                    );
                 }
             }
         }
         let all = |count: usize, target: fn(usize) -> Target| {
-            let value = |target| slots.get(&target).copied().or_else(|| settled[&system.definition(target)]);
+            let value = |target| {
+                slots
+                    .get(&target)
+                    .copied()
+                    .or_else(|| settled[&system.definition(target)])
+            };
             (0..count).filter_map(|i| value(target(i))).collect()
         };
         Ok(Start {
@@ -73,7 +96,9 @@ impl Start {
 
     /// The parameters and the starts.
     pub fn evaluate(&self, t: f64, given: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let mut params = self.graph.evaluate(&[&self.params[..], &self.starts].concat(), t, given, &[]);
+        let mut params =
+            self.graph
+                .evaluate(&[&self.params[..], &self.starts].concat(), t, given, &[]);
         let starts = params.split_off(self.params.len());
         (params, starts)
     }
@@ -82,7 +107,8 @@ impl Start {
 impl System {
     /// Checks that a run can begin at `starts`, or gives the first variable at fault.
     ///
-    /// A compartment such as `1 - 0.9 - 0.1`, below zero by rounding alone, becomes the zero that was meant.
+    /// A compartment such as `1 - 0.9 - 0.1`, below zero by rounding alone, becomes the zero that
+    /// was meant.
     pub fn admit(&self, starts: &mut [f64]) -> Result<(), usize> {
         if let Some(i) = starts.iter().position(|x| !x.is_finite()) {
             return Err(i);
@@ -107,9 +133,15 @@ impl System {
         let mut graph = self.graph.clone();
         let variables: Vec<Id> = (0..x.len()).map(|i| graph.var(i)).collect();
         let mut neighbours: FxHashMap<Id, Vec<Id>> = FxHashMap::default();
-        let uses = graph.reachable(&self.rates).into_iter().flat_map(|id| graph[id].operands().map(move |a| (id, a)));
+        let uses = graph
+            .reachable(&self.rates)
+            .into_iter()
+            .flat_map(|id| graph[id].operands().map(move |a| (id, a)));
         let equations = variables.iter().copied().zip(self.rates.iter().copied());
-        for (a, b) in uses.chain(equations).filter(|&(_, b)| graph.uses_variables(b)) {
+        for (a, b) in uses
+            .chain(equations)
+            .filter(|&(_, b)| graph.uses_variables(b))
+        {
             neighbours.entry(a).or_default().push(b);
             neighbours.entry(b).or_default().push(a);
         }
@@ -122,8 +154,15 @@ impl System {
                 components.entry(id).or_insert(i);
                 pending.extend(neighbours.remove(&id).into_iter().flatten());
             }
-            totals[components[&variable]] += if self.compartments[i] { x[i].abs() } else { 0.0 };
+            totals[components[&variable]] += if self.compartments[i] {
+                x[i].abs()
+            } else {
+                0.0
+            };
         }
-        variables.iter().map(|variable| totals[components[variable]]).collect()
+        variables
+            .iter()
+            .map(|variable| totals[components[variable]])
+            .collect()
     }
 }

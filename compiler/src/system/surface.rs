@@ -6,7 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::System;
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
-/// A side of a switch is this share of its terms away from it: well beyond rounding, and well within the tolerance.
+/// A side of a switch is this share of its terms away from it: well beyond rounding, and well
+/// within the tolerance.
 const BESIDE: f64 = 1e-11;
 
 /// Stands for an amount that is next to nothing. Its square is still a float.
@@ -22,7 +23,8 @@ pub struct Surface {
     pub variables: Vec<usize>,
     /// The variables that stand still on it.
     pub held: Vec<usize>,
-    /// If it is where a total runs out that is shared among its members: each member, and its weight in the sharing.
+    /// If it is where a total runs out that is shared among its members: each member, and its
+    /// weight in the sharing.
     pub members: Vec<(usize, Id)>,
 }
 
@@ -44,7 +46,10 @@ impl Surface {
         for id in graph.reachable(&system.rates) {
             if let Some((a, b)) = sides(graph, id) {
                 let is_mirrored = (graph.uses_variables(a), b) < (graph.uses_variables(b), a);
-                tests.entry(if is_mirrored { (b, a) } else { (a, b) }).or_default().push(id);
+                tests
+                    .entry(if is_mirrored { (b, a) } else { (a, b) })
+                    .or_default()
+                    .push(id);
             }
         }
         let mut surfaces = Vec::new();
@@ -52,27 +57,53 @@ impl Surface {
         for ((left, right), tests) in tests {
             let mut variables = graph.variables(&[left, right]);
             variables.sort_unstable();
-            let drivers = graph.reachable(&variables.iter().map(|&i| system.rates[i]).collect::<Vec<_>>());
+            let drivers = graph.reachable(
+                &variables
+                    .iter()
+                    .map(|&i| system.rates[i])
+                    .collect::<Vec<_>>(),
+            );
             let acts_on_itself = tests.iter().any(|test| drivers.binary_search(test).is_ok());
             // A level that itself jumps at another slide is no one surface.
-            if acts_on_itself && !graph.reachable(&[left, right]).iter().any(|id| slippery.contains(id)) {
-                let members = shared_total(system, (left, right), &variables, &drivers).unwrap_or_default();
+            if acts_on_itself
+                && !graph
+                    .reachable(&[left, right])
+                    .iter()
+                    .any(|id| slippery.contains(id))
+            {
+                let members =
+                    shared_total(system, (left, right), &variables, &drivers).unwrap_or_default();
                 let is_lone = matches!(graph[left], Node::Var(_)) && !graph.is_live(right);
-                let held = if is_lone || !members.is_empty() { variables.clone() } else { Vec::new() };
-                surfaces.push(Surface { left, right, origin: tests[0], variables, held, members });
+                let held = if is_lone || !members.is_empty() {
+                    variables.clone()
+                } else {
+                    Vec::new()
+                };
+                surfaces.push(Surface {
+                    left,
+                    right,
+                    origin: tests[0],
+                    variables,
+                    held,
+                    members,
+                });
                 slippery.extend(tests);
             }
         }
         surfaces
     }
 
-    /// If a formula tests this very surface: 1 if it has the sides in the same order, and -1 if not.
+    /// If a formula tests this very surface: 1 if it has the sides in the same order, and -1 if
+    /// not.
     fn orientation(&self, graph: &Graph, id: Id) -> Option<f64> {
         let sides = sides(graph, id)?;
-        (sides == (self.left, self.right)).then_some(1.0).or((sides == (self.right, self.left)).then_some(-1.0))
+        (sides == (self.left, self.right))
+            .then_some(1.0)
+            .or((sides == (self.right, self.left)).then_some(-1.0))
     }
 
-    /// A test of the same variables may be this surface spelt another way, as `H / beds < 1` is `H < beds`.
+    /// A test of the same variables may be this surface spelt another way, as `H / beds < 1` is
+    /// `H < beds`.
     pub fn is_tested_by(&self, graph: &Graph, id: Id) -> bool {
         sides(graph, id).is_some() && {
             let mut variables = graph.variables(&[id]);
@@ -81,7 +112,8 @@ impl Surface {
         }
     }
 
-    /// The formulas just above the surface or just below it, by the sign of `side`. `inflows` are the members'.
+    /// The formulas just above the surface or just below it, by the sign of `side`. `inflows` are
+    /// the members'.
     pub fn on_side(&self, graph: &mut Graph, roots: &[Id], side: f64, inflows: &[Id]) -> Vec<Id> {
         let point = self.point_beside(graph, side);
         // Shares of a total that is kept empty are those in which it is refilled.
@@ -108,7 +140,8 @@ impl Surface {
         })
     }
 
-    /// The value of a test on the side that a formula gives, or exactly on the surface where that is zero.
+    /// The value of a test on the side that a formula gives, or exactly on the surface where that
+    /// is zero.
     pub fn answer(&self, graph: &mut Graph, test: Id, side: Id) -> Id {
         let [below, above] = [-1.0, 1.0].map(|side| self.on_side(graph, &[test], side, &[])[0]);
         let on_it = match graph[test] {
@@ -116,14 +149,19 @@ impl Surface {
             _ => Id::ZERO,
         };
         let is_same = graph.binary(Binary::Equal, below, above);
-        let is_elsewhere = if self.orientation(graph, test).is_some() { Id::ZERO } else { is_same };
+        let is_elsewhere = if self.orientation(graph, test).is_some() {
+            Id::ZERO
+        } else {
+            is_same
+        };
         let on_it = graph.select(is_elsewhere, below, on_it);
         let is_above = graph.binary(Binary::Greater, side, Id::ZERO);
         let leaving = graph.select(is_above, above, below);
         graph.select(side, leaving, on_it)
     }
 
-    /// A variable, and the value that puts it beside the surface. `None` if no variable can be solved for.
+    /// A variable, and the value that puts it beside the surface. `None` if no variable can be
+    /// solved for.
     fn point_beside(&self, graph: &mut Graph, side: f64) -> Option<(Id, Id)> {
         let level = graph.sub(self.left, self.right);
         let size = match fixed_size(graph, level) {
@@ -132,7 +170,9 @@ impl Surface {
         };
         let [share, least] = [side * BESIDE, side * TRACE].map(|value| graph.constant(value));
         let beside = graph.dot([(share, size), (Id::ONE, least)]);
-        self.variables.iter().find_map(|&i| Some((graph.var(i), isolate(graph, level, beside, i)?)))
+        self.variables
+            .iter()
+            .find_map(|&i| Some((graph.var(i), isolate(graph, level, beside, i)?)))
     }
 }
 
@@ -154,7 +194,8 @@ fn fixed_size(graph: &mut Graph, sum: Id) -> Id {
     graph.sum(&terms)
 }
 
-/// Solves `formula = value` for a variable that occurs in it once, under the four operations of arithmetic.
+/// Solves `formula = value` for a variable that occurs in it once, under the four operations of
+/// arithmetic.
 fn isolate(graph: &mut Graph, mut formula: Id, mut value: Id, variable: usize) -> Option<Id> {
     loop {
         let has_it = |id: Id| graph.variables(&[id]).contains(&variable);
@@ -177,8 +218,8 @@ fn isolate(graph: &mut Graph, mut formula: Id, mut value: Id, variable: usize) -
     }
 }
 
-/// The members' weights, if `left` is a total of compartments that is compared with zero, and the formulas that drive
-/// them divide by such a total.
+/// The members' weights, if `left` is a total of compartments that is compared with zero, and the
+/// formulas that drive them divide by such a total.
 fn shared_total(
     system: &System,
     (left, right): (Id, Id),
@@ -189,10 +230,19 @@ fn shared_total(
     let weights = |total: Id| {
         let mut terms = graph.weighted_variables(total)?;
         terms.sort_unstable();
-        terms.iter().map(|term| term.0).eq(members.iter().copied()).then_some(terms)
+        terms
+            .iter()
+            .map(|term| term.0)
+            .eq(members.iter().copied())
+            .then_some(terms)
     };
-    weights(left).filter(|_| right == Id::ZERO && members.iter().all(|&i| system.compartments[i]))?;
-    drivers
-        .iter()
-        .find_map(|&id| if let Node::Binary(Binary::Div, _, total) = graph[id] { weights(total) } else { None })
+    weights(left)
+        .filter(|_| right == Id::ZERO && members.iter().all(|&i| system.compartments[i]))?;
+    drivers.iter().find_map(|&id| {
+        if let Node::Binary(Binary::Div, _, total) = graph[id] {
+            weights(total)
+        } else {
+            None
+        }
+    })
 }

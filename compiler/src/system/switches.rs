@@ -1,17 +1,19 @@
 //! Takes the discontinuities out of formulas.
 //!
-//! Each comparison, `abs`, `min`, `max`, `floor` and `mod` of changing values is replaced by a *mode*: an extra
-//! parameter that holds the sign, or the whole part, of a *guard*. With the modes held still every formula
-//! is smooth, so a solver steps as usual and then looks for the time at which a guard leaves its mode.
-//! The present row of each table is held as a parameter in the same way.
+//! Each comparison, `abs`, `min`, `max`, `floor` and `mod` of changing values is replaced by a
+//! *mode*: an extra parameter that holds the sign, or the whole part, of a *guard*. With the modes
+//! held still every formula is smooth, so a solver steps as usual and then looks for the time at
+//! which a guard leaves its mode. The present row of each table is held as a parameter in the same
+//! way.
 
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
-/// The size of `u` at which `exp(u)` of time alone leaves its flat tail, across which no solver can see a pulse
-/// coming. `exp(-16)` is 1e-7: before the pulse, yet large enough to show in an error estimate.
+/// The size of `u` at which `exp(u)` of time alone leaves its flat tail, across which no solver can
+/// see a pulse coming. `exp(-16)` is 1e-7: before the pulse, yet large enough to show in an error
+/// estimate.
 const LANDMARK: f64 = 16.0;
 
 /// From this power on, a function of time such as `sin(t)^n` has such tails too.
@@ -44,7 +46,8 @@ pub struct Switch {
 pub struct Switched {
     /// The formulas, in terms of the modes.
     pub roots: Vec<Id>,
-    /// The mode of switch `k` is the parameter `first_mode + k`. Inner switches come before outer ones.
+    /// The mode of switch `k` is the parameter `first_mode + k`. Inner switches come before outer
+    /// ones.
     pub switches: Vec<Switch>,
     pub first_mode: usize,
     /// The tables whose present values are the parameters just before the modes.
@@ -57,12 +60,26 @@ impl Switched {
     /// `params` is the number of parameters that there are already.
     pub fn new(graph: &mut Graph, roots: &[Id], params: usize) -> Self {
         let all = graph.reachable(roots);
-        let table = |&id: &Id| if let Node::Lookup(table, _) = graph[id] { Some(table) } else { None };
+        let table = |&id: &Id| {
+            if let Node::Lookup(table, _) = graph[id] {
+                Some(table)
+            } else {
+                None
+            }
+        };
         let tables: IndexSet<u32> = all.iter().filter_map(table).collect();
         let first_mode = params + tables.len();
-        let mut finder = Finder { first_mode, tables, found: IndexMap::new(), users: FxHashMap::default() };
+        let mut finder = Finder {
+            first_mode,
+            tables,
+            found: IndexMap::new(),
+            users: FxHashMap::default(),
+        };
         let mut rewritten = FxHashMap::default();
-        for (&old, new) in all.iter().zip(graph.rewrite(&all, |graph, old, node| finder.replace(graph, old, node))) {
+        for (&old, new) in all
+            .iter()
+            .zip(graph.rewrite(&all, |graph, old, node| finder.replace(graph, old, node)))
+        {
             rewritten.insert(old, new);
         }
         let needed = when_needed(graph, roots, &all, &rewritten, &finder.users);
@@ -103,7 +120,9 @@ impl Finder {
     /// `node` is `old` with its operands already free of switches.
     fn replace(&mut self, g: &mut Graph, old: Id, node: Node) -> Option<Id> {
         if let Node::Lookup(table, _) = node {
-            return Some(g.param(self.first_mode - self.tables.len() + self.tables.get_index_of(&table)?));
+            return Some(
+                g.param(self.first_mode - self.tables.len() + self.tables.get_index_of(&table)?),
+            );
         }
         if !node.operands().any(|operand| g.is_live(operand)) {
             return None;
@@ -122,8 +141,14 @@ impl Finder {
                 g.select(below, mirrored, a)
             }
             Node::Unary(Unary::Not, a) => self.compare(g, Binary::Equal, a, Id::ZERO, old),
-            Node::Unary(op @ (Unary::Exp | Unary::Tanh | Unary::Cosh), a) if !g.uses_variables(a) => {
-                let level = g.constant(if op == Unary::Tanh { LANDMARK / 2.0 } else { LANDMARK });
+            Node::Unary(op @ (Unary::Exp | Unary::Tanh | Unary::Cosh), a)
+                if !g.uses_variables(a) =>
+            {
+                let level = g.constant(if op == Unary::Tanh {
+                    LANDMARK / 2.0
+                } else {
+                    LANDMARK
+                });
                 self.mark(g, a, level, old);
                 return None;
             }
@@ -133,7 +158,17 @@ impl Finder {
             }
             Node::Binary(op, a, b) if op.is_comparison() => self.compare(g, op, a, b, old),
             Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
-                let first = self.compare(g, if op == Binary::Min { Binary::Less } else { Binary::Greater }, a, b, old);
+                let first = self.compare(
+                    g,
+                    if op == Binary::Min {
+                        Binary::Less
+                    } else {
+                        Binary::Greater
+                    },
+                    a,
+                    b,
+                    old,
+                );
                 g.select(first, a, b)
             }
             Node::Binary(Binary::Mod, a, b) => {
@@ -182,7 +217,11 @@ impl Finder {
     }
 
     fn truth(&mut self, g: &mut Graph, value: Id, old: Id) -> Id {
-        if g.is_live(value) { self.compare(g, Binary::NotEqual, value, Id::ZERO, old) } else { value }
+        if g.is_live(value) {
+            self.compare(g, Binary::NotEqual, value, Id::ZERO, old)
+        } else {
+            value
+        }
     }
 
     fn compare(&mut self, g: &mut Graph, op: Binary, a: Id, b: Id, old: Id) -> Id {
@@ -190,12 +229,23 @@ impl Finder {
         let mirrored = (g.is_live(a), b) < (g.is_live(b), a);
         let guard = if mirrored { g.sub(b, a) } else { g.sub(a, b) };
         let mode = self.mode(g, SwitchKind::Sign, guard, old);
-        if mirrored { g.binary(op, Id::ZERO, mode) } else { g.binary(op, mode, Id::ZERO) }
+        if mirrored {
+            g.binary(op, Id::ZERO, mode)
+        } else {
+            g.binary(op, mode, Id::ZERO)
+        }
     }
 
     fn mode(&mut self, g: &mut Graph, kind: SwitchKind, guard: Id, old: Id) -> Id {
         if !g.is_live(guard) {
-            return g.unary(if kind == SwitchKind::Floor { Unary::Floor } else { Unary::Sign }, guard);
+            return g.unary(
+                if kind == SwitchKind::Floor {
+                    Unary::Floor
+                } else {
+                    Unary::Sign
+                },
+                guard,
+            );
         }
         let entry = self.found.entry((kind, guard));
         let k = entry.index();
@@ -223,21 +273,34 @@ fn when_needed(
     for &id in all.iter().rev().filter(|id| switching.contains(id)) {
         let node = g[id];
         let here = needed[&id];
-        for (position, operand) in node.operands().enumerate().filter(|(_, operand)| switching.contains(operand)) {
-            let branch = match (node, position) {
-                (Node::Select(condition, ..), 1) | (Node::Binary(Binary::And, condition, _), 1) => {
-                    Some((condition, true))
-                }
-                (Node::Select(condition, ..), 2) | (Node::Binary(Binary::Or, condition, _), 1) => {
-                    Some((condition, false))
-                }
-                _ => None,
-            };
+        for (position, operand) in node
+            .operands()
+            .enumerate()
+            .filter(|(_, operand)| switching.contains(operand))
+        {
+            let branch =
+                match (node, position) {
+                    (Node::Select(condition, ..), 1)
+                    | (Node::Binary(Binary::And, condition, _), 1) => Some((condition, true)),
+                    (Node::Select(condition, ..), 2)
+                    | (Node::Binary(Binary::Or, condition, _), 1) => Some((condition, false)),
+                    _ => None,
+                };
             let mut wanted = here;
-            if let Some((condition, holds)) = branch.filter(|branch| !g.is_live(rewritten[&branch.0])) {
-                let taken =
-                    g.binary(if holds { Binary::NotEqual } else { Binary::Equal }, rewritten[&condition], Id::ZERO);
-                // The condition may wait for this very switch, which must then be needed for some other reason.
+            if let Some((condition, holds)) =
+                branch.filter(|branch| !g.is_live(rewritten[&branch.0]))
+            {
+                let taken = g.binary(
+                    if holds {
+                        Binary::NotEqual
+                    } else {
+                        Binary::Equal
+                    },
+                    rewritten[&condition],
+                    Id::ZERO,
+                );
+                // The condition may wait for this very switch, which must then be needed for some
+                // other reason.
                 let taken = g.unary(Unary::Holds, taken);
                 wanted = g.select(here, taken, Id::ZERO);
             }

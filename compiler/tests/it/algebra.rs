@@ -24,7 +24,11 @@ impl Sample {
 
     fn bindings(&self) -> Vec<(String, f64)> {
         let named = |letter: char, values: &[f64]| {
-            values.iter().enumerate().map(|(i, &v)| (format!("{letter}{i}"), v)).collect::<Vec<_>>()
+            values
+                .iter()
+                .enumerate()
+                .map(|(i, &v)| (format!("{letter}{i}"), v))
+                .collect::<Vec<_>>()
         };
         [named('x', &self.x), named('p', &self.p)].concat()
     }
@@ -35,9 +39,18 @@ fn samples(count: usize, smooth: bool) -> impl Iterator<Item = Sample> {
         let mut graph = Graph::default();
         let mut rng = Rng::with_seed(seed);
         let root = random::formula(&mut graph, &mut rng, 4, smooth);
-        Sample { graph, root, t: 0.75, x: random::point(&mut rng), p: random::point(&mut rng) }
+        Sample {
+            graph,
+            root,
+            t: 0.75,
+            x: random::point(&mut rng),
+            p: random::point(&mut rng),
+        }
     };
-    (0..).map(sample).filter(|s| random::is_tame(&s.graph, s.root, s.t, &s.x, &s.p)).take(count)
+    (0..)
+        .map(sample)
+        .filter(|s| random::is_tame(&s.graph, s.root, s.t, &s.x, &s.p))
+        .take(count)
 }
 
 #[test]
@@ -70,7 +83,10 @@ fn both_forms_of_the_jacobian_match_the_partial_derivatives() {
             let row = s.graph.jacobian(&[s.root], form).remove(0);
             for i in 0..VARIABLES {
                 let wanted = s.graph.partial(&[s.root], Node::Var(i as u32))[0];
-                let entry = row.iter().find(|entry| entry.0 == i).map_or(Id::ZERO, |entry| entry.1);
+                let entry = row
+                    .iter()
+                    .find(|entry| entry.0 == i)
+                    .map_or(Id::ZERO, |entry| entry.1);
                 assert!(
                     !s.value(wanted).is_finite() || is_close(s.value(entry), s.value(wanted), 1e-9),
                     "{}",
@@ -84,8 +100,16 @@ fn both_forms_of_the_jacobian_match_the_partial_derivatives() {
 #[test]
 fn tidying_keeps_the_value() {
     for mut s in samples(1000, false) {
-        let slope = s.graph.jacobian(&[s.root], Form::Textbook).remove(0).first().map_or(Id::ZERO, |entry| entry.1);
-        for (before, after) in [s.root, slope].into_iter().zip(Tidier::new(&mut s.graph, []).tidy(&[s.root, slope])) {
+        let slope = s
+            .graph
+            .jacobian(&[s.root], Form::Textbook)
+            .remove(0)
+            .first()
+            .map_or(Id::ZERO, |entry| entry.1);
+        for (before, after) in [s.root, slope]
+            .into_iter()
+            .zip(Tidier::new(&mut s.graph, []).tidy(&[s.root, slope]))
+        {
             let is_fair = random::is_tame(&s.graph, before, s.t, &s.x, &s.p)
                 && !s.text(before).contains(['<', '>', 'm', 'f', 'c']);
             assert!(
@@ -101,10 +125,18 @@ fn tidying_keeps_the_value() {
 #[test]
 fn printed_formulas_read_back_exactly() {
     for s in samples(500, false) {
-        let declarations: String =
-            s.bindings().iter().map(|(name, value)| format!("state {name} = {value}\n")).collect();
+        let declarations: String = s
+            .bindings()
+            .iter()
+            .map(|(name, value)| format!("state {name} = {value}\n"))
+            .collect();
         let read = model(&format!("{declarations}let y = {}", s.text(s.root)));
-        let value = read.system.graph.evaluate(&[read.find("y")[0].expr], s.t, &[&s.x[..], &s.p].concat(), &[])[0];
+        let value = read.system.graph.evaluate(
+            &[read.find("y")[0].expr],
+            s.t,
+            &[&s.x[..], &s.p].concat(),
+            &[],
+        )[0];
         assert_eq!(value, s.value(s.root), "{}", s.text(s.root));
     }
 }
@@ -123,20 +155,30 @@ fn printed_formulas_mean_the_same_to_evalexpr() {
             context.set_value(name, Value::Float(value)).unwrap();
         }
         for (name, op) in Unary::FUNCTIONS {
-            let function = evalexpr::Function::new(move |argument| Ok(Value::Float(op.apply(argument.as_number()?))));
+            let function = evalexpr::Function::new(move |argument| {
+                Ok(Value::Float(op.apply(argument.as_number()?)))
+            });
             context.set_function(name.to_string(), function).unwrap();
         }
         let value = evalexpr::eval_number_with_context(&s.text(s.root), &context).unwrap();
-        assert!(is_close(value, s.value(s.root), 1e-12), "{}", s.text(s.root));
+        assert!(
+            is_close(value, s.value(s.root), 1e-12),
+            "{}",
+            s.text(s.root)
+        );
         compared += 1;
     }
     assert!(compared > 700, "{compared}");
 }
 
 fn slope_at_zero(formula: &str, n: f64, by: &[Node]) -> f64 {
-    let mut read = model(&format!("state x = 0; state y = 2; param n = {n}; let f = {formula}"));
+    let mut read = model(&format!(
+        "state x = 0; state y = 2; param n = {n}; let f = {formula}"
+    ));
     let root = read.find("f")[0].expr;
-    let slope = by.iter().fold(root, |id, &leaf| read.system.graph.partial(&[id], leaf)[0]);
+    let slope = by
+        .iter()
+        .fold(root, |id, &leaf| read.system.graph.partial(&[id], leaf)[0]);
     read.system.graph.evaluate(&[slope], 0.0, &[0.0, 2.0], &[n])[0]
 }
 
@@ -145,13 +187,28 @@ fn derivatives_take_their_limit_at_zero() {
     let x = Node::Var(0);
     let y = Node::Var(1);
     let n = Node::Param(0);
-    assert_eq!([0.0, 1.0, 1.5, 2.0].map(|power| slope_at_zero("x^n", power, &[x])), [0.0, 1.0, 0.0, 0.0]);
-    assert_eq!([1.0, 2.0, 3.0].map(|power| slope_at_zero("x^n", power, &[x, x])), [0.0, 2.0, 0.0]);
-    assert_eq!([&[n][..], &[n, n], &[n, x], &[x, n]].map(|by| slope_at_zero("x^n", 2.0, by)), [0.0; 4]);
-    assert_eq!([x, y, n].map(|by| slope_at_zero("hill(x, y, n)", 2.5, &[by])), [0.0; 3]);
+    assert_eq!(
+        [0.0, 1.0, 1.5, 2.0].map(|power| slope_at_zero("x^n", power, &[x])),
+        [0.0, 1.0, 0.0, 0.0]
+    );
+    assert_eq!(
+        [1.0, 2.0, 3.0].map(|power| slope_at_zero("x^n", power, &[x, x])),
+        [0.0, 2.0, 0.0]
+    );
+    assert_eq!(
+        [&[n][..], &[n, n], &[n, x], &[x, n]].map(|by| slope_at_zero("x^n", 2.0, by)),
+        [0.0; 4]
+    );
+    assert_eq!(
+        [x, y, n].map(|by| slope_at_zero("hill(x, y, n)", 2.5, &[by])),
+        [0.0; 3]
+    );
     assert_eq!(slope_at_zero("sqrt(x * y)", 0.0, &[y]), 0.0);
     assert_eq!(slope_at_zero("x * sqrt(x)", 0.0, &[x]), 0.0);
-    assert_eq!(slope_at_zero("if x > 0 then log(x) / x else 3 * x", 0.0, &[x]), 3.0);
+    assert_eq!(
+        slope_at_zero("if x > 0 then log(x) / x else 3 * x", 0.0, &[x]),
+        3.0
+    );
     assert_eq!(slope_at_zero("x^n", 0.5, &[x]), f64::INFINITY);
 }
 
@@ -170,14 +227,20 @@ fn formulas_are_written_as_a_person_would() {
         "if x > 1 and not y > 2 then x * x else min(x, h)",
     ];
     let line = |formula| {
-        let mut read = model(&format!("state x = 1; state y = 1; param h = 1; param n = 1; let f = {formula}"));
+        let mut read = model(&format!(
+            "state x = 1; state y = 1; param h = 1; param n = 1; let f = {formula}"
+        ));
         let root = read.find("f")[0].expr;
         let names = read.leaf_names();
         let graph = &mut read.system.graph;
         let slope = graph.jacobian(&[root], Form::Textbook)[0][0].1;
         let tidied = Tidier::new(graph, []).tidy(&[root, slope]);
         let printer = Printer::new(graph, names);
-        format!("{formula}\n     is {}\n  slope {}\n", printer.print(tidied[0]), printer.print(tidied[1]))
+        format!(
+            "{formula}\n     is {}\n  slope {}\n",
+            printer.print(tidied[0]),
+            printer.print(tidied[1])
+        )
     };
     insta::assert_snapshot!(formulas.map(line).concat());
 }
@@ -185,18 +248,24 @@ fn formulas_are_written_as_a_person_would() {
 #[test]
 fn conserved_totals_come_from_flows_and_from_written_equations() {
     let totals = |text: &str| {
-        model(&format!("state a = 1; state b = 1; state c = 1; state d = 1; param p = 0.3\n{text}"))
-            .system
-            .conserved_totals()
+        model(&format!(
+            "state a = 1; state b = 1; state c = 1; state d = 1; param p = 0.3\n{text}"
+        ))
+        .system
+        .conserved_totals()
     };
     let sir = "a' = -p * a * b; b' = b * (p * a - 0.1); c' = b / 10; d' = 1";
     assert_eq!(totals(sir), [[(0, 1.0), (1, 1.0), (2, 1.0)]]);
     let enzyme = "flow bind: a + b -> c @ a * b; flow make: c -> b + d @ p * c";
-    assert_eq!(totals(enzyme), [vec![(0, 1.0), (2, 1.0), (3, 1.0)], vec![(1, 1.0), (2, 1.0)]]);
+    assert_eq!(
+        totals(enzyme),
+        [vec![(0, 1.0), (2, 1.0), (3, 1.0)], vec![(1, 1.0), (2, 1.0)]]
+    );
     assert_eq!(
         totals("flow split: 2 a -> (1 - p) b + (p) c @ a; b' = c; c' = -c; d' = t"),
         [[(0, 1.0), (1, 2.0), (2, 2.0)]]
     );
-    let moved = "flow f: a -> b @ a; flow g: c -> d @ c; event e at 1 { a = a / 2; b = b + a / 2; c = 0 }";
+    let moved =
+        "flow f: a -> b @ a; flow g: c -> d @ c; event e at 1 { a = a / 2; b = b + a / 2; c = 0 }";
     assert_eq!(totals(moved), [[(0, 1.0), (1, 1.0)]]);
 }

@@ -3,19 +3,23 @@
 use crate::spec_among;
 
 fn messages(text: &str) -> String {
-    spec_among(text, &[("model.nera", text)]).map_or_else(|report| report, |spec| spec.check()).render(false)
+    spec_among(text, &[("model.nera", text)])
+        .map_or_else(|report| report, |spec| spec.check())
+        .render(false)
 }
 
 #[test]
 fn faulty_specs() {
-    insta::glob!("..", "faulty/*.nera", |path| insta::assert_snapshot!(messages(
-        &std::fs::read_to_string(path).unwrap()
-    )));
+    insta::glob!("..", "faulty/*.nera", |path| insta::assert_snapshot!(
+        messages(&std::fs::read_to_string(path).unwrap())
+    ));
 }
 
 #[test]
 fn runaway_specs_meet_a_limit() {
-    let doubling: String = (0..40).map(|i| format!("fn f{}(x) = f{i}(f{i}(x))\n", i + 1)).collect();
+    let doubling: String = (0..40)
+        .map(|i| format!("fn f{}(x) = f{i}(f{i}(x))\n", i + 1))
+        .collect();
     let specs = [
         format!("let y = {}1{}", "(".repeat(100_000), ")".repeat(100_000)),
         format!("let y = {}1", "-".repeat(100_000)),
@@ -27,7 +31,10 @@ fn runaway_specs_meet_a_limit() {
     ];
     for spec in specs {
         let message = messages(&spec);
-        assert!(message.contains("limit") && message.matches("error").count() == 1, "{message}");
+        assert!(
+            message.contains("limit") && message.matches("error").count() == 1,
+            "{message}"
+        );
     }
 }
 
@@ -43,7 +50,10 @@ fn no_mutation_of_a_spec_panics() {
         let mut text: Vec<char> = spec.chars().collect();
         for _ in 0..rng.usize(1..4) {
             let at = rng.usize(..text.len() - 3);
-            text.splice(at..at + rng.usize(..3), rng.choice(&pieces).copied().filter(|_| rng.bool()));
+            text.splice(
+                at..at + rng.usize(..3),
+                rng.choice(&pieces).copied().filter(|_| rng.bool()),
+            );
         }
         refused += usize::from(messages(&String::from_iter(text)).contains("error"));
     }

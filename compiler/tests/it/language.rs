@@ -26,10 +26,18 @@ fn operators_bind_as_documented() {
         ("if x > 0 then 1 else log(-x)", 1.0),
         (".5 + 1. + 1e1 + 2E-1", 11.7),
         ("x \u{2212} 1 \u{D7} 2\u{B7}x\u{A0}+ (x \u{2264} 3)", -2.0),
-        ("logistic(x, 2, 6) + holling2(x, 1) + holling3(x, 3) + hill(x, 3, 7) + reputation(0, 1, 2)", 5.75),
+        (
+            "logistic(x, 2, 6) + holling2(x, 1) + holling3(x, 3) + hill(x, 3, 7) + reputation(0, \
+             1, 2)",
+            5.75,
+        ),
     ];
     for (formula, wanted) in cases {
-        assert_eq!(value_of(&model(&format!("state x = 3; let y = {formula}")), "y"), wanted, "{formula}");
+        assert_eq!(
+            value_of(&model(&format!("state x = 3; let y = {formula}")), "y"),
+            wanted,
+            "{formula}"
+        );
     }
 }
 
@@ -42,16 +50,26 @@ fn keywords_and_built_ins_can_be_names() {
          flow' = 1; model' = sum
          event at at time { time = 2; flow = 1 }",
     );
-    assert_eq!(["sum", "iffy", "notice"].map(|name| value_of(&read, name)), [100.0, 1.0, 12.0]);
+    assert_eq!(
+        ["sum", "iffy", "notice"].map(|name| value_of(&read, name)),
+        [100.0, 1.0, 12.0]
+    );
 }
 
 #[test]
 fn a_line_goes_on_inside_brackets_and_after_an_operator() {
     let read = model(
-        "let a = (1 # one\n + 2) *\n\n 3\r\nlet b = if a > 1 then\n 2 else\n 3 \"a # is; no {comment}\"\rlet c = 1",
+        "let a = (1 # one\n + 2) *\n\n 3\r\nlet b = if a > 1 then\n 2 else\n 3 \"a # is; no \
+         {comment}\"\rlet c = 1",
     );
-    assert_eq!(["a", "b", "c"].map(|name| value_of(&read, name)), [9.0, 2.0, 1.0]);
-    assert_eq!(read.find("b")[0].description.as_deref(), Some("a # is; no {comment}"));
+    assert_eq!(
+        ["a", "b", "c"].map(|name| value_of(&read, name)),
+        [9.0, 2.0, 1.0]
+    );
+    assert_eq!(
+        read.find("b")[0].description.as_deref(),
+        Some("a # is; no {comment}")
+    );
 }
 
 #[test]
@@ -59,18 +77,43 @@ fn values_are_settled_in_layers() {
     let files = [
         (
             "lib/a.nera",
-            "param p = 1; param q = 1; param r = 1; param s = 1; state x = p + q + r + s\nvariant v { q = 2 }\nvariant w { s = 9 }",
+            "param p = 1; param q = 1; param r = 1; param s = 1; state x = p + q + r + \
+             s\nvariant v { q = 2 }\nvariant w { s = 9 }",
         ),
-        ("lib/b.nera", "model b extends \"a.nera\" variant v\nremove variant v"),
+        (
+            "lib/b.nera",
+            "model b extends \"a.nera\" variant v\nremove variant v",
+        ),
     ];
-    let spec =
-        spec_among("model c extends \"lib/b.nera\"\nr = 10 * q\nvariant u extends w { p = 100 }", &files).unwrap();
+    let spec = spec_among(
+        "model c extends \"lib/b.nera\"\nr = 10 * q\nvariant u extends w { p = 100 }",
+        &files,
+    )
+    .unwrap();
     assert_eq!(spec.variants(), [BASE, "w", "u"]);
     let start = |variant, set: &[&str]| {
-        value_of(&spec.model(variant, &set.iter().map(|s| s.to_string()).collect::<Vec<_>>()).unwrap(), "x")
+        value_of(
+            &spec
+                .model(
+                    variant,
+                    &set.iter().map(|s| s.to_string()).collect::<Vec<_>>(),
+                )
+                .unwrap(),
+            "x",
+        )
     };
-    assert_eq!([start(BASE, &[]), start("w", &[]), start("u", &[])], [24.0, 32.0, 131.0]);
-    assert_eq!([start("u", &["q=3"]), start("u", &["p=1", "p=s/9"]), start("u", &["x=q"])], [142.0, 32.0, 2.0]);
+    assert_eq!(
+        [start(BASE, &[]), start("w", &[]), start("u", &[])],
+        [24.0, 32.0, 131.0]
+    );
+    assert_eq!(
+        [
+            start("u", &["q=3"]),
+            start("u", &["p=1", "p=s/9"]),
+            start("u", &["x=q"])
+        ],
+        [142.0, 32.0, 2.0]
+    );
 }
 
 #[test]
@@ -79,13 +122,23 @@ fn a_patch_replaces_in_place_and_removes() {
                 variant v { flow f: x -> 2 y @ y; remove x'; compartment x = 5 }";
     let read = spec_among(text, &[]).unwrap().model("v", &[]).unwrap();
     assert_eq!(read.system.compartments, [true, false]);
-    assert_eq!(read.system.graph.evaluate(&read.system.rates, 0.0, &[5.0, 2.0], &[]), [-2.0, 4.0]);
+    assert_eq!(
+        read.system
+            .graph
+            .evaluate(&read.system.rates, 0.0, &[5.0, 2.0], &[]),
+        [-2.0, 4.0]
+    );
 }
 
 #[test]
 fn definitions_may_form_a_long_chain() {
-    let lets: String = (0..20_000).map(|i| format!("let v{i} = v{} + 1\n", i + 1)).collect();
-    assert_eq!(value_of(&model(&format!("{lets}state v20000 = 0")), "v0"), 20_000.0);
+    let lets: String = (0..20_000)
+        .map(|i| format!("let v{i} = v{} + 1\n", i + 1))
+        .collect();
+    assert_eq!(
+        value_of(&model(&format!("{lets}state v20000 = 0")), "v0"),
+        20_000.0
+    );
 }
 
 #[test]
@@ -99,14 +152,27 @@ fn arrays_expand_to_named_elements() {
          let same = sum(a in adult, b in age: (a == b) * x[b])
          let next[a in young..mid] = x[a + 1]",
     );
-    let names = ["c[old,1]", "total[2]", "grown", "same", "next[young]", "next[mid]"];
-    assert_eq!(names.map(|name| value_of(&read, name)), [7.0, 15.0, 61.0, 13.0, 10.0, 3.0]);
+    let names = [
+        "c[old,1]",
+        "total[2]",
+        "grown",
+        "same",
+        "next[young]",
+        "next[mid]",
+    ];
+    assert_eq!(
+        names.map(|name| value_of(&read, name)),
+        [7.0, 15.0, 61.0, 13.0, 10.0, 3.0]
+    );
     assert_eq!(read.find("c").len(), 9);
 }
 
 #[test]
 fn a_let_can_size_an_array_from_anywhere() {
-    for text in ["let n = 2 * m; let m = 2; state x[1..n] = 1", "index k = 1..n; state x[k] = 1; let n = 4"] {
+    for text in [
+        "let n = 2 * m; let m = 2; state x[1..n] = 1",
+        "index k = 1..n; state x[k] = 1; let n = 4",
+    ] {
         assert_eq!(model(text).variables.len(), 4);
     }
 }

@@ -33,17 +33,31 @@ pub fn formula(g: &mut Graph, rng: &mut Rng, depth: usize, smooth: bool) -> Id {
         6 => g.div(a, b),
         7 => g.neg(a),
         8 => {
-            let exponent = if rng.bool() { b } else { g.constant(f64::from(rng.i32(-6..=10)) / 2.0) };
+            let exponent = if rng.bool() {
+                b
+            } else {
+                g.constant(f64::from(rng.i32(-6..=10)) / 2.0)
+            };
             g.binary(Binary::Pow, a, exponent)
         }
-        9..=11 => g.unary(rng.choice(&Unary::FUNCTIONS[if smooth { 4 } else { 0 }..]).unwrap().1, a),
+        9..=11 => g.unary(
+            rng.choice(&Unary::FUNCTIONS[if smooth { 4 } else { 0 }..])
+                .unwrap()
+                .1,
+            a,
+        ),
         12 => g.binary(rng.choice(Binary::FUNCTIONS).unwrap().1, a, b),
         _ => {
-            let mut condition = g.binary(rng.choice([Binary::Less, Binary::GreaterEq]).unwrap(), a, b);
+            let mut condition =
+                g.binary(rng.choice([Binary::Less, Binary::GreaterEq]).unwrap(), a, b);
             if rng.bool() {
                 let other = g.binary(Binary::Greater, c, Id::ONE);
                 let other = g.unary(Unary::Not, other);
-                condition = g.binary(rng.choice([Binary::And, Binary::Or]).unwrap(), condition, other);
+                condition = g.binary(
+                    rng.choice([Binary::And, Binary::Or]).unwrap(),
+                    condition,
+                    other,
+                );
             }
             g.select(condition, c, b)
         }
@@ -52,7 +66,9 @@ pub fn formula(g: &mut Graph, rng: &mut Rng, depth: usize, smooth: bool) -> Id {
 
 /// Whether every part of the formula is of a size at which rounding can be ignored.
 pub fn is_tame(g: &Graph, root: Id, t: f64, x: &[f64], p: &[f64]) -> bool {
-    g.evaluate(&g.reachable(&[root]), t, x, p).iter().all(|v| v.abs() < 50.0 && (*v == 0.0 || v.abs() > 1e-2))
+    g.evaluate(&g.reachable(&[root]), t, x, p)
+        .iter()
+        .all(|v| v.abs() < 50.0 && (*v == 0.0 || v.abs() > 1e-2))
 }
 
 /// The value and its derivative with respect to one leaf.
@@ -64,9 +80,16 @@ pub fn dual(g: &Graph, id: Id, by: Node, at: (f64, &[f64], &[f64])) -> (f64, f64
             let (a, da) = of(a);
             let step = 1e-4 * a.abs().max(1e-2);
             let spread = |h: f64| (op.apply(a + h) - op.apply(a - h)) / (2.0 * h);
-            let is_flat =
-                da == 0.0 || matches!(op, Unary::Floor | Unary::Ceil | Unary::Factorial | Unary::Sign | Unary::Not);
-            if is_flat { 0.0 } else { da * (4.0 * spread(step / 2.0) - spread(step)) / 3.0 }
+            let is_flat = da == 0.0
+                || matches!(
+                    op,
+                    Unary::Floor | Unary::Ceil | Unary::Factorial | Unary::Sign | Unary::Not
+                );
+            if is_flat {
+                0.0
+            } else {
+                da * (4.0 * spread(step / 2.0) - spread(step)) / 3.0
+            }
         }
         Node::Binary(op, a, b) => {
             let ((a, da), (b, db)) = (of(a), of(b));
@@ -76,7 +99,9 @@ pub fn dual(g: &Graph, id: Id, by: Node, at: (f64, &[f64], &[f64])) -> (f64, f64
                 Binary::Sub => da - db,
                 Binary::Mul | Binary::Scale => da * b + a * db,
                 Binary::Div => (da * b - a * db) / (b * b),
-                Binary::Pow => unless_flat(da, b * a.powf(b - 1.0)) + unless_flat(db, value * a.ln()),
+                Binary::Pow => {
+                    unless_flat(da, b * a.powf(b - 1.0)) + unless_flat(db, value * a.ln())
+                }
                 Binary::Min | Binary::Max if value == a => da,
                 Binary::Min | Binary::Max => db,
                 Binary::Mod => da - db * (a / b).floor(),

@@ -11,7 +11,10 @@ pub struct Namespace {
 
 impl Namespace {
     pub fn without<S: Into<String>>(taken: impl IntoIterator<Item = S>) -> Self {
-        Self { taken: taken.into_iter().map(Into::into).collect(), copies: HashMap::new() }
+        Self {
+            taken: taken.into_iter().map(Into::into).collect(),
+            copies: HashMap::new(),
+        }
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -29,17 +32,23 @@ impl Namespace {
         name
     }
 
-    /// A name for each of `wanted`, in the form that `adapt` gives. Those that need no change choose first.
+    /// A name for each of `wanted`, in the form that `adapt` gives. Those that need no change
+    /// choose first.
     pub fn claim(&mut self, wanted: &[&str], adapt: impl Fn(&str) -> String) -> Vec<String> {
-        let mut keep = |name: &&str| (adapt(name) == *name && !self.has(name)).then(|| self.fresh(name));
+        let mut keep =
+            |name: &&str| (adapt(name) == *name && !self.has(name)).then(|| self.fresh(name));
         let kept: Vec<Option<String>> = wanted.iter().map(&mut keep).collect();
-        kept.into_iter().zip(wanted).map(|(kept, name)| kept.unwrap_or_else(|| self.fresh(&adapt(name)))).collect()
+        kept.into_iter()
+            .zip(wanted)
+            .map(|(kept, name)| kept.unwrap_or_else(|| self.fresh(&adapt(name))))
+            .collect()
     }
 }
 
 const GREEK: [&str; 25] = [
-    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi",
-    "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa",
+    "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "sigma", "tau", "upsilon", "phi",
+    "chi", "psi", "omega",
 ];
 
 /// A Greek letter's name, with a capital if the letter is one.
@@ -56,7 +65,9 @@ pub fn greek_name(letter: char) -> Option<String> {
 }
 
 pub fn is_greek_name(word: &str) -> bool {
-    GREEK.iter().any(|name| word.eq_ignore_ascii_case(name) && word[1..] == name[1..])
+    GREEK
+        .iter()
+        .any(|name| word.eq_ignore_ascii_case(name) && word[1..] == name[1..])
 }
 
 pub fn subscript_digit(c: char) -> Option<char> {
@@ -69,7 +80,9 @@ pub fn ascii(name: &str) -> String {
         ']' | ' ' => String::new(),
         _ if c.is_ascii_alphanumeric() => c.to_string(),
         _ if c.is_ascii() => "_".to_string(),
-        _ => greek_name(c).or(subscript_digit(c).map(String::from)).unwrap_or_else(|| format!("u{:04x}", c as u32)),
+        _ => greek_name(c)
+            .or(subscript_digit(c).map(String::from))
+            .unwrap_or_else(|| format!("u{:04x}", c as u32)),
     };
     name.chars().map(spell).collect()
 }

@@ -35,7 +35,12 @@ impl<'a> Axes<'a> {
     pub fn new(panel: &'a Panel, width: f64, height: f64) -> Self {
         let scales = Scale::of(panel);
         let bar = |layer: &Layer| match layer {
-            Layer::Heat { label, values, .. } => Some(Ruler::new(Side::Right, Scale::covering(values), label, height)),
+            Layer::Heat { label, values, .. } => Some(Ruler::new(
+                Side::Right,
+                Scale::covering(values),
+                label,
+                height,
+            )),
             _ => None,
         };
         Self {
@@ -60,15 +65,36 @@ impl<'a> Axes<'a> {
     }
 
     pub fn bars_width(&self) -> f64 {
-        self.bars.iter().map(|bar| BAR_GAP + BAR_WIDTH + bar.depth()).sum()
+        self.bars
+            .iter()
+            .map(|bar| BAR_GAP + BAR_WIDTH + bar.depth())
+            .sum()
     }
 
     pub fn draw(&self, area: Rect, items: &mut Vec<Item>) {
-        let upright = self.bottom.ticks.major.iter().map(|tick| [(tick.at, 0.0), (tick.at, 1.0)]);
-        let level = self.left.ticks.major.iter().map(|tick| [(0.0, tick.at), (1.0, tick.at)]);
-        let grid = upright.chain(level).map(|ends| ends.map(|end| area.place(end)).to_vec()).collect();
+        let upright = self
+            .bottom
+            .ticks
+            .major
+            .iter()
+            .map(|tick| [(tick.at, 0.0), (tick.at, 1.0)]);
+        let level = self
+            .left
+            .ticks
+            .major
+            .iter()
+            .map(|tick| [(0.0, tick.at), (1.0, tick.at)]);
+        let grid = upright
+            .chain(level)
+            .map(|ends| ends.map(|end| area.place(end)).to_vec())
+            .collect();
         // A map hides the grid, except in its blank cells, where scraps of it would look like data.
-        if !self.panel.layers.iter().any(|layer| matches!(layer, Layer::Heat { .. } | Layer::Regions { .. })) {
+        if !self
+            .panel
+            .layers
+            .iter()
+            .any(|layer| matches!(layer, Layer::Heat { .. } | Layer::Regions { .. }))
+        {
             items.push(Item::rules(grid, style::GRID));
         }
 
@@ -81,7 +107,11 @@ impl<'a> Axes<'a> {
 
         let mut edge = area.right();
         for ruler in &self.bars {
-            let bar = Rect { left: edge + BAR_GAP, width: BAR_WIDTH, ..area };
+            let bar = Rect {
+                left: edge + BAR_GAP,
+                width: BAR_WIDTH,
+                ..area
+            };
             items.extend([Item::Image(maps::gradient(bar)), Item::outline(bar)]);
             ruler.draw(bar, items);
             edge = bar.right() + ruler.depth();
@@ -119,7 +149,12 @@ impl Ruler {
             let last = label.pop().unwrap_or_else(|| "value".to_owned());
             label.push(last + &ticks.suffix);
         }
-        Self { side, length, ticks, label }
+        Self {
+            side,
+            length,
+            ticks,
+            label,
+        }
     }
 
     /// How far it reaches out from its side, in whole pixels so that frames and images stay sharp.
@@ -129,7 +164,13 @@ impl Ruler {
 
     fn label_distance(&self) -> f64 {
         let widest = || self.ticks.major.iter().map(tick_width).fold(0.0, f64::max);
-        TICK_REACH + if self.side == Side::Bottom { SMALL_SIZE } else { widest() } + LABEL_GAP
+        TICK_REACH
+            + if self.side == Side::Bottom {
+                SMALL_SIZE
+            } else {
+                widest()
+            }
+            + LABEL_GAP
     }
 
     /// How far the tick labels of a horizontal ruler stick out past its `end`, which is 0 or 1.
@@ -152,7 +193,10 @@ impl Ruler {
         let major = self.ticks.major.iter().map(|tick| (tick.at, TICK_LENGTH));
         let minor = self.ticks.minor.iter().map(|&at| (at, MINOR_TICK_LENGTH));
         let stub = |(at, length)| vec![self.point(area, at, 0.0), self.point(area, at, length)];
-        items.push(Item::rules(major.chain(minor).map(stub).collect(), style::INK));
+        items.push(Item::rules(
+            major.chain(minor).map(stub).collect(),
+            style::INK,
+        ));
 
         let (anchor, drop) = match self.side {
             Side::Bottom => (Anchor::Middle, SMALL_SIZE * (1.0 + CAP_HEIGHT) / 2.0),
@@ -170,20 +214,41 @@ impl Ruler {
             if self.side != Side::Bottom && self.label.len() == 1 && line.chars().count() == 1 {
                 let (x, y) = self.point(area, 0.5, self.label_distance() + LINE_HEIGHT / 2.0);
                 let at = (x, y + LABEL_SIZE * CAP_HEIGHT / 2.0);
-                items.push(Item::Text(Text::new(line.clone(), at, Anchor::Middle, LABEL_SIZE)));
+                items.push(Item::Text(Text::new(
+                    line.clone(),
+                    at,
+                    Anchor::Middle,
+                    LABEL_SIZE,
+                )));
                 continue;
             }
-            // On the left the tops of the letters point outwards, so the first line is the outermost.
-            let out = if self.side == Side::Left { self.depth() - baseline } else { self.label_distance() + baseline };
-            let text = Text::new(line.clone(), self.point(area, 0.5, out), Anchor::Middle, LABEL_SIZE);
-            items.push(Item::Text(Text { vertical: self.side != Side::Bottom, ..text }));
+            // On the left the tops of the letters point outwards, so the first line is the
+            // outermost.
+            let out = if self.side == Side::Left {
+                self.depth() - baseline
+            } else {
+                self.label_distance() + baseline
+            };
+            let text = Text::new(
+                line.clone(),
+                self.point(area, 0.5, out),
+                Anchor::Middle,
+                LABEL_SIZE,
+            );
+            items.push(Item::Text(Text {
+                vertical: self.side != Side::Bottom,
+                ..text
+            }));
         }
     }
 }
 
 fn tick_text(tick: &Tick, at: Point, anchor: Anchor) -> Text {
     let (content, superscript) = tick.typeset();
-    Text { superscript, ..Text::new(content, at, anchor, SMALL_SIZE) }
+    Text {
+        superscript,
+        ..Text::new(content, at, anchor, SMALL_SIZE)
+    }
 }
 
 fn tick_width(tick: &Tick) -> f64 {

@@ -1,11 +1,12 @@
 //! Figures: a plain description goes in; SVG, PNG or a terminal chart comes out.
 //!
-//! `layout` turns a [`Picture`] into a `scene` of strokes, dots, images and text, which `svg` writes out and `raster`
-//! paints with tiny-skia, so the two formats cannot drift apart. `terminal` shares the scales, ticks and legend.
+//! `layout` turns a [`Picture`] into a `scene` of strokes, dots, images and text, which `svg`
+//! writes out and `raster` paints with tiny-skia, so the two formats cannot drift apart. `terminal`
+//! shares the scales, ticks and legend.
 //!
-//! The layout is our own because the plotting crates fall short of print quality on epidemic curves: plotters 0.3
-//! snaps vertices to whole pixels, so smooth curves wobble, and kuva 0.6 by default floors a log axis at 1e-10 and
-//! lets long tick labels run into each other.
+//! The layout is our own because the plotting crates fall short of print quality on epidemic
+//! curves: plotters 0.3 snaps vertices to whole pixels, so smooth curves wobble, and kuva 0.6 by
+//! default floors a log axis at 1e-10 and lets long tick labels run into each other.
 //!
 //! This crate is internal to modelc and has no stable interface.
 
@@ -47,8 +48,9 @@ impl Picture {
 }
 
 impl Panel {
-    /// A braille chart of the lines and points. With its labels and legend it takes at most `columns` by `rows`
-    /// characters, though never less than 30 by 10. Every line ends in a newline.
+    /// A braille chart of the lines and points. With its labels and legend it takes at most
+    /// `columns` by `rows` characters, though never less than 30 by 10. Every line ends in a
+    /// newline.
     pub fn terminal(&self, columns: usize, rows: usize, colour: bool) -> String {
         terminal::chart(self, columns, rows, colour)
     }

@@ -1,4 +1,5 @@
-//! The few shapes that a figure is made of. Lengths are in SVG pixels, with y running down from the top left.
+//! The few shapes that a figure is made of. Lengths are in SVG pixels, with y running down from the
+//! top left.
 
 use super::style::{self, Rgb};
 use super::{Point, text};
@@ -25,11 +26,13 @@ pub enum Item {
     Polygon(Vec<Point>, Rgb),
     Image(Image),
     Text(Text),
-    /// The data of one panel, free of text, which an SVG may hold as an image if it is too intricate.
+    /// The data of one panel, free of text, which an SVG may hold as an image if it is too
+    /// intricate.
     Data(Rect, Vec<Item>),
 }
 
-/// Polylines with round joins. Curves have round ends; rules have square ones, which close the corners of a frame.
+/// Polylines with round joins. Curves have round ends; rules have square ones, which close the
+/// corners of a frame.
 #[derive(Clone)]
 pub struct Stroke {
     pub lines: Vec<Vec<Point>>,
@@ -81,29 +84,56 @@ pub struct Rect {
 
 impl Item {
     pub fn rules(lines: Vec<Vec<Point>>, colour: Rgb) -> Self {
-        Self::Stroke(Stroke { lines, colour, width: style::RULE_WIDTH, dashes: &[], round_ends: false })
+        Self::Stroke(Stroke {
+            lines,
+            colour,
+            width: style::RULE_WIDTH,
+            dashes: &[],
+            round_ends: false,
+        })
     }
 
     pub fn outline(area: Rect) -> Self {
-        let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|corner| area.place(corner));
-        Self::rules((0..4).map(|side| vec![corners[side], corners[(side + 1) % 4]]).collect(), style::INK)
+        let corners =
+            [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)].map(|corner| area.place(corner));
+        Self::rules(
+            (0..4)
+                .map(|side| vec![corners[side], corners[(side + 1) % 4]])
+                .collect(),
+            style::INK,
+        )
     }
 }
 
 impl Stroke {
     pub fn curve(lines: Vec<Vec<Point>>, colour: usize, dashed: bool) -> Self {
         let dashes = style::dashes(colour, dashed);
-        Self { lines, colour: style::series(colour), width: style::CURVE_WIDTH, dashes, round_ends: true }
+        Self {
+            lines,
+            colour: style::series(colour),
+            width: style::CURVE_WIDTH,
+            dashes,
+            round_ends: true,
+        }
     }
 }
 
 impl Text {
     pub fn new(content: String, at: Point, anchor: Anchor, size: f64) -> Self {
-        Self { content, superscript: String::new(), at, anchor, size, vertical: false, halo: false }
+        Self {
+            content,
+            superscript: String::new(),
+            at,
+            anchor,
+            size,
+            vertical: false,
+            halo: false,
+        }
     }
 
     pub fn width(&self) -> f64 {
-        text::width(&self.content, self.size) + text::width(&self.superscript, self.size * SUPERSCRIPT_SIZE)
+        text::width(&self.content, self.size)
+            + text::width(&self.superscript, self.size * SUPERSCRIPT_SIZE)
     }
 }
 
@@ -122,11 +152,19 @@ impl Rect {
     }
 
     pub fn grown(&self, by: f64) -> Self {
-        Self { left: self.left - by, top: self.top - by, width: self.width + 2.0 * by, height: self.height + 2.0 * by }
+        Self {
+            left: self.left - by,
+            top: self.top - by,
+            width: self.width + 2.0 * by,
+            height: self.height + 2.0 * by,
+        }
     }
 
     /// Columns and rows at [`RESOLUTION`].
     pub fn pixels(&self) -> (usize, usize) {
-        ((self.width * RESOLUTION).round() as usize, (self.height * RESOLUTION).round() as usize)
+        (
+            (self.width * RESOLUTION).round() as usize,
+            (self.height * RESOLUTION).round() as usize,
+        )
     }
 }

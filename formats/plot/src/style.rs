@@ -17,8 +17,9 @@ pub const CURVE_WIDTH: f64 = 1.7;
 pub const RULE_WIDTH: f64 = 1.0;
 pub const MARKER_RADIUS: f64 = 3.0;
 
-/// The Okabe-Ito palette, strongest first and without its yellow, which vanishes on white. Beside each colour is its
-/// terminal code; black becomes the default foreground, since the terminal may be dark.
+/// The Okabe-Ito palette, strongest first and without its yellow, which vanishes on white. Beside
+/// each colour is its terminal code; black becomes the default foreground, since the terminal may
+/// be dark.
 const SERIES: [(Rgb, &str); 7] = [
     ([0x00, 0x72, 0xb2], "38;5;32"),
     ([0xd5, 0x5e, 0x00], "38;5;166"),
@@ -29,8 +30,8 @@ const SERIES: [(Rgb, &str); 7] = [
     ([0x00, 0x00, 0x00], "39"),
 ];
 
-/// For each pass through the palette, the patterns of an ordinary and of a dashed line. Round caps lengthen each dash
-/// by the line's width.
+/// For each pass through the palette, the patterns of an ordinary and of a dashed line. Round caps
+/// lengthen each dash by the line's width.
 const DASHES: [[&[f64]; 2]; 4] = [
     [&[], &[5.0, 4.5]],
     [&[9.0, 3.5, 0.1, 3.5], &[3.0, 3.5, 0.1, 3.5]],
@@ -38,8 +39,8 @@ const DASHES: [[&[f64]; 2]; 4] = [
     [&[12.0, 4.0], &[6.0, 3.5, 0.1, 3.5, 0.1, 3.5]],
 ];
 
-/// Light colours. Hue alone does not separate pale colours for red-green colour-blind readers, so these also differ in
-/// lightness and along the blue-yellow axis.
+/// Light colours. Hue alone does not separate pale colours for red-green colour-blind readers, so
+/// these also differ in lightness and along the blue-yellow axis.
 const REGIONS: [Rgb; 7] = [
     [0xbd, 0xe8, 0xfe],
     [0xed, 0xcd, 0x65],

@@ -4,13 +4,17 @@ use std::fmt::{self, Display, Write};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::scene::{Anchor, Dots, HALO_WIDTH, Item, Rect, SUPERSCRIPT_RISE, SUPERSCRIPT_SIZE, Scene, Stroke, Text};
+use super::scene::{
+    Anchor, Dots, HALO_WIDTH, Item, Rect, SUPERSCRIPT_RISE, SUPERSCRIPT_SIZE, Scene, Stroke, Text,
+};
 use super::style::{self, Rgb};
 use super::{Point, raster};
 
-/// Text was measured in DejaVu Sans. Verdana has much the same widths, and the usual fallbacks are narrower.
+/// Text was measured in DejaVu Sans. Verdana has much the same widths, and the usual fallbacks are
+/// narrower.
 const FONTS: &str = "'DejaVu Sans', Verdana, Helvetica, Arial, sans-serif";
-/// About 3 MB of path data for the whole figure. A panel that exceeds its share has its data embedded as an image.
+/// About 3 MB of path data for the whole figure. A panel that exceeds its share has its data
+/// embedded as an image.
 const MOST_VERTICES: usize = 160_000;
 /// Editors and renderers slow down badly on one huge path.
 const DOTS_PER_PATH: usize = 2_000;
@@ -18,9 +22,18 @@ const DOTS_PER_PATH: usize = 2_000;
 const OVERHANG: f64 = 4.0;
 
 pub fn write(scene: &Scene) -> String {
-    let panels = scene.items.iter().filter(|item| matches!(item, Item::Data(..))).count();
-    let mut writer = Writer { out: String::new(), vertices_per_panel: MOST_VERTICES / panels.max(1) };
-    writer.document(scene).expect("writing to a string cannot fail");
+    let panels = scene
+        .items
+        .iter()
+        .filter(|item| matches!(item, Item::Data(..)))
+        .count();
+    let mut writer = Writer {
+        out: String::new(),
+        vertices_per_panel: MOST_VERTICES / panels.max(1),
+    };
+    writer
+        .document(scene)
+        .expect("writing to a string cannot fail");
     writer.out
 }
 
@@ -33,13 +46,31 @@ impl Writer {
     fn document(&mut self, scene: &Scene) -> fmt::Result {
         let Scene { width, height, .. } = *scene;
         writeln!(self.out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
-        write!(self.out, r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink""#)?;
-        write!(self.out, r#" width="{width}" height="{height}" viewBox="0 0 {width} {height}""#)?;
-        writeln!(self.out, r#" font-family="{FONTS}" fill="{}" stroke-linejoin="round">"#, Hex(style::INK))?;
+        write!(
+            self.out,
+            r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink""#
+        )?;
+        write!(
+            self.out,
+            r#" width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
+        )?;
+        writeln!(
+            self.out,
+            r#" font-family="{FONTS}" fill="{}" stroke-linejoin="round">"#,
+            Hex(style::INK)
+        )?;
         if !scene.title.is_empty() {
             writeln!(self.out, "<title>{}</title>", escape(&scene.title))?;
         }
-        self.item(&Item::Fill(Rect { left: 0.0, top: 0.0, width, height }, style::PAPER))?;
+        self.item(&Item::Fill(
+            Rect {
+                left: 0.0,
+                top: 0.0,
+                width,
+                height,
+            },
+            style::PAPER,
+        ))?;
         scene.items.iter().try_for_each(|item| self.item(item))?;
         writeln!(self.out, "</svg>")
     }
@@ -48,13 +79,23 @@ impl Writer {
         match item {
             Item::Stroke(stroke) => self.stroke(stroke),
             Item::Dots(dots) => self.dots(dots),
-            Item::Fill(area, colour) => writeln!(self.out, r#"<rect {} fill="{}"/>"#, Placed(*area), Hex(*colour)),
+            Item::Fill(area, colour) => writeln!(
+                self.out,
+                r#"<rect {} fill="{}"/>"#,
+                Placed(*area),
+                Hex(*colour)
+            ),
             Item::Polygon(outline, colour) => {
                 write!(self.out, r#"<polygon fill="{}" points=""#, Hex(*colour))?;
-                outline.iter().try_for_each(|&point| write!(self.out, "{} ", Pair(point)))?;
+                outline
+                    .iter()
+                    .try_for_each(|&point| write!(self.out, "{} ", Pair(point)))?;
                 writeln!(self.out, r#""/>"#)
             }
-            Item::Image(image) => self.image(image.area, &raster::indexed_png(image).expect("maps are never empty")),
+            Item::Image(image) => self.image(
+                image.area,
+                &raster::indexed_png(image).expect("maps are never empty"),
+            ),
             Item::Text(text) => self.text(text),
             Item::Data(area, items) => {
                 let area = area.grown(OVERHANG);
@@ -74,7 +115,11 @@ impl Writer {
         if stroke.lines.is_empty() {
             return Ok(());
         }
-        self.open_path(stroke.colour, stroke.width, if stroke.round_ends { "round" } else { "square" })?;
+        self.open_path(
+            stroke.colour,
+            stroke.width,
+            if stroke.round_ends { "round" } else { "square" },
+        )?;
         if !stroke.dashes.is_empty() {
             let dashes: Vec<String> = stroke.dashes.iter().map(f64::to_string).collect();
             write!(self.out, r#" stroke-dasharray="{}""#, dashes.join(" "))?;
@@ -82,19 +127,26 @@ impl Writer {
         write!(self.out, r#" d=""#)?;
         for line in &stroke.lines {
             for (index, &point) in line.iter().enumerate() {
-                write!(self.out, "{}{}", if index == 0 { 'M' } else { 'L' }, Pair(point))?;
+                write!(
+                    self.out,
+                    "{}{}",
+                    if index == 0 { 'M' } else { 'L' },
+                    Pair(point)
+                )?;
             }
         }
         writeln!(self.out, r#""/>"#)
     }
 
-    /// A dot is a very short stroke with round ends, a third the size of a `circle`. Some viewers drop a stroke with no
-    /// length at all.
+    /// A dot is a very short stroke with round ends, a third the size of a `circle`. Some viewers
+    /// drop a stroke with no length at all.
     fn dots(&mut self, dots: &Dots) -> fmt::Result {
         for centres in dots.centres.chunks(DOTS_PER_PATH) {
             self.open_path(dots.colour, 2.0 * dots.radius, "round")?;
             write!(self.out, r#" d=""#)?;
-            centres.iter().try_for_each(|&centre| write!(self.out, "M{}h.01", Pair(centre)))?;
+            centres
+                .iter()
+                .try_for_each(|&centre| write!(self.out, "M{}h.01", Pair(centre)))?;
             writeln!(self.out, r#""/>"#)?;
         }
         Ok(())
@@ -103,12 +155,19 @@ impl Writer {
     fn open_path(&mut self, colour: Rgb, width: f64, cap: &str) -> fmt::Result {
         let colour = Hex(colour);
         let width = round(width);
-        write!(self.out, r#"<path fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="{cap}""#)
+        write!(
+            self.out,
+            r#"<path fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="{cap}""#
+        )
     }
 
     fn image(&mut self, area: Rect, png: &[u8]) -> fmt::Result {
         let data = BASE64_STANDARD.encode(png);
-        writeln!(self.out, r#"<image {} xlink:href="data:image/png;base64,{data}"/>"#, Placed(area))
+        writeln!(
+            self.out,
+            r#"<image {} xlink:href="data:image/png;base64,{data}"/>"#,
+            Placed(area)
+        )
     }
 
     fn text(&mut self, text: &Text) -> fmt::Result {
@@ -118,7 +177,10 @@ impl Writer {
             Anchor::End => "end",
         };
         let (x, y) = (round(text.at.0), round(text.at.1));
-        let mut attributes = format!(r#"x="{x}" y="{y}" font-size="{}" text-anchor="{anchor}""#, text.size);
+        let mut attributes = format!(
+            r#"x="{x}" y="{y}" font-size="{}" text-anchor="{anchor}""#,
+            text.size
+        );
         if text.vertical {
             write!(attributes, r#" transform="rotate(-90 {x} {y})""#)?;
         }
@@ -126,12 +188,22 @@ impl Writer {
         if !text.superscript.is_empty() {
             let rise = round(text.size * SUPERSCRIPT_RISE);
             let size = round(text.size * SUPERSCRIPT_SIZE);
-            write!(content, r#"<tspan dy="-{rise}" font-size="{size}">{}</tspan>"#, escape(&text.superscript))?;
+            write!(
+                content,
+                r#"<tspan dy="-{rise}" font-size="{size}">{}</tspan>"#,
+                escape(&text.superscript)
+            )?;
         }
         // A copy underneath, since `paint-order` is not in SVG 1.1.
         if text.halo {
-            let halo = format!(r#"stroke="{}" stroke-width="{HALO_WIDTH}" aria-hidden="true""#, Hex(style::PAPER));
-            writeln!(self.out, r#"<text {attributes} fill="none" {halo}>{content}</text>"#)?;
+            let halo = format!(
+                r#"stroke="{}" stroke-width="{HALO_WIDTH}" aria-hidden="true""#,
+                Hex(style::PAPER)
+            );
+            writeln!(
+                self.out,
+                r#"<text {attributes} fill="none" {halo}>{content}</text>"#
+            )?;
         }
         writeln!(self.out, "<text {attributes}>{content}</text>")
     }
@@ -147,9 +219,12 @@ fn vertices(item: &Item) -> usize {
     }
 }
 
-/// For element content: users' text never goes into an attribute, and has been through `text::clean`.
+/// For element content: users' text never goes into an attribute, and has been through
+/// `text::clean`.
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
 }
 
 fn round(length: f64) -> f64 {
@@ -168,7 +243,8 @@ struct Placed(Rect);
 
 impl Display for Placed {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let [x, y, width, height] = [self.0.left, self.0.top, self.0.width, self.0.height].map(round);
+        let [x, y, width, height] =
+            [self.0.left, self.0.top, self.0.width, self.0.height].map(round);
         write!(out, r#"x="{x}" y="{y}" width="{width}" height="{height}""#)
     }
 }

@@ -14,17 +14,24 @@ pub static FONT: LazyLock<Face<'static>> =
 
 /// One line of `text`, without the characters that XML forbids or that a terminal would obey.
 pub fn clean(text: &str) -> String {
-    let is_direction_override = |c: &char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_direction_override =
+        |c: &char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let harmless = |c: char| match c {
         _ if c.is_whitespace() => ' ',
         _ if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') => char::REPLACEMENT_CHARACTER,
         _ => c,
     };
-    let line: String = text.chars().filter(|c| !is_direction_override(c)).take(MOST_CHARACTERS).map(harmless).collect();
+    let line: String = text
+        .chars()
+        .filter(|c| !is_direction_override(c))
+        .take(MOST_CHARACTERS)
+        .map(harmless)
+        .collect();
     line.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// `text` cleaned and, if it does not fit, cut in the middle: the names of strata differ at their ends.
+/// `text` cleaned and, if it does not fit, cut in the middle: the names of strata differ at their
+/// ends.
 pub fn shorten(text: &str, fits: impl Fn(&str) -> bool) -> String {
     let text = clean(text);
     if fits(&text) {
@@ -36,7 +43,11 @@ pub fn shorten(text: &str, fits: impl Fn(&str) -> bool) -> String {
         let tail = &characters[characters.len() - count / 2..];
         head.iter().chain(&['…']).chain(tail).collect()
     };
-    (0..characters.len()).map(keeping).take_while(|cut| fits(cut)).last().unwrap_or_default()
+    (0..characters.len())
+        .map(keeping)
+        .take_while(|cut| fits(cut))
+        .last()
+        .unwrap_or_default()
 }
 
 /// `text` cleaned and cut to at most `room` wide.
@@ -50,7 +61,9 @@ pub fn wrap(text: &str, size: f64, room: f64, most: usize) -> Vec<String> {
     for word in clean(text).split_whitespace() {
         let is_last = lines.len() >= most;
         match lines.last_mut() {
-            Some(line) if is_last || width(&format!("{line} {word}"), size) <= room => line.extend([" ", word]),
+            Some(line) if is_last || width(&format!("{line} {word}"), size) <= room => {
+                line.extend([" ", word])
+            }
             _ => lines.push(word.to_owned()),
         }
     }
@@ -68,13 +81,20 @@ pub fn glyphs(text: &str) -> (Vec<(GlyphId, f64)>, f64) {
     let mut pen = 0.0;
     for character in text.chars() {
         let glyph = FONT.glyph_index(character);
-        if let (Some(&(left, _)), Some(right), Some(table)) = (placed.last(), glyph, FONT.tables().kern) {
-            let kerning = table.subtables.into_iter().find_map(|pairs| pairs.glyphs_kerning(left, right));
+        if let (Some(&(left, _)), Some(right), Some(table)) =
+            (placed.last(), glyph, FONT.tables().kern)
+        {
+            let kerning = table
+                .subtables
+                .into_iter()
+                .find_map(|pairs| pairs.glyphs_kerning(left, right));
             pen += f64::from(kerning.unwrap_or(0)) / em;
         }
         placed.push((glyph.unwrap_or_default(), pen));
         // An SVG viewer will take a missing glyph from another font, most likely a full-width one.
-        pen += glyph.and_then(|glyph| FONT.glyph_hor_advance(glyph)).map_or(1.0, |advance| f64::from(advance) / em);
+        pen += glyph
+            .and_then(|glyph| FONT.glyph_hor_advance(glyph))
+            .map_or(1.0, |advance| f64::from(advance) / em);
     }
     (placed, pen)
 }
@@ -85,12 +105,18 @@ mod tests {
 
     #[test]
     fn cleaning_keeps_letters_and_disarms_controls() {
-        assert_eq!(clean(" β\t<感染>\r\n\u{1b}[0m\u{9b}\u{202e}"), "β <感染> \u{fffd}[0m\u{fffd}");
+        assert_eq!(
+            clean(" β\t<感染>\r\n\u{1b}[0m\u{9b}\u{202e}"),
+            "β <感染> \u{fffd}[0m\u{fffd}"
+        );
     }
 
     #[test]
     fn shortening_keeps_both_ends() {
-        assert_eq!(shorten("infectious[age=75]", |text| text.chars().count() <= 9), "infe…=75]");
+        assert_eq!(
+            shorten("infectious[age=75]", |text| text.chars().count() <= 9),
+            "infe…=75]"
+        );
     }
 
     #[test]
@@ -102,6 +128,10 @@ mod tests {
 
     #[test]
     fn the_font_has_the_symbols_of_the_field() {
-        assert!("βγμσΛℛ₀−×…".chars().all(|symbol| FONT.glyph_index(symbol).is_some()));
+        assert!(
+            "βγμσΛℛ₀−×…"
+                .chars()
+                .all(|symbol| FONT.glyph_index(symbol).is_some())
+        );
     }
 }

@@ -1,4 +1,5 @@
-//! Thins a streamed curve by keeping the first, last, lowest and highest point in each narrow bucket of x.
+//! Thins a streamed curve by keeping the first, last, lowest and highest point in each narrow
+//! bucket of x.
 
 use super::Point;
 
@@ -31,10 +32,17 @@ struct Bucket {
 }
 
 impl Thinned {
-    /// For a curve whose x runs from `from` to `to`, upwards or downwards. Points beyond them join the end buckets.
-    /// The buckets are equally wide, so for a log axis thin by the logarithm of x.
+    /// For a curve whose x runs from `from` to `to`, upwards or downwards. Points beyond them join
+    /// the end buckets. The buckets are equally wide, so for a log axis thin by the logarithm of x.
     pub fn new(from: f64, to: f64) -> Self {
-        Self { from, to, count: 0, whole: Vec::new(), buckets: Vec::new(), current: 0 }
+        Self {
+            from,
+            to,
+            count: 0,
+            whole: Vec::new(),
+            buckets: Vec::new(),
+            current: 0,
+        }
     }
 
     pub fn push(&mut self, x: f64, y: f64) {
@@ -44,7 +52,9 @@ impl Thinned {
                 return;
             }
             self.buckets = vec![None; BUCKETS];
-            std::mem::take(&mut self.whole).into_iter().for_each(|point| self.add_to_bucket(point));
+            std::mem::take(&mut self.whole)
+                .into_iter()
+                .for_each(|point| self.add_to_bucket(point));
         }
         self.add_to_bucket((x, y));
     }
@@ -54,8 +64,22 @@ impl Thinned {
         if self.buckets.is_empty() {
             return self.whole;
         }
-        let kept = |bucket: Bucket| [Some(bucket.first), Some(bucket.last), bucket.lowest, bucket.highest, bucket.gap];
-        let mut samples: Vec<Sample> = self.buckets.into_iter().flatten().flat_map(kept).flatten().collect();
+        let kept = |bucket: Bucket| {
+            [
+                Some(bucket.first),
+                Some(bucket.last),
+                bucket.lowest,
+                bucket.highest,
+                bucket.gap,
+            ]
+        };
+        let mut samples: Vec<Sample> = self
+            .buckets
+            .into_iter()
+            .flatten()
+            .flat_map(kept)
+            .flatten()
+            .collect();
         samples.sort_by_key(|&(order, _)| order);
         samples.dedup_by_key(|&mut (order, _)| order);
         samples.into_iter().map(|(_, point)| point).collect()
@@ -68,7 +92,13 @@ impl Thinned {
             let share = (x / 2.0 - self.from / 2.0) / (self.to / 2.0 - self.from / 2.0);
             self.current = ((share * BUCKETS as f64) as usize).min(BUCKETS - 1);
         }
-        let fresh = Bucket { first: sample, last: sample, lowest: None, highest: None, gap: None };
+        let fresh = Bucket {
+            first: sample,
+            last: sample,
+            lowest: None,
+            highest: None,
+            gap: None,
+        };
         let bucket = self.buckets[self.current].get_or_insert(fresh);
         bucket.last = sample;
         if !(x.is_finite() && y.is_finite()) {
@@ -96,7 +126,9 @@ mod tests {
 
     #[test]
     fn a_short_curve_is_kept_whole() {
-        let curve: Vec<Point> = (0..1000).map(|i| (f64::from(i), f64::from(i).sin())).collect();
+        let curve: Vec<Point> = (0..1000)
+            .map(|i| (f64::from(i), f64::from(i).sin()))
+            .collect();
         assert_eq!(thin(0.0, 1e9, curve.clone()), curve);
     }
 
@@ -117,8 +149,18 @@ mod tests {
 
     #[test]
     fn any_range_keeps_the_peak() {
-        for (from, to) in [(1e5, 0.0), (3.0, 3.0), (f64::NAN, 1.0), (0.0, f64::INFINITY), (f64::MIN, f64::MAX)] {
-            let points = thin(from, to, (0..100_000).map(|i| (f64::from(i), f64::from(i == 50_001))));
+        for (from, to) in [
+            (1e5, 0.0),
+            (3.0, 3.0),
+            (f64::NAN, 1.0),
+            (0.0, f64::INFINITY),
+            (f64::MIN, f64::MAX),
+        ] {
+            let points = thin(
+                from,
+                to,
+                (0..100_000).map(|i| (f64::from(i), f64::from(i == 50_001))),
+            );
             assert!(points.len() <= 5 * BUCKETS && points.contains(&(50_001.0, 1.0)));
         }
     }

@@ -1,4 +1,5 @@
-//! Puts a table's dates on a model's time axis, by the text of its `time` line: "days since 2020-03-01", or "year".
+//! Puts a table's dates on a model's time axis, by the text of its `time` line: "days since
+//! 2020-03-01", or "year".
 
 use crate::calendar::{days, decimal_year};
 use crate::date::parse_date;
@@ -14,7 +15,8 @@ pub struct Series {
 }
 
 impl Sheet {
-    /// Each row's time in the model's own unit, NaN where it is missing, and whether they were dates.
+    /// Each row's time in the model's own unit, NaN where it is missing, and whether they were
+    /// dates.
     pub fn model_times(&self, unit: Option<&str>) -> Result<(Vec<f64>, bool)> {
         let column = self.time_column();
         match self.times(column)? {
@@ -22,8 +24,9 @@ impl Sheet {
             Times::Dates(dates) => match unit.and_then(clock) {
                 Some(clock) => Ok((dates.into_iter().map(clock).collect(), true)),
                 None => Err(error!(
-                    "{} has dates, so the spec must say what its time means: end its `time` line with \
-                     \"days since 2020-03-01\" (or hours, weeks, months, years), or with \"year\" for calendar years",
+                    "{} has dates, so the spec must say what its time means: end its `time` line \
+                     with \"days since 2020-03-01\" (or hours, weeks, months, years), or with \
+                     \"year\" for calendar years",
                     self.name
                 )),
             },
@@ -33,27 +36,42 @@ impl Sheet {
     /// A column as an `input`. Rows with no value are left out.
     pub fn series(&self, name: &str, unit: Option<&str>) -> Result<Series> {
         let known = || list(self.columns());
-        let column =
-            self.find(name)?.ok_or_else(|| error!("{} has no column `{name}`; it has {}", self.name, known()))?;
+        let column = self
+            .find(name)?
+            .ok_or_else(|| error!("{} has no column `{name}`; it has {}", self.name, known()))?;
         let (times, is_dated) = self.model_times(unit)?;
         let values = self.numbers(column)?;
-        let mut rows: Vec<usize> = (0..self.rows()).filter(|&row| !values[row].is_nan()).collect();
+        let mut rows: Vec<usize> = (0..self.rows())
+            .filter(|&row| !values[row].is_nan())
+            .collect();
         if let Some(&row) = rows.iter().find(|&&row| times[row].is_nan()) {
-            return Err(error!("{}: the time is missing", self.place(row, self.time_column())));
+            return Err(error!(
+                "{}: the time is missing",
+                self.place(row, self.time_column())
+            ));
         }
         rows.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
         rows.dedup_by_key(|row| (times[*row], values[*row]));
-        if let Some(pair) = rows.windows(2).find(|pair| times[pair[0]] == times[pair[1]]) {
+        if let Some(pair) = rows
+            .windows(2)
+            .find(|pair| times[pair[0]] == times[pair[1]])
+        {
             return Err(self.fault(
                 pair[1],
                 column,
-                &format!("differs from row {}, which has the same time", self.line(pair[0])),
+                &format!(
+                    "differs from row {}, which has the same time",
+                    self.line(pair[0])
+                ),
             ));
         }
         if rows.is_empty() {
             return Err(error!("{} has no values in the column `{name}`", self.name));
         }
-        let rows = rows.into_iter().map(|row| (times[row], values[row])).collect();
+        let rows = rows
+            .into_iter()
+            .map(|row| (times[row], values[row]))
+            .collect();
         Ok(Series { rows, is_dated })
     }
 }
@@ -64,23 +82,27 @@ fn clock(unit: &str) -> Option<impl Fn(f64) -> f64> {
         Some((unit, origin)) => (unit, Some(parse_date(origin)?)),
         None => (unit, None),
     };
-    let elapsed: fn(f64, f64) -> f64 = match (unit.trim().to_lowercase().trim_end_matches('s'), origin) {
-        ("year", None) => |date, _| decimal_year(date),
-        (_, None) => return None,
-        ("hour", _) => |date, origin| 24.0 * (date - origin),
-        ("day", _) => |date, origin| date - origin,
-        ("week", _) => |date, origin| (date - origin) / 7.0,
-        ("month", _) => |date, origin| months(date) - months(origin),
-        ("year", _) => |date, origin| (months(date) - months(origin)) / 12.0,
-        _ => return None,
-    };
+    let elapsed: fn(f64, f64) -> f64 =
+        match (unit.trim().to_lowercase().trim_end_matches('s'), origin) {
+            ("year", None) => |date, _| decimal_year(date),
+            (_, None) => return None,
+            ("hour", _) => |date, origin| 24.0 * (date - origin),
+            ("day", _) => |date, origin| date - origin,
+            ("week", _) => |date, origin| (date - origin) / 7.0,
+            ("month", _) => |date, origin| months(date) - months(origin),
+            ("year", _) => |date, origin| (months(date) - months(origin)) / 12.0,
+            _ => return None,
+        };
     Some(move |date| elapsed(date, origin.unwrap_or(0.0)))
 }
 
 /// Calendar months since the year 0, with the share that has passed of the last.
 fn months(date: f64) -> f64 {
-    let first_day = |month: u32| days(month / 12, month % 12 + 1, 1).map_or(f64::NAN, |day| day as f64);
+    let first_day =
+        |month: u32| days(month / 12, month % 12 + 1, 1).map_or(f64::NAN, |day| day as f64);
     let january = 12 * decimal_year(date) as u32;
-    let month = (january..january + 12).rfind(|&month| first_day(month) <= date).unwrap_or(january);
+    let month = (january..january + 12)
+        .rfind(|&month| first_day(month) <= date)
+        .unwrap_or(january);
     f64::from(month) + (date - first_day(month)) / (first_day(month + 1) - first_day(month))
 }

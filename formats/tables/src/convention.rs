@@ -1,4 +1,5 @@
-//! Deciding each column's decimal mark: from its own cells, then the other columns, then the separator.
+//! Deciding each column's decimal mark: from its own cells, then the other columns, then the
+//! separator.
 
 use crate::grid::{COMMA, Cell, SEMICOLON, Separator};
 use crate::number::{Decimal, Shape, Written};
@@ -8,8 +9,9 @@ use crate::words::is_missing;
 const MOST_TEXT: usize = 100;
 
 /// What is wrong with a cell whose convention is unknown.
-pub const UNSETTLED: &str = "could have a decimal mark or a thousands separator, and the file does not settle it; \
-                             remove the thousands separators, or write one number with a fourth decimal";
+pub const UNSETTLED: &str = "could have a decimal mark or a thousands separator, and the file \
+                             does not settle it; remove the thousands separators, or write one \
+                             number with a fourth decimal";
 
 /// What one column shows. Each row is the first of its kind.
 #[derive(Default)]
@@ -48,14 +50,19 @@ impl Evidence {
                 break;
             }
         }
-        Self { has_text: texts > 0, ..evidence }
+        Self {
+            has_text: texts > 0,
+            ..evidence
+        }
     }
 
     fn convention(&self, elsewhere: [bool; 2], separator: Separator) -> Convention {
-        // Reading a mark as a separator of thousands changes the value a thousandfold, so it is always reported.
+        // Reading a mark as a separator of thousands changes the value a thousandfold, so it is
+        // always reported.
         let with = |decimal: Decimal| {
-            self.either[decimal.other() as usize]
-                .map_or(Convention::Known(decimal), |row| Convention::Likely(decimal, row))
+            self.either[decimal.other() as usize].map_or(Convention::Known(decimal), |row| {
+                Convention::Likely(decimal, row)
+            })
         };
         let [point, comma] = self.either;
         match (self.needs, point.or(comma)) {
@@ -71,7 +78,9 @@ impl Evidence {
                     Convention::Likely(Decimal::Comma, row)
                 }
                 (_, SEMICOLON) => Convention::Unknown(row),
-                ([false, false], _) | (_, COMMA) if comma.is_none() => Convention::Known(Decimal::Point),
+                ([false, false], _) | (_, COMMA) if comma.is_none() => {
+                    Convention::Known(Decimal::Point)
+                }
                 _ => Convention::Unknown(comma.unwrap_or(row)),
             },
         }
@@ -79,7 +88,14 @@ impl Evidence {
 }
 
 pub fn decide(columns: &[Evidence], separator: Separator) -> Vec<Convention> {
-    let shown = |mark: Decimal| columns.iter().any(|column| !column.has_text && column.needs[mark as usize].is_some());
+    let shown = |mark: Decimal| {
+        columns
+            .iter()
+            .any(|column| !column.has_text && column.needs[mark as usize].is_some())
+    };
     let elsewhere = [shown(Decimal::Point), shown(Decimal::Comma)];
-    columns.iter().map(|column| column.convention(elsewhere, separator)).collect()
+    columns
+        .iter()
+        .map(|column| column.convention(elsewhere, separator))
+        .collect()
 }

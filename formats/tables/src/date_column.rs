@@ -7,10 +7,21 @@ use crate::words::{is_missing, quote};
 const FIX: &str = "write dates as year-month-day, such as 2020-03-14";
 
 /// NaN where a cell is missing. An error is a row, and what to say after the text of its cell.
-pub fn read<'a, I: Iterator<Item = &'a str>>(cells: impl Fn() -> I) -> Result<Vec<f64>, (usize, String)> {
+pub fn read<'a, I: Iterator<Item = &'a str>>(
+    cells: impl Fn() -> I,
+) -> Result<Vec<f64>, (usize, String)> {
     let read = |order: Order| -> Result<Vec<f64>, usize> {
-        let days = |text: &str| if is_missing(text) { Some(f64::NAN) } else { Date::parse(text)?.days(order) };
-        cells().enumerate().map(|(row, text)| days(text).ok_or(row)).collect()
+        let days = |text: &str| {
+            if is_missing(text) {
+                Some(f64::NAN)
+            } else {
+                Date::parse(text)?.days(order)
+            }
+        };
+        cells()
+            .enumerate()
+            .map(|(row, text)| days(text).ok_or(row))
+            .collect()
     };
     let text = |row: usize| cells().nth(row).unwrap_or_default();
     let differs = |a: &[f64], b: &[f64]| a.iter().zip(b).position(|(a, b)| a != b && !a.is_nan());
@@ -19,8 +30,14 @@ pub fn read<'a, I: Iterator<Item = &'a str>>(cells: impl Fn() -> I) -> Result<Ve
     let days = match (read(Order::Dmy), is_open.then(|| read(Order::Mdy))) {
         (Ok(days), Some(Ok(other))) => match differs(&days, &other) {
             // Nobody who writes dates with points puts the month first.
-            Some(row) if text(row).split(' ').next().is_none_or(|day| !day.contains('.')) => {
-                let doubt = "could have the day or the month first, and no date in the column settles it";
+            Some(row)
+                if text(row)
+                    .split(' ')
+                    .next()
+                    .is_none_or(|day| !day.contains('.')) =>
+            {
+                let doubt =
+                    "could have the day or the month first, and no date in the column settles it";
                 return Err((row, format!("{doubt}; {FIX}")));
             }
             _ => days,
@@ -29,11 +46,17 @@ pub fn read<'a, I: Iterator<Item = &'a str>>(cells: impl Fn() -> I) -> Result<Ve
         (Err(a), Some(Err(b))) if is_date(text(a.max(b))) => {
             return Err((
                 a.max(b),
-                format!("has day and month in another order than {}; {FIX}", quote(text(a.min(b)))),
+                format!(
+                    "has day and month in another order than {}; {FIX}",
+                    quote(text(a.min(b)))
+                ),
             ));
         }
         (Err(a), other) => {
-            return Err((a.max(other.and_then(Result::err).unwrap_or(0)), format!("is not a date; {FIX}")));
+            return Err((
+                a.max(other.and_then(Result::err).unwrap_or(0)),
+                format!("is not a date; {FIX}"),
+            ));
         }
     };
     // 20/03/14, 20/03/15 are more likely two days of 2020 than the same day of two years.
@@ -41,13 +64,20 @@ pub fn read<'a, I: Iterator<Item = &'a str>>(cells: impl Fn() -> I) -> Result<Ve
         && let Ok(other) = read(Order::Ymd)
         && span(&other) < span(&days)
     {
-        return Err((differs(&days, &other).unwrap_or(0), format!("could have the year first or last; {FIX}")));
+        return Err((
+            differs(&days, &other).unwrap_or(0),
+            format!("could have the year first or last; {FIX}"),
+        ));
     }
-    let mut present = cells().enumerate().filter(|(_, text)| !is_missing(text)).peekable();
+    let mut present = cells()
+        .enumerate()
+        .filter(|(_, text)| !is_missing(text))
+        .peekable();
     match present.peek().copied() {
-        Some((row, _)) if present.all(|(_, text)| is_season(text)) => {
-            Err((row, format!("could be a month or a span of two years; write one year, or {FIX}")))
-        }
+        Some((row, _)) if present.all(|(_, text)| is_season(text)) => Err((
+            row,
+            format!("could be a month or a span of two years; write one year, or {FIX}"),
+        )),
         _ => Ok(days),
     }
 }

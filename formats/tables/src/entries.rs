@@ -1,4 +1,5 @@
-//! A sheet as the values of an array. Its shape decides which cells are labels, so all of them are handed on.
+//! A sheet as the values of an array. Its shape decides which cells are labels, so all of them are
+//! handed on.
 
 use crate::error::Result;
 use crate::header::Names;
@@ -19,7 +20,8 @@ impl Sheet {
         Self::read(name, bytes, Names::Optional)
     }
 
-    /// The header if there is one, and then the rows. All have the same length, of at least one cell.
+    /// The header if there is one, and then the rows. All have the same length, of at least one
+    /// cell.
     pub fn entries(&self) -> Result<Vec<Vec<Entry>>> {
         let entry = |text: &str, line: usize, column: usize| Entry {
             text: text.trim_start_matches(['#', ' ']).to_string(),
@@ -28,9 +30,14 @@ impl Sheet {
             column: self.layout.columns[column] + 1,
         };
         let width = self.columns().len();
-        let cells = |row| (0..width).map(|column| entry(self.cell(row, column).text, self.line(row), column)).collect();
+        let cells = |row| {
+            (0..width)
+                .map(|column| entry(self.cell(row, column).text, self.line(row), column))
+                .collect()
+        };
         let mut rows: Vec<Vec<Entry>> = (0..self.rows()).map(cells).collect();
-        // A list may run along its only row. A first row of numbers may be labels, so it need not be like the rest.
+        // A list may run along its only row. A first row of numbers may be labels, so it need not
+        // be like the rest.
         let is_one_row = rows.len() == 1;
         let mut reader = NumberReader::new(self);
         for column in 0..width {
@@ -45,7 +52,19 @@ impl Sheet {
                 std::mem::replace(&mut reader, NumberReader::new(self)).finish()?;
             }
         }
-        let names = |line| self.columns().iter().enumerate().map(|(column, name)| entry(name, line, column)).collect();
-        Ok(self.layout.header_line.map(names).into_iter().chain(rows).collect())
+        let names = |line| {
+            self.columns()
+                .iter()
+                .enumerate()
+                .map(|(column, name)| entry(name, line, column))
+                .collect()
+        };
+        Ok(self
+            .layout
+            .header_line
+            .map(names)
+            .into_iter()
+            .chain(rows)
+            .collect())
     }
 }

@@ -14,7 +14,8 @@ pub enum Separator {
 pub const COMMA: Separator = Separator::Mark(b',');
 pub const SEMICOLON: Separator = Separator::Mark(b';');
 
-/// All cells share one buffer, so that memory stays proportional to the file. Empty rows are left out.
+/// All cells share one buffer, so that memory stays proportional to the file. Empty rows are left
+/// out.
 #[derive(Default)]
 pub struct Grid {
     text: String,
@@ -37,7 +38,8 @@ struct Span {
 #[derive(Clone, Copy, Default)]
 pub struct Cell<'a> {
     pub text: &'a str,
-    /// A spreadsheet held it as a number, so its point is a decimal point whatever the other cells say.
+    /// A spreadsheet held it as a number, so its point is a decimal point whatever the other cells
+    /// say.
     pub typed: bool,
 }
 
@@ -53,7 +55,10 @@ impl Grid {
     }
 
     pub fn row(&self, index: usize) -> Row<'_> {
-        Row { grid: self, span: &self.rows[index] }
+        Row {
+            grid: self,
+            span: &self.rows[index],
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -80,14 +85,23 @@ impl Grid {
         if self.pending() > 0 {
             let start = self.open as u32;
             let end = self.ends.len() as u32;
-            self.rows.push(Span { start, end, line: line as u32, written, quoted });
+            self.rows.push(Span {
+                start,
+                end,
+                line: line as u32,
+                written,
+                quoted,
+            });
             self.open = self.ends.len();
         }
     }
 
     fn cell(&self, index: usize) -> Cell<'_> {
         let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        Cell { text: &self.text[start as usize..self.ends[index] as usize], typed: self.typed[index] }
+        Cell {
+            text: &self.text[start as usize..self.ends[index] as usize],
+            typed: self.typed[index],
+        }
     }
 }
 
@@ -114,7 +128,11 @@ impl<'a> Row<'a> {
 
     /// Empty beyond the end of the row.
     pub fn cell(self, column: usize) -> Cell<'a> {
-        if column < self.width() { self.grid.cell(self.span.start as usize + column) } else { Cell::default() }
+        if column < self.width() {
+            self.grid.cell(self.span.start as usize + column)
+        } else {
+            Cell::default()
+        }
     }
 
     pub fn texts(self) -> impl Iterator<Item = &'a str> {
@@ -127,11 +145,18 @@ impl<'a> Row<'a> {
 
     /// The first cell that is not empty, and its column.
     pub fn first(self) -> (usize, &'a str) {
-        self.texts().enumerate().find(|(_, text)| !text.is_empty()).unwrap_or_default()
+        self.texts()
+            .enumerate()
+            .find(|(_, text)| !text.is_empty())
+            .unwrap_or_default()
     }
 }
 
 /// Besides spaces, the invisible marks that come with text copied from web pages.
 fn is_padding(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{FEFF}')
+    c.is_whitespace()
+        || matches!(
+            c,
+            '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{FEFF}'
+        )
 }

@@ -1,8 +1,9 @@
 //! The one reader of tables: CSV, TSV and xlsx as people save them.
 //!
-//! A file becomes a `grid` of text (through `split` or `workbook`), `header` and `layout` find the table in it, and
-//! `convention` settles the decimal marks. A cell is an error only when its column is asked for. Whatever could be
-//! read in two ways is refused with a message, and whatever is skipped is told in a note.
+//! A file becomes a `grid` of text (through `split` or `workbook`), `header` and `layout` find the
+//! table in it, and `convention` settles the decimal marks. A cell is an error only when its column
+//! is asked for. Whatever could be read in two ways is refused with a message, and whatever is
+//! skipped is told in a note.
 //!
 //! This crate is internal to modelc and has no stable interface.
 

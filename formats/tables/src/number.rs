@@ -18,7 +18,11 @@ impl Decimal {
     }
 
     pub fn other(self) -> Self {
-        if self == Self::Point { Self::Comma } else { Self::Point }
+        if self == Self::Point {
+            Self::Comma
+        } else {
+            Self::Point
+        }
     }
 }
 
@@ -45,11 +49,23 @@ pub struct Written<'a> {
 impl<'a> Written<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         if let Some(shape) = plain_shape(text) {
-            return Some(Self { shape, percent: false, negative: false, digits: text, exponent: 0 });
+            return Some(Self {
+                shape,
+                percent: false,
+                negative: false,
+                digits: text,
+                exponent: 0,
+            });
         }
-        let (text, percent) = text.strip_suffix('%').map_or((text, false), |rest| (rest, true));
+        let (text, percent) = text
+            .strip_suffix('%')
+            .map_or((text, false), |rest| (rest, true));
         let (negative, text) = signed(text.strip_prefix(CURRENCIES).unwrap_or(text));
-        let text = text.strip_prefix(CURRENCIES).or(text.strip_suffix(CURRENCIES)).unwrap_or(text).trim();
+        let text = text
+            .strip_prefix(CURRENCIES)
+            .or(text.strip_suffix(CURRENCIES))
+            .unwrap_or(text)
+            .trim();
         let (digits, exponent) = match text.bytes().position(|byte| matches!(byte, b'e' | b'E')) {
             Some(at) => (&text[..at], Some(exponent(&text[at + 1..])?)),
             None => (text, None),
@@ -67,7 +83,13 @@ impl<'a> Written<'a> {
                 _ => Shape::Whole,
             }
         };
-        Some(Self { shape, percent, negative, digits, exponent: exponent.unwrap_or(0) })
+        Some(Self {
+            shape,
+            percent,
+            negative,
+            digits,
+            exponent: exponent.unwrap_or(0),
+        })
     }
 
     /// `None` if it is too large. The shape must allow `decimal`.
@@ -80,7 +102,11 @@ impl<'a> Written<'a> {
             return self.with_sign(size);
         }
         buffer.clear();
-        for c in self.digits.chars().filter(|&c| c.is_ascii_digit() || c == decimal.mark()) {
+        for c in self
+            .digits
+            .chars()
+            .filter(|&c| c.is_ascii_digit() || c == decimal.mark())
+        {
             buffer.push(if c == ',' { '.' } else { c });
         }
         // Moving the exponent rounds once, so that 1.1% is exactly what 0.011 is.
@@ -92,11 +118,13 @@ impl<'a> Written<'a> {
     }
 
     fn with_sign(&self, size: f64) -> Option<f64> {
-        size.is_finite().then_some(if self.negative { -size } else { size })
+        size.is_finite()
+            .then_some(if self.negative { -size } else { size })
     }
 }
 
-/// A short cut for nearly every cell: digits with at most one mark, which cannot separate thousands.
+/// A short cut for nearly every cell: digits with at most one mark, which cannot separate
+/// thousands.
 fn plain_shape(text: &str) -> Option<Shape> {
     let (whole, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
     let decimal = match rest.bytes().next() {
@@ -110,7 +138,10 @@ fn plain_shape(text: &str) -> Option<Shape> {
 }
 
 fn signed(text: &str) -> (bool, &str) {
-    text.strip_prefix(MINUS_SIGNS).map_or((false, text.strip_prefix('+').unwrap_or(text)), |rest| (true, rest))
+    text.strip_prefix(MINUS_SIGNS)
+        .map_or((false, text.strip_prefix('+').unwrap_or(text)), |rest| {
+            (true, rest)
+        })
 }
 
 fn exponent(text: &str) -> Option<i64> {
@@ -124,18 +155,28 @@ pub fn is_digits(text: &str) -> bool {
 }
 
 fn fits(digits: &str, decimal: Decimal, may_group: bool) -> bool {
-    let (whole, fraction) = match digits.bytes().position(|byte| char::from(byte) == decimal.mark()) {
+    let (whole, fraction) = match digits
+        .bytes()
+        .position(|byte| char::from(byte) == decimal.mark())
+    {
         Some(at) => (&digits[..at], Some(&digits[at + 1..])),
         None => (digits, None),
     };
     fraction.is_none_or(is_digits)
-        && (is_digits(whole) || whole.is_empty() && fraction.is_some() || may_group && is_grouped(whole, decimal))
+        && (is_digits(whole)
+            || whole.is_empty() && fraction.is_some()
+            || may_group && is_grouped(whole, decimal))
 }
 
 fn is_grouped(whole: &str, decimal: Decimal) -> bool {
-    let Some((at, mark)) = whole.char_indices().find(|(_, c)| !c.is_ascii_digit()) else { return false };
+    let Some((at, mark)) = whole.char_indices().find(|(_, c)| !c.is_ascii_digit()) else {
+        return false;
+    };
     (mark == decimal.other().mark() || GROUP_MARKS.contains(&mark))
         && (1..=GROUP_DIGITS).contains(&at)
         && !whole.starts_with('0')
-        && whole.split(mark).skip(1).all(|group| group.len() == GROUP_DIGITS && is_digits(group))
+        && whole
+            .split(mark)
+            .skip(1)
+            .all(|group| group.len() == GROUP_DIGITS && is_digits(group))
 }

@@ -15,11 +15,16 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The first visible sheet that holds a table, and a note if there are others.
 pub fn read(name: &str, bytes: &[u8], names: Names) -> Result<(Grid, Option<String>)> {
-    let limit = bytes.len().saturating_mul(WORKBOOK_EXPANSION).clamp(WORKBOOK_BYTES, DATA_BYTES);
+    let limit = bytes
+        .len()
+        .saturating_mul(WORKBOOK_EXPANSION)
+        .clamp(WORKBOOK_BYTES, DATA_BYTES);
     check_expansion(name, bytes, limit)?;
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|error| unreadable(name, error))?;
     let sheets = workbook.sheets_metadata().iter();
-    let visible = sheets.filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible);
+    let visible = sheets.filter(|sheet| {
+        sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
+    });
     let titles: Vec<_> = visible.map(|sheet| sheet.name.clone()).collect();
     let mut fallback = Grid::default();
     for title in &titles {
@@ -30,7 +35,9 @@ pub fn read(name: &str, bytes: &[u8], names: Names) -> Result<(Grid, Option<Stri
         };
         if has_table {
             let others = list(titles.iter().filter(|other| *other != title));
-            let note = format!("{name}: read the sheet `{title}` and not {others}; to use another, move it first");
+            let note = format!(
+                "{name}: read the sheet `{title}` and not {others}; to use another, move it first"
+            );
             return Ok((grid, (titles.len() > 1).then_some(note)));
         }
         if fallback.len() == 0 {
@@ -42,22 +49,33 @@ pub fn read(name: &str, bytes: &[u8], names: Names) -> Result<(Grid, Option<Stri
 
 /// Counts the bytes by expanding them, since the sizes that an archive declares can be false.
 fn check_expansion(name: &str, bytes: &[u8], limit: usize) -> Result<()> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(name, error))?;
+    let mut archive =
+        zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| unreadable(name, error))?;
     let mut left = limit as u64;
     for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(|error| unreadable(name, error))?;
-        let size = io::copy(&mut part.take(left + 1), &mut io::sink()).map_err(|error| unreadable(name, error))?;
-        left = left.checked_sub(size).ok_or_else(|| too_large(name, limit))?;
+        let part = archive
+            .by_index(index)
+            .map_err(|error| unreadable(name, error))?;
+        let size = io::copy(&mut part.take(left + 1), &mut io::sink())
+            .map_err(|error| unreadable(name, error))?;
+        left = left
+            .checked_sub(size)
+            .ok_or_else(|| too_large(name, limit))?;
     }
     Ok(())
 }
 
 /// Cell by cell, because a dense range is huge when one stray cell lies far from the rest.
 fn cells(name: &str, workbook: &mut Workbook, title: &str, limit: usize) -> Result<Grid> {
-    let mut reader = workbook.worksheet_cells_reader(title).map_err(|error| unreadable(name, error))?;
+    let mut reader = workbook
+        .worksheet_cells_reader(title)
+        .map_err(|error| unreadable(name, error))?;
     let mut grid = Grid::default();
     let mut current = 0;
-    while let Some(cell) = reader.next_cell_with_formula().map_err(|error| unreadable(name, error))? {
+    while let Some(cell) = reader
+        .next_cell_with_formula()
+        .map_err(|error| unreadable(name, error))?
+    {
         let (text, typed) = match (cell.value, cell.formula) {
             // A formula that was never calculated is a bad cell, not a missing one.
             (DataRef::Empty, Some(formula)) => (format!("={formula}"), false),
@@ -89,7 +107,9 @@ fn text(value: DataRef) -> (String, bool) {
     match value {
         DataRef::Int(number) => (number.to_string(), true),
         DataRef::Float(number) => (number.to_string(), true),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => (text, false),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            (text, false)
+        }
         DataRef::SharedString(text) => (text.to_string(), false),
         DataRef::Bool(truth) => (truth.to_string().to_uppercase(), false),
         DataRef::DateTime(moment) => (date(&moment), false),
@@ -99,7 +119,8 @@ fn text(value: DataRef) -> (String, bool) {
 }
 
 fn date(moment: &ExcelDateTime) -> String {
-    // Neither a duration nor a bare time of day is a date, and the model's unit of time is not known here.
+    // Neither a duration nor a bare time of day is a date, and the model's unit of time is not
+    // known here.
     if moment.is_duration() || moment.as_f64() < 1.0 {
         return format!("{} hours", moment.as_f64() * 24.0);
     }
@@ -112,9 +133,15 @@ fn date(moment: &ExcelDateTime) -> String {
 }
 
 fn unreadable(name: &str, reason: impl Display) -> Error {
-    error!("{name} is damaged or is not an xlsx workbook ({reason}); save the table again as xlsx or CSV")
+    error!(
+        "{name} is damaged or is not an xlsx workbook ({reason}); save the table again as xlsx \
+         or CSV"
+    )
 }
 
 fn too_large(name: &str, limit: usize) -> Error {
-    error!("{name} expands to more than {} MB, the limit for a workbook of its size; save it as CSV", limit >> 20)
+    error!(
+        "{name} expands to more than {} MB, the limit for a workbook of its size; save it as CSV",
+        limit >> 20
+    )
 }

@@ -37,7 +37,15 @@ impl Batches {
         let count = points.end - points.start;
         let size = (count / (BATCHES_PER_THREAD * threads as u64)).clamp(1, largest);
         let (cursor, has_room, finished, is_cancelled) = Default::default();
-        Self { points, size, threads: threads.min(count.max(1) as usize), cursor, has_room, finished, is_cancelled }
+        Self {
+            points,
+            size,
+            threads: threads.min(count.max(1) as usize),
+            cursor,
+            has_room,
+            finished,
+            is_cancelled,
+        }
     }
 
     pub fn run<B: Send, E>(
@@ -68,7 +76,10 @@ impl Batches {
                 while let Some(packed) = waiting.remove(&next) {
                     sink(Some(packed), finished)?;
                     next += 1;
-                    self.cursor.lock().unwrap_or_else(PoisonError::into_inner).unwritten = next;
+                    self.cursor
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .unwritten = next;
                     self.has_room.notify_all();
                 }
             };
@@ -92,16 +103,25 @@ impl Batches {
     }
 
     pub fn claim(&self, may_wait: bool) -> Option<(u64, Range<u64>)> {
-        let is_too_far = |cursor: &mut Cursor| cursor.next >= cursor.unwritten + LEAD_PER_THREAD * self.threads as u64;
+        let is_too_far = |cursor: &mut Cursor| {
+            cursor.next >= cursor.unwritten + LEAD_PER_THREAD * self.threads as u64
+        };
         let mut cursor = self.cursor.lock().ok()?;
-        cursor =
-            self.has_room.wait_while(cursor, |cursor| may_wait && is_too_far(cursor) && !self.is_cancelled()).ok()?;
+        cursor = self
+            .has_room
+            .wait_while(cursor, |cursor| {
+                may_wait && is_too_far(cursor) && !self.is_cancelled()
+            })
+            .ok()?;
         let first = self.points.start + cursor.next * self.size;
         if first >= self.points.end || is_too_far(&mut cursor) || self.is_cancelled() {
             return None;
         }
         cursor.next += 1;
-        Some((cursor.next - 1, first..self.points.end.min(first + self.size)))
+        Some((
+            cursor.next - 1,
+            first..self.points.end.min(first + self.size),
+        ))
     }
 }
 

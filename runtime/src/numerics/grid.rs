@@ -30,10 +30,23 @@ pub struct Progression {
 
 impl Progression {
     pub fn new(start: f64, step: f64) -> Self {
-        let is_whole = |x: f64, scale: f64| (x * scale).round() / scale == x && (x * scale).abs() < EXACT / 16.0;
-        match (0..=15).map(|digits| 10f64.powi(digits)).find(|&scale| is_whole(start, scale) && is_whole(step, scale)) {
-            Some(scale) => Self { start: (start * scale).round(), step: (step * scale).round(), scale },
-            None => Self { start, step, scale: 1.0 },
+        let is_whole = |x: f64, scale: f64| {
+            (x * scale).round() / scale == x && (x * scale).abs() < EXACT / 16.0
+        };
+        match (0..=15)
+            .map(|digits| 10f64.powi(digits))
+            .find(|&scale| is_whole(start, scale) && is_whole(step, scale))
+        {
+            Some(scale) => Self {
+                start: (start * scale).round(),
+                step: (step * scale).round(),
+                scale,
+            },
+            None => Self {
+                start,
+                step,
+                scale: 1.0,
+            },
         }
     }
 
@@ -54,7 +67,10 @@ pub(crate) const SLACK: f64 = 4.0 * f64::EPSILON;
 pub fn round_step(size: f64) -> f64 {
     let exponent = (size * (1.0 + ROUNDING)).log10().floor();
     let candidates = [5, 2, 1].map(|digit| format!("{digit}e{exponent}").parse().unwrap_or(size));
-    candidates.into_iter().find(|&step| step <= size * (1.0 + ROUNDING)).unwrap_or(size)
+    candidates
+        .into_iter()
+        .find(|&step| step <= size * (1.0 + ROUNDING))
+        .unwrap_or(size)
 }
 
 #[cfg(test)]
@@ -70,6 +86,9 @@ mod tests {
 
     #[test]
     fn steps_are_round() {
-        assert_eq!([0.3, 1.0, 7.0, 0.001, 2e8].map(round_step), [0.2, 1.0, 5.0, 0.001, 2e8]);
+        assert_eq!(
+            [0.3, 1.0, 7.0, 0.001, 2e8].map(round_step),
+            [0.2, 1.0, 5.0, 0.001, 2e8]
+        );
     }
 }

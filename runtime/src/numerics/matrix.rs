@@ -5,7 +5,8 @@ use num_complex::Complex64;
 
 use crate::numerics::linear::{Scalar, eliminate, substitute};
 
-/// Inverse iteration aims this share beside the eigenvalue, so that its matrix is not exactly singular.
+/// Inverse iteration aims this share beside the eigenvalue, so that its matrix is not exactly
+/// singular.
 const SHIFT: f64 = 1e-11;
 
 #[derive(Clone, Debug, Default)]
@@ -18,12 +19,26 @@ pub struct Matrix {
 
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { rows, columns, entries: vec![0.0; rows * columns] }
+        Self {
+            rows,
+            columns,
+            entries: vec![0.0; rows * columns],
+        }
     }
 
-    pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+    pub fn from_fn(
+        rows: usize,
+        columns: usize,
+        mut entry: impl FnMut(usize, usize) -> f64,
+    ) -> Self {
         let mut matrix = Self::zeros(rows, columns);
-        (0..rows).for_each(|i| matrix.row_mut(i).iter_mut().enumerate().for_each(|(j, value)| *value = entry(i, j)));
+        (0..rows).for_each(|i| {
+            matrix
+                .row_mut(i)
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, value)| *value = entry(i, j))
+        });
         matrix
     }
 
@@ -44,7 +59,10 @@ impl Matrix {
     }
 
     pub fn set_column(&mut self, j: usize, values: &[f64]) {
-        values.iter().enumerate().for_each(|(i, &value)| self[(i, j)] = value);
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(i, &value)| self[(i, j)] = value);
     }
 
     pub fn with_row(mut self, row: &[f64]) -> Self {
@@ -54,7 +72,9 @@ impl Matrix {
     }
 
     pub fn select(&self, rows: &[usize], columns: &[usize]) -> Self {
-        Self::from_fn(rows.len(), columns.len(), |i, j| self[(rows[i], columns[j])])
+        Self::from_fn(rows.len(), columns.len(), |i, j| {
+            self[(rows[i], columns[j])]
+        })
     }
 
     pub fn transposed(&self) -> Self {
@@ -64,7 +84,12 @@ impl Matrix {
     pub fn times(&self, other: &Matrix) -> Self {
         let mut product = Self::zeros(self.rows, other.columns);
         for i in 0..self.rows {
-            for (k, &weight) in self.row(i).iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+            for (k, &weight) in self
+                .row(i)
+                .iter()
+                .enumerate()
+                .filter(|entry| *entry.1 != 0.0)
+            {
                 add_multiple(product.row_mut(i), weight, other.row(k));
             }
         }
@@ -89,8 +114,13 @@ impl Matrix {
 
     /// The factorisation of `shift * I - self`.
     pub fn shifted(&self, shift: Complex64) -> Lu<Complex64> {
-        let entry =
-            |k: usize| if k / self.rows == k % self.rows { shift - self.entries[k] } else { (-self.entries[k]).into() };
+        let entry = |k: usize| {
+            if k / self.rows == k % self.rows {
+                shift - self.entries[k]
+            } else {
+                (-self.entries[k]).into()
+            }
+        };
         Lu::new(self.rows, (0..self.entries.len()).map(entry).collect())
     }
 
@@ -107,20 +137,32 @@ impl Matrix {
         }
     }
 
-    /// A similar matrix with rows and columns of like size, so that variables in very different units do not
-    /// drown one another's eigenvalues (Parlett and Reinsch 1969).
+    /// A similar matrix with rows and columns of like size, so that variables in very different
+    /// units do not drown one another's eigenvalues (Parlett and Reinsch 1969).
     fn balanced(&self) -> Self {
         let mut matrix = self.clone();
         for i in (0..4 * self.rows).map(|k| k % self.rows) {
-            let off_diagonal =
-                |entry: &dyn Fn(usize) -> f64| (0..self.rows).filter(|&j| j != i).map(|j| entry(j).abs()).sum::<f64>();
+            let off_diagonal = |entry: &dyn Fn(usize) -> f64| {
+                (0..self.rows)
+                    .filter(|&j| j != i)
+                    .map(|j| entry(j).abs())
+                    .sum::<f64>()
+            };
             let across = off_diagonal(&|j| matrix[(i, j)]);
             let down = off_diagonal(&|j| matrix[(j, i)]);
             // With an empty row or column the rest of the other has no effect on the eigenvalues.
-            let factor = if across * down == 0.0 { 0.0 } else { (0.5 * (across / down).log2()).round().exp2() };
+            let factor = if across * down == 0.0 {
+                0.0
+            } else {
+                (0.5 * (across / down).log2()).round().exp2()
+            };
             for j in (0..self.rows).filter(|&j| j != i) {
                 matrix[(j, i)] *= factor;
-                matrix[(i, j)] = if factor == 0.0 { 0.0 } else { matrix[(i, j)] / factor };
+                matrix[(i, j)] = if factor == 0.0 {
+                    0.0
+                } else {
+                    matrix[(i, j)] / factor
+                };
             }
         }
         matrix
@@ -128,9 +170,20 @@ impl Matrix {
 
     /// An eigenvector of length one, by inverse iteration. It is real if the eigenvalue is.
     pub fn eigenvector(&self, eigenvalue: Complex64) -> Vec<Complex64> {
-        let diagonal = (0..self.rows).fold(eigenvalue.norm(), |size, i| size.max(self[(i, i)].abs()));
-        let lu = self.shifted(eigenvalue + SHIFT * if diagonal > 0.0 { diagonal } else { self.largest().max(1.0) });
-        let mut vector: Vec<Complex64> = (0..self.rows).map(|i| (1.0 + 0.3 * (i as f64).sin()).into()).collect();
+        let diagonal =
+            (0..self.rows).fold(eigenvalue.norm(), |size, i| size.max(self[(i, i)].abs()));
+        let lu = self.shifted(
+            eigenvalue
+                + SHIFT
+                    * if diagonal > 0.0 {
+                        diagonal
+                    } else {
+                        self.largest().max(1.0)
+                    },
+        );
+        let mut vector: Vec<Complex64> = (0..self.rows)
+            .map(|i| (1.0 + 0.3 * (i as f64).sin()).into())
+            .collect();
         for _ in 0..3 {
             vector = lu.solve(&vector);
             let length = vector.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
@@ -141,19 +194,40 @@ impl Matrix {
 
     /// A real eigenvector whose largest entry is positive.
     pub fn real_eigenvector(&self, eigenvalue: f64) -> Vec<f64> {
-        let vector: Vec<f64> = self.eigenvector(eigenvalue.into()).iter().map(|entry| entry.re).collect();
-        let sign = vector.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs())).map_or(1.0, f64::signum);
+        let vector: Vec<f64> = self
+            .eigenvector(eigenvalue.into())
+            .iter()
+            .map(|entry| entry.re)
+            .collect();
+        let sign = vector
+            .iter()
+            .copied()
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()))
+            .map_or(1.0, f64::signum);
         vector.into_iter().map(|entry| sign * entry).collect()
     }
 
-    /// The singular values from the largest down, one for each column, and the right singular vectors as rows.
+    /// The singular values from the largest down, one for each column, and the right singular
+    /// vectors as rows.
     pub fn singular(&self) -> Option<(Vec<f64>, Matrix)> {
         if self.rows == 0 || self.columns == 0 || !self.is_finite() {
-            return self.is_finite().then(|| (vec![0.0; self.columns], Self::identity(self.columns)));
+            return self
+                .is_finite()
+                .then(|| (vec![0.0; self.columns], Self::identity(self.columns)));
         }
-        let svd = if self.rows >= self.columns { self.view().thin_svd() } else { self.view().svd() }.ok()?;
-        let values = (0..self.columns).map(|k| if k < self.rows { svd.S()[k] } else { 0.0 }).collect();
-        Some((values, Self::from_fn(self.columns, self.columns, |k, j| svd.V()[(j, k)])))
+        let svd = if self.rows >= self.columns {
+            self.view().thin_svd()
+        } else {
+            self.view().svd()
+        }
+        .ok()?;
+        let values = (0..self.columns)
+            .map(|k| if k < self.rows { svd.S()[k] } else { 0.0 })
+            .collect();
+        Some((
+            values,
+            Self::from_fn(self.columns, self.columns, |k, j| svd.V()[(j, k)]),
+        ))
     }
 
     /// `Q` and `R` of a square matrix, by Gram-Schmidt done twice.
@@ -201,7 +275,11 @@ pub struct Lu<T> {
 
 impl<T: Scalar> Lu<T> {
     fn new(size: usize, mut factors: Vec<T>) -> Self {
-        let weight = |row: &[T]| 1.0 / row.iter().fold(f64::MIN_POSITIVE, |largest, entry| entry.size().max(largest));
+        let weight = |row: &[T]| {
+            1.0 / row.iter().fold(f64::MIN_POSITIVE, |largest, entry| {
+                entry.size().max(largest)
+            })
+        };
         let weights: Vec<f64> = factors.chunks_exact(size.max(1)).map(weight).collect();
         let mut order: Vec<usize> = (0..size).collect();
         eliminate(&mut factors, &mut order, &weights);
@@ -223,7 +301,9 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 #[inline]
 pub fn add_multiple(sum: &mut [f64], factor: f64, other: &[f64]) {
-    sum.iter_mut().zip(other).for_each(|(sum, other)| *sum += factor * other);
+    sum.iter_mut()
+        .zip(other)
+        .for_each(|(sum, other)| *sum += factor * other);
 }
 
 /// `a + factor * b`.
@@ -233,5 +313,11 @@ pub fn moved(a: &[f64], factor: f64, b: &[f64]) -> Vec<f64> {
 
 /// The largest size; infinite if any value is NaN.
 pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(largest) })
+    values.iter().fold(0.0, |largest, value| {
+        if value.is_nan() {
+            f64::INFINITY
+        } else {
+            value.abs().max(largest)
+        }
+    })
 }

@@ -1,7 +1,8 @@
 //! Polynomials on [0, 1], as their coefficients from the constant up.
 //!
-//! Roots are isolated by subdivision in the Bernstein basis, whose coefficients change sign at least as often as
-//! the polynomial does (Lane and Riesenfeld 1981), so a pair of close roots is never missed.
+//! Roots are isolated by subdivision in the Bernstein basis, whose coefficients change sign at
+//! least as often as the polynomial does (Lane and Riesenfeld 1981), so a pair of close roots is
+//! never missed.
 
 /// More coefficients than any solver uses.
 pub const CAPACITY: usize = 32;
@@ -17,17 +18,29 @@ pub fn value(c: &[f64], u: f64) -> f64 {
 /// The value and the derivative.
 #[inline]
 pub fn value_and_slope(c: &[f64], u: f64) -> (f64, f64) {
-    c.iter().rev().fold((0.0, 0.0), |(sum, slope), &next| (sum * u + next, slope * u + sum))
+    c.iter().rev().fold((0.0, 0.0), |(sum, slope), &next| {
+        (sum * u + next, slope * u + sum)
+    })
 }
 
 pub fn mean(c: &[f64]) -> f64 {
-    c.iter().enumerate().rev().map(|(k, c)| c / (k + 1) as f64).sum()
+    c.iter()
+        .enumerate()
+        .rev()
+        .map(|(k, c)| c / (k + 1) as f64)
+        .sum()
 }
 
 /// Bounds that the polynomial stays within.
 #[inline]
 pub fn bounds(c: &[f64]) -> (f64, f64) {
-    c[1..].iter().fold((c[0], c[0]), |(low, high), &c| if c < 0.0 { (low + c, high) } else { (low, high + c) })
+    c[1..].iter().fold((c[0], c[0]), |(low, high), &c| {
+        if c < 0.0 {
+            (low + c, high)
+        } else {
+            (low, high + c)
+        }
+    })
 }
 
 /// Rewrites `p(u)` as `p(from + width * u)`.
@@ -47,8 +60,8 @@ pub fn restrict(c: &mut [f64], from: f64, width: f64) {
     }
 }
 
-/// Calls `visit` with each point where the polynomial passes between negative and not negative, in order, and
-/// with whether it rises there. Stops when `visit` returns false.
+/// Calls `visit` with each point where the polynomial passes between negative and not negative, in
+/// order, and with whether it rises there. Stops when `visit` returns false.
 pub fn crossings(c: &[f64], visit: &mut impl FnMut(f64, bool) -> bool) {
     let (low, high) = bounds(c);
     if !(low < 0.0 && high >= 0.0 && (high - low).is_finite()) {
@@ -90,7 +103,10 @@ fn isolate(
     visit: &mut impl FnMut(f64, bool) -> bool,
 ) -> bool {
     let degree = c.len() - 1;
-    let changes = right[..=degree].windows(2).filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0)).count();
+    let changes = right[..=degree]
+        .windows(2)
+        .filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0))
+        .count();
     if changes <= 1 || depth == DEEPEST {
         let rising = right[0] < 0.0;
         return changes % 2 == 0 || visit(refine(c, a, b, rising), rising);
@@ -103,7 +119,8 @@ fn isolate(
         }
     }
     let middle = 0.5 * (a + b);
-    isolate(c, left, (a, middle), depth + 1, visit) && isolate(c, right, (middle, b), depth + 1, visit)
+    isolate(c, left, (a, middle), depth + 1, visit)
+        && isolate(c, right, (middle, b), depth + 1, visit)
 }
 
 /// Newton's method, kept inside a bracket.
@@ -111,9 +128,17 @@ fn refine(c: &[f64], mut a: f64, mut b: f64, rising: bool) -> f64 {
     let mut u = 0.5 * (a + b);
     for _ in 0..2 * DEEPEST {
         let (value, slope) = value_and_slope(c, u);
-        *(if (value < 0.0) == rising { &mut a } else { &mut b }) = u;
+        *(if (value < 0.0) == rising {
+            &mut a
+        } else {
+            &mut b
+        }) = u;
         let newton = u - value / slope;
-        let next = if (a..=b).contains(&newton) { newton } else { 0.5 * (a + b) };
+        let next = if (a..=b).contains(&newton) {
+            newton
+        } else {
+            0.5 * (a + b)
+        };
         if (next - u).abs() <= f64::EPSILON * u {
             return next;
         }
@@ -140,11 +165,17 @@ mod tests {
     #[test]
     fn close_roots_are_both_found_and_outside_ones_are_not() {
         let mut found = Vec::new();
-        crossings(&with_roots(&[-0.5, 0.25, 0.7, 0.700001, 1.5]), &mut |u, rising| {
-            found.push((u, rising));
-            true
-        });
-        assert_eq!(found.iter().map(|root| root.1).collect::<Vec<_>>(), [false, true, false]);
+        crossings(
+            &with_roots(&[-0.5, 0.25, 0.7, 0.700001, 1.5]),
+            &mut |u, rising| {
+                found.push((u, rising));
+                true
+            },
+        );
+        assert_eq!(
+            found.iter().map(|root| root.1).collect::<Vec<_>>(),
+            [false, true, false]
+        );
         for (root, expected) in found.iter().zip([0.25, 0.7, 0.700001]) {
             assert!((root.0 - expected).abs() < 1e-9, "{root:?}");
         }

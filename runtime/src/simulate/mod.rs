@@ -1,7 +1,7 @@
 //! Solutions of a system: one trajectory, many side by side, and random paths.
 //!
-//! Each folder uses only those before it: `dynamics`, `solver`, `integrate`, `ensemble`, and then `probes` and
-//! `stochastic`.
+//! Each folder uses only those before it: `dynamics`, `solver`, `integrate`, `ensemble`, and then
+//! `probes` and `stochastic`.
 
 pub(crate) mod dynamics;
 pub mod ensemble;

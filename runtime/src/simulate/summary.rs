@@ -2,11 +2,12 @@
 
 use crate::numerics::poly;
 
-/// An extreme must beat the last by more than rounding, so that a plateau, or a level that triggers return to, is dated
-/// by its first time.
+/// An extreme must beat the last by more than rounding, so that a plateau, or a level that triggers
+/// return to, is dated by its first time.
 pub(crate) const TIE: f64 = 1e-12;
 
-/// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is, still has a mean.
+/// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is,
+/// still has a mean.
 const INSTANT: f64 = 1e-11;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,12 +26,24 @@ pub struct Summary {
 impl Summary {
     pub(crate) const BLANK: Self = {
         let nan = f64::NAN;
-        Self { start: nan, end: nan, mean: 0.0, min: nan, max: nan, t_min: nan, t_max: nan }
+        Self {
+            start: nan,
+            end: nan,
+            mean: 0.0,
+            min: nan,
+            max: nan,
+            t_min: nan,
+            t_max: nan,
+        }
     };
 
     pub(crate) fn take_in(&mut self, (from, to): (f64, f64), c: &[f64], window: f64) {
         if !c[0].is_finite() {
-            self.mean += if to - from > INSTANT * window { c[0] } else { 0.0 };
+            self.mean += if to - from > INSTANT * window {
+                c[0]
+            } else {
+                0.0
+            };
             return self.consider(from, c[0]);
         }
         self.mean += (to - from) * poly::mean(c);
@@ -39,13 +52,19 @@ impl Summary {
             return;
         }
         self.consider(from, c[0]);
-        poly::turning_points(c, |u, _| self.consider(from + u * (to - from), poly::value(c, u)));
+        poly::turning_points(c, |u, _| {
+            self.consider(from + u * (to - from), poly::value(c, u))
+        });
         self.consider(to, poly::value(c, 1.0));
     }
 
     #[inline]
     pub(crate) fn consider(&mut self, t: f64, value: f64) {
-        let margin = if value.is_finite() { TIE * value.abs() } else { 0.0 };
+        let margin = if value.is_finite() {
+            TIE * value.abs()
+        } else {
+            0.0
+        };
         if value - margin > self.max || self.max.is_nan() && !value.is_nan() {
             self.t_max = t;
         }

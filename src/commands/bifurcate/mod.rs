@@ -51,7 +51,8 @@ pub struct SpecialPoint {
     pub state: IndexMap<String, f64>,
     /// Of the cycle; at a Hopf point, of the cycles that are born.
     pub period: Option<f64>,
-    /// `supercritical` or `subcritical` for a Hopf point, `forward` or `backward` for a branch point.
+    /// `supercritical` or `subcritical` for a Hopf point, `forward` or `backward` for a branch
+    /// point.
     pub criticality: Option<&'static str>,
     /// The first Lyapunov coefficient of a Hopf point, for an eigenvector of length one.
     pub lyapunov_coefficient: Option<f64>,
@@ -78,21 +79,27 @@ pub struct Branch {
 }
 
 impl Model {
-    /// Follows every equilibrium and cycle that can be found across a range, or their special points across two.
+    /// Follows every equilibrium and cycle that can be found across a range, or their special
+    /// points across two.
     pub fn bifurcate(&self, options: &BifurcateOptions) -> Result<Bifurcations> {
         if !(1..=2).contains(&options.vary.len()) {
             return Err(Error::input("a diagram takes one --vary or two"));
         }
         if options.regimes.is_some() && options.vary.len() == 1 {
-            return Err(Error::input("--regimes shades a plane, so it needs a second --vary")
-                .help("for one parameter use `sweep --measure lyapunov`"));
+            return Err(
+                Error::input("--regimes shades a plane, so it needs a second --vary")
+                    .help("for one parameter use `sweep --measure lyapunov`"),
+            );
         }
         if options.regimes.is_some_and(|size| size < 2) {
             return Err(Error::input("--regimes needs a grid of at least 2 by 2"));
         }
-        if options.regimes.is_some() && (self.checked().system.is_forced() || !self.checked().events.is_empty()) {
+        if options.regimes.is_some()
+            && (self.checked().system.is_forced() || !self.checked().events.is_empty())
+        {
             return Err(Error::input(
-                "the curves are of the frozen model, and --regimes would shade the one that changes",
+                "the curves are of the frozen model, and --regimes would shade the one that \
+                 changes",
             )
             .help("map that one with `sweep --measure lyapunov`"));
         }
@@ -103,15 +110,23 @@ impl Model {
         let (params, starts) = self.values_at(self.declared_time().from);
         for text in &options.vary {
             let (name, range) = split_range(text)?;
-            let (low, high) = interval(range)
-                .map_err(|_| Error::input(format!("--vary {text} is not a range")).help("write NAME=LO:HI"))?;
+            let (low, high) = interval(range).map_err(|_| {
+                Error::input(format!("--vary {text} is not a range")).help("write NAME=LO:HI")
+            })?;
             if !(low < high && (high - low).is_finite()) {
                 let problem = if low > high { "reversed" } else { "empty" };
-                return Err(Error::input(format!("the range in --vary {text} is {problem}"))
-                    .help("write NAME=LO:HI, with LO below HI"));
+                return Err(
+                    Error::input(format!("the range in --vary {text} is {problem}"))
+                        .help("write NAME=LO:HI, with LO below HI"),
+                );
             }
             let (column, symbols) = self.varied(name)?;
-            own.push(self.checked().system.graph.evaluate(&[symbols[0].expr], 0.0, &starts, &params)[0]);
+            own.push(
+                self.checked()
+                    .system
+                    .graph
+                    .evaluate(&[symbols[0].expr], 0.0, &starts, &params)[0],
+            );
             names.push(column);
             free.push(self.targets(&symbols));
             ranges.push((low, high));
@@ -129,9 +144,17 @@ impl Model {
             threads: options.threads.count(),
             go_on: &|share| self.check_progress(share).is_ok(),
         };
-        let mut diagram = if names.len() == 1 { one_parameter(&request) } else { two_parameters(&request) }
-            .ok_or_else(Error::interrupted)?;
-        for sample in diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples) {
+        let mut diagram = if names.len() == 1 {
+            one_parameter(&request)
+        } else {
+            two_parameters(&request)
+        }
+        .ok_or_else(Error::interrupted)?;
+        for sample in diagram
+            .branches
+            .iter_mut()
+            .flat_map(|branch| &mut branch.samples)
+        {
             for (value, &(low, high)) in sample.values.iter_mut().zip(&ranges) {
                 *value = [low, high]
                     .into_iter()
@@ -142,35 +165,76 @@ impl Model {
         let stopped = diagram
             .branches
             .iter()
-            .filter(|branch| branch.ends.iter().any(|end| matches!(end, End::Failed | End::TooLong)))
+            .filter(|branch| {
+                branch
+                    .ends
+                    .iter()
+                    .any(|end| matches!(end, End::Failed | End::TooLong))
+            })
             .count();
         let notes = [
-            (diagram.has_continuum, "some equilibria form a continuum, which is not followed".to_string()),
+            (
+                diagram.has_continuum,
+                "some equilibria form a continuum, which is not followed".to_string(),
+            ),
             (
                 names.len() == 1
                     && drawn.iter().any(|symbol| !symbol.kind.is_variable())
-                    && diagram.branches.iter().any(|branch| branch.kind == Kind::Cycle),
-                "a formula is drawn on the equilibria alone; select a variable to see the cycles".to_string(),
+                    && diagram
+                        .branches
+                        .iter()
+                        .any(|branch| branch.kind == Kind::Cycle),
+                "a formula is drawn on the equilibria alone; select a variable to see the cycles"
+                    .to_string(),
             ),
-            (diagram.is_cut, "there are too many branches to follow them all".to_string()),
+            (
+                diagram.is_cut,
+                "there are too many branches to follow them all".to_string(),
+            ),
             (
                 !options.no_cycles && field.size() > MOST_CYCLE_VARIABLES,
                 format!("cycles are not followed beyond {MOST_CYCLE_VARIABLES} variables"),
             ),
             (
                 stopped > 0,
-                format!("{stopped} of the branches could not be followed to the end; what was computed is kept"),
+                format!(
+                    "{stopped} of the branches could not be followed to the end; what was \
+                     computed is kept"
+                ),
             ),
         ];
-        warnings.extend(notes.into_iter().filter(|note| note.0).map(|note| Diagnostic::warning(note.1)));
+        warnings.extend(
+            notes
+                .into_iter()
+                .filter(|note| note.0)
+                .map(|note| Diagnostic::warning(note.1)),
+        );
 
-        let points = diagram.points.iter().map(|point| self.special_point(&field, &names, point)).collect();
-        let branches = diagram.branches.iter().map(|branch| self.branch(&field, &names, branch)).collect();
-        let mut result = Bifurcations { points, branches, figure: Picture::default(), warnings: self.report(warnings) };
+        let points = diagram
+            .points
+            .iter()
+            .map(|point| self.special_point(&field, &names, point))
+            .collect();
+        let branches = diagram
+            .branches
+            .iter()
+            .map(|branch| self.branch(&field, &names, branch))
+            .collect();
+        let mut result = Bifurcations {
+            points,
+            branches,
+            figure: Picture::default(),
+            warnings: self.report(warnings),
+        };
         result.figure.title = self.title();
-        result.figure.panels = match options.regimes.map(|size| self.regime_layer(options, size)).transpose()? {
+        result.figure.panels = match options
+            .regimes
+            .map(|size| self.regime_layer(options, size))
+            .transpose()?
+        {
             _ if names.len() == 1 => {
-                let columns = self.add_columns(&mut diagram, &field, &options.steady, &free[0], &drawn)?;
+                let columns =
+                    self.add_columns(&mut diagram, &field, &options.steady, &free[0], &drawn)?;
                 figure::line(&diagram, (&names[0], ranges[0]), &columns)
             }
             shading => vec![figure::plane(&diagram, &names, &ranges, shading)],
@@ -178,7 +242,8 @@ impl Model {
         Ok(result)
     }
 
-    /// Each drawn value with its place in the samples' extremes, to which formulas are added for equilibria.
+    /// Each drawn value with its place in the samples' extremes, to which formulas are added for
+    /// equilibria.
     fn add_columns<'a>(
         &self,
         diagram: &mut Diagram,
@@ -190,32 +255,67 @@ impl Model {
         let (variables, added): (Vec<&Symbol>, Vec<&Symbol>) =
             drawn.iter().partition(|symbol| symbol.kind.is_variable());
         if !added.is_empty() {
-            add_formulas(diagram, field, self.frozen(options)?, varied, &formulas(&added));
+            add_formulas(
+                diagram,
+                field,
+                self.frozen(options)?,
+                varied,
+                &formulas(&added),
+            );
         }
         let place = |symbol: &'a Symbol| {
-            Some((field.kept.iter().position(|&i| self.checked().variables[i].name == symbol.name)?, symbol))
+            Some((
+                field
+                    .kept
+                    .iter()
+                    .position(|&i| self.checked().variables[i].name == symbol.name)?,
+                symbol,
+            ))
         };
-        let columns: Vec<_> = variables.into_iter().filter_map(place).chain((field.size()..).zip(added)).collect();
+        let columns: Vec<_> = variables
+            .into_iter()
+            .filter_map(place)
+            .chain((field.size()..).zip(added))
+            .collect();
         if columns.is_empty() {
-            return Err(Error::input("--select names only what accumulates, and so has no place in a diagram"));
+            return Err(Error::input(
+                "--select names only what accumulates, and so has no place in a diagram",
+            ));
         }
         Ok(columns)
     }
 
     fn regime_layer(&self, options: &BifurcateOptions, size: u32) -> Result<Layer> {
-        let vary = options.vary.iter().map(|range| format!("{range}:{size}")).collect();
-        let options =
-            SweepOptions { vary, measure: Measure::Lyapunov, threads: options.threads, ..SweepOptions::default() };
+        let vary = options
+            .vary
+            .iter()
+            .map(|range| format!("{range}:{size}"))
+            .collect();
+        let options = SweepOptions {
+            vary,
+            measure: Measure::Lyapunov,
+            threads: options.threads,
+            ..SweepOptions::default()
+        };
         let plan = SweepPlan::new(self, &options)?;
         let mut table = Table::default();
         plan.keep(|rows| table.rows.extend(rows))?;
         Ok(plan.regime_map(&table))
     }
 
-    fn special_point(&self, field: &Field, names: &[String], point: &continuation::Special) -> SpecialPoint {
+    fn special_point(
+        &self,
+        field: &Field,
+        names: &[String],
+        point: &continuation::Special,
+    ) -> SpecialPoint {
         SpecialPoint {
             kind: point.kind.name(),
-            params: names.iter().cloned().zip(point.sample.values.iter().copied()).collect(),
+            params: names
+                .iter()
+                .cloned()
+                .zip(point.sample.values.iter().copied())
+                .collect(),
             state: self.by_name(field, |i| point.sample.state[i] + 0.0),
             period: point.sample.period.or(point.birth.map(|birth| birth.0)),
             criticality: point.criticality.map(|criticality| criticality.name()),
@@ -228,26 +328,43 @@ impl Model {
         &self,
         field: &Field,
         names: &[String],
-        continuation::Branch { kind, samples, ends }: &continuation::Branch,
+        continuation::Branch {
+            kind,
+            samples,
+            ends,
+        }: &continuation::Branch,
     ) -> Branch {
         Branch {
             kind: kind.name(),
             params: names
                 .iter()
                 .enumerate()
-                .map(|(k, name)| (name.clone(), samples.iter().map(|sample| sample.values[k]).collect()))
+                .map(|(k, name)| {
+                    (
+                        name.clone(),
+                        samples.iter().map(|sample| sample.values[k]).collect(),
+                    )
+                })
                 .collect(),
-            min: self.by_name(field, |i| samples.iter().map(|sample| sample.low[i]).collect()),
-            max: self.by_name(field, |i| samples.iter().map(|sample| sample.high[i]).collect()),
+            min: self.by_name(field, |i| {
+                samples.iter().map(|sample| sample.low[i]).collect()
+            }),
+            max: self.by_name(field, |i| {
+                samples.iter().map(|sample| sample.high[i]).collect()
+            }),
             period: samples.iter().map(|sample| sample.period).collect(),
-            stable: samples.iter().map(continuation::Sample::is_stable).collect(),
+            stable: samples
+                .iter()
+                .map(continuation::Sample::is_stable)
+                .collect(),
             start: ends[0].name(),
             end: ends[1].name(),
         }
     }
 }
 
-/// Appends the formulas' values to each sample's extremes. On a cycle the variables count as undefined.
+/// Appends the formulas' values to each sample's extremes. On a cycle the variables count as
+/// undefined.
 fn add_formulas(
     diagram: &mut Diagram,
     field: &Field,
@@ -256,12 +373,19 @@ fn add_formulas(
     roots: &[Id],
 ) {
     let start = Start::new(&system, varied);
-    let on_branches = diagram.branches.iter_mut().flat_map(|branch| &mut branch.samples);
+    let on_branches = diagram
+        .branches
+        .iter_mut()
+        .flat_map(|branch| &mut branch.samples);
     for sample in on_branches.chain(diagram.points.iter_mut().map(|point| &mut point.sample)) {
         let (params, mut x) = start.evaluate(t, &vec![sample.values[0]; varied.len()]);
         x.fill(f64::NAN);
         if sample.period.is_none() {
-            field.kept.iter().zip(&sample.state).for_each(|(&i, &value)| x[i] = value);
+            field
+                .kept
+                .iter()
+                .zip(&sample.state)
+                .for_each(|(&i, &value)| x[i] = value);
         }
         let values = system.graph.evaluate(roots, t, &x, &params);
         sample.low.extend(&values);

@@ -21,7 +21,13 @@ pub struct BifurcateOptions {
     pub no_cycles: bool,
 
     /// With two parameters, shade the picture by Lyapunov regime on an N by N grid
-    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "80", require_equals = true)]
+    #[arg(
+        long,
+        value_name = "N",
+        num_args = 0..=1,
+        default_missing_value = "80",
+        require_equals = true
+    )]
     pub regimes: Option<u32>,
 
     /// The values to draw, with one parameter [default: the variables]

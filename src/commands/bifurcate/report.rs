@@ -25,24 +25,42 @@ impl Output for Bifurcations {
         table.columns.extend(extremes);
         for (number, branch) in self.branches.iter().enumerate() {
             for (k, &stable) in branch.stable.iter().enumerate() {
-                let extremes = branch.min.values().zip(branch.max.values()).flat_map(|(low, high)| [low[k], high[k]]);
+                let extremes = branch
+                    .min
+                    .values()
+                    .zip(branch.max.values())
+                    .flat_map(|(low, high)| [low[k], high[k]]);
                 let period = branch.period.as_ref().map_or(f64::NAN, |period| period[k]);
-                let numbers =
-                    [period].into_iter().chain(branch.params.values().map(|values| values[k])).chain(extremes);
-                let first = [Cell::Number((number + 1) as f64), Cell::word(branch.kind), stable.into()];
-                table.rows.push(first.into_iter().chain(numbers.map(Cell::Number)).collect());
+                let numbers = [period]
+                    .into_iter()
+                    .chain(branch.params.values().map(|values| values[k]))
+                    .chain(extremes);
+                let first = [
+                    Cell::Number((number + 1) as f64),
+                    Cell::word(branch.kind),
+                    stable.into(),
+                ];
+                table
+                    .rows
+                    .push(first.into_iter().chain(numbers.map(Cell::Number)).collect());
             }
         }
         for point in &self.points {
             let is_cycle = point.period.is_some() && point.kind != Kind::Hopf.name();
-            let extremes = point.state.values().flat_map(|&x| [if is_cycle { f64::NAN } else { x }; 2]);
+            let extremes = point
+                .state
+                .values()
+                .flat_map(|&x| [if is_cycle { f64::NAN } else { x }; 2]);
             let numbers = [f64::NAN, point.period.unwrap_or(f64::NAN)]
                 .into_iter()
                 .chain(point.params.values().copied())
                 .chain(extremes);
-            table
-                .rows
-                .push([f64::NAN.into(), Cell::word(point.kind)].into_iter().chain(numbers.map(Cell::Number)).collect());
+            table.rows.push(
+                [f64::NAN.into(), Cell::word(point.kind)]
+                    .into_iter()
+                    .chain(numbers.map(Cell::Number))
+                    .collect(),
+            );
         }
         table
     }
@@ -55,8 +73,10 @@ impl Output for Bifurcations {
                 .map(|(name, &value)| format!("{name} = {}", significant(value, 7)))
                 .collect::<Vec<_>>()
                 .join(", ");
-            let what =
-                point.period.map_or_else(|| values_text(&point.state), |period| format!("period {}", rough(period)));
+            let what = point.period.map_or_else(
+                || values_text(&point.state),
+                |period| format!("period {}", rough(period)),
+            );
             let notes = point
                 .criticality
                 .into_iter()
@@ -69,20 +89,39 @@ impl Output for Bifurcations {
             let end = |k: usize, why: &str| {
                 format!(
                     "{} ({why})",
-                    values_text(&branch.params.iter().map(|(name, values)| (name.clone(), values[k])).collect())
+                    values_text(
+                        &branch
+                            .params
+                            .iter()
+                            .map(|(name, values)| (name.clone(), values[k]))
+                            .collect()
+                    )
                 )
             };
             vec![
                 branch.kind.to_string(),
-                format!("from {} to {}", end(0, branch.start), end(branch.stable.len() - 1, branch.end)),
+                format!(
+                    "from {} to {}",
+                    end(0, branch.start),
+                    end(branch.stable.len() - 1, branch.end)
+                ),
             ]
         };
-        let grid = |rows| Grid { rows, indent: 2, ..Grid::default() };
+        let grid = |rows| Grid {
+            rows,
+            indent: 2,
+            ..Grid::default()
+        };
         let points = count(self.points.len(), "special point");
         let branches = count(self.branches.len(), "branch").replace("chs", "ches");
         let point_rows = self.points.iter().map(point).collect();
         let branch_rows = self.branches.iter().map(branch).collect();
-        format!("{}\n\n{points}\n{}\n{branches}\n{}", self.figure.title, grid(point_rows), grid(branch_rows))
+        format!(
+            "{}\n\n{points}\n{}\n{branches}\n{}",
+            self.figure.title,
+            grid(point_rows),
+            grid(branch_rows)
+        )
     }
 
     fn picture(&self) -> Result<Picture> {

@@ -24,22 +24,45 @@ impl Model {
             1000,
         );
         let key = |symbol: &Symbol| format!("{} {}", symbol.kind.keyword(), symbol.name);
-        let symbols = model.variables.iter().chain(model.parameters.iter().map(|parameter| &parameter.symbol));
+        let symbols = model
+            .variables
+            .iter()
+            .chain(model.parameters.iter().map(|parameter| &parameter.symbol));
         let mut all: Declarations = symbols
             .zip(starts.into_iter().chain(params))
             .map(|(symbol, value)| (key(symbol), precise(value)))
             .collect();
-        let definition = |id: Id| model.input_text(id).map_or_else(|| printer.definition(id), String::from);
-        all.extend(model.formulas.iter().map(|formula| (key(formula), definition(formula.expr))));
+        let definition = |id: Id| {
+            model
+                .input_text(id)
+                .map_or_else(|| printer.definition(id), String::from)
+        };
+        all.extend(
+            model
+                .formulas
+                .iter()
+                .map(|formula| (key(formula), definition(formula.expr))),
+        );
         for flow in &model.flows {
             let share = |&(i, coefficient): &(usize, Id)| match coefficient {
                 Id::ONE => model.variables[i].name.clone(),
-                _ => format!("({}) {}", printer.print(coefficient), model.variables[i].name),
+                _ => format!(
+                    "({}) {}",
+                    printer.print(coefficient),
+                    model.variables[i].name
+                ),
             };
-            let [from, to] = flow.sides.each_ref().map(|side| side.iter().map(share).collect::<Vec<_>>().join(" + "));
+            let [from, to] = flow
+                .sides
+                .each_ref()
+                .map(|side| side.iter().map(share).collect::<Vec<_>>().join(" + "));
             all.insert(
                 key(&flow.symbol),
-                format!("{} @ {}", format!("{from} -> {to}").trim(), printer.definition(flow.symbol.expr)),
+                format!(
+                    "{} @ {}",
+                    format!("{from} -> {to}").trim(),
+                    printer.definition(flow.symbol.expr)
+                ),
             );
         }
         let written = model
@@ -47,14 +70,16 @@ impl Model {
             .iter()
             .zip(&model.written)
             .filter_map(|(variable, written)| Some((variable, written.as_ref()?.0)));
-        all.extend(written.map(|(variable, rate)| (format!("{}'", variable.name), printer.definition(rate))));
         all.extend(
-            model
-                .events
-                .iter()
-                .enumerate()
-                .map(|(k, event)| (format!("event {}", event.name), self.describe_event(k, &printer))),
+            written
+                .map(|(variable, rate)| (format!("{}'", variable.name), printer.definition(rate))),
         );
+        all.extend(model.events.iter().enumerate().map(|(k, event)| {
+            (
+                format!("event {}", event.name),
+                self.describe_event(k, &printer),
+            )
+        }));
         all
     }
 }
@@ -65,5 +90,12 @@ pub(super) fn changes(before: &Declarations, after: &Declarations) -> Vec<String
         Some(was) => Some(format!("{key}: {now} (was {was})")),
         None => Some(format!("adds {key}: {now}")),
     });
-    changed.chain(before.keys().filter(|key| !after.contains_key(*key)).map(|key| format!("removes {key}"))).collect()
+    changed
+        .chain(
+            before
+                .keys()
+                .filter(|key| !after.contains_key(*key))
+                .map(|key| format!("removes {key}")),
+        )
+        .collect()
 }

@@ -11,16 +11,27 @@ use crate::model::Data;
 use crate::model::Model;
 use crate::model::lookup::unknown_names;
 
-/// Fits each model, and then compares the fitted models as [`compare`] does. They must explain the same observations.
-pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options: &RunOptions) -> Result<Comparison> {
+/// Fits each model, and then compares the fitted models as [`compare`] does. They must explain the
+/// same observations.
+pub fn compare_fits(
+    models: &[Model],
+    data: &Data,
+    fitting: &FitOptions,
+    options: &RunOptions,
+) -> Result<Comparison> {
     if fitting.objective == Objective::Slopes {
-        return Err(Error::input("fits of slopes have no likelihood to rank them by"));
+        return Err(Error::input(
+            "fits of slopes have no likelihood to rank them by",
+        ));
     }
-    let first = models.first().ok_or_else(|| Error::input("there is nothing to compare"))?;
+    let first = models
+        .first()
+        .ok_or_else(|| Error::input("there is nothing to compare"))?;
     let names = names(models);
     let in_model = |k: usize| format!("this is in `{}`", names[k]);
-    let observed = (0..models.len())
-        .map(|k| Observed::new(&models[k], &data.sheet, fitting).map_err(|error| error.help(in_model(k))));
+    let observed = (0..models.len()).map(|k| {
+        Observed::new(&models[k], &data.sheet, fitting).map_err(|error| error.help(in_model(k)))
+    });
     let observed = observed.collect::<Result<Vec<_>>>()?;
     for (name, other) in names.iter().zip(&observed).skip(1) {
         require_alike([(&names[0], &observed[0]), (name, other)])?;
@@ -41,25 +52,43 @@ pub fn compare_fits(models: &[Model], data: &Data, fitting: &FitOptions, options
         warnings.absorb(&fits[k].context.warnings, &in_model(k));
     }
     if fits.iter().any(|fit| fit.aicc.is_nan()) {
-        let message =
-            "there are too few observations for AICc, so the ranking is by AIC, which favours more parameters";
+        let message = "there are too few observations for AICc, so the ranking is by AIC, which \
+                       favours more parameters";
         warnings.diagnostics.push(Diagnostic::warning(message));
     }
     let mut options = options.clone();
     let last = observed[0].times.last().copied();
-    if options.times.is_empty() && fits.iter().any(|fit| fit.model().declared_time().to.is_none()) {
+    if options.times.is_empty()
+        && fits
+            .iter()
+            .any(|fit| fit.model().declared_time().to.is_none())
+    {
         options.time.to = options.time.to.or(last);
     }
-    let comparison = compare(&fits.iter().map(|fit| fit.model().clone()).collect::<Vec<_>>(), &options)?;
-    let figures: Vec<_> = names.iter().zip(&fits).map(|(name, fit)| (name.as_str(), &fit.context.figure)).collect();
+    let comparison = compare(
+        &fits
+            .iter()
+            .map(|fit| fit.model().clone())
+            .collect::<Vec<_>>(),
+        &options,
+    )?;
+    let figures: Vec<_> = names
+        .iter()
+        .zip(&fits)
+        .map(|(name, fit)| (name.as_str(), &fit.context.figure))
+        .collect();
     let figure = figure::overlaid(first.spec_title(), &figures);
     Ok(comparison.with_fits(fits, figure, warnings))
 }
 
-/// Likelihoods of different things cannot be compared, nor the probability of a count with a density.
+/// Likelihoods of different things cannot be compared, nor the probability of a count with a
+/// density.
 fn require_alike(pair: [(&String, &Observed); 2]) -> Result<()> {
     let [a, b] = pair.map(|(name, observed)| {
-        let kinds = observed.observations.iter().map(|observation| observation.noise.is_of_counts());
+        let kinds = observed
+            .observations
+            .iter()
+            .map(|observation| observation.noise.is_of_counts());
         let columns = observed
             .columns
             .used
@@ -73,6 +102,9 @@ fn require_alike(pair: [(&String, &Observed); 2]) -> Result<()> {
     }
     let error = Error::input("fits made on different observations cannot be ranked");
     Err([a, b].iter().fold(error, |error, (name, columns, count)| {
-        error.help(format!("`{name}` explains {count} values of {}", list(columns)))
+        error.help(format!(
+            "`{name}` explains {count} values of {}",
+            list(columns)
+        ))
     }))
 }

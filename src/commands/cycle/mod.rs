@@ -24,7 +24,8 @@ const FIRST_HORIZON: f64 = 1e-3;
 #[non_exhaustive]
 pub struct Cycle {
     pub period: f64,
-    /// The Floquet multipliers as real and imaginary parts, from the largest down, with the 1 along the cycle.
+    /// The Floquet multipliers as real and imaginary parts, from the largest down, with the 1 along
+    /// the cycle.
     pub multipliers: Vec<[f64; 2]>,
     pub stable: bool,
     /// One point of the cycle.
@@ -41,7 +42,8 @@ pub struct Cycle {
 }
 
 impl Model {
-    /// The cycle that the solution from the spec's start tends to. It is an error if it tends to anything else.
+    /// The cycle that the solution from the spec's start tends to. It is an error if it tends to
+    /// anything else.
     pub fn cycle(&self, options: &SteadyOptions) -> Result<Cycle> {
         let (field, warnings) = self.field(options, Vec::new())?;
         if field.size() > MOST_CYCLE_VARIABLES {
@@ -50,23 +52,27 @@ impl Model {
                 field.size()
             )));
         }
-        let cycle =
-            attracting_cycle(&field, MOST_STEPS, &|share| self.check_progress(share).is_ok()).map_err(|reason| {
-                let failed = |message: &str| Error::plain(ErrorKind::Computation, message);
-                let mut error = match reason {
-                    NoCycle::Stopped => return Error::interrupted(),
-                    NoCycle::Settles => failed("the solution settles at an equilibrium, not on a cycle")
-                        .help("`modelc equilibria` lists them"),
-                    NoCycle::NeverRepeats => failed("the solution does not settle on a cycle")
-                        .help("`modelc lyapunov` tells a torus from chaos"),
-                    NoCycle::Fails => self
-                        .frozen_failure(options)
-                        .unwrap_or_else(|| failed("the solution fails before it reaches a cycle")),
-                };
-                let mut report = self.report(warnings.clone());
-                report.diagnostics.append(&mut error.report.diagnostics);
-                Error::new(error.kind(), report)
-            })?;
+        let cycle = attracting_cycle(&field, MOST_STEPS, &|share| {
+            self.check_progress(share).is_ok()
+        })
+        .map_err(|reason| {
+            let failed = |message: &str| Error::plain(ErrorKind::Computation, message);
+            let mut error = match reason {
+                NoCycle::Stopped => return Error::interrupted(),
+                NoCycle::Settles => {
+                    failed("the solution settles at an equilibrium, not on a cycle")
+                        .help("`modelc equilibria` lists them")
+                }
+                NoCycle::NeverRepeats => failed("the solution does not settle on a cycle")
+                    .help("`modelc lyapunov` tells a torus from chaos"),
+                NoCycle::Fails => self
+                    .frozen_failure(options)
+                    .unwrap_or_else(|| failed("the solution fails before it reaches a cycle")),
+            };
+            let mut report = self.report(warnings.clone());
+            report.diagnostics.append(&mut error.report.diagnostics);
+            Error::new(error.kind(), report)
+        })?;
         let sample = &cycle.sample;
         Ok(Cycle {
             period: sample.period.unwrap_or(f64::NAN),
@@ -89,7 +95,9 @@ impl Model {
         let (params, x) = self.values_at(from);
         let run = integrator.begin(from, &x, &params).and_then(|()| {
             (0..60).try_for_each(|k| match integrator.work().steps.iter().sum::<u64>() {
-                steps if steps < MOST_STEPS as u64 => integrator.run_to(from + FIRST_HORIZON * f64::from(k).exp2()),
+                steps if steps < MOST_STEPS as u64 => {
+                    integrator.run_to(from + FIRST_HORIZON * f64::from(k).exp2())
+                }
                 _ => Ok(()),
             })
         });

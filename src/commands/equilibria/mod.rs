@@ -11,7 +11,8 @@ use crate::commands::steady::{SteadyOptions, pairs};
 use crate::error::{Error, Result};
 use crate::model::Model;
 
-/// The result of [`Model::equilibria`]. It serialises as `modelc equilibria --format json` prints it.
+/// The result of [`Model::equilibria`]. It serialises as `modelc equilibria --format json` prints
+/// it.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Equilibria {
@@ -42,12 +43,13 @@ impl Model {
     /// All the equilibria with no negative compartment that a thorough search finds.
     pub fn equilibria(&self, options: &SteadyOptions) -> Result<Equilibria> {
         let (field, mut warnings) = self.field(options, Vec::new())?;
-        let search = equilibria(&field, &|share| self.check_progress(share).is_ok()).ok_or_else(Error::interrupted)?;
-        warnings.extend(
-            search.is_cut.then(|| {
-                Diagnostic::warning("there are too many equilibria to list; these are the nearest to the start")
-            }),
-        );
+        let search = equilibria(&field, &|share| self.check_progress(share).is_ok())
+            .ok_or_else(Error::interrupted)?;
+        warnings.extend(search.is_cut.then(|| {
+            Diagnostic::warning(
+                "there are too many equilibria to list; these are the nearest to the start",
+            )
+        }));
         let describe = |found: modelc_runtime::analyse::steady::Equilibrium| Equilibrium {
             state: self.by_name(&field, |i| found.state[i] + 0.0),
             eigenvalues: pairs(&found.eigenvalues),

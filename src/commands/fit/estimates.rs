@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::model::Model;
 use modelc_plot::Picture;
 
-/// The result of [`Model::fit`]. It serialises as `modelc fit --format json` prints it. What is undefined is NaN.
+/// The result of [`Model::fit`]. It serialises as `modelc fit --format json` prints it. What is
+/// undefined is NaN.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Fit {
@@ -73,48 +74,100 @@ impl Fit {
     ) -> Result<Fit> {
         let Optimum { values, misfit, .. } = optimum;
         let uncertainty = search.uncertainty(optimum);
-        let names: Vec<&String> =
-            search.problem.design.free.iter().map(|&target| &model.checked().target(target).name).collect();
+        let names: Vec<&String> = search
+            .problem
+            .design
+            .free
+            .iter()
+            .map(|&target| &model.checked().target(target).name)
+            .collect();
         // Slopes are not observations with independent noise, so they give no likelihood.
         let has_noise = options.objective == Objective::Trajectory;
-        let covariance = |j: usize, k: usize| if has_noise { uncertainty.covariance(j, k) } else { f64::NAN };
+        let covariance = |j: usize, k: usize| {
+            if has_noise {
+                uncertainty.covariance(j, k)
+            } else {
+                f64::NAN
+            }
+        };
         let profile = (options.profile && has_noise).then(|| search.profile(optimum, &uncertainty));
         let estimate = |k: usize| {
             let value = values[k];
             let stderr = covariance(k, k).sqrt();
             let axis = search.axes[k];
-            let by_error =
-                [-1.0, 1.0].map(|sign| (value + sign * uncertainty.quantile * stderr).clamp(axis.low, axis.high));
-            let interval = profile.as_ref().map_or(by_error, |profile| profile.intervals[k]);
+            let by_error = [-1.0, 1.0].map(|sign| {
+                (value + sign * uncertainty.quantile * stderr).clamp(axis.low, axis.high)
+            });
+            let interval = profile
+                .as_ref()
+                .map_or(by_error, |profile| profile.intervals[k]);
             let at_bound = value == axis.low || value == axis.high;
             (
                 names[k].clone(),
-                Estimate { value, stderr, interval: (!interval[0].is_nan()).then_some(interval), at_bound },
+                Estimate {
+                    value,
+                    stderr,
+                    interval: (!interval[0].is_nan()).then_some(interval),
+                    at_bound,
+                },
             )
         };
-        let correlation = |j: usize, k: usize| covariance(j, k) / (covariance(j, j) * covariance(k, k)).sqrt();
+        let correlation =
+            |j: usize, k: usize| covariance(j, k) / (covariance(j, j) * covariance(k, k)).sqrt();
         let named = |change: &Vec<f64>| {
-            names.iter().zip(change).filter(|part| *part.1 != 0.0).map(|(&name, &part)| (name.clone(), part)).collect()
+            names
+                .iter()
+                .zip(change)
+                .filter(|part| *part.1 != 0.0)
+                .map(|(&name, &part)| (name.clone(), part))
+                .collect()
         };
         let n = misfit.count();
         let free = 0..values.len();
-        let loglik = if has_noise { misfit.log_likelihood() } else { f64::NAN };
+        let loglik = if has_noise {
+            misfit.log_likelihood()
+        } else {
+            f64::NAN
+        };
         let k = values.len() + usize::from(misfit.has_variance());
         let aic = 2.0 * (k as f64 - loglik);
         let (figure, is_overdrawn) = match options.objective {
-            Objective::Trajectory => figure::of_trajectory(model, observed, search.problem, values, &uncertainty)?,
-            Objective::Slopes => (figure::of_slopes(model, observed, search.problem, values)?, false),
+            Objective::Trajectory => {
+                figure::of_trajectory(model, observed, search.problem, values, &uncertainty)?
+            }
+            Objective::Slopes => (
+                figure::of_slopes(model, observed, search.problem, values)?,
+                false,
+            ),
         };
         let criterion = match options.objective {
             Objective::Slopes => "slopes",
             _ if misfit.is_least_squares() => "least squares",
             _ => "maximum likelihood",
         };
-        let mut fitted = model.set(names.iter().zip(values).map(|(name, value)| format!("{name} = {value:?}")))?;
+        let mut fitted = model.set(
+            names
+                .iter()
+                .zip(values)
+                .map(|(name, value)| format!("{name} = {value:?}")),
+        )?;
         if options.time.from.is_some() {
-            let last = observed.times.last().copied().unwrap_or(observed.from).max(observed.from);
-            let end = options.time.to.or(model.declared_time().to).filter(|&to| to >= last).unwrap_or(last);
-            fitted.moved = (end > observed.from).then_some(Period { from: observed.from, to: end });
+            let last = observed
+                .times
+                .last()
+                .copied()
+                .unwrap_or(observed.from)
+                .max(observed.from);
+            let end = options
+                .time
+                .to
+                .or(model.declared_time().to)
+                .filter(|&to| to >= last)
+                .unwrap_or(last);
+            fitted.moved = (end > observed.from).then_some(Period {
+                from: observed.from,
+                to: end,
+            });
         }
         let file = observed.file.clone();
         let warnings = model.report(observed.warnings.clone());
@@ -124,10 +177,17 @@ impl Fit {
             loglik,
             n,
             aic,
-            aicc: if n > k + 1 { aic + (2 * k * (k + 1)) as f64 / (n - k - 1) as f64 } else { f64::NAN },
+            aicc: if n > k + 1 {
+                aic + (2 * k * (k + 1)) as f64 / (n - k - 1) as f64
+            } else {
+                f64::NAN
+            },
             rank: uncertainty.rank,
             converged: optimum.is_converged,
-            correlations: free.clone().map(|j| free.clone().map(|k| correlation(j, k)).collect()).collect(),
+            correlations: free
+                .clone()
+                .map(|j| free.clone().map(|k| correlation(j, k)).collect())
+                .collect(),
             unidentifiable: uncertainty.flat.iter().map(named).collect(),
             columns: observed.columns.clone(),
             context: Context {
@@ -141,30 +201,45 @@ impl Fit {
             },
         };
         let doubts = [
-            (!optimum.is_converged, "the fit did not converge, so these may not be the best values"),
+            (
+                !optimum.is_converged,
+                "the fit did not converge, so these may not be the best values",
+            ),
             (
                 profile.is_some_and(|profile| profile.found_better),
-                "profiling found a better fit, so this optimum is only a local one; try --method ga",
+                "profiling found a better fit, so this optimum is only a local one; try --method \
+                 ga",
             ),
-            (is_overdrawn, "a compartment goes below zero at the fitted values"),
+            (
+                is_overdrawn,
+                "a compartment goes below zero at the fitted values",
+            ),
             (
                 has_noise
                     && misfit.is_least_squares()
                     && uncertainty.quantile.is_finite()
                     && observed.is_met(misfit.sse),
-                "the model passes through every observation, so the standard errors show only rounding, and no real noise",
+                "the model passes through every observation, so the standard errors show only \
+                 rounding, and no real noise",
             ),
             (
                 has_noise && uncertainty.quantile.is_nan(),
                 "there are no more observations than parameters, so there are no standard errors",
             ),
-            (!has_noise && options.profile, "slopes give no likelihood to profile"),
+            (
+                !has_noise && options.profile,
+                "slopes give no likelihood to profile",
+            ),
             (
                 !has_noise && !model.checked().events.is_empty(),
-                "--objective slopes leaves the events out: parameters that are not fitted keep their starting values",
+                "--objective slopes leaves the events out: parameters that are not fitted keep \
+                 their starting values",
             ),
         ];
-        let doubts = doubts.into_iter().filter(|doubt| doubt.0).map(|doubt| Diagnostic::warning(doubt.1));
+        let doubts = doubts
+            .into_iter()
+            .filter(|doubt| doubt.0)
+            .map(|doubt| Diagnostic::warning(doubt.1));
         let more: Vec<Diagnostic> = fit
             .rank_warning(&uncertainty)
             .into_iter()

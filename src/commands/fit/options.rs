@@ -8,7 +8,8 @@ use modelc_runtime::infer::fit::Breadth;
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FitOptions {
-    /// The parameters and starts to fit [default: each parameter with a range that no variant or --set pins]
+    /// The parameters and starts to fit [default: each parameter with a range that no variant or
+    /// --set pins]
     #[arg(long, value_name = "NAMES")]
     pub free: Vec<String>,
 
@@ -24,7 +25,8 @@ pub struct FitOptions {
     #[arg(long, value_name = "A:B", value_parser = interval, allow_hyphen_values = true)]
     pub window: Option<(f64, f64)>,
 
-    /// Find the intervals by profile likelihood: slower, and right where the problem is far from linear
+    /// Find the intervals by profile likelihood: slower, and right where the problem is far from
+    /// linear
     #[arg(long)]
     pub profile: bool,
 
@@ -70,6 +72,9 @@ impl FitMethod {
             FitMethod::Lm => (0, 0),
             FitMethod::Ga => (200, 8),
         };
-        Breadth { generations, candidates }
+        Breadth {
+            generations,
+            candidates,
+        }
     }
 }

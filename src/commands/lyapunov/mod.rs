@@ -41,37 +41,68 @@ impl Model {
         let from = options.from.unwrap_or(self.declared_time().from);
         let plan = options.averaging.plan(self, from, Effort::Single)?;
         let system = self.tangent_system()?;
-        let mut integrator = Integrator::new(&system.dynamics, &system.settings(Averaging::settings(&options.solver)?));
+        let mut integrator = Integrator::new(
+            &system.dynamics,
+            &system.settings(Averaging::settings(&options.solver)?),
+        );
         let (params, x) = self.values_at(from);
         let mut initial = Initial { t: from, x, params };
         system.adapt(&mut initial);
-        let mut go_on = |estimator: &lyapunov::Estimator| self.check_progress(estimator.progress()).is_ok();
-        let outcome = follow(&mut integrator, &mut system.probe(plan), &mut initial, &mut go_on)
-            .ok_or_else(Error::interrupted)?;
-        let spectrum = outcome.result.map_err(|failure| self.failure_of_analysis(from, &failure, &options.solver))?;
+        let mut go_on =
+            |estimator: &lyapunov::Estimator| self.check_progress(estimator.progress()).is_ok();
+        let outcome = follow(
+            &mut integrator,
+            &mut system.probe(plan),
+            &mut initial,
+            &mut go_on,
+        )
+        .ok_or_else(Error::interrupted)?;
+        let spectrum = outcome
+            .result
+            .map_err(|failure| self.failure_of_analysis(from, &failure, &options.solver))?;
 
         let mut warnings = Vec::from_iter(self.skipped_events(from));
-        warnings.extend(
-            outcome
-                .is_overdrawn
-                .then(|| Diagnostic::warning("a compartment went below zero; `modelc run` names the flow")),
-        );
-        warnings.extend((spectrum.regime == Regime::Undecided).then(|| {
-            Diagnostic::warning("the exponents do not show the regime clearly")
-                .help("the model may be close to a bifurcation, or still in a transient; try a longer --transient and --duration")
+        warnings.extend(outcome.is_overdrawn.then(|| {
+            Diagnostic::warning("a compartment went below zero; `modelc run` names the flow")
         }));
-        let lyapunov::Spectrum { exponents, errors, dimension, regime, transient, duration } = spectrum;
+        warnings.extend((spectrum.regime == Regime::Undecided).then(|| {
+            Diagnostic::warning("the exponents do not show the regime clearly").help(
+                "the model may be close to a bifurcation, or still in a transient; try a longer \
+                 --transient and --duration",
+            )
+        }));
+        let lyapunov::Spectrum {
+            exponents,
+            errors,
+            dimension,
+            regime,
+            transient,
+            duration,
+        } = spectrum;
         let title = self.title();
         let warnings = self.report(warnings);
-        Ok(Lyapunov { exponents, errors, dimension, regime: regime.name(), transient, duration, title, warnings })
+        Ok(Lyapunov {
+            exponents,
+            errors,
+            dimension,
+            regime: regime.name(),
+            transient,
+            duration,
+            title,
+            warnings,
+        })
     }
 
     pub(crate) fn tangent_system(&self) -> Result<lyapunov::Lyapunov> {
         match self.variables().len() {
-            0 => Err(Error::input(format!("`{}` has no compartments or states", self.name()))),
+            0 => Err(Error::input(format!(
+                "`{}` has no compartments or states",
+                self.name()
+            ))),
             1..=LYAPUNOV_VARIABLES => Ok(lyapunov::Lyapunov::new(&self.checked().system)),
             n => Err(Error::input(format!(
-                "a Lyapunov spectrum has a limit of {LYAPUNOV_VARIABLES} variables, and this model has {n}"
+                "a Lyapunov spectrum has a limit of {LYAPUNOV_VARIABLES} variables, and this \
+                 model has {n}"
             ))),
         }
     }

@@ -19,7 +19,8 @@ pub struct Averaging {
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
     pub transient: Option<f64>,
 
-    /// The time to measure over, after the transient. Without it, exponents are measured until they are clear
+    /// The time to measure over, after the transient. Without it, exponents are measured until they
+    /// are clear
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
     pub duration: Option<f64>,
 }
@@ -60,7 +61,11 @@ impl Averaging {
     }
 
     pub(crate) fn settings(solver: &SolverOptions) -> Result<Settings> {
-        SolverOptions { rtol: solver.rtol.or(Some(DEFAULT_RTOL)), ..solver.clone() }.settings()
+        SolverOptions {
+            rtol: solver.rtol.or(Some(DEFAULT_RTOL)),
+            ..solver.clone()
+        }
+        .settings()
     }
 
     pub(crate) fn plan(&self, model: &Model, from: f64, effort: Effort) -> Result<Plan> {
@@ -69,13 +74,25 @@ impl Averaging {
             Effort::Survey => (0.25, 1 << 19),
             Effort::Single => (0.01, 1 << 23),
         };
-        let length = duration.map(|duration| transient.unwrap_or(lyapunov::TRANSIENT_SHARE * duration) + duration);
+        let length = duration
+            .map(|duration| transient.unwrap_or(lyapunov::TRANSIENT_SHARE * duration) + duration);
         model
             .require_inputs(from, from + length.unwrap_or(f64::INFINITY))
             .map_err(|error| error.help("--transient and --duration set its length"))?;
         // A model that depends on time may change its ways anywhere in its own span.
-        let declared = model.declared_time().to.filter(|_| model.checked().system.is_forced());
-        let settled_by = declared.into_iter().fold(from + transient.unwrap_or(0.0), f64::max);
-        Ok(Plan { transient, duration, settled_by, precision, most_steps })
+        let declared = model
+            .declared_time()
+            .to
+            .filter(|_| model.checked().system.is_forced());
+        let settled_by = declared
+            .into_iter()
+            .fold(from + transient.unwrap_or(0.0), f64::max);
+        Ok(Plan {
+            transient,
+            duration,
+            settled_by,
+            precision,
+            most_steps,
+        })
     }
 }

@@ -23,14 +23,26 @@ impl Output for Lyapunov {
     fn text(&self) -> String {
         let mut text = format!("{}\n\nregime: {}\n", self.title, self.regime);
         if self.duration == 0.0 {
-            return text + &format!("the solution blows up after a time of {}\n", rough(self.transient));
+            return text
+                + &format!(
+                    "the solution blows up after a time of {}\n",
+                    rough(self.transient)
+                );
         }
         let mut table = Table::new(["", "exponent", "error"]);
         for (k, (&exponent, &error)) in self.exponents.iter().zip(&self.errors).enumerate() {
             let error = format!("\u{B1} {}", significant(error, 2));
-            table.rows.push(vec![format!("\u{3BB}{}", k + 1).into(), exponent.into(), error.into()]);
+            table.rows.push(vec![
+                format!("\u{3BB}{}", k + 1).into(),
+                exponent.into(),
+                error.into(),
+            ]);
         }
-        text += &format!("Kaplan-Yorke dimension: {}\n\n{}\n", significant(self.dimension, 4), table.grid());
+        text += &format!(
+            "Kaplan-Yorke dimension: {}\n\n{}\n",
+            significant(self.dimension, 4),
+            table.grid()
+        );
         text + &format!(
             "measured over a time of {}, after a transient of {}\n",
             rough(self.duration),

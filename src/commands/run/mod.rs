@@ -103,16 +103,46 @@ impl Model {
 }
 
 impl Summary {
-    pub(crate) fn of(&summary::Summary { start, end, mean, min, max, t_min, t_max }: &summary::Summary) -> Self {
-        Self { start, end, mean, min, max, t_min, t_max }
+    pub(crate) fn of(
+        &summary::Summary {
+            start,
+            end,
+            mean,
+            min,
+            max,
+            t_min,
+            t_max,
+        }: &summary::Summary,
+    ) -> Self {
+        Self {
+            start,
+            end,
+            mean,
+            min,
+            max,
+            t_min,
+            t_max,
+        }
     }
 }
 
 impl Stats {
     fn of(work: Work) -> Self {
-        let used: Vec<&str> =
-            ["taylor", "rk", "stiff"].into_iter().zip(work.steps).filter(|m| m.1 > 0).map(|m| m.0).collect();
-        let solver = if used.is_empty() { "none".to_string() } else { used.join("+") };
-        Self { solver, steps: work.steps.iter().sum(), events: work.events }
+        let used: Vec<&str> = ["taylor", "rk", "stiff"]
+            .into_iter()
+            .zip(work.steps)
+            .filter(|m| m.1 > 0)
+            .map(|m| m.0)
+            .collect();
+        let solver = if used.is_empty() {
+            "none".to_string()
+        } else {
+            used.join("+")
+        };
+        Self {
+            solver,
+            steps: work.steps.iter().sum(),
+            events: work.events,
+        }
     }
 }

@@ -7,7 +7,8 @@ use clap::Args;
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// The columns: any compartments, states, parameters, formulas or flows [default: variables and outputs]
+    /// The columns: any compartments, states, parameters, formulas or flows [default: variables and
+    /// outputs]
     #[arg(long, value_name = "NAMES")]
     pub select: Vec<String>,
 
@@ -19,11 +20,23 @@ pub struct RunOptions {
     pub time: TimeOptions,
 
     /// The time between rows
-    #[arg(long, value_name = "D", value_parser = number, allow_hyphen_values = true, conflicts_with = "times")]
+    #[arg(
+        long,
+        value_name = "D",
+        value_parser = number,
+        allow_hyphen_values = true,
+        conflicts_with = "times"
+    )]
     pub step: Option<f64>,
 
     /// Rows at these times only. Without --to, the run ends at the last
-    #[arg(long, value_name = "A,B,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "A,B,...",
+        value_parser = number,
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
     pub times: Vec<f64>,
 
     /// The period that the summary covers [default: the whole run]

@@ -25,7 +25,11 @@ pub struct View<'a> {
 impl View<'_> {
     /// People are shown totals in place of long arrays.
     pub fn shown(&self, model: &Model) -> Model {
-        if self.is_plotted || self.form == Form::Text { model.with_totals() } else { model.clone() }
+        if self.is_plotted || self.form == Form::Text {
+            model.with_totals()
+        } else {
+            model.clone()
+        }
     }
 
     pub fn narrow(&self, simulation: &mut Simulation) {
@@ -38,14 +42,22 @@ impl View<'_> {
         if self.is_log {
             picture.use_log_scale();
         }
-        picture.panels.iter_mut().for_each(|panel| panel.x.log = panel.y.log && self.phase.is_some());
+        picture
+            .panels
+            .iter_mut()
+            .for_each(|panel| panel.x.log = panel.y.log && self.phase.is_some());
         picture
     }
 }
 
 impl Model {
     /// CSV goes to the sink as it comes. The result has rows only if another form needs them.
-    pub(crate) fn view_run(&self, options: &RunOptions, view: View, sink: &mut Sink) -> Result<(Run, Picture)> {
+    pub(crate) fn view_run(
+        &self,
+        options: &RunOptions,
+        view: View,
+        sink: &mut Sink,
+    ) -> Result<(Run, Picture)> {
         let (model, options) = self.prepared(options)?;
         let model = view.shown(&model);
         let mut simulation = Simulation::new(&model, &options)?;
@@ -53,7 +65,11 @@ impl Model {
             Some(names) => vec![simulation.phase_portrait(names)?],
             None => simulation.time_series(),
         };
-        sketches.truncate(if view.is_plotted { usize::MAX } else { usize::from(view.form == Form::Text) });
+        sketches.truncate(if view.is_plotted {
+            usize::MAX
+        } else {
+            usize::from(view.form == Form::Text)
+        });
         view.narrow(&mut simulation);
         let has_times = options.step.is_some() || !options.times.is_empty();
         let run = match view.form {
@@ -70,11 +86,21 @@ impl Model {
 impl Simulation<'_> {
     fn stream_csv(&self, delimiter: u8, sink: &mut Sink, sketches: &mut [Sketch]) -> Result<Run> {
         let mut csv = Csv::new(delimiter);
-        csv.header(["t"].into_iter().chain(self.columns.iter().map(|column| column.name.as_str())));
+        csv.header(
+            ["t"]
+                .into_iter()
+                .chain(self.columns.iter().map(|column| column.name.as_str())),
+        );
         let mut write_row = |t: f64, values: &[f64]| {
-            [t].iter().chain(values).for_each(|&value| csv.number(value));
+            [t].iter()
+                .chain(values)
+                .for_each(|&value| csv.number(value));
             csv.end_row();
-            if csv.is_full() { csv.drain_to(&mut *sink) } else { Ok(()) }
+            if csv.is_full() {
+                csv.drain_to(&mut *sink)
+            } else {
+                Ok(())
+            }
         };
         let run = self.stream(&mut write_row, false, sketches);
         // The rows up to a failure are right, and help to explain it.

@@ -31,8 +31,9 @@ impl Formulas<'_> {
     pub fn equations(self) -> Result<Equations> {
         let n = self.rhs.len();
         if n > SHOWN_VARIABLES {
-            let error =
-                Error::input(format!("JSON holds the whole Jacobian, up to a limit of {SHOWN_VARIABLES} variables"));
+            let error = Error::input(format!(
+                "JSON holds the whole Jacobian, up to a limit of {SHOWN_VARIABLES} variables"
+            ));
             return Err(error.help("--format csv lists only the entries that are not zero"));
         }
         let mut jacobian = vec![vec!["0".to_string(); n]; n];
@@ -42,12 +43,20 @@ impl Formulas<'_> {
         }
         let (rhs, rates) = self.rhs.into_iter().unzip();
         Ok(Equations {
-            states: self.model.variables().into_iter().map(String::from).collect(),
+            states: self
+                .model
+                .variables()
+                .into_iter()
+                .map(String::from)
+                .collect(),
             rhs,
             jacobian,
             conserved: self.conserved.into_iter().map(|entry| entry.0).collect(),
             definitions: self.definitions,
-            at_start: AtStart { rhs: rates, jacobian: numbers },
+            at_start: AtStart {
+                rhs: rates,
+                jacobian: numbers,
+            },
         })
     }
 
@@ -61,11 +70,26 @@ impl Formulas<'_> {
                 .collect()
         };
         let mut table = Table::new(["kind", "of", "by", "formula", "at_start"]);
-        table.rows.extend(names.iter().zip(&self.rhs).map(|(name, entry)| row("rhs", name, "", entry)));
-        table.rows.extend(self.jacobian.iter().map(|(i, j, entry)| row("jacobian", names[*i], names[*j], entry)));
-        table.rows.extend(self.conserved.iter().map(|entry| row("conserved", "", "", entry)));
         table.rows.extend(
-            self.definitions.iter().map(|(name, formula)| row("where", name, "", &(formula.clone(), f64::NAN))),
+            names
+                .iter()
+                .zip(&self.rhs)
+                .map(|(name, entry)| row("rhs", name, "", entry)),
+        );
+        table.rows.extend(
+            self.jacobian
+                .iter()
+                .map(|(i, j, entry)| row("jacobian", names[*i], names[*j], entry)),
+        );
+        table.rows.extend(
+            self.conserved
+                .iter()
+                .map(|entry| row("conserved", "", "", entry)),
+        );
+        table.rows.extend(
+            self.definitions
+                .iter()
+                .map(|(name, formula)| row("where", name, "", &(formula.clone(), f64::NAN))),
         );
         table
     }
@@ -77,22 +101,46 @@ impl Formulas<'_> {
         printer.abbreviate(&checked.system.event_formulas(), SELF_CONTAINED);
         let mut section = |heading: &str, lines: Vec<Vec<String>>| {
             if !lines.is_empty() {
-                text += &format!("\n{heading}\n{}", Grid { rows: lines, indent: 2, ..Grid::default() });
+                text += &format!(
+                    "\n{heading}\n{}",
+                    Grid {
+                        rows: lines,
+                        indent: 2,
+                        ..Grid::default()
+                    }
+                );
             }
         };
         let equation = |left: String, right: &str| vec![left, format!("= {right}")];
         section(
             "Equations",
-            names.iter().zip(&self.rhs).map(|(name, entry)| equation(format!("{name}'"), &entry.0)).collect(),
+            names
+                .iter()
+                .zip(&self.rhs)
+                .map(|(name, entry)| equation(format!("{name}'"), &entry.0))
+                .collect(),
         );
-        section("where", self.definitions.iter().map(|(name, formula)| equation(name.clone(), formula)).collect());
-        let entries =
-            self.jacobian.iter().map(|(i, j, entry)| equation(format!("d({}')/d({})", names[*i], names[*j]), &entry.0));
+        section(
+            "where",
+            self.definitions
+                .iter()
+                .map(|(name, formula)| equation(name.clone(), formula))
+                .collect(),
+        );
+        let entries = self
+            .jacobian
+            .iter()
+            .map(|(i, j, entry)| equation(format!("d({}')/d({})", names[*i], names[*j]), &entry.0));
         section("Jacobian, where it is not zero", entries.collect());
-        let totals = self.conserved.iter().map(|(formula, value)| vec![format!("{formula} = {}", precise(*value))]);
+        let totals = self
+            .conserved
+            .iter()
+            .map(|(formula, value)| vec![format!("{formula} = {}", precise(*value))]);
         section(
             "Conserved totals",
-            totals.chain(self.conserved.is_empty().then(|| vec!["none".to_string()])).collect(),
+            totals
+                .chain(self.conserved.is_empty().then(|| vec!["none".to_string()]))
+                .collect(),
         );
         section(
             "Events",
@@ -108,13 +156,31 @@ impl Formulas<'_> {
             vec![
                 symbol.name.clone(),
                 format!("= {}", rough(value)),
-                symbol.description.as_deref().unwrap_or_default().to_string(),
+                symbol
+                    .description
+                    .as_deref()
+                    .unwrap_or_default()
+                    .to_string(),
             ]
         };
-        section("Start", checked.variables.iter().zip(starts).map(described).collect());
+        section(
+            "Start",
+            checked
+                .variables
+                .iter()
+                .zip(starts)
+                .map(described)
+                .collect(),
+        );
         section(
             "Parameters",
-            checked.parameters.iter().map(|parameter| &parameter.symbol).zip(params).map(described).collect(),
+            checked
+                .parameters
+                .iter()
+                .map(|parameter| &parameter.symbol)
+                .zip(params)
+                .map(described)
+                .collect(),
         );
         text
     }

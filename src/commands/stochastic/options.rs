@@ -12,8 +12,15 @@ pub struct StochasticOptions {
     #[arg(long, value_name = "N", requires = "stochastic")]
     pub runs: Option<u64>,
 
-    /// The number of individuals in one unit of the model: the population, for a model in proportions
-    #[arg(long, value_name = "N", value_parser = number, allow_hyphen_values = true, requires = "stochastic")]
+    /// The number of individuals in one unit of the model: the population, for a model in
+    /// proportions
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = number,
+        allow_hyphen_values = true,
+        requires = "stochastic"
+    )]
     pub population: Option<f64>,
 
     /// Make every jump on its own, even where counts are large enough for tau-leaping

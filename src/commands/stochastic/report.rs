@@ -15,14 +15,31 @@ impl StochasticRuns {
     /// The columns of the CSV file, but for a table of paths.
     fn columns(&self) -> Vec<(String, &[f64])> {
         if let (Some(series), None) = (&self.series, self.about.options.runs) {
-            return series.iter().map(|(name, values)| (name.clone(), &values[..])).collect();
+            return series
+                .iter()
+                .map(|(name, values)| (name.clone(), &values[..]))
+                .collect();
         }
         let mut columns = Vec::new();
         for (name, mean) in &self.mean {
-            let quantiles = LEVELS.iter().map(|level| format!("q{}", 100.0 * level)).zip(self.quantiles[name].values());
-            let extinct = self.extinct.get(name).map(|share| ("extinct".to_string(), share));
-            let all = [("mean".to_string(), mean), ("sd".to_string(), &self.sd[name])].into_iter().chain(quantiles);
-            columns.extend(all.chain(extinct).map(|(what, values)| (format!("{what}({name})"), &values[..])));
+            let quantiles = LEVELS
+                .iter()
+                .map(|level| format!("q{}", 100.0 * level))
+                .zip(self.quantiles[name].values());
+            let extinct = self
+                .extinct
+                .get(name)
+                .map(|share| ("extinct".to_string(), share));
+            let all = [
+                ("mean".to_string(), mean),
+                ("sd".to_string(), &self.sd[name]),
+            ]
+            .into_iter()
+            .chain(quantiles);
+            columns.extend(
+                all.chain(extinct)
+                    .map(|(what, values)| (format!("{what}({name})"), &values[..])),
+            );
         }
         columns
     }
@@ -31,13 +48,30 @@ impl StochasticRuns {
         let last = |values: &Vec<f64>| values[self.t.len() - 1];
         let mut table = match self.runs {
             1 => Table::new(["", "start", "end"]),
-            _ => Table::new(["", "start", "mean", "sd", "2.5%", "median", "97.5%", "extinct"]),
+            _ => Table::new([
+                "", "start", "mean", "sd", "2.5%", "median", "97.5%", "extinct",
+            ]),
         };
         for (name, mean) in self.mean.iter().take(LINES_SHOWN) {
             let [low, median, high] = [0, 2, 4].map(|level| last(&self.quantiles[name][level]));
             let extinct = self.extinct.get(name).map_or(f64::NAN, last);
-            let numbers = [mean[0], last(mean), last(&self.sd[name]), low, median, high, extinct].map(Cell::Number);
-            table.rows.push([name.as_str().into()].into_iter().chain(numbers).take(table.columns.len()).collect());
+            let numbers = [
+                mean[0],
+                last(mean),
+                last(&self.sd[name]),
+                low,
+                median,
+                high,
+                extinct,
+            ]
+            .map(Cell::Number);
+            table.rows.push(
+                [name.as_str().into()]
+                    .into_iter()
+                    .chain(numbers)
+                    .take(table.columns.len())
+                    .collect(),
+            );
         }
         table
     }
@@ -65,7 +99,9 @@ impl Output for StochasticRuns {
     fn text(&self) -> String {
         let options = &self.about.options;
         let stats = self.stats;
-        let scale = options.population.map_or(String::new(), |size| format!(", population {}", precise(size)));
+        let scale = options.population.map_or(String::new(), |size| {
+            format!(", population {}", precise(size))
+        });
         let method = match count(stats.jumps as usize, "jump") {
             jumps if stats.leaps == 0 => format!("exact, {jumps}"),
             jumps => format!("{} and {jumps}", count(stats.leaps as usize, "leap")),
@@ -74,8 +110,17 @@ impl Output for StochasticRuns {
         let runs = count(self.runs as usize, "stochastic run");
         let seed = options.seed;
         let heading = format!("{runs} from {from} to {to} (seed {seed}{scale}; {method})");
-        let at = if self.runs > 1 { format!("\nthe spread is at {to}") } else { String::new() };
-        format!("{}\n{heading}{at}\n\n{}{}", self.about.model.title(), self.ends().grid(), and_more(self.mean.len()))
+        let at = if self.runs > 1 {
+            format!("\nthe spread is at {to}")
+        } else {
+            String::new()
+        };
+        format!(
+            "{}\n{heading}{at}\n\n{}{}",
+            self.about.model.title(),
+            self.ends().grid(),
+            and_more(self.mean.len())
+        )
     }
 
     fn report(&self) -> &Report {

@@ -1,4 +1,5 @@
-//! Reads a model as jumps: which variables are counts, which are running totals, and what each jump does to them.
+//! Reads a model as jumps: which variables are counts, which are running totals, and what each jump
+//! does to them.
 
 use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::Target;
@@ -21,7 +22,12 @@ enum Steps {
 }
 
 impl Model {
-    pub(super) fn as_jumps(&self, params: &[f64], starts: &[f64], population: Option<f64>) -> Result<Process> {
+    pub(super) fn as_jumps(
+        &self,
+        params: &[f64],
+        starts: &[f64],
+        population: Option<f64>,
+    ) -> Result<Process> {
         let model = self.checked();
         let system = &self.checked().system;
         let uses = uses(model, params);
@@ -30,18 +36,34 @@ impl Model {
         let mut refused = (0..starts.len()).filter(|&i| is_used(i) || model.flows.is_empty());
         if let Some((i, span)) = refused.find_map(|i| Some((i, model.written[i]?.1))) {
             let name = &model.variables[i].name;
-            let error = Diagnostic::error(format!("`{name}` has a written derivative, so it has no jumps"))
-                .label(span, "this gives the net change, and not who arrives and who leaves")
-                .help("for a stochastic run, write each gain and loss as a flow: `flow death: X -> @ d * X`");
+            let error = Diagnostic::error(format!(
+                "`{name}` has a written derivative, so it has no jumps"
+            ))
+            .label(
+                span,
+                "this gives the net change, and not who arrives and who leaves",
+            )
+            .help(
+                "for a stochastic run, write each gain and loss as a flow: `flow death: X -> @ d \
+                 * X`",
+            );
             return Err(self.report(vec![self.with_use(error, i)]).into());
         }
 
-        let assigned: FxHashSet<Target> =
-            system.events.iter().flat_map(|event| &event.assignments).map(|assignment| assignment.0).collect();
+        let assigned: FxHashSet<Target> = system
+            .events
+            .iter()
+            .flat_map(|event| &event.assignments)
+            .map(|assignment| assignment.0)
+            .collect();
         let fixed_value = |coefficient: Id| {
             let is_fixed = !system.graph.is_live(coefficient)
-                && !system.inputs(&[coefficient]).iter().any(|input| assigned.contains(input));
-            let value = is_fixed.then(|| system.graph.evaluate(&[coefficient], 0.0, &[], params)[0]);
+                && !system
+                    .inputs(&[coefficient])
+                    .iter()
+                    .any(|input| assigned.contains(input));
+            let value =
+                is_fixed.then(|| system.graph.evaluate(&[coefficient], 0.0, &[], params)[0]);
             value.filter(|value| value.is_finite())
         };
         let mut steps = vec![Steps::None; starts.len()];
@@ -58,9 +80,11 @@ impl Model {
             }
         }
 
-        // A share of a population, such as the recovered, is rounded along with the others so that their total is kept.
+        // A share of a population, such as the recovered, is rounded along with the others so that
+        // their total is kept.
         let is_rounded = |i: usize| {
-            let needs_it = |size: f64| whole(size * starts[i]).is_none() || assigned.contains(&Target::Var(i));
+            let needs_it =
+                |size: f64| whole(size * starts[i]).is_none() || assigned.contains(&Target::Var(i));
             system.compartments[i] && population.is_some_and(needs_it)
         };
         let role = |i: usize| match steps[i] {
@@ -72,7 +96,11 @@ impl Model {
         };
         let roles: Vec<Role> = (0..starts.len()).map(role).collect();
         let reaction = |flow: &Flow| {
-            let mut reaction = Reaction { rate: flow.symbol.expr, changes: Vec::new(), gains: Vec::new() };
+            let mut reaction = Reaction {
+                rate: flow.symbol.expr,
+                changes: Vec::new(),
+                gains: Vec::new(),
+            };
             for &(i, coefficient) in &flow.changes {
                 match (roles[i], fixed_value(coefficient)) {
                     (Role::Count, Some(change)) => reaction.changes.push((i, change.round())),
@@ -83,16 +111,28 @@ impl Model {
             reaction
         };
         let integrals = (0..starts.len()).filter(|&i| roles[i] == Role::Integral);
-        let derivatives = integrals.map(|i| (i, model.written[i].map_or(Id::ZERO, |written| written.0))).collect();
-        Ok(Process { reactions: model.flows.iter().map(reaction).collect(), derivatives, roles })
+        let derivatives = integrals
+            .map(|i| (i, model.written[i].map_or(Id::ZERO, |written| written.0)))
+            .collect();
+        Ok(Process {
+            reactions: model.flows.iter().map(reaction).collect(),
+            derivatives,
+            roles,
+        })
     }
 
     fn uncountable(&self, flow: &Flow, variable: usize, change: Option<f64>) -> Error {
         let amount = change.map_or("an amount that varies".to_string(), rough);
         let name = &self.checked().variables[variable].name;
-        let error = Diagnostic::error(format!("the flow `{}` changes `{name}` by {amount}", flow.symbol.name))
-            .label(flow.symbol.span, "a jump moves a fixed, whole number of individuals")
-            .help("write one flow for each outcome, with its share in the rate");
+        let error = Diagnostic::error(format!(
+            "the flow `{}` changes `{name}` by {amount}",
+            flow.symbol.name
+        ))
+        .label(
+            flow.symbol.span,
+            "a jump moves a fixed, whole number of individuals",
+        )
+        .help("write one flow for each outcome, with its share in the rate");
         self.report(vec![self.with_use(error, variable)]).into()
     }
 }

@@ -24,7 +24,10 @@ impl Spread {
         for first in (0..cells).step_by(GATHERED) {
             let samples = &mut samples[..GATHERED.min(cells - first)];
             for run in 0..runs {
-                samples.iter_mut().zip(&values[run * cells + first..]).for_each(|(sample, &value)| sample.push(value));
+                samples
+                    .iter_mut()
+                    .zip(&values[run * cells + first..])
+                    .for_each(|(sample, &value)| sample.push(value));
             }
             for (cell, sample) in (first..).zip(samples) {
                 spreads[cell % columns].push(sample);
@@ -45,14 +48,23 @@ impl Spread {
         let mean = origin + sample.iter().map(|x| x - origin).sum::<f64>() / n;
         let mean = if mean.is_finite() { mean } else { f64::NAN };
         self.mean.push(mean);
-        self.sd.push((sample.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (n - 1.0)).sqrt());
-        self.empty.push(sample.iter().filter(|&&x| x == 0.0).count() as f64 / n);
+        self.sd
+            .push((sample.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (n - 1.0)).sqrt());
+        self.empty
+            .push(sample.iter().filter(|&&x| x == 0.0).count() as f64 / n);
         sample.sort_unstable_by(f64::total_cmp);
         for (quantile, level) in self.quantiles.iter_mut().zip(LEVELS) {
             // Between order statistics, as R and NumPy do by default.
             let place = level * (n - 1.0);
-            let (below, above) = (sample[place.floor() as usize], sample[place.ceil() as usize]);
-            quantile.push(if mean.is_nan() { mean } else { below + place.fract() * (above - below) });
+            let (below, above) = (
+                sample[place.floor() as usize],
+                sample[place.ceil() as usize],
+            );
+            quantile.push(if mean.is_nan() {
+                mean
+            } else {
+                below + place.fract() * (above - below)
+            });
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Computes a sweep's points: on lanes and threads, or one after another when each is carried on from the last.
+//! Computes a sweep's points: on lanes and threads, or one after another when each is carried on
+//! from the last.
 
 use super::measure::Measurer;
 use super::{Batch, Encoding, SweepPlan, rows};
@@ -6,7 +7,9 @@ use crate::error::{Error, Result};
 use crate::options::instruction_set;
 use crate::report::Cell;
 use modelc_compiler::system::Start;
-use modelc_runtime::simulate::ensemble::{Ensemble, Initial, Outcome, Probe, Starter, Task, follow};
+use modelc_runtime::simulate::ensemble::{
+    Ensemble, Initial, Outcome, Probe, Starter, Task, follow,
+};
 use modelc_runtime::simulate::integrate::Integrator;
 
 /// A compartment below this share of the spec's start is all but empty.
@@ -20,7 +23,13 @@ impl SweepPlan<'_> {
         sink: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<()> {
         let start = Start::new(&self.model_run().checked().system, &self.points.targets());
-        let job = Job { plan: self, measurer, starter: Starter::new(&start), encoding, columns: self.columns() };
+        let job = Job {
+            plan: self,
+            measurer,
+            starter: Starter::new(&start),
+            encoding,
+            columns: self.columns(),
+        };
         if self.options.carry {
             return job.carry(sink);
         }
@@ -33,7 +42,8 @@ impl SweepPlan<'_> {
         };
         ensemble.run(&job, self.share.clone(), |batch, finished| {
             batch.map_or(Ok(()), &mut *sink)?;
-            self.model.check_progress(finished as f64 / self.point_count() as f64)
+            self.model
+                .check_progress(finished as f64 / self.point_count() as f64)
         })
     }
 }
@@ -117,30 +127,47 @@ impl<M: Measurer> Job<'_, M> {
     fn carry(&self, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
         let plan = self.plan;
         let length = self.plan.line_length();
-        let mut integrator = Integrator::new(self.measurer.dynamics(), &self.measurer.settings(plan.settings));
+        let mut integrator = Integrator::new(
+            self.measurer.dynamics(),
+            &self.measurer.settings(plan.settings),
+        );
         let mut start = self.starter();
         let mut probe = self.probe();
         let mut initial = Initial::default();
         let mut done = 0.0;
-        let falls = plan.points.varied.last().is_some_and(|last| last.values.at(0) > last.values.at(length - 1));
-        let (out, back) = if falls { ("down", "up") } else { ("up", "down") };
+        let falls = plan
+            .points
+            .varied
+            .last()
+            .is_some_and(|last| last.values.at(0) > last.values.at(length - 1));
+        let (out, back) = if falls {
+            ("down", "up")
+        } else {
+            ("up", "down")
+        };
         for line in plan.share.clone() {
             let points = line * length..(line + 1) * length;
             let mut carried: Option<Vec<f64>> = None;
-            for (point, direction) in
-                points.clone().map(|point| (point, out)).chain(points.rev().map(|point| (point, back)))
+            for (point, direction) in points
+                .clone()
+                .map(|point| (point, out))
+                .chain(points.rev().map(|point| (point, back)))
             {
                 start(point, &mut initial);
                 let kinds = &self.measurer.dynamics().system().compartments;
                 let mut pairs = carried.iter().flatten().zip(&initial.x).zip(kinds);
-                let has_dwindled =
-                    pairs.any(|((carried, own), &is_compartment)| is_compartment && *carried < DWINDLED * own);
+                let has_dwindled = pairs.any(|((carried, own), &is_compartment)| {
+                    is_compartment && *carried < DWINDLED * own
+                });
                 initial.x = carried.take().unwrap_or(initial.x);
                 let check = || plan.model.check_progress(done / plan.point_count() as f64);
                 check()?;
-                let outcome = follow(&mut integrator, &mut probe, &mut initial, &mut |_| check().is_ok())
-                    .ok_or_else(Error::interrupted)?;
-                carried = (outcome.result.is_ok() && !outcome.is_overdrawn).then(|| initial.x.clone());
+                let outcome = follow(&mut integrator, &mut probe, &mut initial, &mut |_| {
+                    check().is_ok()
+                })
+                .ok_or_else(Error::interrupted)?;
+                carried =
+                    (outcome.result.is_ok() && !outcome.is_overdrawn).then(|| initial.x.clone());
                 let mut batch = self.encode(std::iter::once((point, outcome)), Some(direction));
                 batch.tally.counts.dwindled = has_dwindled.into();
                 sink(batch)?;

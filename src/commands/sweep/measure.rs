@@ -44,7 +44,11 @@ pub trait Measurer: Sync {
     fn adapt(&self, _initial: &mut Initial) {}
 }
 
-pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<()> {
+pub fn dispatch(
+    plan: &SweepPlan,
+    encoding: Encoding,
+    sink: &mut dyn FnMut(Batch) -> Result<()>,
+) -> Result<()> {
     let model = plan.model_run();
     let system = &model.checked().system;
     let formulas = formulas(&model.select(&plan.options.select)?);
@@ -60,16 +64,35 @@ pub fn dispatch(plan: &SweepPlan, encoding: Encoding, sink: &mut dyn FnMut(Batch
         ),
         Measure::Summary => {
             let dynamics = Dynamics::summarising(system.clone(), &formulas);
-            plan.execute(&Summaries { plan, dynamics, formulas: Watched::formulas(system, &formulas) }, encoding, sink)
+            plan.execute(
+                &Summaries {
+                    plan,
+                    dynamics,
+                    formulas: Watched::formulas(system, &formulas),
+                },
+                encoding,
+                sink,
+            )
         }
         Measure::Peaks => plan.execute(
-            &PeakLists { plan, dynamics: model.dynamics(), formulas: Watched::formulas(system, &formulas) },
+            &PeakLists {
+                plan,
+                dynamics: model.dynamics(),
+                formulas: Watched::formulas(system, &formulas),
+            },
             encoding,
             sink,
         ),
         Measure::Lyapunov => {
-            let schedule = plan.options.averaging.plan(plan.model, plan.span.from, Effort::Survey)?;
-            plan.execute(&Spectra(plan.model.tangent_system()?, schedule), encoding, sink)
+            let schedule =
+                plan.options
+                    .averaging
+                    .plan(plan.model, plan.span.from, Effort::Survey)?;
+            plan.execute(
+                &Spectra(plan.model.tangent_system()?, schedule),
+                encoding,
+                sink,
+            )
         }
     }
 }
@@ -95,38 +118,74 @@ pub fn period(model: &Model, options: &SweepOptions) -> Result<(Period, Period)>
         return Err(Error::input(format!("this measure does not take {unused}")));
     }
     // Peaks are for the attractor, so by default half of the run is left for reaching it.
-    let share = if options.measure == Measure::Peaks { 0.5 } else { 0.0 };
-    let last = duration.map(|duration| from + transient.unwrap_or(2.0 * share * duration) + duration);
+    let share = if options.measure == Measure::Peaks {
+        0.5
+    } else {
+        0.0
+    };
+    let last =
+        duration.map(|duration| from + transient.unwrap_or(2.0 * share * duration) + duration);
     let span = model.span(&options.time, last)?;
     let begins = from + transient.unwrap_or(share * (span.to - from));
     if begins > span.to {
-        return Err(Error::input("the transient is longer than the run").help("give --duration or --to as well"));
+        return Err(Error::input("the transient is longer than the run")
+            .help("give --duration or --to as well"));
     }
-    Ok((span, window_within(span, options.window.or(Some((begins, span.to))))?))
+    Ok((
+        span,
+        window_within(span, options.window.or(Some((begins, span.to))))?,
+    ))
 }
 
 impl SweepPlan<'_> {
     /// The model as each point runs it. Lyapunov exponents are not defined along a slide.
     pub fn model_run(&self) -> Model {
-        if self.options.measure == Measure::Lyapunov { self.model.clone() } else { self.model.with_slides() }
+        if self.options.measure == Measure::Lyapunov {
+            self.model.clone()
+        } else {
+            self.model.with_slides()
+        }
     }
 
     pub fn columns(&self) -> Vec<String> {
-        let numbered = |stem: &'static str| (1..=self.model.variables().len()).map(move |k| format!("{stem}{k}"));
-        let mut own: Vec<String> =
-            self.options.carry.then_some("direction").into_iter().chain(["status"]).map(String::from).collect();
+        let numbered = |stem: &'static str| {
+            (1..=self.model.variables().len()).map(move |k| format!("{stem}{k}"))
+        };
+        let mut own: Vec<String> = self
+            .options
+            .carry
+            .then_some("direction")
+            .into_iter()
+            .chain(["status"])
+            .map(String::from)
+            .collect();
         match self.options.measure {
             Measure::End => {}
             Measure::Summary => own.extend(
-                self.selected.iter().flat_map(|symbol| STATISTICS.map(|what| format!("{what}({})", symbol.name))),
+                self.selected
+                    .iter()
+                    .flat_map(|symbol| STATISTICS.map(|what| format!("{what}({})", symbol.name))),
             ),
             Measure::Peaks => own.extend(["variable", "t", "value"].map(String::from)),
-            Measure::Lyapunov => {
-                own.extend(numbered("lambda").chain(["regime", "dimension"].map(String::from)).chain(numbered("error")))
-            }
+            Measure::Lyapunov => own.extend(
+                numbered("lambda")
+                    .chain(["regime", "dimension"].map(String::from))
+                    .chain(numbered("error")),
+            ),
         }
-        let distinct = |name: &String| if own.contains(name) { format!("value({name})") } else { name.clone() };
-        let varied: Vec<String> = self.points.varied.iter().map(|varied| distinct(&varied.column)).collect();
+        let distinct = |name: &String| {
+            if own.contains(name) {
+                format!("value({name})")
+            } else {
+                name.clone()
+            }
+        };
+        let varied: Vec<String> = self
+            .points
+            .varied
+            .iter()
+            .map(|varied| distinct(&varied.column))
+            .collect();
         let end = |symbol: &&Symbol| {
             if varied.contains(&distinct(&symbol.name)) {
                 format!("end({})", symbol.name)
@@ -134,8 +193,12 @@ impl SweepPlan<'_> {
                 distinct(&symbol.name)
             }
         };
-        let ends: Vec<String> =
-            self.selected.iter().filter(|_| self.options.measure == Measure::End).map(end).collect();
+        let ends: Vec<String> = self
+            .selected
+            .iter()
+            .filter(|_| self.options.measure == Measure::End)
+            .map(end)
+            .collect();
         [varied, own, ends].concat()
     }
 }
@@ -155,7 +218,10 @@ impl Measurer for Ends<'_> {
     }
 
     fn probe(&self) -> impl Probe<Output = Vec<f64>> {
-        End { to: self.plan.span.to, formulas: self.formulas.evaluator() }
+        End {
+            to: self.plan.span.to,
+            formulas: self.formulas.evaluator(),
+        }
     }
 
     fn rows(&self, ends: &Vec<f64>, emit: &mut Emit) {
@@ -184,7 +250,10 @@ impl Measurer for Summaries<'_> {
     fn rows(&self, summaries: &Vec<Summary>, emit: &mut Emit) {
         emit(
             "ok",
-            &mut summaries.iter().flat_map(|s| [s.end, s.mean, s.min, s.max, s.t_min, s.t_max]).map(Cell::Number),
+            &mut summaries
+                .iter()
+                .flat_map(|s| [s.end, s.mean, s.min, s.max, s.t_min, s.t_max])
+                .map(Cell::Number),
         );
     }
 }
@@ -210,8 +279,15 @@ impl Measurer for PeakLists<'_> {
     fn rows(&self, lists: &Vec<PeakList>, emit: &mut Emit) {
         for (list, symbol) in lists.iter().zip(&self.plan.selected) {
             let peaks = list.peaks.iter().map(|&(t, value)| ("ok", t, value));
-            for (status, t, value) in peaks.chain(list.peaks.is_empty().then_some((NO_PEAK, f64::NAN, list.end))) {
-                emit(status, &mut [symbol.name.as_str().into(), t.into(), value.into()].into_iter());
+            for (status, t, value) in peaks.chain(list.peaks.is_empty().then_some((
+                NO_PEAK,
+                f64::NAN,
+                list.end,
+            ))) {
+                emit(
+                    status,
+                    &mut [symbol.name.as_str().into(), t.into(), value.into()].into_iter(),
+                );
             }
         }
     }
@@ -233,8 +309,20 @@ impl Measurer for Spectra {
 
     fn rows(&self, spectrum: &Spectrum, emit: &mut Emit) {
         let numbers = |values: &[f64]| values.iter().copied().map(Cell::Number).collect::<Vec<_>>();
-        let verdict = vec![Cell::word(spectrum.regime.name()), spectrum.dimension.into()];
-        emit("ok", &mut [numbers(&spectrum.exponents), verdict, numbers(&spectrum.errors)].into_iter().flatten());
+        let verdict = vec![
+            Cell::word(spectrum.regime.name()),
+            spectrum.dimension.into(),
+        ];
+        emit(
+            "ok",
+            &mut [
+                numbers(&spectrum.exponents),
+                verdict,
+                numbers(&spectrum.errors),
+            ]
+            .into_iter()
+            .flatten(),
+        );
     }
 
     fn settings(&self, settings: Settings) -> Settings {

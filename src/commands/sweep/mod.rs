@@ -68,14 +68,20 @@ impl<'a> SweepPlan<'a> {
         let (index, shards) = options.shard.unwrap_or((1, 1));
         if !(1..=shards).contains(&index) {
             return Err(
-                Error::input(format!("there is no shard {index} of {shards}")).help("shards are counted from 1")
+                Error::input(format!("there is no shard {index} of {shards}"))
+                    .help("shards are counted from 1"),
             );
         }
         if options.carry
-            && plan.points.varied.last().is_some_and(|last| matches!(last.targets[..], [Target::Var(_), ..]))
+            && plan
+                .points
+                .varied
+                .last()
+                .is_some_and(|last| matches!(last.targets[..], [Target::Var(_), ..]))
         {
             return Err(Error::input(
-                "--carry takes each start from the point before, so the last name to vary cannot be a start",
+                "--carry takes each start from the point before, so the last name to vary cannot \
+                 be a start",
             ));
         }
         let units = u128::from(plan.points.count / plan.line_length());
@@ -86,23 +92,35 @@ impl<'a> SweepPlan<'a> {
 
     /// The points that follow on from one another.
     fn line_length(&self) -> u64 {
-        self.points.varied.last().filter(|_| self.options.carry).map_or(1, |varied| varied.values.count())
+        self.points
+            .varied
+            .last()
+            .filter(|_| self.options.carry)
+            .map_or(1, |varied| varied.values.count())
     }
 
     pub fn point_count(&self) -> u64 {
-        (self.share.end - self.share.start) * self.line_length() * if self.options.carry { 2 } else { 1 }
+        (self.share.end - self.share.start)
+            * self.line_length()
+            * if self.options.carry { 2 } else { 1 }
     }
 
     pub fn check_keepable(&self) -> Result<()> {
         if self.point_count() > KEPT_ROWS {
-            let error = Error::input(format!("the sweep has more rows than the limit of {KEPT_ROWS} held in memory"));
+            let error = Error::input(format!(
+                "the sweep has more rows than the limit of {KEPT_ROWS} held in memory"
+            ));
             return Err(error.help("CSV and JSON are streamed, and have no limit"));
         }
         Ok(())
     }
 
     /// Hands on each batch of rows in order.
-    pub fn run(&self, encoding: Encoding, sink: &mut dyn FnMut(Batch) -> Result<()>) -> Result<Faults> {
+    pub fn run(
+        &self,
+        encoding: Encoding,
+        sink: &mut dyn FnMut(Batch) -> Result<()>,
+    ) -> Result<Faults> {
         let mut tally = rows::Tally::default();
         measure::dispatch(self, encoding, &mut |batch: Batch| {
             tally.add(&batch.tally);
@@ -114,36 +132,61 @@ impl<'a> SweepPlan<'a> {
             if self.options.measure == Measure::Lyapunov {
                 return (first, Vec::new());
             }
-            let Diagnostic { message, labels, .. } = self.model_run().diagnose(&failure);
-            let plain = labels.into_iter().map(|(span, text)| ([span.file, span.start, span.end], text));
+            let Diagnostic {
+                message, labels, ..
+            } = self.model_run().diagnose(&failure);
+            let plain = labels
+                .into_iter()
+                .map(|(span, text)| ([span.file, span.start, span.end], text));
             (format!("{first}, where {message}"), plain.collect())
         };
-        Ok(Faults { counts: tally.counts, first: tally.first_failure.map(describe) })
+        Ok(Faults {
+            counts: tally.counts,
+            first: tally.first_failure.map(describe),
+        })
     }
 
     pub fn warnings(&self, Faults { counts, first }: Faults) -> Report {
-        let rows::Counts { failed, overdrawn, faded, dwindled } = counts;
-        let mut warnings: Vec<Diagnostic> = self.points.notes.iter().map(Diagnostic::warning).collect();
+        let rows::Counts {
+            failed,
+            overdrawn,
+            faded,
+            dwindled,
+        } = counts;
+        let mut warnings: Vec<Diagnostic> =
+            self.points.notes.iter().map(Diagnostic::warning).collect();
         warnings.extend(self.idle_names());
         warnings.extend(self.stale_starts());
         warnings.extend(self.model.skipped_events(self.span.from));
-        let of_all = |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
+        let of_all =
+            |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
         if let Some((first, labels)) = first {
-            let mut warning = Diagnostic::warning(format!("{} failed; `status` says why", of_all(failed))).help(first);
+            let mut warning =
+                Diagnostic::warning(format!("{} failed; `status` says why", of_all(failed)))
+                    .help(first);
             for ([file, start, end], text) in labels {
                 warning = warning.label(modelc_compiler::Span { file, start, end }, text);
             }
             warnings.push(warning);
         }
         for (points, what) in [
-            (overdrawn, "a compartment went below zero; `modelc run` at such a point names the flow"),
-            (faded, "a variable fell below 1e-285 and was taken as zero from then on"),
+            (
+                overdrawn,
+                "a compartment went below zero; `modelc run` at such a point names the flow",
+            ),
+            (
+                faded,
+                "a variable fell below 1e-285 and was taken as zero from then on",
+            ),
             (
                 dwindled,
-                "a compartment was carried over all but empty, and may not come back where it could; a small inflow keeps a seed",
+                "a compartment was carried over all but empty, and may not come back where it \
+                 could; a small inflow keeps a seed",
             ),
         ] {
-            warnings.extend((points > 0).then(|| Diagnostic::warning(format!("in {} {what}", of_all(points)))));
+            warnings.extend(
+                (points > 0).then(|| Diagnostic::warning(format!("in {} {what}", of_all(points)))),
+            );
         }
         self.model.report(warnings)
     }
@@ -159,13 +202,20 @@ impl<'a> SweepPlan<'a> {
         ]
         .concat();
         let used = system.sources(&roots);
-        let idle = self
-            .points
-            .varied
-            .iter()
-            .filter(|varied| varied.targets.iter().all(|t| matches!(t, Target::Param(_)) && !used.contains(t)));
-        idle.map(|varied| Diagnostic::warning(format!("`{}` has no effect on {}", varied.column, self.model.label())))
-            .collect()
+        let idle = self.points.varied.iter().filter(|varied| {
+            varied
+                .targets
+                .iter()
+                .all(|t| matches!(t, Target::Param(_)) && !used.contains(t))
+        });
+        idle.map(|varied| {
+            Diagnostic::warning(format!(
+                "`{}` has no effect on {}",
+                varied.column,
+                self.model.label()
+            ))
+        })
+        .collect()
     }
 
     /// A warning if the starts would follow the parameter along which they are carried instead.
@@ -173,20 +223,24 @@ impl<'a> SweepPlan<'a> {
         let last = self.points.varied.last().filter(|_| self.options.carry)?;
         let system = &self.model.checked().system;
         let sources = system.sources(&system.starts);
-        last.targets.iter().any(|target| sources.contains(target)).then(|| {
-            Diagnostic::warning(format!("with --carry the starts follow `{}` only at its first value", last.column))
-        })
+        last.targets
+            .iter()
+            .any(|target| sources.contains(target))
+            .then(|| {
+                Diagnostic::warning(format!(
+                    "with --carry the starts follow `{}` only at its first value",
+                    last.column
+                ))
+            })
     }
 
     fn describe(&self, point: u64) -> String {
         let mut values = vec![0.0; self.points.varied.len()];
         self.points.values_at(point, &mut values);
-        let pairs = self
-            .points
-            .varied
-            .iter()
-            .zip(values)
-            .map(|(v, value)| format!("{} = {}", v.column, crate::report::number::precise(value)));
+        let pairs =
+            self.points.varied.iter().zip(values).map(|(v, value)| {
+                format!("{} = {}", v.column, crate::report::number::precise(value))
+            });
         pairs.collect::<Vec<_>>().join(", ")
     }
 }

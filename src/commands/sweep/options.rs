@@ -10,7 +10,8 @@ use clap::{Args, ValueEnum};
 #[derive(Args, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct SweepOptions {
-    /// A parameter or start and its values: NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=A,B,C. Several make a grid
+    /// A parameter or start and its values: NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=A,B,C. Several
+    /// make a grid
     #[arg(long, value_name = "NAME=LO:HI:N", required_unless_present = "points")]
     pub vary: Vec<String>,
 
@@ -26,7 +27,8 @@ pub struct SweepOptions {
     #[arg(long, value_name = "NAMES")]
     pub select: Vec<String>,
 
-    /// Start each point from the last one's end, up the last range and down again, to show hysteresis
+    /// Start each point from the last one's end, up the last range and down again, to show
+    /// hysteresis
     #[arg(long)]
     pub carry: bool,
 
@@ -37,8 +39,15 @@ pub struct SweepOptions {
     #[command(flatten)]
     pub time: TimeOptions,
 
-    /// The period that summaries and peaks cover [default: the whole run; for peaks, its second half]
-    #[arg(long, value_name = "A:B", value_parser = interval, allow_hyphen_values = true, conflicts_with_all = ["transient", "duration"])]
+    /// The period that summaries and peaks cover [default: the whole run; for peaks, its second
+    /// half]
+    #[arg(
+        long,
+        value_name = "A:B",
+        value_parser = interval,
+        allow_hyphen_values = true,
+        conflicts_with_all = ["transient", "duration"]
+    )]
     pub window: Option<(f64, f64)>,
 
     #[command(flatten)]
@@ -66,7 +75,8 @@ pub enum Measure {
 }
 
 fn shard(text: &str) -> std::result::Result<(u64, u64), BadValue> {
-    let parts =
-        text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+    let parts = text
+        .split_once('/')
+        .and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
     parts.ok_or_else(|| "write it as I/N, as in 3/10".into())
 }

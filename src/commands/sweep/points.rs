@@ -23,14 +23,23 @@ pub struct Varied {
 
 #[derive(Clone)]
 pub enum Values {
-    Even { progression: Progression, count: u64, last: f64 },
-    Logarithmic { low: f64, high: f64, count: u64 },
+    Even {
+        progression: Progression,
+        count: u64,
+        last: f64,
+    },
+    Logarithmic {
+        low: f64,
+        high: f64,
+        count: u64,
+    },
     Listed(Vec<f64>),
 }
 
 pub struct Points {
     pub varied: Vec<Varied>,
-    /// Every combination of the values, with the last name changing fastest; or else the k-th value of each.
+    /// Every combination of the values, with the last name changing fastest; or else the k-th value
+    /// of each.
     pub is_grid: bool,
     pub count: u64,
     pub notes: Vec<String>,
@@ -47,27 +56,53 @@ impl Points {
             Varied::new(model, name, values)
         });
         let varied: Vec<Varied> = varied.collect::<Result<_>>()?;
-        let count = varied.iter().try_fold(1u64, |count, varied| count.checked_mul(varied.values.count()));
+        let count = varied.iter().try_fold(1u64, |count, varied| {
+            count.checked_mul(varied.values.count())
+        });
         let count = count.filter(|&count| count <= SWEEP_POINTS);
-        let count =
-            count.ok_or_else(|| Error::input(format!("the grid has more points than the limit of {SWEEP_POINTS}")))?;
-        Self { varied, is_grid: true, count, notes: Vec::new() }.checked(model)
+        let count = count.ok_or_else(|| {
+            Error::input(format!(
+                "the grid has more points than the limit of {SWEEP_POINTS}"
+            ))
+        })?;
+        Self {
+            varied,
+            is_grid: true,
+            count,
+            notes: Vec::new(),
+        }
+        .checked(model)
     }
 
     pub fn table(model: &Model, sheet: &Sheet) -> Result<Self> {
         let mut varied = Vec::new();
-        for (column, name) in sheet.columns().iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        for (column, name) in sheet
+            .columns()
+            .iter()
+            .enumerate()
+            .filter(|(_, name)| !name.is_empty())
+        {
             let values = sheet.numbers(column);
             let place = || format!("this is a column of {}", sheet.name());
-            let mut one = Varied::new(model, name, Values::Listed(Vec::new())).map_err(|error| error.help(place()))?;
+            let mut one = Varied::new(model, name, Values::Listed(Vec::new()))
+                .map_err(|error| error.help(place()))?;
             let values = values?;
             if let Some(row) = values.iter().position(|value| value.is_nan()) {
-                return Err(Error::input(format!("{}: the value is missing", sheet.place(row, column))));
+                return Err(Error::input(format!(
+                    "{}: the value is missing",
+                    sheet.place(row, column)
+                )));
             }
             one.values = Values::Listed(values);
             varied.push(one);
         }
-        Self { varied, is_grid: false, count: sheet.rows() as u64, notes: sheet.notes().to_vec() }.checked(model)
+        Self {
+            varied,
+            is_grid: false,
+            count: sheet.rows() as u64,
+            notes: sheet.notes().to_vec(),
+        }
+        .checked(model)
     }
 
     fn checked(self, model: &Model) -> Result<Self> {
@@ -77,7 +112,10 @@ impl Points {
 
     /// Writes the value of each varied name at a point.
     pub fn targets(&self) -> Vec<Target> {
-        self.varied.iter().flat_map(|varied| varied.targets.iter().copied()).collect()
+        self.varied
+            .iter()
+            .flat_map(|varied| varied.targets.iter().copied())
+            .collect()
     }
 
     pub fn values_at(&self, mut point: u64, values: &mut [f64]) {
@@ -91,15 +129,20 @@ impl Points {
 
 /// `NAME=VALUES`.
 pub fn split_range(range: &str) -> Result<(&str, &str)> {
-    let (name, values) =
-        range.split_once('=').ok_or_else(|| Error::input(format!("--vary {range} has no `=` and no values")))?;
+    let (name, values) = range
+        .split_once('=')
+        .ok_or_else(|| Error::input(format!("--vary {range} has no `=` and no values")))?;
     Ok((name.trim(), values))
 }
 
 impl Varied {
     fn new(model: &Model, name: &str, values: Values) -> Result<Self> {
         let (column, symbols) = model.varied(name)?;
-        Ok(Self { column, targets: model.targets(&symbols), values })
+        Ok(Self {
+            column,
+            targets: model.targets(&symbols),
+            values,
+        })
     }
 }
 
@@ -107,20 +150,30 @@ impl Values {
     fn parse(text: &str) -> std::result::Result<Self, BadValue> {
         let parts: Vec<&str> = text.split(':').map(str::trim).collect();
         let (low, high, count, is_log) = match parts[..] {
-            [list] => return list.split(',').map(number).collect::<std::result::Result<_, _>>().map(Self::Listed),
+            [list] => {
+                return list
+                    .split(',')
+                    .map(number)
+                    .collect::<std::result::Result<_, _>>()
+                    .map(Self::Listed);
+            }
             [_, _] => return Err("the number of points is missing".into()),
             [low, high, count] => (number(low)?, number(high)?, count, false),
             [low, high, count, "log"] => (number(low)?, number(high)?, count, true),
             _ => return Err("only `log` may follow the number of points".into()),
         };
-        let whole = number(count).ok().filter(|count| count.fract() == 0.0 && *count >= 1.0);
-        let count = whole
-            .ok_or_else(|| format!("the number of points must be a whole number above zero, not `{count}`"))?
-            as u64;
+        let whole = number(count)
+            .ok()
+            .filter(|count| count.fract() == 0.0 && *count >= 1.0);
+        let count = whole.ok_or_else(|| {
+            format!("the number of points must be a whole number above zero, not `{count}`")
+        })? as u64;
         match (count, is_log) {
             (1, _) if low != high => Err("one point cannot span a range".into()),
             (1, _) => Ok(Self::Listed(vec![low])),
-            (_, true) if low <= 0.0 || high <= 0.0 => Err("a logarithmic range must be above zero".into()),
+            (_, true) if low <= 0.0 || high <= 0.0 => {
+                Err("a logarithmic range must be above zero".into())
+            }
             (_, true) => Ok(Self::Logarithmic { low, high, count }),
             _ if !(high - low).is_finite() => Err("the range is too wide".into()),
             _ => Ok(Self::even(low, high, count)),
@@ -130,9 +183,15 @@ impl Values {
     pub fn even(low: f64, high: f64, count: u64) -> Self {
         let step = (high - low) / (count - 1) as f64;
         // A step such as 0.0025 comes out of the division a little off.
-        let short =
-            format!("{step:.9e}").parse().ok().filter(|short: &f64| (short - step).abs() <= ROUNDING * step.abs());
-        Self::Even { progression: Progression::new(low, short.unwrap_or(step)), count, last: high }
+        let short = format!("{step:.9e}")
+            .parse()
+            .ok()
+            .filter(|short: &f64| (short - step).abs() <= ROUNDING * step.abs());
+        Self::Even {
+            progression: Progression::new(low, short.unwrap_or(step)),
+            count,
+            last: high,
+        }
     }
 
     pub fn count(&self) -> u64 {
@@ -144,12 +203,14 @@ impl Values {
 
     pub fn at(&self, k: u64) -> f64 {
         match *self {
-            Self::Even { count, last, .. } | Self::Logarithmic { count, high: last, .. } if k + 1 == count => last,
+            Self::Even { count, last, .. }
+            | Self::Logarithmic {
+                count, high: last, ..
+            } if k + 1 == count => last,
             Self::Even { progression, .. } => progression.at(k as f64),
             Self::Logarithmic { low, .. } if k == 0 => low,
-            Self::Logarithmic { low, high, count } => {
-                10f64.powf(low.log10() + (high.log10() - low.log10()) * k as f64 / (count - 1) as f64)
-            }
+            Self::Logarithmic { low, high, count } => 10f64
+                .powf(low.log10() + (high.log10() - low.log10()) * k as f64 / (count - 1) as f64),
             Self::Listed(ref values) => values[k as usize],
         }
     }

@@ -18,10 +18,20 @@ impl Output for Sweep {
 
     fn text(&self) -> String {
         let Table { columns, rows } = &self.rows;
-        let first = Table { columns: columns.clone(), rows: rows.iter().take(ROWS_SHOWN).cloned().collect() };
-        let more =
-            rows.len().checked_sub(ROWS_SHOWN + 1).map(|hidden| format!("  and {}\n", count(hidden + 1, "more row")));
-        format!("{}\n\n{}{}", self.model.title(), first.grid(), more.unwrap_or_default())
+        let first = Table {
+            columns: columns.clone(),
+            rows: rows.iter().take(ROWS_SHOWN).cloned().collect(),
+        };
+        let more = rows
+            .len()
+            .checked_sub(ROWS_SHOWN + 1)
+            .map(|hidden| format!("  and {}\n", count(hidden + 1, "more row")));
+        format!(
+            "{}\n\n{}{}",
+            self.model.title(),
+            first.grid(),
+            more.unwrap_or_default()
+        )
     }
 
     fn picture(&self) -> Result<Picture> {

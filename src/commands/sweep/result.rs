@@ -10,7 +10,8 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::report::{Cell, Form, Table};
 
-/// The result of [`Model::sweep`]: a table. It serialises as `modelc sweep --format json` prints it.
+/// The result of [`Model::sweep`]: a table. It serialises as `modelc sweep --format json` prints
+/// it.
 #[derive(Clone, Debug, Serialize)]
 pub struct Sweep {
     pub(super) rows: Table,
@@ -22,8 +23,8 @@ pub struct Sweep {
     pub(super) warnings: Report,
 }
 
-/// One shard of a sweep, from [`Model::sweep_part`]. It can be sent, in a binary format that keeps NaN, to the same
-/// version of modelc.
+/// One shard of a sweep, from [`Model::sweep_part`]. It can be sent, in a binary format that keeps
+/// NaN, to the same version of modelc.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SweepPart {
     version: String,
@@ -67,7 +68,8 @@ impl Sweep {
 }
 
 impl Model {
-    /// Measures the model at many points. A point that fails is a row with its `status`, not an error.
+    /// Measures the model at many points. A point that fails is a row with its `status`, not an
+    /// error.
     pub fn sweep(&self, options: &SweepOptions) -> Result<Sweep> {
         let plan = SweepPlan::new(self, options)?;
         let mut rows = Vec::new();
@@ -88,16 +90,24 @@ impl Model {
         let mut cells = Vec::new();
         let mut words = IndexSet::<String>::new();
         let mut pack = |cell: Cell| match cell {
-            Cell::Text(word) => {
-                Packed::Word(words.get_index_of(&*word).unwrap_or_else(|| words.insert_full(word.into()).0))
-            }
+            Cell::Text(word) => Packed::Word(
+                words
+                    .get_index_of(&*word)
+                    .unwrap_or_else(|| words.insert_full(word.into()).0),
+            ),
             number => Packed::Number(number.number()),
         };
-        let faults =
-            SweepPlan::new(self, options)?.keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
+        let faults = SweepPlan::new(self, options)?
+            .keep(|rows| cells.extend(rows.into_iter().flatten().map(&mut pack)))?;
         let version = env!("CARGO_PKG_VERSION").into();
         let shard = options.shard.unwrap_or((1, 1));
-        Ok(SweepPart { version, shard, cells, words, faults })
+        Ok(SweepPart {
+            version,
+            shard,
+            cells,
+            words,
+            faults,
+        })
     }
 
     /// What [`Model::sweep`] would give, from all its shards in order.
@@ -106,25 +116,49 @@ impl Model {
         let shards = parts.len() as u64;
         if options.shard.is_some()
             || parts.is_empty()
-            || parts.iter().zip(1..).any(|(part, k)| part.shard != (k, shards))
+            || parts
+                .iter()
+                .zip(1..)
+                .any(|(part, k)| part.shard != (k, shards))
         {
-            return Err(Error::input("a sweep is joined from each of its shards once, in order"));
+            return Err(Error::input(
+                "a sweep is joined from each of its shards once, in order",
+            ));
         }
-        if let Some(other) = parts.iter().find(|part| part.version != env!("CARGO_PKG_VERSION")) {
-            return Err(Error::input(format!("a part of the sweep was made by another modelc, {}", other.version)));
+        if let Some(other) = parts
+            .iter()
+            .find(|part| part.version != env!("CARGO_PKG_VERSION"))
+        {
+            return Err(Error::input(format!(
+                "a part of the sweep was made by another modelc, {}",
+                other.version
+            )));
         }
         let plan = SweepPlan::new(self, options)?;
         let mut rows = Vec::new();
         let mut all = Faults::default();
         let width = plan.columns().len();
-        for SweepPart { cells, words, faults, .. } in parts {
+        for SweepPart {
+            cells,
+            words,
+            faults,
+            ..
+        } in parts
+        {
             let unpack = |cell: &Packed| match *cell {
                 Packed::Number(value) => Cell::Number(value),
 
                 Packed::Word(k) => words.get_index(k).map_or("", String::as_str).into(),
             };
-            rows.extend(cells.chunks_exact(width).map(|row| row.iter().map(unpack).collect()));
-            all = Faults { counts: all.counts.plus(faults.counts), first: all.first.or(faults.first) };
+            rows.extend(
+                cells
+                    .chunks_exact(width)
+                    .map(|row| row.iter().map(unpack).collect()),
+            );
+            all = Faults {
+                counts: all.counts.plus(faults.counts),
+                first: all.first.or(faults.first),
+            };
         }
         Ok(plan.result(rows, all))
     }
@@ -133,15 +167,24 @@ impl Model {
 impl SweepPlan<'_> {
     pub fn keep(&self, mut take: impl FnMut(Vec<Vec<Cell>>)) -> Result<Faults> {
         self.check_keepable()?;
-        self.run(Encoding { form: Form::Text, keeps_rows: true }, &mut |batch| {
-            take(batch.rows);
-            Ok(())
-        })
+        self.run(
+            Encoding {
+                form: Form::Text,
+                keeps_rows: true,
+            },
+            &mut |batch| {
+                take(batch.rows);
+                Ok(())
+            },
+        )
     }
 
     fn result(&self, rows: Vec<Vec<Cell>>, faults: Faults) -> Sweep {
         Sweep {
-            rows: Table { columns: self.columns(), rows },
+            rows: Table {
+                columns: self.columns(),
+                rows,
+            },
             model: self.model.clone(),
             options: self.options.clone(),
             warnings: self.warnings(faults),

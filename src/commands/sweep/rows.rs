@@ -57,7 +57,10 @@ impl Tally {
             faded: outcome.has_faded.into(),
             dwindled: 0,
         };
-        self.add(&Tally { counts, first_failure: outcome.result.err().map(|failure| (point, failure)) });
+        self.add(&Tally {
+            counts,
+            first_failure: outcome.result.err().map(|failure| (point, failure)),
+        });
     }
 
     pub fn add(&mut self, later: &Tally) {
@@ -79,8 +82,19 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub fn new(encoding: Encoding, columns: &'a [String]) -> Self {
-        let csv = Csv::new(if let Form::Csv(delimiter) = encoding.form { delimiter } else { b',' });
-        Self { encoding, columns, csv, json: Vec::new(), rows: Vec::new(), tally: Tally::default() }
+        let csv = Csv::new(if let Form::Csv(delimiter) = encoding.form {
+            delimiter
+        } else {
+            b','
+        });
+        Self {
+            encoding,
+            columns,
+            csv,
+            json: Vec::new(),
+            rows: Vec::new(),
+            tally: Tally::default(),
+        }
     }
 
     pub fn row(&mut self, cells: &[Cell]) {
@@ -92,12 +106,17 @@ impl<'a> Writer<'a> {
             serde_json::to_writer(&mut self.json, &JsonRow(self.columns, cells))
                 .expect("writing to memory cannot fail");
         }
-        self.rows.extend(self.encoding.keeps_rows.then(|| cells.to_vec()));
+        self.rows
+            .extend(self.encoding.keeps_rows.then(|| cells.to_vec()));
     }
 
     pub fn finish(self) -> Batch {
         Batch {
-            bytes: if self.encoding.form == Form::Json { self.json } else { self.csv.into_bytes() },
+            bytes: if self.encoding.form == Form::Json {
+                self.json
+            } else {
+                self.csv.into_bytes()
+            },
             rows: self.rows,
             tally: self.tally,
         }

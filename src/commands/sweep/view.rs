@@ -14,7 +14,8 @@ const MOST_CHARTED: u64 = 100_000;
 
 /// What is left of a sweep once its rows have been written.
 pub struct Viewed {
-    /// For people: the first rows, a line that counts the rest, and whether the picture will do as a chart.
+    /// For people: the first rows, a line that counts the rest, and whether the picture will do as
+    /// a chart.
     pub first_rows: Table,
     pub more: String,
     pub has_chart: bool,
@@ -24,7 +25,13 @@ pub struct Viewed {
 
 impl SweepPlan<'_> {
     /// CSV and JSON go to the sink, and are whole even if the work is stopped.
-    pub fn view(&self, form: Form, is_plotted: bool, is_log: bool, sink: &mut Sink) -> Result<Viewed> {
+    pub fn view(
+        &self,
+        form: Form,
+        is_plotted: bool,
+        is_log: bool,
+        sink: &mut Sink,
+    ) -> Result<Viewed> {
         if is_plotted {
             self.check_drawable()?;
         }
@@ -44,14 +51,29 @@ impl SweepPlan<'_> {
         }
         let mut total = 0;
         let mut is_first = true;
-        let outcome = self.run(Encoding { form, keeps_rows: keeps_all || form == Form::Text }, &mut |batch| {
-            total += batch.rows.len();
-            let room = if keeps_all { usize::MAX } else { ROWS_SHOWN.saturating_sub(table.rows.len()) };
-            table.rows.extend(batch.rows.into_iter().take(room));
-            let skips_comma = form == Form::Json && !batch.bytes.is_empty() && std::mem::take(&mut is_first);
-            sink(&batch.bytes[usize::from(skips_comma)..])
-        });
-        if form == Form::Json && !outcome.as_ref().is_err_and(|error| error.kind() != ErrorKind::Interrupted) {
+        let outcome = self.run(
+            Encoding {
+                form,
+                keeps_rows: keeps_all || form == Form::Text,
+            },
+            &mut |batch| {
+                total += batch.rows.len();
+                let room = if keeps_all {
+                    usize::MAX
+                } else {
+                    ROWS_SHOWN.saturating_sub(table.rows.len())
+                };
+                table.rows.extend(batch.rows.into_iter().take(room));
+                let skips_comma =
+                    form == Form::Json && !batch.bytes.is_empty() && std::mem::take(&mut is_first);
+                sink(&batch.bytes[usize::from(skips_comma)..])
+            },
+        );
+        if form == Form::Json
+            && !outcome
+                .as_ref()
+                .is_err_and(|error| error.kind() != ErrorKind::Interrupted)
+        {
             sink(b"]}\n")?;
         }
         let warnings = self.warnings(outcome?);
@@ -62,8 +84,17 @@ impl SweepPlan<'_> {
         table.rows.truncate(ROWS_SHOWN);
         let more = match total.saturating_sub(ROWS_SHOWN) {
             0 => String::new(),
-            hidden => format!("  and {}; -o FILE writes them all\n", count(hidden, "more row")),
+            hidden => format!(
+                "  and {}; -o FILE writes them all\n",
+                count(hidden, "more row")
+            ),
         };
-        Ok(Viewed { first_rows: table, more, has_chart, picture, warnings })
+        Ok(Viewed {
+            first_rows: table,
+            more,
+            has_chart,
+            picture,
+            warnings,
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! The memory of a block of lanes.
 //!
-//! The lanes are in groups, one for each run of the code, and a group has all its cells together. What a run touches
-//! is then dense, which a large model needs to stay in the first cache.
+//! The lanes are in groups, one for each run of the code, and a group has all its cells together.
+//! What a run touches is then dense, which a large model needs to stay in the first cache.
 
 use std::ops::{Index, IndexMut};
 
@@ -36,8 +36,18 @@ impl Cells {
         let memory = vec![0.0; size * (lanes / group) + LINE];
         let first = memory.as_ptr().align_offset(LINE * size_of::<f64>());
         let starts = std::array::from_fn(|lane| first + lane % lanes / group * size + lane % group);
-        let mut cells = Self { memory, starts, group, lanes, count: values.len(), size };
-        values.iter().enumerate().for_each(|(cell, &value)| cells.fill(cell, value));
+        let mut cells = Self {
+            memory,
+            starts,
+            group,
+            lanes,
+            count: values.len(),
+            size,
+        };
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(cell, &value)| cells.fill(cell, value));
         cells
     }
 
@@ -50,7 +60,8 @@ impl Cells {
         (0..self.lanes).for_each(|lane| self[(cell, lane)] = value);
     }
 
-    /// The numbers from a lane's first cell on, and how many there are from one of its cells to the next.
+    /// The numbers from a lane's first cell on, and how many there are from one of its cells to the
+    /// next.
     #[inline(always)]
     pub fn lane(&self, lane: usize) -> (&[f64], usize) {
         (&self.memory[self.starts[lane % LANES]..], self.group)
@@ -67,14 +78,20 @@ impl Cells {
     #[inline(always)]
     pub fn read(&self, first: usize, lane: usize, values: &mut [f64]) {
         let place = self.place(first, lane);
-        values.iter_mut().enumerate().for_each(|(k, value)| *value = self.memory[place + k * self.group]);
+        values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, value)| *value = self.memory[place + k * self.group]);
     }
 
     #[inline(always)]
     pub fn write(&mut self, first: usize, lane: usize, values: &[f64]) {
         let place = self.place(first, lane);
         let group = self.group;
-        values.iter().enumerate().for_each(|(k, &value)| self.memory[place + k * group] = value);
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(k, &value)| self.memory[place + k * group] = value);
     }
 
     /// All the cells of the group that begins at a lane.

@@ -18,7 +18,8 @@ use crate::kernel::machine::{Cell, Machine};
 use crate::kernel::tape::Program;
 use crate::symbolic::{Binary, Table, Unary};
 
-/// Longer programs become several functions, so that compile time grows in proportion and no frame is huge.
+/// Longer programs become several functions, so that compile time grows in proportion and no frame
+/// is huge.
 const CHUNK_INSTRUCTIONS: usize = 8_000;
 
 type Entry = unsafe extern "C" fn(*mut f64);
@@ -31,14 +32,20 @@ pub struct Native {
     cells: usize,
 }
 
-// SAFETY: after `compile` the module is touched only by `drop`, and the code keeps no state of its own.
+// SAFETY: after `compile` the module is touched only by `drop`, and the code keeps no state of its
+// own.
 unsafe impl Sync for Native {}
 
 impl Native {
-    /// `None` where Cranelift has no back end or the system forbids generated code; the interpreter then serves.
+    /// `None` where Cranelift has no back end or the system forbids generated code; the interpreter
+    /// then serves.
     pub fn compile(program: &impl Program) -> Option<Native> {
         let builder = JITBuilder::with_isa(host()?, cranelift_module::default_libcall_names());
-        let mut native = Native { module: Some(JITModule::new(builder)), entries: Vec::new(), cells: 0 };
+        let mut native = Native {
+            module: Some(JITModule::new(builder)),
+            entries: Vec::new(),
+            cells: 0,
+        };
         let module = native.module.as_mut()?;
         let mut emitter = Emitter::new(module);
         program.run(&mut emitter);
@@ -47,10 +54,11 @@ impl Native {
         let cells = emitter.cells;
         module.finalize_definitions().ok()?;
         for chunk in chunks {
-            // SAFETY: the function was built with this signature and the host's C calling convention.
-            native
-                .entries
-                .push(unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(chunk?)) });
+            // SAFETY: the function was built with this signature and the host's C calling
+            // convention.
+            native.entries.push(unsafe {
+                std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(chunk?))
+            });
         }
         native.cells = cells;
         Some(native)
@@ -79,13 +87,26 @@ fn host() -> Option<OwnedTargetIsa> {
     static HOST: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
     let build = || {
         let mut flags = settings::builder();
-        // The graph is simplified already, and the optimiser would turn loads into long-lived registers.
+        // The graph is simplified already, and the optimiser would turn loads into long-lived
+        // registers.
         flags.set("opt_level", "none").ok()?;
-        flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
+        flags
+            .set(
+                "enable_verifier",
+                if cfg!(debug_assertions) {
+                    "true"
+                } else {
+                    "false"
+                },
+            )
+            .ok()?;
         flags.set("enable_probestack", "true").ok()?;
         flags.set("probestack_strategy", "inline").ok()?;
         flags.set("unwind_info", "false").ok()?;
-        cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
+        cranelift_native::builder()
+            .ok()?
+            .finish(settings::Flags::new(flags))
+            .ok()
     };
     HOST.get_or_init(build).clone()
 }
@@ -96,8 +117,9 @@ struct Emitter<'a> {
     /// `None` for a chunk that failed to compile.
     chunks: Vec<Option<FuncId>>,
     cells: usize,
-    /// Values computed since the last release, and before that since the one before. Older ones are loaded
-    /// again where they are used, which costs nothing on x86 and keeps register allocation trivial.
+    /// Values computed since the last release, and before that since the one before. Older ones are
+    /// loaded again where they are used, which costs nothing on x86 and keeps register allocation
+    /// trivial.
     fresh: FxHashMap<Cell, Value>,
     recent: FxHashMap<Cell, Value>,
     /// The cells in `fresh` that are not in memory.
@@ -108,7 +130,15 @@ impl<'a> Emitter<'a> {
     fn new(module: &'a mut JITModule) -> Self {
         let context = module.make_context();
         let (fresh, recent) = Default::default();
-        let mut emitter = Self { module, context, chunks: Vec::new(), cells: 0, fresh, recent, held: BTreeSet::new() };
+        let mut emitter = Self {
+            module,
+            context,
+            chunks: Vec::new(),
+            cells: 0,
+            fresh,
+            recent,
+            held: BTreeSet::new(),
+        };
         emitter.begin_chunk();
         emitter
     }
@@ -118,7 +148,11 @@ impl<'a> Emitter<'a> {
         let pointer = self.module.target_config().pointer_type();
         let function = &mut self.context.func;
         function.signature.params.push(AbiParam::new(pointer));
-        function.create_sized_stack_slot(ir::StackSlotData::new(ir::StackSlotKind::ExplicitSlot, 16, 4));
+        function.create_sized_stack_slot(ir::StackSlotData::new(
+            ir::StackSlotKind::ExplicitSlot,
+            16,
+            4,
+        ));
         let block = function.dfg.make_block();
         function.dfg.append_block_param(block, pointer);
         function.layout.append_block(block);
@@ -128,12 +162,20 @@ impl<'a> Emitter<'a> {
 
     fn finish_chunk(&mut self) {
         self.cursor().ins().return_(&[]);
-        let id = self.module.declare_anonymous_function(&self.context.func.signature).ok();
-        self.chunks.push(id.filter(|&id| self.module.define_function(id, &mut self.context).is_ok()));
+        let id = self
+            .module
+            .declare_anonymous_function(&self.context.func.signature)
+            .ok();
+        self.chunks
+            .push(id.filter(|&id| self.module.define_function(id, &mut self.context).is_ok()));
     }
 
     fn block(&self) -> ir::Block {
-        self.context.func.layout.entry_block().expect("a chunk begins with its block")
+        self.context
+            .func
+            .layout
+            .entry_block()
+            .expect("a chunk begins with its block")
     }
 
     fn cursor(&mut self) -> FuncCursor<'_> {
@@ -143,8 +185,8 @@ impl<'a> Emitter<'a> {
 
     fn address(&mut self, cell: Cell) -> (Value, i32) {
         self.cells = self.cells.max(cell as usize + 1);
-        let offset =
-            i32::try_from(cell as usize * size_of::<f64>()).expect("only programs of modest size are compiled");
+        let offset = i32::try_from(cell as usize * size_of::<f64>())
+            .expect("only programs of modest size are compiled");
         (self.context.func.dfg.block_params(self.block())[0], offset)
     }
 
@@ -153,13 +195,17 @@ impl<'a> Emitter<'a> {
         let config = self.module.target_config();
         let mut signature = Signature::new(config.default_call_conv);
         signature.params.push(AbiParam::new(config.pointer_type()));
-        signature.params.extend(arguments.iter().map(|_| AbiParam::new(types::F64)));
+        signature
+            .params
+            .extend(arguments.iter().map(|_| AbiParam::new(types::F64)));
         signature.returns.push(AbiParam::new(types::F64));
         let signature = self.context.func.import_signature(signature);
         let mut cursor = self.cursor();
         let address = cursor.ins().iconst(config.pointer_type(), function as i64);
         let op = cursor.ins().iconst(config.pointer_type(), op as i64);
-        let call = cursor.ins().call_indirect(signature, address, &[&[op], arguments].concat());
+        let call = cursor
+            .ins()
+            .call_indirect(signature, address, &[&[op], arguments].concat());
         cursor.func.dfg.first_result(call)
     }
 
@@ -193,12 +239,16 @@ impl Machine for Emitter<'_> {
             return value;
         }
         let (base, offset) = self.address(cell);
-        self.cursor().ins().load(types::F64, MemFlagsData::trusted(), base, offset)
+        self.cursor()
+            .ins()
+            .load(types::F64, MemFlagsData::trusted(), base, offset)
     }
 
     fn store(&mut self, cell: Cell, value: Value) {
         let (base, offset) = self.address(cell);
-        self.cursor().ins().store(MemFlagsData::trusted(), value, base, offset);
+        self.cursor()
+            .ins()
+            .store(MemFlagsData::trusted(), value, base, offset);
         self.fresh.insert(cell, value);
     }
 
@@ -211,28 +261,46 @@ impl Machine for Emitter<'_> {
     fn convolve_pair(&mut self, a: Cell, b: Cell, count: u32) -> [Value; 2] {
         let middle = count / 2;
         let mut chains = [None; 2];
-        for i in (0..=middle).flat_map(|step| [middle - step, middle + step + 1]).filter(|&i| i < count) {
+        for i in (0..=middle)
+            .flat_map(|step| [middle - step, middle + step + 1])
+            .filter(|&i| i < count)
+        {
             let (base, single) = self.address(a + i);
             let (_, above) = self.address(b - i + 1);
             let mut cursor = self.cursor();
-            let weight = cursor.ins().load(types::F64, MemFlagsData::trusted(), base, single);
+            let weight = cursor
+                .ins()
+                .load(types::F64, MemFlagsData::trusted(), base, single);
             let weight = cursor.ins().splat(types::F64X2, weight);
-            let pair = cursor.ins().load(types::F64X2, MemFlagsData::new().with_notrap(), base, above - 8);
+            let pair = cursor.ins().load(
+                types::F64X2,
+                MemFlagsData::new().with_notrap(),
+                base,
+                above - 8,
+            );
             let chain = &mut chains[usize::from(i > middle)];
             *chain = Some(match *chain {
                 Some(sum) => self.mul_add(weight, pair, sum),
                 None => self.binary(Binary::Mul, weight, pair),
             });
         }
-        let [Some(down), Some(up)] = chains else { unreachable!("there are at least three terms") };
+        let [Some(down), Some(up)] = chains else {
+            unreachable!("there are at least three terms")
+        };
         let sum = self.binary(Binary::Add, down, up);
         let pointer = self.module.target_config().pointer_type();
-        // Cranelift folds a load into its user only if nothing downstream is used twice. Leaving through memory
-        // cuts that chain, which saves two instructions for each term.
+        // Cranelift folds a load into its user only if nothing downstream is used twice. Leaving
+        // through memory cuts that chain, which saves two instructions for each term.
         let mut cursor = self.cursor();
-        let slot = cursor.ins().stack_addr(pointer, ir::StackSlot::from_u32(0), 0);
+        let slot = cursor
+            .ins()
+            .stack_addr(pointer, ir::StackSlot::from_u32(0), 0);
         cursor.ins().store(MemFlagsData::trusted(), sum, slot, 0);
-        [0, 8].map(|offset| cursor.ins().load(types::F64, MemFlagsData::trusted(), slot, offset))
+        [0, 8].map(|offset| {
+            cursor
+                .ins()
+                .load(types::F64, MemFlagsData::trusted(), slot, offset)
+        })
     }
 
     fn pause(&mut self) {
@@ -288,7 +356,11 @@ impl Machine for Emitter<'_> {
     }
 
     fn lookup(&mut self, table: &Table, t: Value) -> Value {
-        self.call(call_lookup as *const (), std::ptr::from_ref(table).expose_provenance(), &[t])
+        self.call(
+            call_lookup as *const (),
+            std::ptr::from_ref(table).expose_provenance(),
+            &[t],
+        )
     }
 
     fn lesser(&mut self, a: Value, b: Value) -> Value {
@@ -306,7 +378,8 @@ impl Machine for Emitter<'_> {
     fn inverse_root(&mut self, x: Value, order: u32) -> Value {
         let (base, factor) = super::root::root_constants(order);
         let mut cursor = self.cursor();
-        let [base, factor, shift] = [base as i64, factor.into(), 32].map(|n| cursor.ins().iconst(types::I64, n));
+        let [base, factor, shift] =
+            [base as i64, factor.into(), 32].map(|n| cursor.ins().iconst(types::I64, n));
         let bits = cursor.ins().bitcast(types::I64, MemFlagsData::new(), x);
         let high = cursor.ins().ushr(bits, shift);
         let scaled = cursor.ins().imul(high, factor);

@@ -15,10 +15,17 @@ pub struct Interval {
 }
 
 impl Interval {
-    const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    const EVERYTHING: Self = Self {
+        low: f64::NEG_INFINITY,
+        high: f64::INFINITY,
+    };
 
     pub fn new(low: f64, high: f64) -> Self {
-        if low <= high { Self { low, high } } else { Self::EVERYTHING }
+        if low <= high {
+            Self { low, high }
+        } else {
+            Self::EVERYTHING
+        }
     }
 
     pub fn point(x: f64) -> Self {
@@ -38,12 +45,20 @@ impl Interval {
             return Self::EVERYTHING;
         }
         let extreme = |pick: fn(f64, f64) -> f64| values.into_iter().fold(values[0], pick);
-        Self { low: extreme(f64::min), high: extreme(f64::max) }
+        Self {
+            low: extreme(f64::min),
+            high: extreme(f64::max),
+        }
     }
 
     /// For a function that is monotone in each argument.
     fn corners(self, other: Self, f: impl Fn(f64, f64) -> f64) -> Self {
-        Self::hull([f(self.low, other.low), f(self.low, other.high), f(self.high, other.low), f(self.high, other.high)])
+        Self::hull([
+            f(self.low, other.low),
+            f(self.low, other.high),
+            f(self.high, other.low),
+            f(self.high, other.high),
+        ])
     }
 
     fn including(self, x: f64) -> Self {
@@ -57,7 +72,10 @@ impl Interval {
 
     /// As a condition: 0, 1 or both.
     fn truth(self) -> Self {
-        Self::new(f64::from(!self.contains(0.0)), f64::from(self != Self::point(0.0)))
+        Self::new(
+            f64::from(!self.contains(0.0)),
+            f64::from(self != Self::point(0.0)),
+        )
     }
 }
 
@@ -96,10 +114,16 @@ impl Machine for Encloser<'_> {
         let ends = Interval::hull([op.apply(a.low), op.apply(a.high)]);
         match op.course() {
             Course::Steps => self.stepwise(ends),
-            Course::Truth => self.stepwise(Interval::hull([a.truth().low, a.truth().high].map(|x| op.apply(x)))),
+            Course::Truth => self.stepwise(Interval::hull(
+                [a.truth().low, a.truth().high].map(|x| op.apply(x)),
+            )),
             Course::Valley if a.contains(0.0) => ends.including(op.apply(0.0)),
             Course::Wave(crest) => {
-                let low = if a.meets(crest + PI, TAU) { -1.0 } else { ends.low };
+                let low = if a.meets(crest + PI, TAU) {
+                    -1.0
+                } else {
+                    ends.low
+                };
                 Interval::new(low, if a.meets(crest, TAU) { 1.0 } else { ends.high })
             }
             Course::Poles(pole) if a.meets(pole, PI) => Interval::EVERYTHING,
@@ -117,11 +141,18 @@ impl Machine for Encloser<'_> {
             Binary::Mul | Binary::Scale if b == zero => zero,
             _ if a.is_point() && b.is_point() => Interval::point(op.apply(a.low, b.low)),
             Binary::Div | Binary::Mod if b.contains(0.0) => Interval::EVERYTHING,
-            Binary::Mul | Binary::Scale | Binary::Div | Binary::Min | Binary::Max => a.corners(b, apply),
-            Binary::Pow if a.low < 0.0 && (!b.is_point() || a.high >= 0.0 && b.low < 0.0) => Interval::EVERYTHING,
+            Binary::Mul | Binary::Scale | Binary::Div | Binary::Min | Binary::Max => {
+                a.corners(b, apply)
+            }
+            Binary::Pow if a.low < 0.0 && (!b.is_point() || a.high >= 0.0 && b.low < 0.0) => {
+                Interval::EVERYTHING
+            }
             Binary::Pow if a.low < 0.0 && a.high > 0.0 => a.corners(b, apply).including(0.0),
             Binary::Pow => a.corners(b, apply),
-            Binary::Mod => match self.stepwise(a.corners(b, |a, b| (a / b).floor())).is_point() {
+            Binary::Mod => match self
+                .stepwise(a.corners(b, |a, b| (a / b).floor()))
+                .is_point()
+            {
                 true => a.corners(b, apply),
                 false => b.including(0.0),
             },
@@ -129,9 +160,12 @@ impl Machine for Encloser<'_> {
                 self.stepwise(Interval::new(0.0, 1.0))
             }
             Binary::And | Binary::Or => a.truth().corners(b.truth(), apply),
-            Binary::Equal | Binary::NotEqual | Binary::Less | Binary::LessEq | Binary::Greater | Binary::GreaterEq => {
-                self.stepwise(a.corners(b, apply))
-            }
+            Binary::Equal
+            | Binary::NotEqual
+            | Binary::Less
+            | Binary::LessEq
+            | Binary::Greater
+            | Binary::GreaterEq => self.stepwise(a.corners(b, apply)),
         }
     }
 
@@ -148,8 +182,18 @@ impl Machine for Encloser<'_> {
         const MOST_ROWS: usize = 1024;
         let values = &table.values[table.row(t.low)..=table.row(t.high)];
         let is_known = table.covers(t.low) && table.covers(t.high) && values.len() <= MOST_ROWS;
-        let hull = || values.iter().fold(Interval::point(values[0]), |hull, &value| hull.including(value));
-        self.stepwise(if is_known { hull() } else { Interval::EVERYTHING })
+        let hull = || {
+            values
+                .iter()
+                .fold(Interval::point(values[0]), |hull, &value| {
+                    hull.including(value)
+                })
+        };
+        self.stepwise(if is_known {
+            hull()
+        } else {
+            Interval::EVERYTHING
+        })
     }
 
     fn mul_add(&mut self, a: Interval, b: Interval, c: Interval) -> Interval {

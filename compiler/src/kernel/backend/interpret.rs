@@ -84,7 +84,8 @@ pub fn interpret(program: &impl Program, cells: &mut [f64]) {
     }
 }
 
-/// A closure would be called through a shim, which is compiled without the processor's multiply-add.
+/// A closure would be called through a shim, which is compiled without the processor's
+/// multiply-add.
 struct Fused<'a, P>(&'a P, &'a mut [f64]);
 
 impl<P: Program> WithSimd for Fused<'_, P> {

@@ -1,4 +1,5 @@
-//! The machines: the interpreter, Cranelift, our own x86 assembler, interpreted vectors, and intervals.
+//! The machines: the interpreter, Cranelift, our own x86 assembler, interpreted vectors, and
+//! intervals.
 
 pub mod cells;
 mod cranelift;

@@ -1,9 +1,10 @@
 //! A root that is rough and quick, since a step size need not be exact.
 
-/// The constants `(base, factor)` of [`inverse_root`], whose bits are `base - (bits >> 32) * factor`.
+/// The constants `(base, factor)` of [`inverse_root`], whose bits are
+/// `base - (bits >> 32) * factor`.
 ///
-/// A float's bits are its logarithm, but linear between powers of two. That can make the root 6% too large, so the
-/// base is lowered by as much.
+/// A float's bits are its logarithm, but linear between powers of two. That can make the root 6%
+/// too large, so the base is lowered by as much.
 #[inline(always)]
 pub fn root_constants(order: u32) -> (u64, u32) {
     const ONE: u64 = 1023 << 52;

@@ -10,7 +10,8 @@ use crate::kernel::tape::Program;
 /// Compiling an operation takes about as long as interpreting it this many times.
 const BREAK_EVEN_RUNS: usize = 600;
 
-/// Past this, straight-line code falls out of the caches and is no faster than the interpreter's loops.
+/// Past this, straight-line code falls out of the caches and is no faster than the interpreter's
+/// loops.
 const HUGE: usize = 300_000;
 
 /// What runs a kernel. The results are the same to the last bit.
@@ -37,7 +38,12 @@ impl<P: Program> Kernel<P> {
             (Engine::Interpreter, _) | (_, HUGE..) => usize::MAX,
             _ => BREAK_EVEN_RUNS,
         };
-        Self { program, native: OnceLock::new(), runs: AtomicUsize::new(0), runs_before_compiling }
+        Self {
+            program,
+            native: OnceLock::new(),
+            runs: AtomicUsize::new(0),
+            runs_before_compiling,
+        }
     }
 
     pub fn is_compiled(&self) -> bool {
@@ -47,13 +53,17 @@ impl<P: Program> Kernel<P> {
     pub fn memory(&self) -> Vec<f64> {
         let tape = self.program.tape();
         let mut cells = vec![0.0; tape.cells];
-        tape.constants.iter().for_each(|&(cell, value)| cells[cell as usize] = value);
+        tape.constants
+            .iter()
+            .for_each(|&(cell, value)| cells[cell as usize] = value);
         cells
     }
 
     pub fn set_params(&self, cells: &mut [f64], params: &[f64]) {
         let tape = self.program.tape();
-        tape.params.iter().for_each(|&(cell, i)| cells[cell as usize] = params[i]);
+        tape.params
+            .iter()
+            .for_each(|&(cell, i)| cells[cell as usize] = params[i]);
         tape.run_setup(&mut Interpreter::<false>(cells));
     }
 
@@ -67,11 +77,17 @@ impl<P: Program> Kernel<P> {
 
     #[inline]
     fn native(&self) -> Option<&Native> {
-        self.native.get().map_or_else(|| self.compile_if_due(), Option::as_ref)
+        self.native
+            .get()
+            .map_or_else(|| self.compile_if_due(), Option::as_ref)
     }
 
     fn compile_if_due(&self) -> Option<&Native> {
         let is_due = self.runs.fetch_add(1, Ordering::Relaxed) >= self.runs_before_compiling;
-        is_due.then(|| self.native.get_or_init(|| Native::compile(&self.program)).as_ref())?
+        is_due.then(|| {
+            self.native
+                .get_or_init(|| Native::compile(&self.program))
+                .as_ref()
+        })?
     }
 }

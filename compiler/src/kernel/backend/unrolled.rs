@@ -1,6 +1,7 @@
 //! Taylor recurrences as a flat list of dot products, for the lanes.
 //!
-//! Which terms a step has at each order is decided once, here, so that running it takes few branches.
+//! Which terms a step has at each order is decided once, here, so that running it takes few
+//! branches.
 
 use crate::kernel::machine::{Cell, Machine};
 use crate::kernel::step::recurrences::Recurrences;
@@ -40,10 +41,17 @@ pub struct Unrolled {
 impl Unrolled {
     /// The orders above zero.
     pub fn new(recurrences: &Recurrences) -> Self {
-        let mut recorder = Recorder { first: recurrences.tape.cells as Cell, ..Recorder::default() };
+        let mut recorder = Recorder {
+            first: recurrences.tape.cells as Cell,
+            ..Recorder::default()
+        };
         recorder.added = vec![0.0; TEMPORARIES as usize];
         recurrences.run_higher_orders(&mut recorder);
-        Self { ops: recorder.ops, products: recorder.products, added: recorder.added }
+        Self {
+            ops: recorder.ops,
+            products: recorder.products,
+            added: recorder.added,
+        }
     }
 
     #[inline(always)]
@@ -51,7 +59,12 @@ impl Unrolled {
         let mut products = &self.products[..];
         for &op in &self.ops {
             match op {
-                Op::Dot { terms, from, factor, out } => {
+                Op::Dot {
+                    terms,
+                    from,
+                    factor,
+                    out,
+                } => {
                     let own;
                     (own, products) = products.split_at(terms as usize);
                     let mut sum = m.constant(0.0);
@@ -74,7 +87,12 @@ impl Unrolled {
                     m.store(out[0], now);
                     m.store(out[1], next);
                 }
-                Op::Select { condition, yes, no, out } => {
+                Op::Select {
+                    condition,
+                    yes,
+                    no,
+                    out,
+                } => {
                     let condition = m.load(condition);
                     let yes = m.load(yes);
                     let no = m.load(no);
@@ -122,7 +140,11 @@ impl Recorder {
     }
 
     fn number(&mut self, value: f64) -> Cell {
-        let known = self.added.iter().skip(TEMPORARIES as usize).position(|&known| known == value);
+        let known = self
+            .added
+            .iter()
+            .skip(TEMPORARIES as usize)
+            .position(|&known| known == value);
         let place = known.map_or(self.added.len(), |k| k + TEMPORARIES as usize);
         self.added.extend(known.is_none().then_some(value));
         self.first + place as Cell
@@ -154,9 +176,16 @@ impl Recorder {
         Value::Pending(self.pending.len() - 1)
     }
 
-    fn plus(&mut self, mut products: Vec<[Cell; 2]>, more: impl IntoIterator<Item = [Cell; 2]>) -> Value {
+    fn plus(
+        &mut self,
+        mut products: Vec<[Cell; 2]>,
+        more: impl IntoIterator<Item = [Cell; 2]>,
+    ) -> Value {
         products.extend(more);
-        self.defer(Pending { products, ..Pending::default() })
+        self.defer(Pending {
+            products,
+            ..Pending::default()
+        })
     }
 }
 
@@ -168,16 +197,29 @@ impl Machine for Recorder {
     }
 
     fn store(&mut self, out: Cell, value: Value) {
-        if let (Value::In(cell), Some(Op::Pair { out: [_, next], .. })) = (value, self.ops.last_mut())
+        if let (Value::In(cell), Some(Op::Pair { out: [_, next], .. })) =
+            (value, self.ops.last_mut())
             && cell == *next
         {
             return *next = out;
         }
-        let Pending { products, from, factor } = match value {
+        let Pending {
+            products,
+            from,
+            factor,
+        } = match value {
             Value::Pending(k) => self.pending[k].clone(),
-            Value::In(_) => Pending { products: self.terms(value), ..Pending::default() },
+            Value::In(_) => Pending {
+                products: self.terms(value),
+                ..Pending::default()
+            },
         };
-        self.ops.push(Op::Dot { terms: products.len() as u32, from, factor, out });
+        self.ops.push(Op::Dot {
+            terms: products.len() as u32,
+            from,
+            factor,
+            out,
+        });
         self.products.extend(products);
     }
 
@@ -195,7 +237,10 @@ impl Machine for Recorder {
         match (op, a) {
             (Binary::Mul, Value::Pending(k)) if self.pending[k].factor.is_none() => {
                 let factor = Some(self.cell(b));
-                self.defer(Pending { factor, ..self.pending[k].clone() })
+                self.defer(Pending {
+                    factor,
+                    ..self.pending[k].clone()
+                })
             }
             (Binary::Mul, _) => {
                 let product = [self.cell(a), self.cell(b)];
@@ -203,7 +248,11 @@ impl Machine for Recorder {
             }
             (Binary::Sub, Value::In(from)) => {
                 let products = self.terms(b);
-                self.defer(Pending { products, from: Some(from), factor: None })
+                self.defer(Pending {
+                    products,
+                    from: Some(from),
+                    factor: None,
+                })
             }
             (Binary::Sub, _) => {
                 let products = self.terms(a);
@@ -221,7 +270,12 @@ impl Machine for Recorder {
     fn select(&mut self, condition: Value, yes: Value, no: Value) -> Value {
         let [condition, yes, no] = [condition, yes, no].map(|value| self.cell(value));
         let out = self.temporary();
-        self.ops.push(Op::Select { condition, yes, no, out });
+        self.ops.push(Op::Select {
+            condition,
+            yes,
+            no,
+            out,
+        });
         Value::In(out)
     }
 

@@ -1,5 +1,5 @@
-//! A [`Machine`] whose every value is a block of lanes, for where a step cannot be assembled. An operation on a whole
-//! block is long enough to hide the interpreter's dispatch.
+//! A [`Machine`] whose every value is a block of lanes, for where a step cannot be assembled. An
+//! operation on a whole block is long enough to hide the interpreter's dispatch.
 
 use pulp::Simd;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
@@ -15,8 +15,8 @@ pub struct Vectors<'a, S: Simd, const W: usize> {
     pub cells: &'a mut [[S::f64s; W]],
 }
 
-/// Applies an expression to each vector of some blocks. A closure might not be inlined, and would then be
-/// compiled without the vector instructions.
+/// Applies an expression to each vector of some blocks. A closure might not be inlined, and would
+/// then be compiled without the vector instructions.
 macro_rules! each {
     ($first:ident $(, $other:ident)* => $body:expr) => {{
         let mut result = $first;
@@ -35,8 +35,8 @@ enum Operator {
 }
 
 impl<S: Simd, const W: usize> Vectors<'_, S, W> {
-    /// For operators that are no single instruction. The operands go through memory of their own, so that the other
-    /// operators' values can stay in registers.
+    /// For operators that are no single instruction. The operands go through memory of their own,
+    /// so that the other operators' values can stay in registers.
     #[inline(always)]
     fn call(&self, operator: Operator, a: [S::f64s; W], b: [S::f64s; W]) -> [S::f64s; W] {
         #[inline(never)]
@@ -54,8 +54,13 @@ impl<S: Simd, const W: usize> Vectors<'_, S, W> {
         vectors[W..].copy_from_slice(&b);
         apply(operator, &mut operands);
         let mut result = a;
-        for (result, &vector) in result.iter_mut().zip(cast_slice::<f64, S::f64s>(&operands[0])) {
-            *result = self.simd.mul_f64s(vector, self.simd.splat_f64s(std::hint::black_box(1.0)));
+        for (result, &vector) in result
+            .iter_mut()
+            .zip(cast_slice::<f64, S::f64s>(&operands[0]))
+        {
+            *result = self
+                .simd
+                .mul_f64s(vector, self.simd.splat_f64s(std::hint::black_box(1.0)));
         }
         result
     }

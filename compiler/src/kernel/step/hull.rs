@@ -42,8 +42,18 @@ impl Step {
         let scratch = Scratch::of(&self.ports);
         self.find_powers(m, &scratch);
         for k in 1..=p.order {
-            weigh(m, scratch.powers + k, (k + 1) as f64 * per_binomial(k), scratch.weights + k);
-            weigh(m, scratch.powers + k, 1.0 / (k + 1) as f64, scratch.powers + k);
+            weigh(
+                m,
+                scratch.powers + k,
+                (k + 1) as f64 * per_binomial(k),
+                scratch.weights + k,
+            );
+            weigh(
+                m,
+                scratch.powers + k,
+                1.0 / (k + 1) as f64,
+                scratch.powers + k,
+            );
         }
         for (place, &row) in self.surveyed.iter().enumerate() {
             let first = p.row(row);
@@ -96,8 +106,8 @@ fn weigh<M: Machine>(m: &mut M, from: usize, factor: f64, to: usize) {
     m.hold(to as Cell, product);
 }
 
-/// The least and the greatest Bernstein coefficient but the first, which is `constant`. The polynomial's term `k` is
-/// the cell `first + k` times its weight.
+/// The least and the greatest Bernstein coefficient but the first, which is `constant`. The
+/// polynomial's term `k` is the cell `first + k` times its weight.
 #[inline(always)]
 fn hull<M: Machine>(
     m: &mut M,
@@ -126,7 +136,11 @@ fn hull<M: Machine>(
     }
     for pass in 1..HEAD {
         for k in (pass..HEAD.min(pass + degree + 1)).rev() {
-            head[k] = if k == pass + degree { head[k - 1] } else { m.binary(Binary::Add, head[k], head[k - 1]) };
+            head[k] = if k == pass + degree {
+                head[k - 1]
+            } else {
+                m.binary(Binary::Add, head[k], head[k - 1])
+            };
         }
     }
     // The tail is within its size times the last basis polynomial.

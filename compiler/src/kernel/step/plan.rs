@@ -1,7 +1,7 @@
 //! Turns formulas into Taylor recurrences with as few convolutions as it can.
 //!
-//! Above order 0 a constant has no coefficients, so sums and constant factors fold into weights, and only a
-//! product, quotient or function of changing values costs a convolution.
+//! Above order 0 a constant has no coefficients, so sums and constant factors fold into weights,
+//! and only a product, quotient or function of changing values costs a convolution.
 
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
@@ -65,13 +65,25 @@ impl Planner {
     /// For formulas along polynomials that are given whole.
     pub fn new(graph: &Graph, variables: usize, order: usize) -> Self {
         let heads = (0..variables).map(|i| row_cell(order, i));
-        Self::with_variables(graph, heads, order, order as u32, row_cell(order, variables))
+        Self::with_variables(
+            graph,
+            heads,
+            order,
+            order as u32,
+            row_cell(order, variables),
+        )
     }
 
     /// For a step, which leaves the cells below `reserved` to the caller.
     pub fn for_step(graph: &Graph, ports: &Ports, reserved: usize, degree: Option<u32>) -> Self {
         let heads = (0..ports.variables).map(|i| (ports.values + i) as Cell);
-        Self::with_variables(graph, heads, ports.order, degree.unwrap_or(ports.order as u32), reserved as Cell)
+        Self::with_variables(
+            graph,
+            heads,
+            ports.order,
+            degree.unwrap_or(ports.order as u32),
+            reserved as Cell,
+        )
     }
 
     fn with_variables(
@@ -110,7 +122,8 @@ impl Planner {
         let width = self.order as usize + 1;
         self.cells += (roots.len() * width) as Cell;
         self.count_uses(roots);
-        self.results.extend(roots.iter().copied().zip((first..).step_by(width)));
+        self.results
+            .extend(roots.iter().copied().zip((first..).step_by(width)));
         self.fill_rows(roots, first);
         self.advance = self.take_cells(1);
         self.finish()
@@ -120,34 +133,63 @@ impl Planner {
     pub fn follow(&mut self, followed: &[Id], rates: &[Id], ports: &Ports) -> Vec<u32> {
         self.count_uses(&[followed, rates].concat());
         let sizes = self.graph.term_sizes(followed);
-        self.results.extend(followed.iter().copied().zip((ports.values + ports.variables) as Cell..));
-        self.results.extend(sizes.into_iter().zip((ports.rates + ports.variables) as Cell..));
+        self.results.extend(
+            followed
+                .iter()
+                .copied()
+                .zip((ports.values + ports.variables) as Cell..),
+        );
+        self.results.extend(
+            sizes
+                .into_iter()
+                .zip((ports.rates + ports.variables) as Cell..),
+        );
         self.fill_rows(followed, ports.row(ports.variables) as Cell)
     }
 
-    /// After `follow`: the rates, and if `is_expanded` the series of the solution of `x' = rates` from order 2 up.
+    /// After `follow`: the rates, and if `is_expanded` the series of the solution of `x' = rates`
+    /// from order 2 up.
     pub fn solution(mut self, rates: &[Id], ports: &Ports, is_expanded: bool) -> Recurrences {
-        self.results.extend(rates.iter().copied().zip(ports.rates as Cell..));
+        self.results
+            .extend(rates.iter().copied().zip(ports.rates as Cell..));
         let rates = if is_expanded { rates } else { &[] };
         self.plan(rates);
-        let terms: Vec<Vec<(Id, TailId)>> = rates.iter().map(|&rate| self.terms(rate, Id::ONE)).collect();
-        let terms: Vec<Vec<(Id, TailId)>> = terms.into_iter().map(|terms| self.merged(terms)).collect();
+        let terms: Vec<Vec<(Id, TailId)>> = rates
+            .iter()
+            .map(|&rate| self.terms(rate, Id::ONE))
+            .collect();
+        let terms: Vec<Vec<(Id, TailId)>> =
+            terms.into_iter().map(|terms| self.merged(terms)).collect();
         let advanced = self.advance_weights(&terms);
         for (i, terms) in terms.into_iter().enumerate() {
             let (rule, factor) = match &advanced {
                 Some(cells) => {
-                    let term = |(weight, tail)| (Weight::Cell(cells[&weight]), Operand { head: None, tail });
-                    (Rule::Linear(terms.into_iter().map(term).collect()), Factor::Shift)
+                    let term = |(weight, tail)| {
+                        (Weight::Cell(cells[&weight]), Operand { head: None, tail })
+                    };
+                    (
+                        Rule::Linear(terms.into_iter().map(term).collect()),
+                        Factor::Shift,
+                    )
                 }
                 None => (self.weighted(terms), Factor::Advance),
             };
-            self.steps.push(Step { out: Operand { head: None, tail: i }, rule, factor, carry: None });
+            self.steps.push(Step {
+                out: Operand {
+                    head: None,
+                    tail: i,
+                },
+                rule,
+                factor,
+                carry: None,
+            });
         }
         self.finish()
     }
 
-    /// Where rates share their weights, as age groups do, it is cheaper to multiply those by `unit / (k + 1)` than the
-    /// rates, and each order then waits for one operation fewer. Gives the cell for each weight if so.
+    /// Where rates share their weights, as age groups do, it is cheaper to multiply those by
+    /// `unit / (k + 1)` than the rates, and each order then waits for one operation fewer. Gives
+    /// the cell for each weight if so.
     fn advance_weights(&mut self, rates: &[Vec<(Id, TailId)>]) -> Option<FxHashMap<Id, Cell>> {
         let weights: IndexSet<Id> = rates.iter().flatten().map(|term| term.0).collect();
         let mut bases = IndexSet::from([Id::ONE]);
@@ -163,9 +205,23 @@ impl Planner {
             return None;
         }
         self.advance = self.take_cells(bases.len() + opposites.len());
-        self.advanced = bases.iter().skip(1).map(|&weight| Multiple::By(self.place(weight))).collect();
-        self.advanced.extend(opposites.iter().map(|&(_, base)| Multiple::Opposite(self.advance + base)));
-        Some(bases.into_iter().chain(opposites.into_iter().map(|opposite| opposite.0)).zip(self.advance..).collect())
+        self.advanced = bases
+            .iter()
+            .skip(1)
+            .map(|&weight| Multiple::By(self.place(weight)))
+            .collect();
+        self.advanced.extend(
+            opposites
+                .iter()
+                .map(|&(_, base)| Multiple::Opposite(self.advance + base)),
+        );
+        Some(
+            bases
+                .into_iter()
+                .chain(opposites.into_iter().map(|opposite| opposite.0))
+                .zip(self.advance..)
+                .collect(),
+        )
     }
 
     fn take_cells(&mut self, count: usize) -> Cell {
@@ -180,7 +236,11 @@ impl Planner {
         for (&root, base) in roots.iter().zip((first..).step_by(self.order as usize + 1)) {
             let rule = self.linear_rule(root);
             let tail = self.push(rule, Factor::One, None).tail;
-            self.tails[tail] = Tail { base: Some(base), history: true, ..self.tails[tail] };
+            self.tails[tail] = Tail {
+                base: Some(base),
+                history: true,
+                ..self.tails[tail]
+            };
             degrees.push(self.tails[tail].degree);
         }
         self.steps_at_last_order = self.steps.len();
@@ -188,26 +248,49 @@ impl Planner {
     }
 
     fn input(&mut self, id: Id, head: Cell, base: Cell, degree: u32) {
-        self.shapes.insert(id, Shape::Scaled(Id::ONE, Operand { head: Some(id), tail: self.tails.len() }));
-        self.tails.push(Tail { base: Some(base), history: true, degree });
+        self.shapes.insert(
+            id,
+            Shape::Scaled(
+                Id::ONE,
+                Operand {
+                    head: Some(id),
+                    tail: self.tails.len(),
+                },
+            ),
+        );
+        self.tails.push(Tail {
+            base: Some(base),
+            history: true,
+            degree,
+        });
         self.inputs.insert(id, head);
     }
 
     fn count_uses(&mut self, roots: &[Id]) {
         let nodes = self.graph.reachable(roots);
-        for id in nodes.iter().flat_map(|&id| self.graph[id].operands()).chain(roots.iter().copied()) {
+        for id in nodes
+            .iter()
+            .flat_map(|&id| self.graph[id].operands())
+            .chain(roots.iter().copied())
+        {
             *self.uses.entry(id).or_default() += 1;
         }
     }
 
     fn plan(&mut self, roots: &[Id]) {
-        self.graph.reachable(roots).into_iter().for_each(|id| self.visit(id));
+        self.graph
+            .reachable(roots)
+            .into_iter()
+            .for_each(|id| self.visit(id));
     }
 
-    /// Operands are visited first, so this recurses only through the few nodes that a derivative adds.
+    /// Operands are visited first, so this recurses only through the few nodes that a derivative
+    /// adds.
     fn visit(&mut self, id: Id) {
         if self.graph.is_live(id) && !self.shapes.contains_key(&id) {
-            self.graph[id].operands().for_each(|operand| self.visit(operand));
+            self.graph[id]
+                .operands()
+                .for_each(|operand| self.visit(operand));
             if !self.shapes.contains_key(&id) {
                 let shape = self.shape(id);
                 self.shapes.insert(id, shape);
@@ -228,8 +311,12 @@ impl Planner {
                 terms.extend(self.terms(b, if op == Binary::Add { Id::ONE } else { minus }));
                 Shape::Sum(terms)
             }
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(a) => self.scaled(b, a),
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(b) => self.scaled(a, b),
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(a) => {
+                self.scaled(b, a)
+            }
+            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(b) => {
+                self.scaled(a, b)
+            }
             Node::Binary(Binary::Mul | Binary::Scale, a, b) => {
                 let ((p, a), (q, b)) = (self.operand(a), self.operand(b));
                 Shape::Scaled(self.graph.mul(p, q), self.product(a, b))
@@ -239,13 +326,18 @@ impl Planner {
                 self.scaled(a, inverse)
             }
             Node::Binary(Binary::Div, a, b) => {
-                let (p, a) = self.graph.is_live(a).then(|| self.operand(a)).map_or((a, None), |(p, a)| (p, Some(a)));
+                let (p, a) = self
+                    .graph
+                    .is_live(a)
+                    .then(|| self.operand(a))
+                    .map_or((a, None), |(p, a)| (p, Some(a)));
                 let (q, b) = self.operand(b);
                 Shape::Scaled(self.graph.div(p, q), self.quotient(a, b))
             }
             Node::Binary(Binary::Pow, a, b) => self.power(id, a, b),
             Node::Select(condition, a, b) => {
-                let [a, b] = [a, b].map(|branch| self.graph.is_live(branch).then(|| self.whole(branch)));
+                let [a, b] =
+                    [a, b].map(|branch| self.graph.is_live(branch).then(|| self.whole(branch)));
                 let rule = Rule::Select(self.place(condition), a, b);
                 Shape::Scaled(Id::ONE, self.push(rule, Factor::One, Some(id)))
             }
@@ -274,15 +366,27 @@ impl Planner {
             }
         }
         let factor = self.graph.binary(Binary::Pow, factor, exponent);
-        Shape::Scaled(factor, if n < 0 { self.quotient(None, power) } else { power })
+        Shape::Scaled(
+            factor,
+            if n < 0 {
+                self.quotient(None, power)
+            } else {
+                power
+            },
+        )
     }
 
-    /// Any smooth `y = f(u)`, from `y' = slope * u'`. Order `k` of `y` needs the slope only below order `k`, so
-    /// the slope may be a formula of `y` itself, planned afterwards.
+    /// Any smooth `y = f(u)`, from `y' = slope * u'`. Order `k` of `y` needs the slope only below
+    /// order `k`, so the slope may be a formula of `y` itself, planned afterwards.
     fn function(&mut self, y: Id, u: Id, slope: Id) -> Shape {
         let terms = self.terms(u, Id::ONE);
         if !self.graph.is_live(slope) {
-            return Shape::Sum(terms.into_iter().map(|(weight, tail)| (self.graph.mul(slope, weight), tail)).collect());
+            return Shape::Sum(
+                terms
+                    .into_iter()
+                    .map(|(weight, tail)| (self.graph.mul(slope, weight), tail))
+                    .collect(),
+            );
         }
         let divisor = match self.graph[slope] {
             Node::Binary(Binary::Div, numerator, divisor) if !self.graph.is_live(numerator) => {
@@ -299,14 +403,21 @@ impl Planner {
         let du = pending(self, Factor::Order, None);
         let dy = divisor.map(|_| pending(self, Factor::One, None));
         let out = pending(self, Factor::InverseOrder, Some(y));
-        self.tails[du.tail].degree = terms.iter().map(|term| self.tails[term.1].degree).max().unwrap_or(0);
+        self.tails[du.tail].degree = terms
+            .iter()
+            .map(|term| self.tails[term.1].degree)
+            .max()
+            .unwrap_or(0);
         self.shapes.insert(y, Shape::Scaled(Id::ONE, out));
 
         let other = divisor.map_or(slope, |(_, divisor)| divisor);
         self.visit(other);
         let (factor, other) = self.operand(other);
         let factor = divisor.map_or(factor, |(numerator, _)| self.graph.div(numerator, factor));
-        let terms = terms.into_iter().map(|(weight, tail)| (self.graph.mul(factor, weight), tail)).collect();
+        let terms = terms
+            .into_iter()
+            .map(|(weight, tail)| (self.graph.mul(factor, weight), tail))
+            .collect();
         self.steps[first].rule = self.weighted(terms);
         match dy {
             Some(dy) => {
@@ -329,7 +440,9 @@ impl Planner {
     }
 
     fn quotient(&mut self, numerator: Option<Operand>, denominator: Operand) -> Operand {
-        let value = self.graph.div(numerator.map_or(Id::ONE, head), head(denominator));
+        let value = self
+            .graph
+            .div(numerator.map_or(Id::ONE, head), head(denominator));
         let rule = self.quotient_rule(numerator, denominator);
         self.once(value, rule)
     }
@@ -350,8 +463,11 @@ impl Planner {
 
     fn scaled(&mut self, id: Id, factor: Id) -> Shape {
         match self.shapes[&id] {
-            Shape::Scaled(before, operand) => Shape::Scaled(self.graph.mul(factor, before), operand),
-            // The sum stays whole, so that products with it can be shared whatever their constant factors.
+            Shape::Scaled(before, operand) => {
+                Shape::Scaled(self.graph.mul(factor, before), operand)
+            }
+            // The sum stays whole, so that products with it can be shared whatever their constant
+            // factors.
             Shape::Sum(_) => {
                 let (before, operand) = self.operand(id);
                 Shape::Scaled(self.graph.mul(factor, before), operand)
@@ -359,17 +475,23 @@ impl Planner {
         }
     }
 
-    /// The weighted tails of `factor * id`. A sum that is used elsewhere too is computed once, on its own.
+    /// The weighted tails of `factor * id`. A sum that is used elsewhere too is computed once, on
+    /// its own.
     fn terms(&mut self, id: Id, factor: Id) -> Vec<(Id, TailId)> {
         let terms = match self.shapes.get(&id) {
             None => Vec::new(),
-            Some(Shape::Sum(terms)) if terms.len() < 2 || self.uses.get(&id) == Some(&1) => terms.clone(),
+            Some(Shape::Sum(terms)) if terms.len() < 2 || self.uses.get(&id) == Some(&1) => {
+                terms.clone()
+            }
             Some(_) => {
                 let (weight, operand) = self.operand(id);
                 vec![(weight, operand.tail)]
             }
         };
-        terms.into_iter().map(|(weight, tail)| (self.graph.mul(factor, weight), tail)).collect()
+        terms
+            .into_iter()
+            .map(|(weight, tail)| (self.graph.mul(factor, weight), tail))
+            .collect()
     }
 
     /// `id` as a constant times an operand.
@@ -390,7 +512,10 @@ impl Planner {
 
     fn with_head(&mut self, id: Id, terms: Vec<(Id, TailId)>) -> Operand {
         if let [(Id::ONE, tail)] = terms[..] {
-            return Operand { head: Some(id), tail };
+            return Operand {
+                head: Some(id),
+                tail,
+            };
         }
         let rule = self.weighted(terms);
         self.push(rule, Factor::One, Some(id))
@@ -438,9 +563,21 @@ impl Planner {
             Rule::Quotient(..) => self.order,
             Rule::Select(_, a, b) => a.iter().chain(b).map(degree).max().unwrap_or(0),
         };
-        let out = Operand { head, tail: self.tails.len() };
-        self.tails.push(Tail { base: None, history: false, degree: degree.min(self.order) });
-        self.steps.push(Step { out, rule, factor, carry: None });
+        let out = Operand {
+            head,
+            tail: self.tails.len(),
+        };
+        self.tails.push(Tail {
+            base: None,
+            history: false,
+            degree: degree.min(self.order),
+        });
+        self.steps.push(Step {
+            out,
+            rule,
+            factor,
+            carry: None,
+        });
         out
     }
 
@@ -460,10 +597,12 @@ impl Planner {
         let steps = std::mem::take(&mut self.steps);
         for step in &steps {
             match step.rule {
-                Rule::Product(a, b) => [a, b].iter().for_each(|operand| self.tails[operand.tail].history = true),
-                Rule::Quotient(_, b, _) => {
-                    [b, step.out].iter().for_each(|operand| self.tails[operand.tail].history = true)
-                }
+                Rule::Product(a, b) => [a, b]
+                    .iter()
+                    .for_each(|operand| self.tails[operand.tail].history = true),
+                Rule::Quotient(_, b, _) => [b, step.out]
+                    .iter()
+                    .for_each(|operand| self.tails[operand.tail].history = true),
                 Rule::Square(a) => self.tails[a.tail].history = true,
                 Rule::Linear(_) | Rule::Select(..) => {}
             }
@@ -473,12 +612,23 @@ impl Planner {
             tail.base = Some(self.cells - Cell::from(tail.history));
             self.cells += if tail.history { tail.degree } else { 1 };
         }
-        let steps = steps.into_iter().map(|step| self.with_cells(step)).collect();
+        let steps = steps
+            .into_iter()
+            .map(|step| self.with_cells(step))
+            .collect();
         let orders = self.take_cells(self.order as usize + 2);
         let inverse_orders = self.take_cells(self.order as usize + 2);
-        let mut tape = Tape::new(&self.graph, &self.inputs, &self.results, self.cells as usize);
+        let mut tape = Tape::new(
+            &self.graph,
+            &self.inputs,
+            &self.results,
+            self.cells as usize,
+        );
         for k in 1..=self.order + 1 {
-            tape.constants.extend([(orders + k, f64::from(k)), (inverse_orders + k, 1.0 / f64::from(k))]);
+            tape.constants.extend([
+                (orders + k, f64::from(k)),
+                (inverse_orders + k, 1.0 / f64::from(k)),
+            ]);
         }
         Recurrences {
             tape,
@@ -492,21 +642,44 @@ impl Planner {
         }
     }
 
-    fn with_cells(&mut self, Step { out, rule, factor, .. }: Step<Operand>) -> Step<Row> {
+    fn with_cells(
+        &mut self,
+        Step {
+            out, rule, factor, ..
+        }: Step<Operand>,
+    ) -> Step<Row> {
         let mut row = |operand: Operand, needs_head: bool| {
             let head = operand.head.filter(|_| needs_head).map(|id| self.place(id));
-            let Tail { base, history, degree } = self.tails[operand.tail];
-            Row { head, base: base.unwrap_or_default(), stride: Cell::from(history), degree }
+            let Tail {
+                base,
+                history,
+                degree,
+            } = self.tails[operand.tail];
+            Row {
+                head,
+                base: base.unwrap_or_default(),
+                stride: Cell::from(history),
+                degree,
+            }
         };
         let out = row(out, matches!(rule, Rule::Quotient(..)));
         let rule = match rule {
-            Rule::Linear(terms) => Rule::Linear(terms.into_iter().map(|(weight, a)| (weight, row(a, false))).collect()),
+            Rule::Linear(terms) => Rule::Linear(
+                terms
+                    .into_iter()
+                    .map(|(weight, a)| (weight, row(a, false)))
+                    .collect(),
+            ),
             Rule::Product(a, b) => Rule::Product(row(a, true), row(b, true)),
             Rule::Square(a) => Rule::Square(row(a, true)),
-            Rule::Quotient(a, b, inverse) => Rule::Quotient(a.map(|a| row(a, false)), row(b, false), inverse),
-            Rule::Select(condition, a, b) => {
-                Rule::Select(condition, a.map(|a| row(a, false)), b.map(|b| row(b, false)))
+            Rule::Quotient(a, b, inverse) => {
+                Rule::Quotient(a.map(|a| row(a, false)), row(b, false), inverse)
             }
+            Rule::Select(condition, a, b) => Rule::Select(
+                condition,
+                a.map(|a| row(a, false)),
+                b.map(|b| row(b, false)),
+            ),
         };
         let is_long = match rule {
             Rule::Product(a, b) => a.degree.min(b.degree) == self.order,
@@ -514,7 +687,12 @@ impl Planner {
             _ => false,
         };
         self.cells += Cell::from(is_long);
-        Step { out, rule, factor, carry: is_long.then(|| self.cells - 1) }
+        Step {
+            out,
+            rule,
+            factor,
+            carry: is_long.then(|| self.cells - 1),
+        }
     }
 }
 

@@ -3,7 +3,8 @@
 use crate::kernel::machine::Cell;
 use crate::symbolic::Id;
 
-/// The cells that hold the start time and the time unit, which are also the two coefficients of `t`.
+/// The cells that hold the start time and the time unit, which are also the two coefficients of
+/// `t`.
 pub const TIME: Cell = 0;
 pub const UNIT: Cell = 1;
 
@@ -13,8 +14,8 @@ pub fn row_cell(order: usize, row: usize) -> Cell {
     (2 + row * (order + 1)) as Cell
 }
 
-/// Where a step's inputs and outputs are. A *row* is a polynomial in `(t - start) / unit`: there is one for each
-/// variable, and then one for each formula that is followed along with them.
+/// Where a step's inputs and outputs are. A *row* is a polynomial in `(t - start) / unit`: there is
+/// one for each variable, and then one for each formula that is followed along with them.
 #[derive(Clone, Copy, Debug)]
 pub struct Ports {
     pub variables: usize,
@@ -37,9 +38,11 @@ pub struct Ports {
     pub longest: usize,
     /// Out: the time at which the step began.
     pub start: usize,
-    /// Out: how many time units the tolerance allows. NaN or next to zero if the rows are not finite.
+    /// Out: how many time units the tolerance allows. NaN or next to zero if the rows are not
+    /// finite.
     pub reach: usize,
-    /// In: the time unit, which should be near the step's length. Out: the length that it would have but for `stop`.
+    /// In: the time unit, which should be near the step's length. Out: the length that it would
+    /// have but for `stop`.
     pub length: usize,
     /// Out: the time at which the step ends. It may be made earlier before [`Part::Advance`].
     pub end: usize,
@@ -47,9 +50,11 @@ pub struct Ports {
     pub mismatch: usize,
     /// Out: the least of the variables.
     pub least: usize,
-    /// Out: for each guard, the least and the most that it may change by before the end that [`Part::Expand`] chose.
+    /// Out: for each guard, the least and the most that it may change by before the end that
+    /// [`Part::Expand`] chose.
     pub changes: usize,
-    /// Out of [`Part::Survey`]: for each surveyed row its mean, and the least and the most of its slope.
+    /// Out of [`Part::Survey`]: for each surveyed row its mean, and the least and the most of its
+    /// slope.
     pub surveys: usize,
     /// This cell and all later ones are the program's own.
     pub(in crate::kernel) private: usize,

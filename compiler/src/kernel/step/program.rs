@@ -1,8 +1,10 @@
-//! The program of one step: its polynomials, its length, its end, and how well that end fits the equations.
+//! The program of one step: its polynomials, its length, its end, and how well that end fits the
+//! equations.
 //!
-//! For a small model the work around the polynomials costs as much as they do unless it too is straight-line code.
-//! It has no branches, so that it runs on lanes as well; what is unusual shows in its outputs, and is the caller's to
-//! deal with. The equations are evaluated last, which both checks the step and primes the next.
+//! For a small model the work around the polynomials costs as much as they do unless it too is
+//! straight-line code. It has no branches, so that it runs on lanes as well; what is unusual shows
+//! in its outputs, and is the caller's to deal with. The equations are evaluated last, which both
+//! checks the step and primes the next.
 
 use super::plan::Planner;
 use super::ports::{Ports, Watch};
@@ -12,7 +14,8 @@ use crate::kernel::tape::Program;
 use crate::kernel::tape::{Body, Tape};
 use crate::symbolic::{Binary, Graph, Id, Unary};
 
-/// A row's size includes this share of its change over a time unit, which is what counts near a zero crossing.
+/// A row's size includes this share of its change over a time unit, which is what counts near a
+/// zero crossing.
 const CHANGE_SHARE: f64 = 0.25;
 
 /// The parts of a step, in order.
@@ -34,8 +37,8 @@ pub struct Step {
     pub(in crate::kernel) recurrences: Recurrences,
     pub(in crate::kernel) ports: Ports,
     pub(in crate::kernel) degrees: Vec<u32>,
-    /// For each row, whether its rate or its formula is linear in time and the variables. Such a row is exactly as
-    /// good as those that it is made of, and needs no check of its own.
+    /// For each row, whether its rate or its formula is linear in time and the variables. Such a
+    /// row is exactly as good as those that it is made of, and needs no check of its own.
     pub(in crate::kernel) is_linear: Vec<bool>,
     pub(in crate::kernel) surveyed: Vec<usize>,
     /// Gives the variables' rows where the recurrences do not.
@@ -69,7 +72,15 @@ pub(in crate::kernel) struct Scratch {
 
 impl Scratch {
     #[inline(always)]
-    pub fn of(&Ports { private, rows, variables, order, .. }: &Ports) -> Self {
+    pub fn of(
+        &Ports {
+            private,
+            rows,
+            variables,
+            order,
+            ..
+        }: &Ports,
+    ) -> Self {
         let arrays = private + 3;
         let powers = arrays + 2 * rows + variables;
         Self {
@@ -87,8 +98,19 @@ impl Scratch {
 }
 
 impl Step {
-    pub(in crate::kernel) fn taylor(graph: &Graph, rates: &[Id], watch: &Watch, order: usize) -> Self {
-        Self::new(graph, rates, watch, Ports::new(rates.len(), watch, order), None)
+    pub(in crate::kernel) fn taylor(
+        graph: &Graph,
+        rates: &[Id],
+        watch: &Watch,
+        order: usize,
+    ) -> Self {
+        Self::new(
+            graph,
+            rates,
+            watch,
+            Ports::new(rates.len(), watch, order),
+            None,
+        )
     }
 
     /// With `given_degree`, the variables' rows are left for [`Stages`] to fill, up to that degree.
@@ -230,8 +252,8 @@ impl Step {
         m.release();
     }
 
-    /// Adds up each row's error over the error that it is allowed, and from that finds how far the step may go.
-    /// Sums serve for maxima, since they are cheaper and never lose a NaN.
+    /// Adds up each row's error over the error that it is allowed, and from that finds how far the
+    /// step may go. Sums serve for maxima, since they are cheaper and never lose a NaN.
     #[inline(always)]
     pub(in crate::kernel) fn choose_end<M: Machine>(&self, m: &mut M) {
         let p = &self.ports;
@@ -243,12 +265,18 @@ impl Step {
             m.pause();
         }
         let excess = load(m, scratch.sum);
-        let mut reach = m.inverse_root(excess, self.stages.as_ref().map_or(p.order as u32, |own| own.error_order));
+        let mut reach = m.inverse_root(
+            excess,
+            self.stages
+                .as_ref()
+                .map_or(p.order as u32, |own| own.error_order),
+        );
         if let Some(stages) = &self.stages {
             let safety = m.constant(stages.safety);
             reach = m.binary(Binary::Mul, reach, safety);
         }
-        // The root loses a NaN; multiplying by zero brings it back, and makes one of an infinity too.
+        // The root loses a NaN; multiplying by zero brings it back, and makes one of an infinity
+        // too.
         let zero = m.constant(0.0);
         let checked = m.mul_add(excess, zero, reach);
         m.store(p.reach as Cell, checked);
@@ -274,7 +302,14 @@ impl Step {
     fn add_excess<M: Machine>(&self, m: &mut M, row: usize, scratch: &Scratch) {
         let p = &self.ports;
         let first = self.ports.row(row);
-        let value = size(m, if row < p.variables { first } else { p.rates + row });
+        let value = size(
+            m,
+            if row < p.variables {
+                first
+            } else {
+                p.rates + row
+            },
+        );
         let change = size(m, first + 1);
         let share = m.constant(CHANGE_SHARE);
         let scale = m.mul_add(change, share, value);
@@ -311,7 +346,8 @@ impl Step {
         let most = m.constant(f64::INFINITY);
         m.hold(scratch.sum as Cell, most);
         for row in self.controlled() {
-            let (value, slope) = self.horner(m, row, &scratch, row < p.variables && !self.is_linear[row]);
+            let (value, slope) =
+                self.horner(m, row, &scratch, row < p.variables && !self.is_linear[row]);
             if row < p.variables {
                 m.store((p.values + row) as Cell, value);
                 let least = load(m, scratch.sum);
@@ -319,16 +355,26 @@ impl Step {
                 m.hold(scratch.sum as Cell, least);
             }
             if !self.is_linear[row] {
-                m.hold((scratch.predicted + row) as Cell, if row < p.variables { slope } else { value });
+                m.hold(
+                    (scratch.predicted + row) as Cell,
+                    if row < p.variables { slope } else { value },
+                );
             }
             m.pause();
         }
         copy(m, scratch.sum, p.least);
     }
 
-    /// A row's value, and if wanted its derivative: on the even and the odd coefficients side by side to halve the wait.
+    /// A row's value, and if wanted its derivative: on the even and the odd coefficients side by
+    /// side to halve the wait.
     #[inline(always)]
-    fn horner<M: Machine>(&self, m: &mut M, row: usize, scratch: &Scratch, wants_slope: bool) -> (M::Value, M::Value) {
+    fn horner<M: Machine>(
+        &self,
+        m: &mut M,
+        row: usize,
+        scratch: &Scratch,
+        wants_slope: bool,
+    ) -> (M::Value, M::Value) {
         let order = (self.degrees[row] | 1).max(3) as usize;
         let first = self.ports.row(row);
         let s = load(m, scratch.fraction);
@@ -373,7 +419,11 @@ impl Step {
         }
         // A stiff variable's slope magnifies its error, so there the check only keeps a NaN.
         let (end, start) = (load(m, p.end), load(m, p.start));
-        let length = if self.stages.is_some() { m.constant(0.0) } else { m.binary(Binary::Sub, end, start) };
+        let length = if self.stages.is_some() {
+            m.constant(0.0)
+        } else {
+            m.binary(Binary::Sub, end, start)
+        };
         let sum = load(m, scratch.sum);
         let sum = m.binary(Binary::Mul, sum, length);
         m.hold(scratch.sum as Cell, sum);
@@ -395,7 +445,13 @@ impl Step {
 }
 
 #[inline(always)]
-fn add_gap<M: Machine>(m: &mut M, predicted: M::Value, actual: usize, row: usize, scratch: &Scratch) {
+fn add_gap<M: Machine>(
+    m: &mut M,
+    predicted: M::Value,
+    actual: usize,
+    row: usize,
+    scratch: &Scratch,
+) {
     let actual = load(m, actual);
     let gap = m.binary(Binary::Sub, actual, predicted);
     let gap = m.unary(Unary::Abs, gap);

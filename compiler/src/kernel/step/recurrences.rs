@@ -1,10 +1,12 @@
-//! Taylor coefficients by automatic differentiation (Jorba and Zou 2005; Griewank and Walther 2008, ch. 13).
+//! Taylor coefficients by automatic differentiation (Jorba and Zou 2005; Griewank and Walther 2008,
+//! ch. 13).
 //!
-//! Series are in scaled time `s = (t - t0) / unit`. With `unit` near the step size the coefficients stay near
-//! the size of the values, so neither fast rates overflow nor tiny populations underflow at high order.
+//! Series are in scaled time `s = (t - t0) / unit`. With `unit` near the step size the coefficients
+//! stay near the size of the values, so neither fast rates overflow nor tiny populations underflow
+//! at high order.
 //!
-//! Order 0 is the user's own formula, run from a tape. Only the higher orders, which are linear in the
-//! first, are regrouped for speed, so an exact equilibrium stays exact.
+//! Order 0 is the user's own formula, run from a tape. Only the higher orders, which are linear in
+//! the first, are regrouped for speed, so an exact equilibrium stays exact.
 
 use super::ports::UNIT;
 use crate::kernel::machine::{Cell, Machine};
@@ -20,8 +22,8 @@ const FIRST_PAIRED_ORDER: u32 = 5;
 pub(in crate::kernel) struct Row {
     /// Coefficient 0, or `None` if it is always zero.
     pub head: Option<Cell>,
-    /// Coefficient `k` is in the cell `base + k * stride`. A row that is used only at the order being computed
-    /// has stride 0.
+    /// Coefficient `k` is in the cell `base + k * stride`. A row that is used only at the order
+    /// being computed has stride 0.
     pub base: Cell,
     pub stride: Cell,
     /// Coefficients above this are zero, and are not stored.
@@ -70,7 +72,8 @@ pub(in crate::kernel) struct Step<R> {
     pub carry: Option<Cell>,
 }
 
-/// The sum of `[a + j] * [b + k - j]` for `j` from 1 to `k - 1`, which needs nothing of order `k`, and its cell.
+/// The sum of `[a + j] * [b + k - j]` for `j` from 1 to `k - 1`, which needs nothing of order `k`,
+/// and its cell.
 #[derive(Clone, Copy)]
 pub(in crate::kernel) struct InnerSum {
     pub a: Cell,
@@ -89,7 +92,8 @@ pub struct Recurrences {
     pub(in crate::kernel) tape: Tape,
     pub(in crate::kernel) steps: Vec<Step<Row>>,
     pub(in crate::kernel) order: u32,
-    /// The later steps serve only the differential equation, which gives each order from the one below.
+    /// The later steps serve only the differential equation, which gives each order from the one
+    /// below.
     pub(in crate::kernel) steps_at_last_order: usize,
     /// Holds `unit / (k + 1)` at order `k`.
     pub(in crate::kernel) advance: Cell,
@@ -144,7 +148,11 @@ impl Recurrences {
 
     #[inline(always)]
     fn steps_at(&self, k: u32) -> &[Step<Row>] {
-        &self.steps[..if k == self.order { self.steps_at_last_order } else { self.steps.len() }]
+        &self.steps[..if k == self.order {
+            self.steps_at_last_order
+        } else {
+            self.steps.len()
+        }]
     }
 
     /// What [`Sums::Caller`] leaves to the caller at an order.
@@ -156,7 +164,11 @@ impl Recurrences {
                 Rule::Quotient(_, b, _) => (b, step.out),
                 Rule::Linear(_) | Rule::Select(..) => return None,
             };
-            Some(InnerSum { a: a.base, b: b.base, out: step.carry? })
+            Some(InnerSum {
+                a: a.base,
+                b: b.base,
+                out: step.carry?,
+            })
         };
         self.steps_at(k).iter().filter_map(sum).collect()
     }
@@ -184,7 +196,11 @@ impl Program for Recurrences {
             Rule::Select(..) => 4,
         };
         self.tape.size()
-            + self.steps.iter().map(|step| per_order(step) * last.min(step.out.degree as usize)).sum::<usize>()
+            + self
+                .steps
+                .iter()
+                .map(|step| per_order(step) * last.min(step.out.degree as usize))
+                .sum::<usize>()
     }
 }
 
@@ -195,17 +211,27 @@ impl Row {
     }
 }
 
-// These are written without closures: only `#[inline(always)]` functions are sure to be compiled for the
-// instruction set of the machine that calls them.
+// These are written without closures: only `#[inline(always)]` functions are sure to be compiled
+// for the instruction set of the machine that calls them.
 impl Step<Row> {
-    /// The sum of `a[j] * b[k - j]` for `j` from 1 to `k - 1`. Loads cost more than arithmetic here, so an odd order
-    /// also does most of the next order's sum, which uses the same coefficients.
+    /// The sum of `a[j] * b[k - j]` for `j` from 1 to `k - 1`. Loads cost more than arithmetic
+    /// here, so an odd order also does most of the next order's sum, which uses the same
+    /// coefficients.
     #[inline(always)]
-    fn inner_sum<M: Machine>(&self, m: &mut M, a: Row, b: Row, k: u32, sums: Sums) -> Option<M::Value> {
+    fn inner_sum<M: Machine>(
+        &self,
+        m: &mut M,
+        a: Row,
+        b: Row,
+        k: u32,
+        sums: Sums,
+    ) -> Option<M::Value> {
         if let (Sums::Caller, Some(carry)) = (sums, self.carry) {
             return Some(m.load(carry));
         }
-        let Some(carry) = self.carry.filter(|_| k >= FIRST_PAIRED_ORDER) else { return convolution(m, a, b, k, k - 1) };
+        let Some(carry) = self.carry.filter(|_| k >= FIRST_PAIRED_ORDER) else {
+            return convolution(m, a, b, k, k - 1);
+        };
         let most = if k % 2 == 1 {
             let [now, next] = m.convolve_pair(a.base + 2, b.base + k - 2, k - 2);
             m.store(carry, next);
@@ -293,7 +319,13 @@ fn add_product<M: Machine>(m: &mut M, sum: Option<M::Value>, a: Cell, b: Cell) -
 
 /// `sum` plus `weight` times coefficient `k` of `row`.
 #[inline(always)]
-fn add_term<M: Machine>(m: &mut M, sum: Option<M::Value>, weight: Option<Cell>, row: Row, k: u32) -> Option<M::Value> {
+fn add_term<M: Machine>(
+    m: &mut M,
+    sum: Option<M::Value>,
+    weight: Option<Cell>,
+    row: Row,
+    k: u32,
+) -> Option<M::Value> {
     match weight {
         Some(weight) if k <= row.degree => Some(add_product(m, sum, weight, row.cell(k))),
         _ => sum,
@@ -321,8 +353,8 @@ fn linear<M: Machine>(m: &mut M, terms: &[(Weight, Row)], k: u32) -> Option<M::V
     sum
 }
 
-/// The sum of `a[j] * b[k - j]` for `j` from 1 to `top`. It runs from the middle outwards in two chains, so
-/// that the coefficients which were finished last are needed last.
+/// The sum of `a[j] * b[k - j]` for `j` from 1 to `top`. It runs from the middle outwards in two
+/// chains, so that the coefficients which were finished last are needed last.
 #[inline(always)]
 fn convolution<M: Machine>(m: &mut M, a: Row, b: Row, k: u32, top: u32) -> Option<M::Value> {
     let low = k.saturating_sub(b.degree).max(1);
@@ -356,5 +388,9 @@ fn square<M: Machine>(m: &mut M, a: Row, k: u32) -> Option<M::Value> {
     if let Some(half) = twice {
         twice = Some(m.binary(Binary::Add, half, half));
     }
-    if k.is_multiple_of(2) { Some(add_product(m, twice, a.cell(k / 2), a.cell(k / 2))) } else { twice }
+    if k.is_multiple_of(2) {
+        Some(add_product(m, twice, a.cell(k / 2), a.cell(k / 2)))
+    } else {
+        twice
+    }
 }

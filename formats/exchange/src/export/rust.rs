@@ -11,8 +11,8 @@ use crate::export::subject::Subject;
 use crate::names::{Namespace, ascii};
 
 /// Names that the module has a use for, and constructors that a `let` would take for patterns.
-const RESERVED: &str = "t x p out select truth defined scale modulo factorial Some None Ok Err gen N_STATES N_PARAMS STATES \
-                        PARAMS START VALUES";
+const RESERVED: &str = "t x p out select truth defined scale modulo factorial Some None Ok Err \
+                        gen N_STATES N_PARAMS STATES PARAMS START VALUES";
 
 /// How tightly an expression binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -34,13 +34,34 @@ pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
     let rates = &checked.system.rates;
     let rows = graph.jacobian(rates, Form::Numeric);
     let at = |i: usize| Literal::usize_unsuffixed(i);
-    let rhs = body(subject, &graph, rates.iter().enumerate().map(|(i, &rate)| (i, None, rate)).collect());
-    let entries = rows.iter().enumerate().flat_map(|(i, row)| row.iter().map(move |&(j, entry)| (i, Some(j), entry)));
+    let rhs = body(
+        subject,
+        &graph,
+        rates
+            .iter()
+            .enumerate()
+            .map(|(i, &rate)| (i, None, rate))
+            .collect(),
+    );
+    let entries = rows
+        .iter()
+        .enumerate()
+        .flat_map(|(i, row)| row.iter().map(move |&(j, entry)| (i, Some(j), entry)));
     let jacobian = body(subject, &graph, entries.collect());
 
-    let (values, starts) = (subject.params.iter().copied(), subject.starts.iter().copied());
-    let states = checked.variables.iter().map(|variable| variable.name.as_str()).collect::<Vec<_>>();
-    let params = checked.parameters.iter().map(|parameter| &parameter.symbol.name);
+    let (values, starts) = (
+        subject.params.iter().copied(),
+        subject.starts.iter().copied(),
+    );
+    let states = checked
+        .variables
+        .iter()
+        .map(|variable| variable.name.as_str())
+        .collect::<Vec<_>>();
+    let params = checked
+        .parameters
+        .iter()
+        .map(|parameter| &parameter.symbol.name);
     let (n, m) = (at(states.len()), at(values.len()));
     let (values, starts) = (values.map(number), starts.map(number));
     let helpers = helpers(&format!("{rhs} {jacobian}"));
@@ -65,9 +86,16 @@ pub fn write(subject: &Subject) -> Result<String, Diagnostic> {
         }
         #(#helpers)*
     };
-    let file = syn::parse2(tokens).map_err(|error| Diagnostic::error(format!("the Rust export failed: {error}")))?;
-    let code = prettyplease::unparse(&file).replace("\n}\n", "\n}\n\n").replace(";\n///", ";\n\n///");
-    Ok(format!("// The model `{}`, as exported by modelc.\n\n{}\n", subject.label, code.trim_end()))
+    let file = syn::parse2(tokens)
+        .map_err(|error| Diagnostic::error(format!("the Rust export failed: {error}")))?;
+    let code = prettyplease::unparse(&file)
+        .replace("\n}\n", "\n}\n\n")
+        .replace(";\n///", ";\n\n///");
+    Ok(format!(
+        "// The model `{}`, as exported by modelc.\n\n{}\n",
+        subject.label,
+        code.trim_end()
+    ))
 }
 
 /// Statements that set each `out[i]` or `out[i][j]`.
@@ -75,18 +103,39 @@ fn body(subject: &Subject, graph: &Graph, results: Vec<(usize, Option<usize>, Id
     let checked = subject.model;
     let roots = results.iter().map(|result| result.2).collect::<Vec<Id>>();
     let mut wanted = checked.formula_names();
-    for flow in checked.flows.iter().filter(|flow| graph[flow.symbol.expr].operands().count() > 0) {
-        wanted.entry(flow.symbol.expr).or_insert_with(|| flow.symbol.name.clone());
+    for flow in checked
+        .flows
+        .iter()
+        .filter(|flow| graph[flow.symbol.expr].operands().count() > 0)
+    {
+        wanted
+            .entry(flow.symbol.expr)
+            .or_insert_with(|| flow.symbol.name.clone());
     }
     let parts = shared_parts(graph, &roots, |id| wanted.contains_key(&id), 2);
-    wanted.extend(parts.into_iter().zip(1..).map(|(id, k)| (id, format!("v{k}"))));
+    wanted.extend(
+        parts
+            .into_iter()
+            .zip(1..)
+            .map(|(id, k)| (id, format!("v{k}"))),
+    );
 
     let mut taken = Namespace::without(RESERVED.split(' '));
-    let mut writer = Writer { graph, names: FxHashMap::default() };
+    let mut writer = Writer {
+        graph,
+        names: FxHashMap::default(),
+    };
     let mut statements = TokenStream::new();
-    for (id, name) in graph.reachable(&roots).into_iter().filter_map(|id| Some((id, ascii(wanted.get(&id)?)))) {
+    for (id, name) in graph
+        .reachable(&roots)
+        .into_iter()
+        .filter_map(|id| Some((id, ascii(wanted.get(&id)?))))
+    {
         let is_keyword = syn::parse_str::<Ident>(&name).is_err();
-        let name = Ident::new(&taken.fresh(&if is_keyword { name + "_" } else { name }), Span::call_site());
+        let name = Ident::new(
+            &taken.fresh(&if is_keyword { name + "_" } else { name }),
+            Span::call_site(),
+        );
         let value = writer.operand(id, Level::Sum);
         statements.extend(quote!(let #name = #value;));
         writer.names.insert(id, name);
@@ -101,9 +150,15 @@ fn body(subject: &Subject, graph: &Graph, results: Vec<(usize, Option<usize>, Id
 
 impl Writer<'_> {
     fn operand(&self, id: Id, loosest: Level) -> TokenStream {
-        let (level, tokens) =
-            self.names.get(&id).map_or_else(|| self.layout(self.graph[id]), |name| (Level::Atom, quote!(#name)));
-        if level < loosest { quote!((#tokens)) } else { tokens }
+        let (level, tokens) = self.names.get(&id).map_or_else(
+            || self.layout(self.graph[id]),
+            |name| (Level::Atom, quote!(#name)),
+        );
+        if level < loosest {
+            quote!((#tokens))
+        } else {
+            tokens
+        }
     }
 
     fn layout(&self, node: Node) -> (Level, TokenStream) {
@@ -114,7 +169,11 @@ impl Writer<'_> {
             Node::Time => quote!(t),
             Node::Var(i) | Node::Param(i) => {
                 let i = at(i);
-                if matches!(node, Node::Var(_)) { quote!(x[#i]) } else { quote!(p[#i]) }
+                if matches!(node, Node::Var(_)) {
+                    quote!(x[#i])
+                } else {
+                    quote!(p[#i])
+                }
             }
             Node::Unary(Unary::Neg, a) => {
                 let a = self.operand(a, Level::Atom);
@@ -124,15 +183,32 @@ impl Writer<'_> {
             Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
                 let a = free(a);
                 let b = self.operand(b, Level::Product);
-                return (Level::Sum, if op == Binary::Add { quote!(#a + #b) } else { quote!(#a - #b) });
+                return (
+                    Level::Sum,
+                    if op == Binary::Add {
+                        quote!(#a + #b)
+                    } else {
+                        quote!(#a - #b)
+                    },
+                );
             }
             Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => {
                 let a = self.operand(a, Level::Product);
                 let b = self.operand(b, Level::Sign);
-                return (Level::Product, if op == Binary::Mul { quote!(#a * #b) } else { quote!(#a / #b) });
+                return (
+                    Level::Product,
+                    if op == Binary::Mul {
+                        quote!(#a * #b)
+                    } else {
+                        quote!(#a / #b)
+                    },
+                );
             }
             Node::Binary(Binary::Pow, a, b)
-                if let Some(n) = self.graph.value(b).filter(|n| (2.0..=16.0).contains(n) && n.fract() == 0.0) =>
+                if let Some(n) = self
+                    .graph
+                    .value(b)
+                    .filter(|n| (2.0..=16.0).contains(n) && n.fract() == 0.0) =>
             {
                 let a = free(a);
                 let n = at(n as u32);
@@ -176,7 +252,9 @@ fn binary(op: Binary, a: TokenStream, b: TokenStream) -> TokenStream {
         Binary::GreaterEq => quote!(ge),
         Binary::Equal => quote!(eq),
         Binary::NotEqual => quote!(ne),
-        Binary::Pow | Binary::Add | Binary::Sub | Binary::Mul | Binary::Div => return quote!(f64::powf(#a, #b)),
+        Binary::Pow | Binary::Add | Binary::Sub | Binary::Mul | Binary::Div => {
+            return quote!(f64::powf(#a, #b));
+        }
     };
     quote!(truth(#a, #b, f64::#test))
 }
@@ -196,8 +274,14 @@ fn helpers(code: &str) -> Vec<TokenStream> {
             "defined",
             quote!((a: f64, b: f64, f: fn(f64, f64) -> f64) -> f64 { if a.is_nan() || b.is_nan() { f64::NAN } else { f(a, b) } }),
         ),
-        ("scale", quote!((a: f64, b: f64) -> f64 { if a == 0.0 { 0.0 } else { a * b } })),
-        ("modulo", quote!((a: f64, b: f64) -> f64 { a - b * (a / b).floor() })),
+        (
+            "scale",
+            quote!((a: f64, b: f64) -> f64 { if a == 0.0 { 0.0 } else { a * b } }),
+        ),
+        (
+            "modulo",
+            quote!((a: f64, b: f64) -> f64 { a - b * (a / b).floor() }),
+        ),
         (
             "factorial",
             quote!((n: f64) -> f64 { if n >= 0.0 && n == n.floor() { (1..=n.min(171.0) as u32).map(f64::from).product() } else { f64::NAN } }),
@@ -207,7 +291,10 @@ fn helpers(code: &str) -> Vec<TokenStream> {
         let name = Ident::new(name, Span::call_site());
         quote!(fn #name #rest)
     };
-    all.into_iter().filter(|(name, _)| code.contains(&format!("{name} ("))).map(define).collect()
+    all.into_iter()
+        .filter(|(name, _)| code.contains(&format!("{name} (")))
+        .map(define)
+        .collect()
 }
 
 fn number(value: f64) -> TokenStream {

@@ -14,12 +14,16 @@ use modelc_compiler::diagnostic::printable;
 const HELPERS: [(&str, &str); 5] = [
     (
         "atan2",
-        "(y, x) = if x > 0 then atan(y / x) else if y == 0 then pi * (x < 0) else sign(y) * pi / 2 - atan(x / y)",
+        "(y, x) = if x > 0 then atan(y / x) else if y == 0 then pi * (x < 0) else sign(y) * pi / \
+         2 - atan(x / y)",
     ),
     ("quotient", "(a, b) = sign(a / b) * floor(abs(a / b))"),
     ("rem", "(a, b) = a - b * sign(a / b) * floor(abs(a / b))"),
     ("xor", "(a, b) = (a != 0) != (b != 0)"),
-    ("xpp_mod", "(a, b) = if b > 0 or a >= 0 or mod(a, b) == 0 then mod(a, abs(b)) else mod(a, b) + b"),
+    (
+        "xpp_mod",
+        "(a, b) = if b > 0 or a >= 0 or mod(a, b) == 0 then mod(a, abs(b)) else mod(a, b) + b",
+    ),
 ];
 
 /// The prelude's functions that an importer calls.
@@ -27,14 +31,24 @@ const RECIPROCALS: [&str; 6] = ["sec", "csc", "cot", "sech", "csch", "coth"];
 
 /// The function of the language that has this name and one argument.
 pub fn unary_function(name: &str) -> Option<&'static str> {
-    Unary::FUNCTIONS.iter().map(|entry| entry.0).chain(RECIPROCALS).find(|&known| known == name)
+    Unary::FUNCTIONS
+        .iter()
+        .map(|entry| entry.0)
+        .chain(RECIPROCALS)
+        .find(|&known| known == name)
 }
 
 /// The names that a model's own function may take without hiding one that the importer calls.
 pub fn function_names() -> Namespace {
     let unary = Unary::FUNCTIONS.map(|entry| entry.0);
     let binary = Binary::FUNCTIONS.map(|entry| entry.0);
-    Namespace::without(unary.into_iter().chain(binary).chain(RECIPROCALS).chain(HELPERS.map(|helper| helper.0)))
+    Namespace::without(
+        unary
+            .into_iter()
+            .chain(binary)
+            .chain(RECIPROCALS)
+            .chain(HELPERS.map(|helper| helper.0)),
+    )
 }
 
 pub struct Function {
@@ -78,7 +92,11 @@ impl Draft {
         let mut names = IndexSet::new();
         let mut has_time = false;
         for part in formula.parts() {
-            let hidden = if let Formula::Apply(Op::Call(name), _) = part { self.hidden_arguments(name) } else { &[] };
+            let hidden = if let Formula::Apply(Op::Call(name), _) = part {
+                self.hidden_arguments(name)
+            } else {
+                &[]
+            };
             for leaf in hidden.iter().chain([part]) {
                 has_time |= *leaf == Formula::Time;
                 if let Formula::Name(name) = leaf {
@@ -86,13 +104,23 @@ impl Draft {
                 }
             }
         }
-        names.into_iter().map(Formula::name).chain(has_time.then_some(Formula::Time)).collect()
+        names
+            .into_iter()
+            .map(Formula::name)
+            .chain(has_time.then_some(Formula::Time))
+            .collect()
     }
 
     pub fn names(&self, formula: &Formula) -> Vec<String> {
         self.inputs(formula)
             .into_iter()
-            .filter_map(|leaf| if let Formula::Name(name) = leaf { Some(name) } else { None })
+            .filter_map(|leaf| {
+                if let Formula::Name(name) = leaf {
+                    Some(name)
+                } else {
+                    None
+                }
+            })
             .collect()
     }
 
@@ -113,7 +141,13 @@ impl Draft {
         self.text += &format!("{declaration}{}\n", described(description));
     }
 
-    pub fn declare(&mut self, keyword: &str, name: &str, formula: &Formula, description: Option<&str>) {
+    pub fn declare(
+        &mut self,
+        keyword: &str,
+        name: &str,
+        formula: &Formula,
+        description: Option<&str>,
+    ) {
         let formula = self.formula(formula);
         self.line(&format!("{keyword} {name} = {formula}"), description);
     }
@@ -124,22 +158,49 @@ impl Draft {
     }
 
     /// An event or a variant.
-    pub fn block(&mut self, head: &str, description: Option<&str>, assignments: &[(String, Formula)]) {
+    pub fn block(
+        &mut self,
+        head: &str,
+        description: Option<&str>,
+        assignments: &[(String, Formula)],
+    ) {
         const WIDEST: usize = 100;
-        let lines: Vec<String> =
-            assignments.iter().map(|(name, value)| format!("{name} = {}", self.formula(value))).collect();
+        let lines: Vec<String> = assignments
+            .iter()
+            .map(|(name, value)| format!("{name} = {}", self.formula(value)))
+            .collect();
         let head = format!("{head}{}", described(description));
         let flat = format!("{head} {{ {} }}", lines.join("; "));
-        self.line(&if flat.len() <= WIDEST { flat } else { format!("{head} {{\n  {}\n}}", lines.join("\n  ")) }, None);
+        self.line(
+            &if flat.len() <= WIDEST {
+                flat
+            } else {
+                format!("{head} {{\n  {}\n}}", lines.join("\n  "))
+            },
+            None,
+        );
     }
 
     pub fn function(&mut self, function: &Function) {
         let hidden = self.hidden_arguments(&function.name).to_vec();
-        let mut names = Namespace::without(hidden.iter().chain([&Formula::Pi]).map(|leaf| leaf.text(self)));
-        self.arguments = function.arguments.iter().map(|argument| names.fresh(&to_name(argument))).collect();
+        let mut names = Namespace::without(
+            hidden
+                .iter()
+                .chain([&Formula::Pi])
+                .map(|leaf| leaf.text(self)),
+        );
+        self.arguments = function
+            .arguments
+            .iter()
+            .map(|argument| names.fresh(&to_name(argument)))
+            .collect();
         self.time = Some(names.fresh("time"));
-        let all: Vec<String> =
-            self.arguments.iter().cloned().chain(hidden.iter().map(|leaf| leaf.text(self))).collect();
+        let all: Vec<String> = self
+            .arguments
+            .iter()
+            .cloned()
+            .chain(hidden.iter().map(|leaf| leaf.text(self)))
+            .collect();
         let head = format!("{}({})", function.name, all.join(", "));
         self.declare("fn", &head, &function.body, function.description.as_deref());
         self.time = None;
@@ -158,7 +219,10 @@ impl Draft {
 
     pub fn finish(mut self) -> String {
         self.gap();
-        for (name, definition) in HELPERS.iter().filter(|helper| self.helpers.contains(helper.0)) {
+        for (name, definition) in HELPERS
+            .iter()
+            .filter(|helper| self.helpers.contains(helper.0))
+        {
             self.text += &format!("fn {name}{definition}\n");
         }
         self.text.trim_end().to_string() + "\n"
@@ -185,5 +249,8 @@ fn described(description: Option<&str>) -> String {
 
 /// Any text as a string of the spec language.
 pub fn quoted(text: &str) -> String {
-    format!("\"{}\"", printable(text).replace('\\', "\\\\").replace('"', "\\\""))
+    format!(
+        "\"{}\"",
+        printable(text).replace('\\', "\\\\").replace('"', "\\\"")
+    )
 }

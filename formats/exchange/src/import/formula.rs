@@ -1,4 +1,5 @@
-//! A formula on its way from another format into a spec. It is kept as written, so that a person can still read it.
+//! A formula on its way from another format into a spec. It is kept as written, so that a person
+//! can still read it.
 
 use modelc_compiler::symbolic::number;
 
@@ -99,9 +100,13 @@ impl Formula {
     pub fn substituted(&self, replace: &mut impl FnMut(&str) -> Option<Formula>) -> Formula {
         match self {
             Self::Name(name) => replace(name).unwrap_or_else(|| self.clone()),
-            Self::Apply(op, operands) => {
-                Self::Apply(op.clone(), operands.iter().map(|operand| operand.substituted(replace)).collect())
-            }
+            Self::Apply(op, operands) => Self::Apply(
+                op.clone(),
+                operands
+                    .iter()
+                    .map(|operand| operand.substituted(replace))
+                    .collect(),
+            ),
             leaf => leaf.clone(),
         }
     }
@@ -143,8 +148,18 @@ impl Formula {
         text.extend(is_bracketed.then_some(')'));
     }
 
-    fn write_operands(&self, op: &Op, operands: &[Formula], context: &dyn Context, text: &mut String) {
-        let hidden = if let Op::Call(name) = op { context.hidden_arguments(name) } else { &[] };
+    fn write_operands(
+        &self,
+        op: &Op,
+        operands: &[Formula],
+        context: &dyn Context,
+        text: &mut String,
+    ) {
+        let hidden = if let Op::Call(name) = op {
+            context.hidden_arguments(name)
+        } else {
+            &[]
+        };
         let called = match op {
             Op::Builtin(name) => Some(*name),
             Op::Call(name) => Some(name.as_str()),
@@ -157,7 +172,11 @@ impl Formula {
                 (Op::Not, _) => prefixed(text, &["not "], Level::Not),
                 (Op::If, 0) => prefixed(text, &["if "], Level::Or),
                 (Op::If, _) if k + 1 == operands.len() => prefixed(text, &[" else "], Level::If),
-                (Op::If, _) => prefixed(text, &[if k % 2 == 1 { " then " } else { " else if " }], Level::Or),
+                (Op::If, _) => prefixed(
+                    text,
+                    &[if k % 2 == 1 { " then " } else { " else if " }],
+                    Level::Or,
+                ),
                 (Op::Infix("^"), 0) => Level::Atom,
                 (Op::Infix("^"), _) => prefixed(text, &["^"], Level::Sign),
                 (Op::Infix(_), 0) if self.level() == Level::Compare => Level::Sum,

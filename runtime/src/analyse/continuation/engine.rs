@@ -1,7 +1,7 @@
 //! Pseudo-arclength continuation (Keller 1977) of the curve on which some equations hold.
 //!
-//! Lengths are measured with each unknown over its own scale, so that a population that grows a hundredfold does not
-//! hide a parameter that moves by 0.01.
+//! Lengths are measured with each unknown over its own scale, so that a population that grows a
+//! hundredfold does not hide a parameter that moves by 0.01.
 
 use super::critical::Condition;
 use super::{End, Kind, Sample};
@@ -12,22 +12,26 @@ const SHORTEST_STEP: f64 = 1e-9;
 const MOST_STEPS: usize = 4000;
 const NEWTON_ITERATIONS: usize = 9;
 
-/// A curve of special points that comes no further in so many steps is lost in the errors of its own Jacobian.
+/// A curve of special points that comes no further in so many steps is lost in the errors of its
+/// own Jacobian.
 const CRAWL: (usize, f64) = (50, 0.03);
 
 /// Newton's method ends with a correction this small, which leaves about its square.
 const CONVERGED: f64 = 2e-8;
 
-/// In an ordinary step this will do, once corrections shrink a hundredfold: only special points need every digit.
+/// In an ordinary step this will do, once corrections shrink a hundredfold: only special points
+/// need every digit.
 const NEARLY_CONVERGED: f64 = 1e-6;
 
-/// A branch on which the free value has less than this share of the tangent is near a fold or a pitchfork.
+/// A branch on which the free value has less than this share of the tangent is near a fold or a
+/// pitchfork.
 const TURNING: f64 = 0.02;
 
 /// The most that the tangent may turn in a step, in radians.
 const SHARPEST_TURN: f64 = 0.35;
 
-/// How far a free value may end from its prediction, as a share of its size. The chord strays a quarter of that.
+/// How far a free value may end from its prediction, as a share of its size. The chord strays a
+/// quarter of that.
 const STRAIGHTNESS: f64 = 4e-3;
 
 /// The most that a free value may move in a step, as a share of its range.
@@ -43,15 +47,22 @@ pub(super) trait Defining {
 
     const LONGEST_STEP: f64;
 
-    /// The residuals and their Jacobian. With `is_rough`, the Jacobian's costly rows may be those of the last call.
-    fn linearise(&mut self, frame: &Self::Frame, u: &[f64], is_rough: bool) -> Option<(Vec<f64>, Matrix)>;
+    /// The residuals and their Jacobian. With `is_rough`, the Jacobian's costly rows may be those
+    /// of the last call.
+    fn linearise(
+        &mut self,
+        frame: &Self::Frame,
+        u: &[f64],
+        is_rough: bool,
+    ) -> Option<(Vec<f64>, Matrix)>;
 
     /// To be called right after `linearise`, at all but the same point.
     fn survey(&mut self, frame: &Self::Frame, u: &[f64]) -> Option<Survey>;
 
     fn scales(&self, frame: &Self::Frame, u: &[f64]) -> Vec<f64>;
 
-    /// Makes the point the base of the next step. It may change the frame, and the unknowns and tangent with it.
+    /// Makes the point the base of the next step. It may change the frame, and the unknowns and
+    /// tangent with it.
     fn reframe(&mut self, point: &mut Point<Self::Frame>);
 
     /// Why the curve ends, if no step from here succeeds.
@@ -105,11 +116,15 @@ pub(super) struct Step<F> {
 }
 
 impl<F> Step<F> {
-    /// The coefficient of the length squared in the parabola through the step's ends, about the later one.
+    /// The coefficient of the length squared in the parabola through the step's ends, about the
+    /// later one.
     pub fn bend(&self) -> Vec<f64> {
         let chord = moved(&self.base.u, -1.0, &self.end.u);
         let length = length_of(&chord, &self.scales);
-        moved(&chord, length, &self.end.tangent).into_iter().map(|gap| gap / (length * length)).collect()
+        moved(&chord, length, &self.end.tangent)
+            .into_iter()
+            .map(|gap| gap / (length * length))
+            .collect()
     }
 }
 
@@ -127,7 +142,10 @@ pub(super) struct Domain {
 impl Domain {
     pub fn values(&self, u: &[f64]) -> Vec<f64> {
         let mut values = self.fixed.clone();
-        self.moving.iter().zip(&u[u.len() - self.moving.len()..]).for_each(|(&k, &value)| values[k] = value);
+        self.moving
+            .iter()
+            .zip(&u[u.len() - self.moving.len()..])
+            .for_each(|(&k, &value)| values[k] = value);
         values
     }
 
@@ -144,7 +162,11 @@ impl Domain {
         let values = self.values(u);
         self.moving.iter().map(move |&k| {
             let (low, high) = self.ranges[k];
-            if low > 0.0 { (high - low).min(10.0 * values[k].max(low)) } else { high - low }
+            if low > 0.0 {
+                (high - low).min(10.0 * values[k].max(low))
+            } else {
+                high - low
+            }
         })
     }
 }
@@ -164,15 +186,28 @@ pub(super) struct Engine<'a, D> {
 }
 
 impl<D: Defining> Engine<'_, D> {
-    /// The point of the curve on the plane through `guess` that is normal to `direction`, with its tangent that way.
-    pub fn land(&mut self, frame: &D::Frame, guess: Vec<f64>, direction: &[f64]) -> Option<Point<D::Frame>> {
+    /// The point of the curve on the plane through `guess` that is normal to `direction`, with its
+    /// tangent that way.
+    pub fn land(
+        &mut self,
+        frame: &D::Frame,
+        guess: Vec<f64>,
+        direction: &[f64],
+    ) -> Option<Point<D::Frame>> {
         let scales = self.system.scales(frame, &guess);
-        self.correct(frame, guess, &normalised(direction, &scales), &scales, Some(3 * NEWTON_ITERATIONS))
-            .map(|landed| landed.0)
+        self.correct(
+            frame,
+            guess,
+            &normalised(direction, &scales),
+            &scales,
+            Some(3 * NEWTON_ITERATIONS),
+        )
+        .map(|landed| landed.0)
     }
 
-    /// Newton's method within the plane normal to `direction`; also gives the number of iterations. `patience` is the
-    /// most of those for a point that matters; without it this is an ordinary step, which gives up and settles sooner.
+    /// Newton's method within the plane normal to `direction`; also gives the number of iterations.
+    /// `patience` is the most of those for a point that matters; without it this is an ordinary
+    /// step, which gives up and settles sooner.
     pub fn correct(
         &mut self,
         frame: &D::Frame,
@@ -181,17 +216,31 @@ impl<D: Defining> Engine<'_, D> {
         scales: &[f64],
         patience: Option<usize>,
     ) -> Option<(Point<D::Frame>, usize)> {
-        let normal: Vec<f64> = direction.iter().zip(scales).map(|(direction, scale)| direction / scale).collect();
+        let normal: Vec<f64> = direction
+            .iter()
+            .zip(scales)
+            .map(|(direction, scale)| direction / scale)
+            .collect();
         let (mut last, mut found) = (f64::INFINITY, None);
         for iteration in 1..=patience.unwrap_or(NEWTON_ITERATIONS) {
             let (mut residuals, mut jacobian) =
-                self.system.linearise(frame, &u, iteration > 1 && last > 1e-5 && iteration < 5)?;
-            (0..jacobian.rows)
-                .for_each(|i| jacobian.row_mut(i).iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale));
+                self.system
+                    .linearise(frame, &u, iteration > 1 && last > 1e-5 && iteration < 5)?;
+            (0..jacobian.rows).for_each(|i| {
+                jacobian
+                    .row_mut(i)
+                    .iter_mut()
+                    .zip(scales)
+                    .for_each(|(entry, scale)| *entry *= scale)
+            });
             let lu = jacobian.with_row(&normal).lu();
             residuals.push(0.0);
             let unscaled = |vector: Vec<f64>| {
-                vector.into_iter().zip(scales).map(|(value, scale)| value * scale).collect::<Vec<_>>()
+                vector
+                    .into_iter()
+                    .zip(scales)
+                    .map(|(value, scale)| value * scale)
+                    .collect::<Vec<_>>()
             };
             let correction = lu.solve(&residuals);
             let size = largest(&correction);
@@ -200,15 +249,33 @@ impl<D: Defining> Engine<'_, D> {
             }
             add_multiple(&mut u, -1.0 / size.max(1.0), &unscaled(correction));
             let is_ordinary = patience.is_none() && iteration > 1 && size < 0.01 * last;
-            if size < if is_ordinary { NEARLY_CONVERGED } else { CONVERGED } {
+            if size
+                < if is_ordinary {
+                    NEARLY_CONVERGED
+                } else {
+                    CONVERGED
+                }
+            {
                 residuals.fill(0.0);
                 residuals[u.len() - 1] = 1.0;
                 let tangent = normalised(&unscaled(lu.solve(&residuals)), scales);
-                let survey = self.system.survey(frame, &u).filter(|_| largest(&tangent).is_finite())?;
-                // The tangent is that of the last guess. Beside a pitchfork its error is the root of that guess's.
+                let survey = self
+                    .system
+                    .survey(frame, &u)
+                    .filter(|_| largest(&tangent).is_finite())?;
+                // The tangent is that of the last guess. Beside a pitchfork its error is the root
+                // of that guess's.
                 let is_turning = tangent[u.len() - 1].abs() < TURNING * scales[u.len() - 1];
                 let is_sure = found.is_some() || !is_turning || survey.sample.period.is_some();
-                found = Some((Point { frame: frame.clone(), u: u.clone(), tangent, survey }, iteration));
+                found = Some((
+                    Point {
+                        frame: frame.clone(),
+                        u: u.clone(),
+                        tangent,
+                        survey,
+                    },
+                    iteration,
+                ));
                 if is_sure || self.domain.moving.len() > 1 {
                     break;
                 }
@@ -218,7 +285,8 @@ impl<D: Defining> Engine<'_, D> {
         found
     }
 
-    /// Follows the curve from `base` along its tangent. `meet` is shown each mark in turn, and may end the curve there.
+    /// Follows the curve from `base` along its tangent. `meet` is shown each mark in turn, and may
+    /// end the curve there.
     pub fn trace(
         &mut self,
         mut base: Point<D::Frame>,
@@ -232,14 +300,22 @@ impl<D: Defining> Engine<'_, D> {
                 break;
             }
             self.system.reframe(&mut base);
-            let bend = previous.as_ref().filter(|last| last.end.u == base.u).map(Step::bend);
+            let bend = previous
+                .as_ref()
+                .filter(|last| last.end.u == base.u)
+                .map(Step::bend);
             let reason_to_stop = self.system.reason_to_stop(&base.frame);
-            let Some(mut step) = self.step(base, bend, &mut length) else { return (samples, reason_to_stop) };
-            // A pair of roots that the last step straddled shows only now, and comes before that step's end.
+            let Some(mut step) = self.step(base, bend, &mut length) else {
+                return (samples, reason_to_stop);
+            };
+            // A pair of roots that the last step straddled shows only now, and comes before that
+            // step's end.
             let (late, marks) = self.marks(previous.as_ref(), &step);
-            // An edge that cannot be located was reached by a jump, across a bend too sharp for the scales.
-            let has_jumped =
-                marks.iter().any(|mark| matches!(mark.watch, Watch::Limit(End::LeftRegion, _)) && !mark.is_converged);
+            // An edge that cannot be located was reached by a jump, across a bend too sharp for the
+            // scales.
+            let has_jumped = marks.iter().any(|mark| {
+                matches!(mark.watch, Watch::Limit(End::LeftRegion, _)) && !mark.is_converged
+            });
             if has_jumped && self.system.magnify(&mut step.base.frame) {
                 (base, previous) = (step.base, None);
                 continue;
@@ -247,9 +323,16 @@ impl<D: Defining> Engine<'_, D> {
             let held = if late.is_empty() { None } else { samples.pop() };
             for (marks, then) in [(late, held), (marks, Some(step.end.survey.sample.clone()))] {
                 for mark in marks {
-                    let limit = if let Watch::Limit(end, _) = mark.watch { Some(end) } else { None };
+                    let limit = if let Watch::Limit(end, _) = mark.watch {
+                        Some(end)
+                    } else {
+                        None
+                    };
                     let end = meet(&mark).or(limit);
-                    samples.extend((mark.watch != Watch::Slice || end.is_some()).then_some(mark.point.survey.sample));
+                    samples.extend(
+                        (mark.watch != Watch::Slice || end.is_some())
+                            .then_some(mark.point.survey.sample),
+                    );
                     if let Some(end) = end {
                         return (samples, end);
                     }
@@ -257,12 +340,19 @@ impl<D: Defining> Engine<'_, D> {
                 samples.extend(then);
             }
             if let Some((end, measure)) = step.end.survey.fade
-                && step.base.survey.fade.is_none_or(|before| measure < before.1 || before.0 != end)
+                && step
+                    .base
+                    .survey
+                    .fade
+                    .is_none_or(|before| measure < before.1 || before.0 != end)
             {
                 return (samples, end);
             }
             covered += step.length;
-            if taken % CRAWL.0 == 0 && std::mem::take(&mut covered) < CRAWL.1 && self.domain.moving.len() > 1 {
+            if taken % CRAWL.0 == 0
+                && std::mem::take(&mut covered) < CRAWL.1
+                && self.domain.moving.len() > 1
+            {
                 return (samples, End::Failed);
             }
             base = step.end.clone();
@@ -271,7 +361,8 @@ impl<D: Defining> Engine<'_, D> {
         (samples, End::TooLong)
     }
 
-    /// One step of about `length`, which it updates for the next. `bend` saves Newton's method an iteration.
+    /// One step of about `length`, which it updates for the next. `bend` saves Newton's method an
+    /// iteration.
     fn step(
         &mut self,
         mut base: Point<D::Frame>,
@@ -281,25 +372,51 @@ impl<D: Defining> Engine<'_, D> {
         let scales = self.system.scales(&base.frame, &base.u);
         base.tangent = normalised(&base.tangent, &scales);
         let free = base.u.len() - self.domain.moving.len()..base.u.len();
-        let pace = free.clone().fold(0.0, |pace, k| (base.tangent[k] / scales[k]).abs().max(pace));
-        *length = length.min(D::LONGEST_STEP).min(base.survey.room).min(WIDEST_MOVE / pace);
-        // A branch is drawn with its special points, which are exact; a curve in the plane is read off directly.
-        let straightness = if free.len() == 1 { 5.0 * STRAIGHTNESS } else { STRAIGHTNESS };
+        let pace = free
+            .clone()
+            .fold(0.0, |pace, k| (base.tangent[k] / scales[k]).abs().max(pace));
+        *length = length
+            .min(D::LONGEST_STEP)
+            .min(base.survey.room)
+            .min(WIDEST_MOVE / pace);
+        // A branch is drawn with its special points, which are exact; a curve in the plane is read
+        // off directly.
+        let straightness = if free.len() == 1 {
+            5.0 * STRAIGHTNESS
+        } else {
+            STRAIGHTNESS
+        };
         while *length > SHORTEST_STEP {
             let guess = moved(&base.u, *length, &base.tangent);
-            let better = bend.take().map_or_else(|| guess.clone(), |bend| moved(&guess, *length * *length, &bend));
-            if let Some((end, iterations)) = self.correct(&base.frame, better, &base.tangent, &scales, None) {
+            let better = bend.take().map_or_else(
+                || guess.clone(),
+                |bend| moved(&guess, *length * *length, &bend),
+            );
+            if let Some((end, iterations)) =
+                self.correct(&base.frame, better, &base.tangent, &scales, None)
+            {
                 let turn = length_of(&moved(&end.tangent, -1.0, &base.tangent), &scales);
-                let stray =
-                    |k: usize| (end.u[k] - guess[k]).abs() / scales[k].min(end.u[k].abs().max(0.05 * scales[k]));
+                let stray = |k: usize| {
+                    (end.u[k] - guess[k]).abs()
+                        / scales[k].min(end.u[k].abs().max(0.05 * scales[k]))
+                };
                 let drift = length_of(&moved(&end.u, -1.0, &guess), &scales) / *length;
                 let strain = (turn.max(drift) / SHARPEST_TURN)
                     .max((free.clone().map(stray).fold(0.0, f64::max) / straightness).sqrt());
-                let step = Step { base, end, length: *length, scales: scales.clone() };
+                let step = Step {
+                    base,
+                    end,
+                    length: *length,
+                    scales: scales.clone(),
+                };
                 // At a kink, as `min` makes, the tangent turns however short the step is.
                 let is_fine = *length < FINEST_LOOK;
                 if is_fine && drift < 100.0 || strain <= 1.0 && self.is_explained(&step) {
-                    let easy: f64 = if iterations <= 4 { 2.0 } else { 1.2 - 0.1 * (iterations - 4) as f64 };
+                    let easy: f64 = if iterations <= 4 {
+                        2.0
+                    } else {
+                        1.2 - 0.1 * (iterations - 4) as f64
+                    };
                     *length *= if is_fine { 4.0 } else { easy.min(0.8 / strain) };
                     return Some(step);
                 }
@@ -312,7 +429,12 @@ impl<D: Defining> Engine<'_, D> {
 }
 
 pub(super) fn length_of(vector: &[f64], scales: &[f64]) -> f64 {
-    vector.iter().zip(scales).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt()
+    vector
+        .iter()
+        .zip(scales)
+        .map(|(value, scale)| (value / scale).powi(2))
+        .sum::<f64>()
+        .sqrt()
 }
 
 pub(super) fn normalised(vector: &[f64], scales: &[f64]) -> Vec<f64> {

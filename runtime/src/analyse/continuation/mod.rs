@@ -20,7 +20,8 @@ pub use self::diagram::{Diagram, Request, one_parameter};
 pub use self::plane::two_parameters;
 use crate::analyse::steady::Spectrum;
 
-/// Cycles are followed in models of up to this many variables; their cost grows as its cube or worse.
+/// Cycles are followed in models of up to this many variables; their cost grows as its cube or
+/// worse.
 pub const MOST_CYCLE_VARIABLES: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,8 +103,15 @@ impl Sample {
         self.spectrum.signs().0 == 0
     }
 
-    /// Whether both are one solution, to within `share` of the widths of the ranges and of the variables' sizes.
-    pub(crate) fn matches(&self, other: &Sample, widths: &[f64], sizes: &[f64], share: f64) -> bool {
+    /// Whether both are one solution, to within `share` of the widths of the ranges and of the
+    /// variables' sizes.
+    pub(crate) fn matches(
+        &self,
+        other: &Sample,
+        widths: &[f64],
+        sizes: &[f64],
+        share: f64,
+    ) -> bool {
         let near = |a: &[f64], b: &[f64], scales: &dyn Fn(usize) -> f64| {
             (0..a.len()).all(|i| (a[i] - b[i]).abs() <= share * scales(i))
         };
@@ -111,13 +119,24 @@ impl Sample {
         near(&self.values, &other.values, &|k| widths[k])
             && near(&self.low, &other.low, &size)
             && near(&self.high, &other.high, &size)
-            && self.period.zip(other.period).map_or(self.period == other.period, |(a, b)| (a - b).abs() <= share * a)
+            && self
+                .period
+                .zip(other.period)
+                .map_or(self.period == other.period, |(a, b)| {
+                    (a - b).abs() <= share * a
+                })
     }
 }
 
 impl Special {
     pub(crate) fn new(kind: Kind, sample: Sample, is_converged: bool) -> Self {
-        Self { kind, sample, is_converged, criticality: None, birth: None }
+        Self {
+            kind,
+            sample,
+            is_converged,
+            criticality: None,
+            birth: None,
+        }
     }
 }
 

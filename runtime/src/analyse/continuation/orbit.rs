@@ -1,7 +1,8 @@
 //! A periodic orbit as a ring of segments, for multiple shooting, and its Floquet multipliers.
 //!
-//! Populations are measured in logarithms, so one that falls to exp(-35) is as well resolved as any. Those that are
-//! absent have no coordinate at all, since in logarithms an invasion would lie at minus infinity.
+//! Populations are measured in logarithms, so one that falls to exp(-35) is as well resolved as
+//! any. Those that are absent have no coordinate at all, since in logarithms an invasion would lie
+//! at minus infinity.
 
 use crate::Settings;
 use crate::analyse::steady::{Chart, Field, Instance};
@@ -50,7 +51,12 @@ pub(super) struct Leg {
 impl<'a> Shooter<'a> {
     pub fn new(field: &'a Field, values: &[f64]) -> Self {
         let flow = field.flow();
-        let settings = Settings { rtol: RTOL, added_atol: RTOL, order: Some(ORDER), ..Settings::default() };
+        let settings = Settings {
+            rtol: RTOL,
+            added_atol: RTOL,
+            order: Some(ORDER),
+            ..Settings::default()
+        };
         let integrator = Integrator::new(&flow.dynamics, &settings);
         Self {
             runner: SegmentRunner::new(&flow.dynamics, &settings),
@@ -63,18 +69,43 @@ impl<'a> Shooter<'a> {
     }
 
     pub fn coordinates(&self, chart: &Chart, x: &[f64]) -> Vec<f64> {
-        chart.own.iter().map(|&i| if self.instance.field.is_compartment(i) { x[i].ln() } else { x[i] }).collect()
+        chart
+            .own
+            .iter()
+            .map(|&i| {
+                if self.instance.field.is_compartment(i) {
+                    x[i].ln()
+                } else {
+                    x[i]
+                }
+            })
+            .collect()
     }
 
     pub fn state(&self, chart: &Chart, node: &[f64]) -> Vec<f64> {
-        let linear =
-            chart.own.iter().zip(node).map(|(&i, &u)| if self.instance.field.is_compartment(i) { u.exp() } else { u });
+        let linear = chart.own.iter().zip(node).map(|(&i, &u)| {
+            if self.instance.field.is_compartment(i) {
+                u.exp()
+            } else {
+                u
+            }
+        });
         chart.state(&linear.collect::<Vec<_>>(), &self.instance.totals)
     }
 
     /// The change in each variable for a unit change in its coordinate.
     pub fn stretches(&self, chart: &Chart, x: &[f64]) -> Vec<f64> {
-        chart.own.iter().map(|&i| if self.instance.field.is_compartment(i) { x[i] } else { 1.0 }).collect()
+        chart
+            .own
+            .iter()
+            .map(|&i| {
+                if self.instance.field.is_compartment(i) {
+                    x[i]
+                } else {
+                    1.0
+                }
+            })
+            .collect()
     }
 
     pub fn velocity(&mut self, chart: &Chart, x: &[f64]) -> Vec<f64> {
@@ -105,13 +136,26 @@ impl<'a> Shooter<'a> {
                     .collect::<Vec<_>>(),
             )
         };
-        let pushes = (0..values.len()).map(|k| if totals.is_empty() { Vec::new() } else { push(k) }).collect();
+        let pushes = (0..values.len())
+            .map(|k| {
+                if totals.is_empty() {
+                    Vec::new()
+                } else {
+                    push(k)
+                }
+            })
+            .collect();
         self.instance.set(&values);
         pushes
     }
 
     /// One leg from each node for its duration.
-    pub fn shoot(&mut self, chart: &Chart, segments: &[(&[f64], f64)], pushes: &[Vec<f64>]) -> Option<Vec<Leg>> {
+    pub fn shoot(
+        &mut self,
+        chart: &Chart,
+        segments: &[(&[f64], f64)],
+        pushes: &[Vec<f64>],
+    ) -> Option<Vec<Leg>> {
         let owners = &self.instance.field.flow().owners;
         let mut starts = Vec::new();
         for &(node, duration) in segments {
@@ -125,7 +169,11 @@ impl<'a> Shooter<'a> {
             None => vec![None; starts.len()],
         };
         let leg = |(segment, (start, duration)): (Option<ShootingSegment>, &(Vec<f64>, f64))| {
-            self.misses = if segment.is_some() { self.misses.saturating_sub(1) } else { self.misses + 1 };
+            self.misses = if segment.is_some() {
+                self.misses.saturating_sub(1)
+            } else {
+                self.misses + 1
+            };
             let segment = segment.or_else(|| self.run_alone(start, *duration))?;
             self.leg(chart, &start[..self.instance.field.size()], segment, pushes)
         };
@@ -133,10 +181,18 @@ impl<'a> Shooter<'a> {
     }
 
     fn run_alone(&mut self, start: &[f64], duration: f64) -> Option<ShootingSegment> {
-        self.integrator.begin(0.0, start, &self.initial.params).ok()?;
-        let mut segment = ShootingSegment { width: CAPACITY, ..ShootingSegment::default() };
-        while let Some(piece) =
-            self.integrator.next_piece(duration).ok().filter(|_| segment.steps.len() < MOST_STEPS)?
+        self.integrator
+            .begin(0.0, start, &self.initial.params)
+            .ok()?;
+        let mut segment = ShootingSegment {
+            width: CAPACITY,
+            ..ShootingSegment::default()
+        };
+        while let Some(piece) = self
+            .integrator
+            .next_piece(duration)
+            .ok()
+            .filter(|_| segment.steps.len() < MOST_STEPS)?
         {
             segment.steps.push(piece.to);
             for i in 0..self.instance.field.size() {
@@ -149,11 +205,23 @@ impl<'a> Shooter<'a> {
         Some(segment)
     }
 
-    fn leg(&mut self, chart: &Chart, x: &[f64], segment: ShootingSegment, pushes: &[Vec<f64>]) -> Option<Leg> {
+    fn leg(
+        &mut self,
+        chart: &Chart,
+        x: &[f64],
+        segment: ShootingSegment,
+        pushes: &[Vec<f64>],
+    ) -> Option<Leg> {
         let (n, all, owners) = (x.len(), &segment.end, &self.instance.field.flow().owners);
-        let (end, whole) = (&all[..n], Matrix::from_fn(n, n, |i, j| all[n * (1 + j) + i]));
-        let (before, after, own) =
-            (self.stretches(chart, x), self.stretches(chart, end), chart.reduce(&whole, &chart.own));
+        let (end, whole) = (
+            &all[..n],
+            Matrix::from_fn(n, n, |i, j| all[n * (1 + j) + i]),
+        );
+        let (before, after, own) = (
+            self.stretches(chart, x),
+            self.stretches(chart, end),
+            chart.reduce(&whole, &chart.own),
+        );
         let mut by_values = Matrix::zeros(own.rows, pushes.len());
         for (k, push) in pushes.iter().enumerate() {
             let mut change = whole.apply(push);
@@ -163,12 +231,19 @@ impl<'a> Shooter<'a> {
                 .for_each(|(direction, _)| add_multiple(&mut change, 1.0, direction));
             by_values.set_column(
                 k,
-                &chart.own.iter().zip(&after).map(|(&i, stretch)| change[i] / stretch).collect::<Vec<_>>(),
+                &chart
+                    .own
+                    .iter()
+                    .zip(&after)
+                    .map(|(&i, stretch)| change[i] / stretch)
+                    .collect::<Vec<_>>(),
             );
         }
         let leg = Leg {
             end: self.coordinates(chart, end),
-            by_start: Matrix::from_fn(own.rows, own.rows, |i, j| own[(i, j)] * before[j] / after[i]),
+            by_start: Matrix::from_fn(own.rows, own.rows, |i, j| {
+                own[(i, j)] * before[j] / after[i]
+            }),
             by_values,
             invaders: chart.reduce(&whole, &chart.absent),
             velocities: [self.velocity(chart, x), self.velocity(chart, end)],
@@ -181,8 +256,14 @@ impl<'a> Shooter<'a> {
 /// The least and the greatest value of each of `size` variables on a ring.
 pub(super) fn extremes(legs: &[Leg], size: usize) -> (Vec<f64>, Vec<f64>) {
     let (mut low, mut high) = (vec![f64::INFINITY; size], vec![f64::NEG_INFINITY; size]);
-    let all =
-        || legs.iter().flat_map(|leg| leg.segment.polynomials.chunks_exact(leg.segment.width).zip((0..size).cycle()));
+    let all = || {
+        legs.iter().flat_map(|leg| {
+            leg.segment
+                .polynomials
+                .chunks_exact(leg.segment.width)
+                .zip((0..size).cycle())
+        })
+    };
     for (c, i) in all() {
         (low[i], high[i]) = (low[i].min(c[0]), high[i].max(c[0]));
     }
@@ -200,8 +281,8 @@ pub(super) fn extremes(legs: &[Leg], size: usize) -> (Vec<f64>, Vec<f64>) {
 }
 
 impl Leg {
-    /// The derivative across the flow, which leaves out the multiplier of 1 along it. `guides` are the velocities of
-    /// a nearby orbit at both ends: they fix the bases, which then vary smoothly.
+    /// The derivative across the flow, which leaves out the multiplier of 1 along it. `guides` are
+    /// the velocities of a nearby orbit at both ends: they fix the bases, which then vary smoothly.
     pub fn across(&self, guides: [&[f64]; 2]) -> Matrix {
         let [from, to] = [0, 1].map(|k| complement(&self.velocities[k], guides[k]));
         to.transposed().times(&self.by_start.times(&from))
@@ -210,7 +291,9 @@ impl Leg {
 
 /// An orthonormal basis of the directions normal to `velocity`, by a Householder reflection.
 fn complement(velocity: &[f64], guide: &[f64]) -> Matrix {
-    let pivot = (0..guide.len()).max_by(|&i, &j| guide[i].abs().total_cmp(&guide[j].abs())).unwrap_or(0);
+    let pivot = (0..guide.len())
+        .max_by(|&i, &j| guide[i].abs().total_cmp(&guide[j].abs()))
+        .unwrap_or(0);
     let mut normal = velocity.to_vec();
     normal[pivot] += dot(velocity, velocity).sqrt().copysign(guide[pivot]);
     let factor = 2.0 / dot(&normal, &normal);

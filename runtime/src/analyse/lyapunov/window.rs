@@ -1,8 +1,8 @@
 //! Averages of growth rates over one stretch of time, with their errors.
 //!
-//! The average is weighted by a smooth bump (Das, Saiki, Sander and Yorke 2017). On a cycle or a torus that converges
-//! far faster than a plain mean, which is what tells an exponent of -0.0005 from zero. The error comes from the
-//! scatter of the same average over parts of the window.
+//! The average is weighted by a smooth bump (Das, Saiki, Sander and Yorke 2017). On a cycle or a
+//! torus that converges far faster than a plain mean, which is what tells an exponent of -0.0005
+//! from zero. The error comes from the scatter of the same average over parts of the window.
 
 /// The parts that a window is cut into.
 pub const PARTS: usize = 8;
@@ -26,7 +26,16 @@ impl Window {
         let growth = vec![0.0; size];
         let sums = vec![0.0; size * (PARTS + 1)];
         let ranges = vec![(0.0, 0.0); size * PARTS];
-        Self { from: 0.0, to: 0.0, size, growth, times: [0.0; PARTS + 1], sums, ranges, records: 0 }
+        Self {
+            from: 0.0,
+            to: 0.0,
+            size,
+            growth,
+            times: [0.0; PARTS + 1],
+            sums,
+            ranges,
+            records: 0,
+        }
     }
 
     pub fn open(&mut self, from: f64, to: f64) {
@@ -67,7 +76,8 @@ impl Window {
 
     /// Widens the ranges to take in the state at `t`.
     pub fn include(&mut self, t: f64, x: impl Iterator<Item = f64>) {
-        let part = (((t - self.from) / (self.to - self.from) * PARTS as f64) as usize).min(PARTS - 1);
+        let part =
+            (((t - self.from) / (self.to - self.from) * PARTS as f64) as usize).min(PARTS - 1);
         for ((low, high), x) in self.ranges[part * self.size..].iter_mut().zip(x) {
             *low = if x < *low { x } else { *low };
             *high = if x > *high { x } else { *high };
@@ -79,8 +89,18 @@ impl Window {
         let estimate = |k: usize| {
             let average = |slot: usize| self.sums[slot * self.size + k] / self.times[slot];
             let whole = average(PARTS);
-            let scatter = (0..PARTS).map(|part| (average(part) - whole).powi(2)).sum::<f64>() / (PARTS - 1) as f64;
-            (whole, if whole == f64::NEG_INFINITY { 0.0 } else { 2.0 * (scatter / PARTS as f64).sqrt() })
+            let scatter = (0..PARTS)
+                .map(|part| (average(part) - whole).powi(2))
+                .sum::<f64>()
+                / (PARTS - 1) as f64;
+            (
+                whole,
+                if whole == f64::NEG_INFINITY {
+                    0.0
+                } else {
+                    2.0 * (scatter / PARTS as f64).sqrt()
+                },
+            )
         };
         (0..self.size).map(estimate).collect()
     }
@@ -88,6 +108,8 @@ impl Window {
     /// The least and the greatest value of a variable over some of the parts.
     pub fn range(&self, variable: usize, parts: std::ops::Range<usize>) -> (f64, f64) {
         let ranges = parts.map(|part| self.ranges[part * self.size + variable]);
-        ranges.fold((f64::INFINITY, f64::NEG_INFINITY), |all, part| (all.0.min(part.0), all.1.max(part.1)))
+        ranges.fold((f64::INFINITY, f64::NEG_INFINITY), |all, part| {
+            (all.0.min(part.0), all.1.max(part.1))
+        })
     }
 }

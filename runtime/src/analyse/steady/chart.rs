@@ -1,8 +1,8 @@
 //! Coordinates on the part of state space where a solution lives.
 //!
-//! Populations that are absent stay exactly zero, and each conserved total fixes one variable; the rest are the
-//! coordinates. So no Jacobian is singular on account of a total, and the eigenvalues that decide whether an absent
-//! population can invade come apart from the others.
+//! Populations that are absent stay exactly zero, and each conserved total fixes one variable; the
+//! rest are the coordinates. So no Jacobian is singular on account of a total, and the eigenvalues
+//! that decide whether an absent population can invade come apart from the others.
 
 use super::Field;
 use crate::numerics::matrix::{Matrix, add_multiple};
@@ -35,7 +35,9 @@ impl Chart {
         for (k, total) in field.totals.iter().enumerate() {
             let mut by_variables = vec![0.0; n];
             let mut by_totals = vec![0.0; field.totals.len()];
-            total.iter().for_each(|&(i, weight)| by_variables[i] = weight);
+            total
+                .iter()
+                .for_each(|&(i, weight)| by_variables[i] = weight);
             by_totals[k] = 1.0;
             for earlier in &dependents {
                 let factor = -std::mem::take(&mut by_variables[earlier.variable]);
@@ -44,22 +46,38 @@ impl Chart {
             }
             let merit = |&i: &usize| (!is_absent[i], (by_variables[i] * x[i]).abs());
             let candidates = (0..n).filter(|&i| by_variables[i].abs() > CANCELLED);
-            let Some(variable) =
-                candidates.max_by(|i, j| merit(i).partial_cmp(&merit(j)).unwrap_or(std::cmp::Ordering::Equal))
-            else {
+            let Some(variable) = candidates.max_by(|i, j| {
+                merit(i)
+                    .partial_cmp(&merit(j))
+                    .unwrap_or(std::cmp::Ordering::Equal)
+            }) else {
                 continue;
             };
             let pivot = std::mem::take(&mut by_variables[variable]);
-            by_variables.iter_mut().chain(&mut by_totals).for_each(|weight| *weight /= pivot);
+            by_variables
+                .iter_mut()
+                .chain(&mut by_totals)
+                .for_each(|weight| *weight /= pivot);
             for earlier in &mut dependents {
                 let factor = -std::mem::take(&mut earlier.by_variables[variable]);
                 add_multiple(&mut earlier.by_variables, factor, &by_variables);
                 add_multiple(&mut earlier.by_totals, factor, &by_totals);
             }
-            dependents.push(Dependent { variable, by_variables, by_totals });
+            dependents.push(Dependent {
+                variable,
+                by_variables,
+                by_totals,
+            });
         }
-        let (absent, own) = (0..n).filter(|&i| dependents.iter().all(|d| d.variable != i)).partition(|&i| is_absent[i]);
-        Self { own, absent, dependents, is_absent }
+        let (absent, own) = (0..n)
+            .filter(|&i| dependents.iter().all(|d| d.variable != i))
+            .partition(|&i| is_absent[i]);
+        Self {
+            own,
+            absent,
+            dependents,
+            is_absent,
+        }
     }
 
     pub fn is_absent(&self) -> &[bool] {
@@ -73,28 +91,41 @@ impl Chart {
     /// The state with these coordinates. With no totals it gives a direction instead.
     pub fn state(&self, coordinates: &[f64], totals: &[f64]) -> Vec<f64> {
         let mut x = vec![0.0; self.is_absent.len()];
-        self.own.iter().zip(coordinates).for_each(|(&i, &value)| x[i] = value);
+        self.own
+            .iter()
+            .zip(coordinates)
+            .for_each(|(&i, &value)| x[i] = value);
         self.complete(&mut x, totals);
         x
     }
 
     /// Sets the variables that the totals fix.
     pub fn complete(&self, x: &mut [f64], totals: &[f64]) {
-        for Dependent { variable, by_variables, by_totals } in &self.dependents {
-            x[*variable] =
-                crate::numerics::matrix::dot(by_totals, totals) - crate::numerics::matrix::dot(by_variables, x);
+        for Dependent {
+            variable,
+            by_variables,
+            by_totals,
+        } in &self.dependents
+        {
+            x[*variable] = crate::numerics::matrix::dot(by_totals, totals)
+                - crate::numerics::matrix::dot(by_variables, x);
         }
     }
 
-    /// A derivative with respect to all variables, as one of the variables `among` with the totals held.
+    /// A derivative with respect to all variables, as one of the variables `among` with the totals
+    /// held.
     pub fn reduce(&self, matrix: &Matrix, among: &[usize]) -> Matrix {
         let mut reduced = matrix.select(among, among);
-        for Dependent { variable, by_variables, .. } in &self.dependents {
+        for Dependent {
+            variable,
+            by_variables,
+            ..
+        } in &self.dependents
+        {
             let weights: Vec<f64> = among.iter().map(|&j| by_variables[j]).collect();
-            among
-                .iter()
-                .enumerate()
-                .for_each(|(k, &i)| add_multiple(reduced.row_mut(k), -matrix[(i, *variable)], &weights));
+            among.iter().enumerate().for_each(|(k, &i)| {
+                add_multiple(reduced.row_mut(k), -matrix[(i, *variable)], &weights)
+            });
         }
         reduced
     }

@@ -13,7 +13,8 @@ use crate::simulate::ensemble::Starter;
 
 pub struct Field {
     pub(crate) dynamics: Dynamics,
-    /// The model's index of each variable. The others only accumulate, and would never come to rest.
+    /// The model's index of each variable. The others only accumulate, and would never come to
+    /// rest.
     pub kept: Vec<usize>,
     /// The weights of each conserved total.
     pub totals: Vec<Vec<(usize, f64)>>,
@@ -40,20 +41,36 @@ pub(crate) struct Flow {
 }
 
 impl Field {
-    /// `system` must have no events, and must not use the time. The variables in `pinned` are kept in any case.
+    /// `system` must have no events, and must not use the time. The variables in `pinned` are kept
+    /// in any case.
     pub fn new(system: &System, free: Vec<Vec<Target>>, pinned: &[usize]) -> Self {
         let start = Start::new(system, &free.concat());
-        let totals = system.with_numbers_except(&free.concat()).conserved_totals();
+        let totals = system
+            .with_numbers_except(&free.concat())
+            .conserved_totals();
         let in_totals = totals.iter().flatten().map(|entry| entry.0);
-        let (core, kept) = system.without_passive(&in_totals.chain(pinned.iter().copied()).collect::<Vec<_>>());
+        let (core, kept) =
+            system.without_passive(&in_totals.chain(pinned.iter().copied()).collect::<Vec<_>>());
         let place = |(i, weight): (usize, f64)| (kept.partition_point(|&k| k < i), weight);
-        let roots: Vec<Id> = start.params.iter().copied().chain(kept.iter().map(|&i| start.starts[i])).collect();
+        let roots: Vec<Id> = start
+            .params
+            .iter()
+            .copied()
+            .chain(kept.iter().map(|&i| start.starts[i]))
+            .collect();
         let mut graph = core.graph.clone();
-        let rows = graph.jacobian(&core.rates, Form::Numeric).into_iter().enumerate();
-        let (places, entries): (Vec<_>, Vec<_>) =
-            rows.flat_map(|(i, row)| row.into_iter().map(move |(j, entry)| ((i, j), entry))).unzip();
+        let rows = graph
+            .jacobian(&core.rates, Form::Numeric)
+            .into_iter()
+            .enumerate();
+        let (places, entries): (Vec<_>, Vec<_>) = rows
+            .flat_map(|(i, row)| row.into_iter().map(move |(j, entry)| ((i, j), entry)))
+            .unzip();
         Self {
-            totals: totals.into_iter().map(|total| total.into_iter().map(place).collect()).collect(),
+            totals: totals
+                .into_iter()
+                .map(|total| total.into_iter().map(place).collect())
+                .collect(),
             free,
             start: Function::new(&start.graph, &roots, Engine::Tiered),
             rhs: Function::new(&graph, &core.rates, Engine::Tiered),
@@ -96,17 +113,26 @@ impl Field {
 
     pub(crate) fn flow(&self) -> &Flow {
         self.flow.get_or_init(|| {
-            let owned =
-                self.free.iter().enumerate().flat_map(|(k, targets)| targets.iter().map(move |&target| (k, target)));
-            let (owners, params): (Vec<usize>, Vec<Target>) =
-                owned.filter(|(_, target)| matches!(target, Target::Param(_))).unzip();
+            let owned = self
+                .free
+                .iter()
+                .enumerate()
+                .flat_map(|(k, targets)| targets.iter().map(move |&target| (k, target)));
+            let (owners, params): (Vec<usize>, Vec<Target>) = owned
+                .filter(|(_, target)| matches!(target, Target::Param(_)))
+                .unzip();
             let given: Vec<Target> = (0..self.size()).map(Target::Var).chain(params).collect();
             let (system, start) = self.dynamics.system().with_sensitivities(&given);
-            Flow { dynamics: Dynamics::new(system), starter: Starter::new(&start), owners }
+            Flow {
+                dynamics: Dynamics::new(system),
+                starter: Starter::new(&start),
+                owners,
+            }
         })
     }
 
-    /// The second derivatives along two vectors and the third along three, which follow the state as variables.
+    /// The second derivatives along two vectors and the third along three, which follow the state
+    /// as variables.
     fn curvature(&self) -> &Function {
         self.curvature.get_or_init(|| {
             let system = self.dynamics.system();
@@ -159,9 +185,15 @@ impl Instance<'_> {
     pub fn place(&mut self, params: &[f64], first: &[f64]) {
         params.clone_into(&mut self.params);
         first.clone_into(&mut self.first);
-        self.totals =
-            self.field.totals.iter().map(|total| total.iter().map(|&(i, weight)| weight * first[i]).sum()).collect();
-        [&mut self.rhs, &mut self.jacobian].into_iter().for_each(|kernel| kernel.set_params(params));
+        self.totals = self
+            .field
+            .totals
+            .iter()
+            .map(|total| total.iter().map(|&(i, weight)| weight * first[i]).sum())
+            .collect();
+        [&mut self.rhs, &mut self.jacobian]
+            .into_iter()
+            .for_each(|kernel| kernel.set_params(params));
     }
 
     pub fn rates(&mut self, x: &[f64]) -> &[f64] {
@@ -170,29 +202,43 @@ impl Instance<'_> {
 
     pub fn jacobian(&mut self, x: &[f64]) -> Matrix {
         let mut matrix = Matrix::zeros(x.len(), x.len());
-        self.field.places.iter().zip(self.jacobian.call(0.0, x)).for_each(|(&place, &entry)| matrix[place] = entry);
+        self.field
+            .places
+            .iter()
+            .zip(self.jacobian.call(0.0, x))
+            .for_each(|(&place, &entry)| matrix[place] = entry);
         matrix
     }
 
-    /// How far from zero rounding may leave each rate, when each variable is off by `share` of itself.
+    /// How far from zero rounding may leave each rate, when each variable is off by `share` of
+    /// itself.
     pub fn noise(&self, x: &[f64], share: f64) -> Vec<f64> {
-        self.field.rounding.bounds(0.0, x, &self.params, |i| share * x[i].abs())
+        self.field
+            .rounding
+            .bounds(0.0, x, &self.params, |i| share * x[i].abs())
     }
 
     /// The second derivatives along the first two vectors, and then the third along all three.
     pub fn curvature(&self, x: &[f64], vectors: [&[f64]; 3]) -> Vec<f64> {
         let mut kernel = self.field.curvature().evaluator();
         kernel.set_params(&self.params);
-        kernel.call(0.0, &[x, vectors[0], vectors[1], vectors[2]].concat()).to_vec()
+        kernel
+            .call(0.0, &[x, vectors[0], vectors[1], vectors[2]].concat())
+            .to_vec()
     }
 
-    /// Of the variables that are marked, the most that stay at zero together whatever the others do. `x` has
-    /// the size of the others.
+    /// Of the variables that are marked, the most that stay at zero together whatever the others
+    /// do. `x` has the size of the others.
     pub fn invariant_part(&mut self, mut is_zero: Vec<bool>, x: &[f64]) -> Vec<bool> {
         loop {
             // An irregular point, at which nothing cancels by chance.
-            let generic = |i: usize| if x[i] == 0.0 { 1.0 } else { x[i] } * (1.0 + 0.1 * ((i + 1) as f64).sin());
-            let probe: Vec<f64> = (0..x.len()).map(|i| if is_zero[i] { 0.0 } else { generic(i) }).collect();
+            let generic = |i: usize| {
+                let size = if x[i] == 0.0 { 1.0 } else { x[i] };
+                size * (1.0 + 0.1 * ((i + 1) as f64).sin())
+            };
+            let probe: Vec<f64> = (0..x.len())
+                .map(|i| if is_zero[i] { 0.0 } else { generic(i) })
+                .collect();
             let leaks: Vec<usize> = self
                 .rates(&probe)
                 .iter()

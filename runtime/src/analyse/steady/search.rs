@@ -1,4 +1,5 @@
-//! Finds equilibria by Newton's method from many starts, on every face where some populations are absent.
+//! Finds equilibria by Newton's method from many starts, on every face where some populations are
+//! absent.
 
 use num_complex::Complex64;
 
@@ -15,7 +16,8 @@ const FEWEST_STARTS: usize = 3;
 /// A periodic formula has equilibria without end; those nearest the start are kept.
 const MOST_EQUILIBRIA: usize = 1100;
 
-/// Two states this close, relative to their size, are one. A double root is found only to half the digits.
+/// Two states this close, relative to their size, are one. A double root is found only to half the
+/// digits.
 pub(super) const SAME: f64 = 1e-6;
 
 /// In that comparison a value counts as at least this share of its typical size.
@@ -46,7 +48,11 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
 }
 
 /// `effort` is the number of starts for a model of a few variables.
-pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f64) -> bool) -> Option<Search> {
+pub(crate) fn find_all(
+    instance: &mut Instance,
+    effort: usize,
+    go_on: &dyn Fn(f64) -> bool,
+) -> Option<Search> {
     let field = instance.field;
     let n = instance.field.size();
     let visited = instance.simulate(&instance.first.clone(), 2000);
@@ -56,19 +62,26 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
     let starts = (effort / faces.len() / (1 + n * n / 200)).max(FEWEST_STARTS);
     let mut found: Vec<Equilibrium> = Vec::new();
     // Where the solution goes comes first, so that it stands for a continuum.
-    let guesses = visited
-        .iter()
-        .rev()
-        .take(1)
-        .map(|x| (x.clone(), instance.invariant_part(x.iter().map(|&x| x == 0.0).collect(), &sizes)));
+    let guesses = visited.iter().rev().take(1).map(|x| {
+        (
+            x.clone(),
+            instance.invariant_part(x.iter().map(|&x| x == 0.0).collect(), &sizes),
+        )
+    });
     let mut guesses: Vec<(Vec<f64>, Vec<bool>)> = guesses.collect();
     for face in &faces {
         for k in 0..starts {
-            let near = visited.get(visited.len().wrapping_sub(1 + 7 * k)).filter(|_| k < 2);
+            let near = visited
+                .get(visited.len().wrapping_sub(1 + 7 * k))
+                .filter(|_| k < 2);
             // Mostly near the sizes that the model shows, and now and then decades away.
             let spread = [1.0, 1.0, 3.0, 6.0][k % 4];
             let mut draw = |i: usize| {
-                let sign = if field.is_compartment(i) || rng.bool() { 1.0 } else { -1.0 };
+                let sign = if field.is_compartment(i) || rng.bool() {
+                    1.0
+                } else {
+                    -1.0
+                };
                 sign * if k % 4 == 0 {
                     2.0 * rng.f64() * sizes[i]
                 } else {
@@ -76,7 +89,13 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
                 }
             };
             guesses.push((
-                (0..n).map(|i| near.map(|x| x[i]).filter(|&x| x != 0.0).unwrap_or_else(|| draw(i))).collect(),
+                (0..n)
+                    .map(|i| {
+                        near.map(|x| x[i])
+                            .filter(|&x| x != 0.0)
+                            .unwrap_or_else(|| draw(i))
+                    })
+                    .collect(),
                 face.clone(),
             ));
         }
@@ -86,14 +105,28 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
         if k % 16 == 0 && !go_on(k as f64 / count as f64) {
             return None;
         }
-        let Some(x) = instance.solve(&guess, face, &sizes) else { continue };
-        let near: Vec<&Equilibrium> = found.iter().filter(|known| is_same(&known.state, &x, &sizes)).collect();
-        if near.iter().any(|known| known.state.iter().zip(&x).all(|(a, b)| (*a == 0.0) == (*b == 0.0))) {
+        let Some(x) = instance.solve(&guess, face, &sizes) else {
+            continue;
+        };
+        let near: Vec<&Equilibrium> = found
+            .iter()
+            .filter(|known| is_same(&known.state, &x, &sizes))
+            .collect();
+        if near.iter().any(|known| {
+            known
+                .state
+                .iter()
+                .zip(&x)
+                .all(|(a, b)| (*a == 0.0) == (*b == 0.0))
+        }) {
             continue;
         }
         // Extinction and a tiny threshold above it are close, but not alike.
         let new = instance.describe(x, &sizes);
-        if near.iter().any(|known| !known.spectrum.differs_from(&new.spectrum)) {
+        if near
+            .iter()
+            .any(|known| !known.spectrum.differs_from(&new.spectrum))
+        {
             continue;
         }
         if new.dimension > 0 && instance.rests_by_underflow(&new.state) {
@@ -103,39 +136,77 @@ pub(crate) fn find_all(instance: &mut Instance, effort: usize, go_on: &dyn Fn(f6
             found.push(new);
             continue;
         }
-        // A point may show that two continua found so far are one, as opposite points of a circle are.
+        // A point may show that two continua found so far are one, as opposite points of a circle
+        // are.
         let joined: Vec<usize> = (0..found.len())
-            .filter(|&k| found[k].dimension > 0 && instance.are_connected(&new.state, &found[k].state, &sizes))
+            .filter(|&k| {
+                found[k].dimension > 0
+                    && instance.are_connected(&new.state, &found[k].state, &sizes)
+            })
             .collect();
-        joined.iter().skip(1).rev().for_each(|&k| drop(found.remove(k)));
+        joined
+            .iter()
+            .skip(1)
+            .rev()
+            .for_each(|&k| drop(found.remove(k)));
         found.extend(joined.is_empty().then_some(new));
     }
     let distance = |e: &Equilibrium| largest(&moved(&e.state, -1.0, &instance.first));
     found.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let is_cut = found.len() > MOST_EQUILIBRIA;
     found.truncate(MOST_EQUILIBRIA);
-    let key = |e: &Equilibrium| (e.state.iter().filter(|&&x| x != 0.0).count(), e.state.clone());
-    found.sort_by(|a, b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
+    let key = |e: &Equilibrium| {
+        (
+            e.state.iter().filter(|&&x| x != 0.0).count(),
+            e.state.clone(),
+        )
+    };
+    found.sort_by(|a, b| {
+        key(a)
+            .partial_cmp(&key(b))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
     Some(Search { found, is_cut })
 }
 
 fn is_same(a: &[f64], b: &[f64], sizes: &[f64]) -> bool {
-    a.iter().zip(b).zip(sizes).all(|((a, b), size)| (a - b).abs() <= SAME * (a.abs().max(b.abs()) + LEAST_SIZE * size))
+    a.iter()
+        .zip(b)
+        .zip(sizes)
+        .all(|((a, b), size)| (a - b).abs() <= SAME * (a.abs().max(b.abs()) + LEAST_SIZE * size))
 }
 
 /// The sets of variables that can be zero together and stay so.
 fn faces(instance: &mut Instance, sizes: &[f64], rng: &mut fastrand::Rng) -> Vec<Vec<bool>> {
     let n = sizes.len();
     let subsets: Vec<Vec<bool>> = if n <= ALL_FACES {
-        (0..1usize << n).map(|bits| (0..n).map(|i| bits >> i & 1 == 1).collect()).collect()
+        (0..1usize << n)
+            .map(|bits| (0..n).map(|i| bits >> i & 1 == 1).collect())
+            .collect()
     } else {
-        let random = |k: usize| (0..n).map(|_| rng.f64() < 1.0 - (0.5f64).powi(1 + k as i32 % 6)).collect();
-        [vec![false; n], vec![true; n]].into_iter().chain((0..SAMPLED_FACES * ALL_FACES / n).map(random)).collect()
+        let random = |k: usize| {
+            (0..n)
+                .map(|_| rng.f64() < 1.0 - (0.5f64).powi(1 + k as i32 % 6))
+                .collect()
+        };
+        [vec![false; n], vec![true; n]]
+            .into_iter()
+            .chain((0..SAMPLED_FACES * ALL_FACES / n).map(random))
+            .collect()
     };
-    // The spec's start often marks the disease-free face, which chance alone would not hit in a large model.
-    let start = instance.first.iter().zip(sizes).map(|(x, size)| x.abs() < 0.1 * size).collect();
-    let mut faces: Vec<Vec<bool>> =
-        subsets.into_iter().chain([start]).map(|subset| instance.invariant_part(subset, sizes)).collect();
+    // The spec's start often marks the disease-free face, which chance alone would not hit in a
+    // large model.
+    let start = instance
+        .first
+        .iter()
+        .zip(sizes)
+        .map(|(x, size)| x.abs() < 0.1 * size)
+        .collect();
+    let mut faces: Vec<Vec<bool>> = subsets
+        .into_iter()
+        .chain([start])
+        .map(|subset| instance.invariant_part(subset, sizes))
+        .collect();
     faces.sort();
     faces.dedup();
     faces

@@ -5,7 +5,8 @@ use num_complex::Complex64;
 use super::Chart;
 use crate::numerics::matrix::Matrix;
 
-/// A real part below this share of the eigenvalues' size, or a multiplier this near the unit circle, has no sure sign.
+/// A real part below this share of the eigenvalues' size, or a multiplier this near the unit
+/// circle, has no sure sign.
 const NEUTRAL_EIGENVALUE: f64 = 1e-12;
 const NEUTRAL_MULTIPLIER: f64 = 1e-6;
 
@@ -38,8 +39,13 @@ pub enum EquilibriumType {
 
 impl Spectrum {
     pub fn of_jacobian(chart: &Chart, jacobian: &Matrix) -> Option<Self> {
-        let [own, invaders] = [&chart.own, &chart.absent].map(|among| chart.reduce(jacobian, among).eigenvalues());
-        Some(Self { own: own?, invaders: invaders?, of_cycle: false })
+        let [own, invaders] =
+            [&chart.own, &chart.absent].map(|among| chart.reduce(jacobian, among).eigenvalues());
+        Some(Self {
+            own: own?,
+            invaders: invaders?,
+            of_cycle: false,
+        })
     }
 
     pub fn all(&self) -> impl Iterator<Item = Complex64> + '_ {
@@ -49,13 +55,21 @@ impl Spectrum {
     /// From the least stable down.
     pub fn sorted(&self) -> Vec<Complex64> {
         let mut all: Vec<Complex64> = self.all().collect();
-        all.sort_by(|a, b| self.growth(*b).total_cmp(&self.growth(*a)).then(b.im.total_cmp(&a.im)));
+        all.sort_by(|a, b| {
+            self.growth(*b)
+                .total_cmp(&self.growth(*a))
+                .then(b.im.total_cmp(&a.im))
+        });
         all
     }
 
     /// Positive for a direction that is unstable.
     pub fn growth(&self, value: Complex64) -> f64 {
-        if self.of_cycle { value.norm() - 1.0 } else { value.re }
+        if self.of_cycle {
+            value.norm() - 1.0
+        } else {
+            value.re
+        }
     }
 
     /// How many directions are surely unstable, and how many have no sure sign.
@@ -65,8 +79,13 @@ impl Spectrum {
         } else {
             NEUTRAL_EIGENVALUE * self.all().fold(0.0, |size, z| z.norm().max(size))
         };
-        let count = |test: &dyn Fn(f64) -> bool| self.all().filter(|&value| test(self.growth(value))).count();
-        (count(&|growth| growth > margin), count(&|growth| growth.abs() <= margin))
+        let count = |test: &dyn Fn(f64) -> bool| {
+            self.all().filter(|&value| test(self.growth(value))).count()
+        };
+        (
+            count(&|growth| growth > margin),
+            count(&|growth| growth.abs() <= margin),
+        )
     }
 
     /// Whether the two surely have different numbers of unstable directions.

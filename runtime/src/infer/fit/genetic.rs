@@ -1,5 +1,5 @@
-//! A real-coded genetic algorithm with blend crossover. A child competes only with the parent that it resembles
-//! (deterministic crowding), so several basins live on side by side.
+//! A real-coded genetic algorithm with blend crossover. A child competes only with the parent that
+//! it resembles (deterministic crowding), so several basins live on side by side.
 
 use fastrand::Rng;
 
@@ -23,7 +23,8 @@ const RTOL: f64 = LEAST_SHARE;
 /// Candidates differ by at least this share of the population's first spread in some value.
 const DISTINCT: f64 = 0.05;
 
-/// Some draws from a range that begins at zero are spread in logarithms down to this share of its top.
+/// Some draws from a range that begins at zero are spread in logarithms down to this share of its
+/// top.
 const LEAST_SHARE: f64 = 1e-6;
 
 #[derive(Clone)]
@@ -34,17 +35,28 @@ struct Member {
 
 impl Search<'_> {
     /// The best few points that differ from one another.
-    pub(super) fn evolve(&self, guess: Option<&Vec<f64>>, breadth: Breadth) -> Result<Vec<Vec<f64>>, NoFit> {
+    pub(super) fn evolve(
+        &self,
+        guess: Option<&Vec<f64>>,
+        breadth: Breadth,
+    ) -> Result<Vec<Vec<f64>>, NoFit> {
         let mut rng = Rng::with_seed(self.seed);
         let mut constraints = Constraints::new(self.problem);
         let size = (MEMBERS_PER_VALUE * self.axes.len()).min(MOST_MEMBERS);
-        let drawn = (0..FIRST_DRAWS * size)
-            .filter_map(|_| constraints.admit(self.axes, self.axes.iter().map(|axis| draw(axis, &mut rng)).collect()));
+        let drawn = (0..FIRST_DRAWS * size).filter_map(|_| {
+            constraints.admit(
+                self.axes,
+                self.axes.iter().map(|axis| draw(axis, &mut rng)).collect(),
+            )
+        });
         let mut members = self.score(guess.cloned().into_iter().chain(drawn).collect(), 0.0)?;
-        let spreads: Vec<f64> = (0..self.axes.len()).map(|k| self.spread(&members, k)).collect();
+        let spreads: Vec<f64> = (0..self.axes.len())
+            .map(|k| self.spread(&members, k))
+            .collect();
         let distance = |a: &Member, b: &Member| {
-            let gap =
-                |(k, axis): (usize, &Axis)| (axis.coordinate(a.values[k]) - axis.coordinate(b.values[k])) / spreads[k];
+            let gap = |(k, axis): (usize, &Axis)| {
+                (axis.coordinate(a.values[k]) - axis.coordinate(b.values[k])) / spreads[k]
+            };
             largest(&self.axes.iter().enumerate().map(gap).collect::<Vec<_>>())
         };
         members.sort_by(|a, b| a.cost.total_cmp(&b.cost));
@@ -58,10 +70,16 @@ impl Search<'_> {
                     .unwrap_or_else(|| own.clone())
             };
             let children = (0..members.len() / 2 * 2).map(&mut breed).collect();
-            for (k, child) in
-                self.score(children, generation as f64 / breadth.generations as f64)?.into_iter().enumerate()
+            for (k, child) in self
+                .score(children, generation as f64 / breadth.generations as f64)?
+                .into_iter()
+                .enumerate()
             {
-                let rival = if distance(&child, &members[k]) <= distance(&child, &members[k ^ 1]) { k } else { k ^ 1 };
+                let rival = if distance(&child, &members[k]) <= distance(&child, &members[k ^ 1]) {
+                    k
+                } else {
+                    k ^ 1
+                };
                 if child.cost <= members[rival].cost {
                     members[rival] = child;
                 }
@@ -70,7 +88,11 @@ impl Search<'_> {
         members.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let mut chosen: Vec<Member> = Vec::new();
         for member in members {
-            if chosen.len() < breadth.candidates && chosen.iter().all(|other| distance(other, &member) > DISTINCT) {
+            if chosen.len() < breadth.candidates
+                && chosen
+                    .iter()
+                    .all(|other| distance(other, &member) > DISTINCT)
+            {
                 chosen.push(member);
             }
         }
@@ -78,19 +100,32 @@ impl Search<'_> {
     }
 
     fn spread(&self, members: &[Member], k: usize) -> f64 {
-        let coordinates = || members.iter().map(|member| self.axes[k].coordinate(member.values[k]));
-        (coordinates().fold(f64::MIN, f64::max) - coordinates().fold(f64::MAX, f64::min)).max(f64::MIN_POSITIVE)
+        let coordinates = || {
+            members
+                .iter()
+                .map(|member| self.axes[k].coordinate(member.values[k]))
+        };
+        (coordinates().fold(f64::MIN, f64::max) - coordinates().fold(f64::MAX, f64::min))
+            .max(f64::MIN_POSITIVE)
     }
 
-    /// Half of the children lie near the line through their parents, which follows a valley of correlated values.
+    /// Half of the children lie near the line through their parents, which follows a valley of
+    /// correlated values.
     fn child(&self, own: &[f64], mate: &[f64], rng: &mut Rng) -> Vec<f64> {
-        let (along, scatter) = if rng.bool() { (1.5 * rng.f64() - 0.5, 0.1) } else { (0.25, 0.75) };
+        let (along, scatter) = if rng.bool() {
+            (1.5 * rng.f64() - 0.5, 0.1)
+        } else {
+            (0.25, 0.75)
+        };
         let gene = |(k, axis): (usize, &Axis)| {
             if rng.f64() * (self.axes.len() as f64) < 0.1 {
                 return draw(axis, rng);
             }
             let share = along + scatter * (2.0 * rng.f64() - 1.0);
-            axis.moved(own[k], share * (axis.coordinate(mate[k]) - axis.coordinate(own[k])))
+            axis.moved(
+                own[k],
+                share * (axis.coordinate(mate[k]) - axis.coordinate(own[k])),
+            )
         };
         self.axes.iter().enumerate().map(gene).collect()
     }
@@ -98,7 +133,10 @@ impl Search<'_> {
     fn score(&self, points: Vec<Vec<f64>>, share: f64) -> Result<Vec<Member>, NoFit> {
         let problem = self.problem;
         let settings = self.problem.design.settings;
-        let settings = Settings { rtol: settings.rtol.max(RTOL), ..settings };
+        let settings = Settings {
+            rtol: settings.rtol.max(RTOL),
+            ..settings
+        };
         let ensemble = Ensemble {
             dynamics: &problem.plain.dynamics,
             settings,
@@ -107,15 +145,29 @@ impl Search<'_> {
             batch: 32,
         };
         let mut costs = Vec::new();
-        ensemble.run(&Scoring { problem, points: &points }, 0..points.len() as u64, |batch, _| {
-            costs.extend(batch.into_iter().flatten());
-            (self.go_on)(0.8 * share).then_some(()).ok_or(NoFit::Stopped)
-        })?;
-        Ok(points.into_iter().zip(costs).map(|(values, cost)| Member { values, cost }).collect())
+        ensemble.run(
+            &Scoring {
+                problem,
+                points: &points,
+            },
+            0..points.len() as u64,
+            |batch, _| {
+                costs.extend(batch.into_iter().flatten());
+                (self.go_on)(0.8 * share)
+                    .then_some(())
+                    .ok_or(NoFit::Stopped)
+            },
+        )?;
+        Ok(points
+            .into_iter()
+            .zip(costs)
+            .map(|(values, cost)| Member { values, cost })
+            .collect())
     }
 }
 
-/// A random value. A range from zero may hide a tiny optimum, and no range at all leaves only the guess to go by.
+/// A random value. A range from zero may hide a tiny optimum, and no range at all leaves only the
+/// guess to go by.
 fn draw(axis: &Axis, rng: &mut Rng) -> f64 {
     let value = match *axis {
         Axis { low, high, .. } if axis.is_log() => low * (high / low).powf(rng.f64()),
@@ -144,10 +196,19 @@ impl Task for Scoring<'_> {
 
     fn starter(&self) -> impl FnMut(u64, &mut Initial) {
         let mut begin = self.problem.plain.starter.evaluator();
-        move |point, initial| begin(self.problem.design.from, &self.points[point as usize], initial)
+        move |point, initial| {
+            begin(
+                self.problem.design.from,
+                &self.points[point as usize],
+                initial,
+            )
+        }
     }
 
     fn pack(&self, _: u64, outcomes: Vec<Outcome<Misfit>>) -> Vec<f64> {
-        outcomes.into_iter().map(|outcome| outcome.result.map_or(f64::INFINITY, |misfit| misfit.cost())).collect()
+        outcomes
+            .into_iter()
+            .map(|outcome| outcome.result.map_or(f64::INFINITY, |misfit| misfit.cost()))
+            .collect()
     }
 }

@@ -1,6 +1,7 @@
 //! Fits a system to observations, and says how far the result can be trusted.
 //!
-//! `genetic` searches widely, `descent` finishes, and `uncertainty` and `profile` read the shape of the misfit around the optimum.
+//! `genetic` searches widely, `descent` finishes, and `uncertainty` and `profile` read the shape of
+//! the misfit around the optimum.
 
 mod descent;
 mod genetic;
@@ -56,14 +57,22 @@ pub enum NoFit {
 impl Search<'_> {
     pub fn optimum(&self, breadth: Breadth) -> Result<Optimum, NoFit> {
         let mut descent = Descent::new(self.problem, self.go_on);
-        let guess = descent.constraints.admit(self.axes, self.axes.iter().map(|axis| axis.guess).collect());
+        let guess = descent
+            .constraints
+            .admit(self.axes, self.axes.iter().map(|axis| axis.guess).collect());
         let mut starts = Vec::from_iter(guess);
         if breadth.generations > 0 && !self.axes.is_empty() {
             starts.extend(self.evolve(starts.first(), breadth)?);
         }
-        let trials = self.in_parallel(&starts, |descent, start| descent.descend(self.axes, start.clone(), TRIAL_STEPS));
-        // The guess comes first and keeps a tie, so that the answer along a flat valley is the one nearest to it.
-        let best = trials.into_iter().flatten().reduce(|best, next| if next.beats(&best) { next } else { best });
+        let trials = self.in_parallel(&starts, |descent, start| {
+            descent.descend(self.axes, start.clone(), TRIAL_STEPS)
+        });
+        // The guess comes first and keeps a tie, so that the answer along a flat valley is the one
+        // nearest to it.
+        let best = trials
+            .into_iter()
+            .flatten()
+            .reduce(|best, next| if next.beats(&best) { next } else { best });
         let best = best.and_then(|best| match best.is_settled {
             true => Some(best),
             false => descent.descend(self.axes, best.values, FINAL_STEPS),
@@ -71,26 +80,50 @@ impl Search<'_> {
         match best {
             _ if !(self.go_on)(0.9) => Err(NoFit::Stopped),
             Some(best) => Ok(best),
-            None => Err(if starts.is_empty() { NoFit::Infeasible } else { NoFit::Undefined }),
+            None => Err(if starts.is_empty() {
+                NoFit::Infeasible
+            } else {
+                NoFit::Undefined
+            }),
         }
     }
 
     /// The constraints that a point lies on.
     pub fn binding(&self, values: &[f64]) -> Vec<usize> {
         let is_binding = |(excess, gradient): &(f64, Vec<f64>)| {
-            -excess < ACTIVE * gradient.iter().zip(values).map(|(slope, value)| (slope * value).abs()).sum::<f64>()
+            -excess
+                < ACTIVE
+                    * gradient
+                        .iter()
+                        .zip(values)
+                        .map(|(slope, value)| (slope * value).abs())
+                        .sum::<f64>()
         };
         let constraints = space::Constraints::new(self.problem).at(values);
-        (0..constraints.len()).filter(|&k| is_binding(&constraints[k])).collect()
+        (0..constraints.len())
+            .filter(|&k| is_binding(&constraints[k]))
+            .collect()
     }
 
     /// The results, in order.
-    fn in_parallel<I: Sync, T: Send>(&self, items: &[I], work: impl Fn(&mut Descent, &I) -> T + Sync) -> Vec<T> {
+    fn in_parallel<I: Sync, T: Send>(
+        &self,
+        items: &[I],
+        work: impl Fn(&mut Descent, &I) -> T + Sync,
+    ) -> Vec<T> {
         let some = |items: &[I]| {
             let mut descent = Descent::new(self.problem, self.go_on);
-            items.iter().map(|item| work(&mut descent, item)).collect::<Vec<T>>()
+            items
+                .iter()
+                .map(|item| work(&mut descent, item))
+                .collect::<Vec<T>>()
         };
-        let shares: Vec<&[I]> = items.chunks(items.len().div_ceil(self.threads).max(1)).collect();
-        together(shares.len(), |k| some(shares[k]), self.go_on).into_iter().flatten().collect()
+        let shares: Vec<&[I]> = items
+            .chunks(items.len().div_ceil(self.threads).max(1))
+            .collect();
+        together(shares.len(), |k| some(shares[k]), self.go_on)
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }

@@ -1,4 +1,5 @@
-//! Intervals by profile likelihood: how far a value can go, with the others fitted again, before the fit is too bad.
+//! Intervals by profile likelihood: how far a value can go, with the others fitted again, before
+//! the fit is too bad.
 
 use super::descent::Descent;
 use super::{Axis, Optimum, Search, Uncertainty};
@@ -9,7 +10,8 @@ const STEPS_PER_POINT: usize = 100;
 const MOST_DOUBLINGS: usize = 30;
 const ROOT_ITERATIONS: usize = 60;
 
-/// An end is found when it is within this many standard errors of its level, or bracketed to this share of itself.
+/// An end is found when it is within this many standard errors of its level, or bracketed to this
+/// share of itself.
 const ON_LEVEL: f64 = 1e-6;
 const NARROWEST: f64 = 1e-9;
 
@@ -23,7 +25,8 @@ pub struct Profile {
     pub found_better: bool,
 }
 
-/// A held value, and the standard errors by which the best fit there lies beyond the interval's end.
+/// A held value, and the standard errors by which the best fit there lies beyond the interval's
+/// end.
 #[derive(Clone, Copy)]
 struct Level {
     value: f64,
@@ -32,8 +35,12 @@ struct Level {
 
 impl Search<'_> {
     pub fn profile(&self, optimum: &Optimum, uncertainty: &Uncertainty) -> Profile {
-        let sides: Vec<(usize, f64)> = (0..self.axes.len()).flat_map(|k| [(k, -1.0), (k, 1.0)]).collect();
-        let ends = self.in_parallel(&sides, |descent, &side| self.end(descent, optimum, uncertainty, side));
+        let sides: Vec<(usize, f64)> = (0..self.axes.len())
+            .flat_map(|k| [(k, -1.0), (k, 1.0)])
+            .collect();
+        let ends = self.in_parallel(&sides, |descent, &side| {
+            self.end(descent, optimum, uncertainty, side)
+        });
         Profile {
             intervals: ends.chunks(2).map(|pair| [pair[0].0, pair[1].0]).collect(),
             found_better: ends.iter().any(|end| end.1),
@@ -49,7 +56,9 @@ impl Search<'_> {
     ) -> (f64, bool) {
         let axis = self.axes[k];
         let best = optimum.values[k];
-        let Uncertainty { variance, quantile, .. } = uncertainty;
+        let Uncertainty {
+            variance, quantile, ..
+        } = uncertainty;
         if !variance.is_normal() {
             return (f64::NAN, false);
         }
@@ -57,9 +66,16 @@ impl Search<'_> {
         let mut from = optimum.values.clone();
         let mut found_better = false;
         let mut level = |value: f64| {
-            axes[k] = Axis { low: value, high: value, guess: value };
+            axes[k] = Axis {
+                low: value,
+                high: value,
+                guess: value,
+            };
             let Some(fit) = descent.descend(&axes, from.clone(), STEPS_PER_POINT) else {
-                return Level { value, excess: f64::INFINITY };
+                return Level {
+                    value,
+                    excess: f64::INFINITY,
+                };
             };
             let deviance = 2.0 * (fit.linear.cost - optimum.linear.cost) / variance;
             found_better |= deviance < -CLEARLY_BETTER && fit.beats(optimum);
@@ -72,14 +88,22 @@ impl Search<'_> {
         let bound = if sign < 0.0 { axis.low } else { axis.high };
         // Short first steps keep each fit in the valley of the one before.
         let first = (0.5 * uncertainty.covariance(k, k).sqrt()).min(0.05 * axis.size(best));
-        let mut inner = Level { value: best, excess: -quantile };
+        let mut inner = Level {
+            value: best,
+            excess: -quantile,
+        };
         let mut outer = None;
         for doubling in 0..MOST_DOUBLINGS as i32 {
             if inner.value == bound || outer.is_some() {
                 break;
             }
-            let next = level((best + sign * first * 2f64.powi(doubling)).clamp(axis.low, axis.high));
-            if next.excess < 0.0 { inner = next } else { outer = Some(next) }
+            let next =
+                level((best + sign * first * 2f64.powi(doubling)).clamp(axis.low, axis.high));
+            if next.excess < 0.0 {
+                inner = next
+            } else {
+                outer = Some(next)
+            }
         }
         let end = outer.map_or(bound, |outer| root(inner, outer, &mut level));
         (end, found_better)
@@ -90,7 +114,11 @@ impl Search<'_> {
 fn root(mut inner: Level, mut outer: Level, level: &mut impl FnMut(f64) -> Level) -> f64 {
     for iteration in 0..ROOT_ITERATIONS {
         let is_halving = iteration % 3 == 2 || outer.excess.is_infinite();
-        let share = if is_halving { 0.5 } else { inner.excess / (inner.excess - outer.excess) };
+        let share = if is_halving {
+            0.5
+        } else {
+            inner.excess / (inner.excess - outer.excess)
+        };
         let next = level(inner.value + share * (outer.value - inner.value));
         if next.excess.abs() < ON_LEVEL {
             return next.value;

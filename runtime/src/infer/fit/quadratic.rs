@@ -23,19 +23,30 @@ pub fn minimum(hessian: &Matrix, gradient: &[f64], inequalities: &[Inequality]) 
             (false, false) => 0.0,
             _ => inequalities[active[i.max(j) - n]].normal[i.min(j)],
         });
-        let mut side: Vec<f64> = moved(gradient, 1.0, &hessian.apply(&x)).into_iter().map(|slope| -slope).collect();
+        let mut side: Vec<f64> = moved(gradient, 1.0, &hessian.apply(&x))
+            .into_iter()
+            .map(|slope| -slope)
+            .collect();
         side.resize(size, 0.0);
         let mut step = system.lu().solve(&side);
         let multipliers = step.split_off(n);
         if !step.iter().all(|change| change.is_finite()) {
             break;
         }
-        let ahead = (0..inequalities.len()).filter(|k| !active.contains(k) && active.len() < n).filter_map(|k| {
-            let pace = dot(&inequalities[k].normal, &step);
-            (pace > PARALLEL * largest(&step))
-                .then(|| ((inequalities[k].slack - dot(&inequalities[k].normal, &x)).max(0.0) / pace, k))
-        });
-        let hit = ahead.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|hit| hit.0 < 1.0);
+        let ahead = (0..inequalities.len())
+            .filter(|k| !active.contains(k) && active.len() < n)
+            .filter_map(|k| {
+                let pace = dot(&inequalities[k].normal, &step);
+                (pace > PARALLEL * largest(&step)).then(|| {
+                    (
+                        (inequalities[k].slack - dot(&inequalities[k].normal, &x)).max(0.0) / pace,
+                        k,
+                    )
+                })
+            });
+        let hit = ahead
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .filter(|hit| hit.0 < 1.0);
         add_multiple(&mut x, hit.map_or(1.0, |hit| hit.0), &step);
         let pulling = (0..multipliers.len())
             .filter(|&k| multipliers[k] < 0.0)

@@ -1,4 +1,5 @@
-//! How badly some values fit, summed over the observations, with a Gauss-Newton model of that nearby.
+//! How badly some values fit, summed over the observations, with a Gauss-Newton model of that
+//! nearby.
 
 use std::f64::consts::TAU;
 
@@ -7,7 +8,8 @@ use modelc_compiler::Noise;
 use super::noise;
 use crate::numerics::matrix::{Matrix, dot};
 
-/// Least-squares columns share one unknown variance, so they are summed apart from those with a distribution.
+/// Least-squares columns share one unknown variance, so they are summed apart from those with a
+/// distribution.
 #[derive(Clone)]
 pub struct Misfit {
     squares: Part,
@@ -22,7 +24,8 @@ struct Part {
     cost: f64,
     /// The sum of the squares of the weighted predictions.
     signal: f64,
-    /// The weighted Jacobian, with the residuals as a last column, rotated to a triangle so that it stays small.
+    /// The weighted Jacobian, with the residuals as a last column, rotated to a triangle so that it
+    /// stays small.
     triangle: Matrix,
 }
 
@@ -40,13 +43,26 @@ impl Misfit {
     /// With no `free` values it keeps no derivatives.
     pub(crate) fn new(free: usize) -> Self {
         let size = if free == 0 { 0 } else { free + 1 };
-        let part = Part { count: 0, cost: 0.0, signal: 0.0, triangle: Matrix::zeros(size, size) };
-        Self { squares: part.clone(), likelihoods: part, sse: 0.0 }
+        let part = Part {
+            count: 0,
+            cost: 0.0,
+            signal: 0.0,
+            triangle: Matrix::zeros(size, size),
+        };
+        Self {
+            squares: part.clone(),
+            likelihoods: part,
+            sse: 0.0,
+        }
     }
 
     /// `outputs` has the centre and the spread, and then their derivatives by each free value.
     pub(crate) fn add(&mut self, noise: Noise, y: f64, outputs: &[f64]) {
-        let part = if noise == Noise::LeastSquares { &mut self.squares } else { &mut self.likelihoods };
+        let part = if noise == Noise::LeastSquares {
+            &mut self.squares
+        } else {
+            &mut self.likelihoods
+        };
         let arguments = [outputs[0], outputs[1]];
         let derivatives = &outputs[2..];
         part.count = part.count + 1;
@@ -55,12 +71,18 @@ impl Misfit {
         if derivatives.is_empty() {
             return;
         }
-        for (k, (slope, information)) in
-            noise::slopes(noise, y, arguments).into_iter().enumerate().filter(|s| s.1.1 != 0.0)
+        for (k, (slope, information)) in noise::slopes(noise, y, arguments)
+            .into_iter()
+            .enumerate()
+            .filter(|s| s.1.1 != 0.0)
         {
             let weight = information.sqrt();
             part.signal += (weight * arguments[k]).powi(2);
-            let row = derivatives[k..].iter().step_by(2).map(|derivative| weight * derivative).chain([slope / weight]);
+            let row = derivatives[k..]
+                .iter()
+                .step_by(2)
+                .map(|derivative| weight * derivative)
+                .chain([slope / weight]);
             rotate_into(&mut part.triangle, row.collect());
         }
     }
@@ -82,7 +104,11 @@ impl Misfit {
     pub fn log_likelihood(&self) -> f64 {
         let count = self.squares.count as f64;
         -self.likelihoods.cost
-            - if self.has_variance() { 0.5 * count * ((TAU * self.variance()).ln() + 1.0) } else { 0.0 }
+            - if self.has_variance() {
+                0.5 * count * ((TAU * self.variance()).ln() + 1.0)
+            } else {
+                0.0
+            }
     }
 
     fn variance(&self) -> f64 {
@@ -91,16 +117,36 @@ impl Misfit {
 
     /// What a fit minimises. It is infinite for values that are of no use.
     pub(crate) fn cost(&self) -> f64 {
-        let cost = if self.is_least_squares() { self.squares.cost } else { -self.log_likelihood() };
-        if cost.is_finite() { cost } else { f64::INFINITY }
+        let cost = if self.is_least_squares() {
+            self.squares.cost
+        } else {
+            -self.log_likelihood()
+        };
+        if cost.is_finite() {
+            cost
+        } else {
+            f64::INFINITY
+        }
     }
 
     pub(crate) fn linear(&self) -> Linear {
-        let weight = if self.is_least_squares() || !self.has_variance() { 1.0 } else { self.variance().sqrt().recip() };
+        let weight = if self.is_least_squares() || !self.has_variance() {
+            1.0
+        } else {
+            self.variance().sqrt().recip()
+        };
         let mut triangle = self.likelihoods.triangle.clone();
         let size = self.squares.triangle.rows;
         (0..size).for_each(|i| {
-            rotate_into(&mut triangle, self.squares.triangle.row(i).iter().map(|entry| weight * entry).collect())
+            rotate_into(
+                &mut triangle,
+                self.squares
+                    .triangle
+                    .row(i)
+                    .iter()
+                    .map(|entry| weight * entry)
+                    .collect(),
+            )
         });
         Linear {
             cost: self.cost(),
@@ -132,7 +178,9 @@ fn rotate_into(triangle: &mut Matrix, mut row: Vec<f64>) {
         let length = own[0].hypot(new[0]);
         if new[0] != 0.0 {
             let (cos, sin) = (own[0] / length, new[0] / length);
-            own.iter_mut().zip(new).for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
+            own.iter_mut()
+                .zip(new)
+                .for_each(|(a, b)| (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a));
         }
     }
 }

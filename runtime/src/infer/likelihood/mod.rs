@@ -1,4 +1,5 @@
-//! How well values fit observations. A [`Problem`] turns values into a misfit, with or without its derivatives.
+//! How well values fit observations. A [`Problem`] turns values into a misfit, with or without its
+//! derivatives.
 
 pub(crate) mod misfit;
 mod noise;

@@ -63,32 +63,61 @@ impl Problem {
     pub fn new(design: Design) -> Self {
         let (varied, start) = design.system.with_sensitivities(&design.free);
         let excesses = with_derivatives(&varied, std::slice::from_ref(&design.excesses));
-        let formulas: Vec<Vec<Id>> = design.columns.iter().map(|column| column.1.to_vec()).collect();
+        let formulas: Vec<Vec<Id>> = design
+            .columns
+            .iter()
+            .map(|column| column.1.to_vec())
+            .collect();
         let compile = |system: System, start: &Start, directions: usize| Compiled {
             outputs: with_derivatives(&system, &formulas),
             dynamics: Dynamics::new(system),
             starter: Starter::new(start),
             directions,
         };
-        let plain = compile(design.system.clone(), &Start::new(&design.system, &design.free), 0);
-        Self { plain, varied: compile(varied, &start, design.free.len()), excesses, design }
+        let plain = compile(
+            design.system.clone(),
+            &Start::new(&design.system, &design.free),
+            0,
+        );
+        Self {
+            plain,
+            varied: compile(varied, &start, design.free.len()),
+            excesses,
+            design,
+        }
     }
 
     /// A probe that gives the misfit. It takes no observation after one that is impossible.
-    pub(crate) fn scorer<'a>(&'a self, compiled: &'a Compiled) -> impl Probe<Output = Misfit> + use<'a> {
+    pub(crate) fn scorer<'a>(
+        &'a self,
+        compiled: &'a Compiled,
+    ) -> impl Probe<Output = Misfit> + use<'a> {
         let data = &self.design.data;
         let width = 2 * (1 + compiled.directions);
         let take = move |misfit: &mut Misfit, moment: usize, outputs: &[f64]| {
-            for datum in data[misfit.count()..].iter().take_while(|datum| datum.moment == moment) {
-                misfit.add(self.design.columns[datum.column].0, datum.value, &outputs[datum.column * width..][..width]);
+            for datum in data[misfit.count()..]
+                .iter()
+                .take_while(|datum| datum.moment == moment)
+            {
+                misfit.add(
+                    self.design.columns[datum.column].0,
+                    datum.value,
+                    &outputs[datum.column * width..][..width],
+                );
             }
             misfit.sse.is_finite()
         };
-        Scorer::new(self, compiled, &self.design.times, Misfit::new(compiled.directions), take)
+        Scorer::new(
+            self,
+            compiled,
+            &self.design.times,
+            Misfit::new(compiled.directions),
+            take,
+        )
     }
 
-    /// At each of some times, the prediction for each column. With sums, the times must be the design's own.
-    /// `None` if it is called off.
+    /// At each of some times, the prediction for each column. With sums, the times must be the
+    /// design's own. `None` if it is called off.
     pub fn predict(
         &self,
         values: &[f64],
@@ -96,9 +125,16 @@ impl Problem {
         go_on: impl Fn() -> bool,
     ) -> Option<Outcome<Vec<Vec<Prediction>>>> {
         let take = |rows: &mut Vec<Vec<Prediction>>, _: usize, outputs: &[f64]| {
-            let of_column =
-                |own: &[f64]| Prediction { value: own[0], gradient: own[2..].iter().step_by(2).copied().collect() };
-            rows.push(outputs.chunks(2 * (1 + values.len())).map(of_column).collect());
+            let of_column = |own: &[f64]| Prediction {
+                value: own[0],
+                gradient: own[2..].iter().step_by(2).copied().collect(),
+            };
+            rows.push(
+                outputs
+                    .chunks(2 * (1 + values.len()))
+                    .map(of_column)
+                    .collect(),
+            );
             true
         };
         let mut probe = Scorer::new(self, &self.varied, times, Vec::new(), take);
@@ -115,15 +151,19 @@ fn with_derivatives(system: &System, groups: &[Vec<Id>]) -> Function {
     let mut roots = Vec::new();
     for group in groups {
         roots.extend(group);
-        for direction in system.variation.iter().flat_map(|variation| &variation.directions) {
+        for direction in system
+            .variation
+            .iter()
+            .flat_map(|variation| &variation.directions)
+        {
             roots.extend(direction.derivative(&mut graph, group));
         }
     }
     Function::new(&graph, &roots, Engine::Tiered)
 }
 
-/// Lets `take` add the outputs at each time to a result, or end it by returning false. The solver stops at each time
-/// only if there are sums to begin again.
+/// Lets `take` add the outputs at each time to a result, or end it by returning false. The solver
+/// stops at each time only if there are sums to begin again.
 struct Scorer<'a, T, F> {
     design: &'a Design,
     outputs: Evaluator<'a>,
@@ -138,16 +178,40 @@ struct Scorer<'a, T, F> {
 }
 
 impl<'a, T: Clone, F: Fn(&mut T, usize, &[f64]) -> bool> Scorer<'a, T, F> {
-    fn new(problem: &'a Problem, compiled: &'a Compiled, times: &'a [f64], empty: T, take: F) -> Self {
+    fn new(
+        problem: &'a Problem,
+        compiled: &'a Compiled,
+        times: &'a [f64],
+        empty: T,
+        take: F,
+    ) -> Self {
         let outputs = compiled.outputs.evaluator();
         let x = vec![0.0; compiled.dynamics.size()];
-        Self { design: &problem.design, outputs, epoch: None, times, next: 0, x, result: empty.clone(), empty, take }
+        Self {
+            design: &problem.design,
+            outputs,
+            epoch: None,
+            times,
+            next: 0,
+            x,
+            result: empty.clone(),
+            empty,
+            take,
+        }
     }
 
     /// Takes the next time, at which the state is `x`.
     fn visit(&mut self) {
-        let goes_on = (self.take)(&mut self.result, self.next, self.outputs.call(self.times[self.next], &self.x));
-        self.next = if goes_on { self.next + 1 } else { self.times.len() };
+        let goes_on = (self.take)(
+            &mut self.result,
+            self.next,
+            self.outputs.call(self.times[self.next], &self.x),
+        );
+        self.next = if goes_on {
+            self.next + 1
+        } else {
+            self.times.len()
+        };
     }
 }
 
@@ -161,19 +225,32 @@ impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Scorer<'_,
     }
 
     fn until(&self) -> f64 {
-        self.times[if self.design.sums > 0 { self.next } else { self.times.len() - 1 }]
+        self.times[if self.design.sums > 0 {
+            self.next
+        } else {
+            self.times.len() - 1
+        }]
     }
 
     fn watches_from(&self) -> f64 {
-        if self.design.sums > 0 { f64::INFINITY } else { self.times.get(self.next).map_or(f64::INFINITY, |&t| t) }
+        if self.design.sums > 0 {
+            f64::INFINITY
+        } else {
+            self.times.get(self.next).map_or(f64::INFINITY, |&t| t)
+        }
     }
 
-    /// A time at the end of a piece waits for the next, so that it sees the state after any event there.
+    /// A time at the end of a piece waits for the next, so that it sees the state after any event
+    /// there.
     fn observe(&mut self, piece: &Piece) {
         if self.epoch.replace(piece.epoch) != Some(piece.epoch) {
             self.outputs.set_params(piece.params);
         }
-        while let Some(&t) = self.times.get(self.next).filter(|&&t| t + slack(t) < piece.to) {
+        while let Some(&t) = self
+            .times
+            .get(self.next)
+            .filter(|&&t| t + slack(t) < piece.to)
+        {
             piece.state_at(t, &mut self.x);
             self.visit();
         }
@@ -186,7 +263,9 @@ impl<T: Clone + Send, F: Fn(&mut T, usize, &[f64]) -> bool> Probe for Scorer<'_,
             self.visit();
         }
         let size = self.design.system.rates.len();
-        x.chunks_mut(size.max(1)).for_each(|copy| copy[size - self.design.sums..].fill(0.0));
-        (self.next == self.times.len()).then(|| std::mem::replace(&mut self.result, self.empty.clone()))
+        x.chunks_mut(size.max(1))
+            .for_each(|copy| copy[size - self.design.sums..].fill(0.0));
+        (self.next == self.times.len())
+            .then(|| std::mem::replace(&mut self.result, self.empty.clone()))
     }
 }

@@ -20,7 +20,9 @@ pub fn student_95(freedom: usize) -> f64 {
     let z = NORMAL_95;
     let n = freedom as f64;
     if freedom > 1000 {
-        return z + (z.powi(3) + z) / (4.0 * n) + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * n * n);
+        return z
+            + (z.powi(3) + z) / (4.0 * n)
+            + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * n * n);
     }
     let share_within = |angle: f64| {
         let (sin, cos) = angle.sin_cos();
@@ -30,13 +32,21 @@ pub fn student_95(freedom: usize) -> f64 {
             sum += term;
             term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
         }
-        if freedom % 2 == 1 { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
+        if freedom % 2 == 1 {
+            (angle + sin * sum) / FRAC_PI_2
+        } else {
+            sin * sum
+        }
     };
     let mut low = 0.0;
     let mut high = FRAC_PI_2;
     for _ in 0..55 {
         let middle = 0.5 * (low + high);
-        *(if share_within(middle) < 0.95 { &mut low } else { &mut high }) = middle;
+        *(if share_within(middle) < 0.95 {
+            &mut low
+        } else {
+            &mut high
+        }) = middle;
     }
     n.sqrt() * low.tan()
 }
@@ -45,10 +55,18 @@ pub fn student_95(freedom: usize) -> f64 {
 mod tests {
     #[test]
     fn quantiles_match_the_tables() {
-        for (freedom, wanted) in
-            [(1, 12.706205), (2, 4.302653), (5, 2.570582), (12, 2.178813), (1000, 1.962339), (1001, 1.962337)]
-        {
-            assert!((super::student_95(freedom) - wanted).abs() < 1e-6, "{freedom}");
+        for (freedom, wanted) in [
+            (1, 12.706205),
+            (2, 4.302653),
+            (5, 2.570582),
+            (12, 2.178813),
+            (1000, 1.962339),
+            (1001, 1.962337),
+        ] {
+            assert!(
+                (super::student_95(freedom) - wanted).abs() < 1e-6,
+                "{freedom}"
+            );
         }
     }
 }

@@ -1,5 +1,6 @@
-//! Solves `(shift * I - J) x = b` for the stiff solver: with pivots on the diagonal wherever that is stable, and
-//! otherwise with row exchanges, densely for a small system and sparsely for a large one.
+//! Solves `(shift * I - J) x = b` for the stiff solver: with pivots on the diagonal wherever that
+//! is stable, and otherwise with row exchanges, densely for a small system and sparsely for a large
+//! one.
 
 mod diagonal;
 
@@ -31,13 +32,21 @@ impl Pattern {
         let mut all: Vec<(usize, usize, Id)> = Vec::new();
         for (i, row) in by_rows.iter().enumerate() {
             all.extend(row.iter().map(|&(j, entry)| (j, i, entry)));
-            all.extend(row.iter().all(|entry| entry.0 != i).then_some((i, i, Id::ZERO)));
+            all.extend(
+                row.iter()
+                    .all(|entry| entry.0 != i)
+                    .then_some((i, i, Id::ZERO)),
+            );
         }
         all.sort_unstable();
         let pattern = Self {
-            starts: (0..=by_rows.len()).map(|j| all.partition_point(|entry| entry.0 < j)).collect(),
+            starts: (0..=by_rows.len())
+                .map(|j| all.partition_point(|entry| entry.0 < j))
+                .collect(),
             rows: all.iter().map(|entry| entry.1).collect(),
-            diagonal: (0..all.len()).filter(|&at| all[at].0 == all[at].1).collect(),
+            diagonal: (0..all.len())
+                .filter(|&at| all[at].0 == all[at].1)
+                .collect(),
             plan: OnceLock::new(),
         };
         (pattern, all.into_iter().map(|entry| entry.2).collect())
@@ -53,13 +62,26 @@ impl Pattern {
 
     /// The rows and values of a column.
     #[inline]
-    pub fn column<'a>(&'a self, values: &'a [f64], j: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
+    pub fn column<'a>(
+        &'a self,
+        values: &'a [f64],
+        j: usize,
+    ) -> impl Iterator<Item = (usize, f64)> + 'a {
         let range = self.starts[j]..self.starts[j + 1];
-        self.rows[range.clone()].iter().copied().zip(values[range].iter().copied())
+        self.rows[range.clone()]
+            .iter()
+            .copied()
+            .zip(values[range].iter().copied())
     }
 
     fn structure(&self) -> SymbolicSparseColMatRef<'_, usize> {
-        SymbolicSparseColMatRef::new_checked(self.size(), self.size(), &self.starts, None, &self.rows)
+        SymbolicSparseColMatRef::new_checked(
+            self.size(),
+            self.size(),
+            &self.starts,
+            None,
+            &self.rows,
+        )
     }
 }
 
@@ -117,16 +139,26 @@ pub struct Shifted<'a, T: Scalar> {
 impl<'a, T: Scalar> Shifted<'a, T> {
     pub fn new(pattern: &'a Pattern) -> Self {
         let plan = pattern.plan.get_or_init(|| Plan::new(pattern));
-        Self { pattern, diagonal: plan.as_ref().map(DiagonalLu::new), pivoted: None }
+        Self {
+            pattern,
+            diagonal: plan.as_ref().map(DiagonalLu::new),
+            pivoted: None,
+        }
     }
 
     /// A singular matrix shows as solutions that are not finite.
     pub fn factor(&mut self, shift: T, jacobian: &[f64], row_weights: &[f64]) {
         let pattern = self.pattern;
-        if self.diagonal.as_mut().is_some_and(|lu| lu.factor(shift, jacobian)) {
+        if self
+            .diagonal
+            .as_mut()
+            .is_some_and(|lu| lu.factor(shift, jacobian))
+        {
             self.pivoted = None;
         } else {
-            self.pivoted.get_or_insert_with(|| Pivoted::new(pattern)).factor(shift, pattern, jacobian, row_weights);
+            self.pivoted
+                .get_or_insert_with(|| Pivoted::new(pattern))
+                .factor(shift, pattern, jacobian, row_weights);
         }
     }
 
@@ -142,41 +174,69 @@ impl<'a, T: Scalar> Shifted<'a, T> {
 
 /// A factorisation with row exchanges.
 enum Pivoted<T: Scalar> {
-    Dense { lu: Vec<T>, order: Vec<usize>, scratch: Vec<T> },
-    Sparse { symbolic: Option<SymbolicLu<usize>>, lu: Option<Box<Lu<usize, T>>>, weights: Vec<f64> },
+    Dense {
+        lu: Vec<T>,
+        order: Vec<usize>,
+        scratch: Vec<T>,
+    },
+    Sparse {
+        symbolic: Option<SymbolicLu<usize>>,
+        lu: Option<Box<Lu<usize, T>>>,
+        weights: Vec<f64>,
+    },
 }
 
 impl<T: Scalar> Pivoted<T> {
     fn new(pattern: &Pattern) -> Self {
         let n = pattern.size();
         if n <= LARGEST_DENSE {
-            Self::Dense { lu: vec![T::from(0.0); n * n], order: vec![0; n], scratch: vec![T::from(0.0); n] }
+            Self::Dense {
+                lu: vec![T::from(0.0); n * n],
+                order: vec![0; n],
+                scratch: vec![T::from(0.0); n],
+            }
         } else {
-            Self::Sparse { symbolic: SymbolicLu::try_new(pattern.structure()).ok(), lu: None, weights: Vec::new() }
+            Self::Sparse {
+                symbolic: SymbolicLu::try_new(pattern.structure()).ok(),
+                lu: None,
+                weights: Vec::new(),
+            }
         }
     }
 
-    /// Pivots are chosen with each row multiplied by its weight, so that a tiny population's equation is not
-    /// drowned in the rounding of a large one's.
+    /// Pivots are chosen with each row multiplied by its weight, so that a tiny population's
+    /// equation is not drowned in the rounding of a large one's.
     fn factor(&mut self, shift: T, pattern: &Pattern, jacobian: &[f64], row_weights: &[f64]) {
         let n = pattern.size();
         match self {
             Self::Dense { lu, order, .. } => {
                 lu.fill(T::from(0.0));
                 for j in 0..n {
-                    pattern.column(jacobian, j).for_each(|(i, value)| lu[i * n + j] = T::from(-value));
+                    pattern
+                        .column(jacobian, j)
+                        .for_each(|(i, value)| lu[i * n + j] = T::from(-value));
                     lu[j * n + j] += shift;
                     order[j] = j;
                 }
                 eliminate(lu, order, row_weights);
             }
-            Self::Sparse { symbolic, lu, weights } => {
+            Self::Sparse {
+                symbolic,
+                lu,
+                weights,
+            } => {
                 let mut values: Vec<T> = jacobian.iter().map(|&value| T::from(-value)).collect();
                 pattern.diagonal.iter().for_each(|&at| values[at] += shift);
                 // The weights multiply the matrix here, so they are kept far from overflow.
                 let lightest = row_weights.iter().copied().fold(f64::INFINITY, f64::min);
-                *weights = row_weights.iter().map(|weight| (weight / lightest).min(1e100)).collect();
-                values.iter_mut().zip(&pattern.rows).for_each(|(value, &i)| *value = value.scaled(weights[i]));
+                *weights = row_weights
+                    .iter()
+                    .map(|weight| (weight / lightest).min(1e100))
+                    .collect();
+                values
+                    .iter_mut()
+                    .zip(&pattern.rows)
+                    .for_each(|(value, &i)| *value = value.scaled(weights[i]));
                 let matrix = SparseColMatRef::new(pattern.structure(), &values);
                 *lu = symbolic
                     .clone()
@@ -193,8 +253,14 @@ impl<T: Scalar> Pivoted<T> {
             Self::Dense { lu, order, scratch } => {
                 substitute(lu, order, b, scratch);
             }
-            Self::Sparse { lu: Some(lu), weights, .. } => {
-                b.iter_mut().zip(weights.iter()).for_each(|(b, &weight)| *b = b.scaled(weight));
+            Self::Sparse {
+                lu: Some(lu),
+                weights,
+                ..
+            } => {
+                b.iter_mut()
+                    .zip(weights.iter())
+                    .for_each(|(b, &weight)| *b = b.scaled(weight));
                 lu.solve_in_place(faer::MatMut::from_column_major_slice_mut(b, n, 1));
             }
             Self::Sparse { lu: None, .. } => b.fill(T::from(f64::NAN)),
@@ -214,10 +280,16 @@ pub fn eliminate<T: Scalar>(lu: &mut [T], order: &mut [usize], weights: &[f64]) 
         }
         let (row, below) = lu[k * n..].split_at_mut(n);
         row[k] = row[k].inverse();
-        for other in below.chunks_exact_mut(n).filter(|other| other[k].size() != 0.0) {
+        for other in below
+            .chunks_exact_mut(n)
+            .filter(|other| other[k].size() != 0.0)
+        {
             let multiple = other[k].times(row[k]);
             other[k] = multiple;
-            other[k + 1..].iter_mut().zip(&row[k + 1..]).for_each(|(entry, &above)| *entry -= multiple.times(above));
+            other[k + 1..]
+                .iter_mut()
+                .zip(&row[k + 1..])
+                .for_each(|(entry, &above)| *entry -= multiple.times(above));
         }
     }
 }
@@ -228,12 +300,19 @@ pub fn substitute<T: Scalar>(lu: &[T], order: &[usize], b: &mut [T], scratch: &m
     let n = b.len().max(1);
     for (i, row) in lu.chunks_exact(n).enumerate() {
         let mut sum = b[order[i]];
-        row[..i].iter().zip(&scratch[..i]).for_each(|(l, &y)| sum -= l.times(y));
+        row[..i]
+            .iter()
+            .zip(&scratch[..i])
+            .for_each(|(l, &y)| sum -= l.times(y));
         scratch[i] = sum;
     }
     for (i, row) in lu.chunks_exact(n).enumerate().rev() {
         let mut sum = scratch[i];
-        row[i + 1..].iter().zip(&b[i + 1..]).rev().for_each(|(u, &x)| sum -= u.times(x));
+        row[i + 1..]
+            .iter()
+            .zip(&b[i + 1..])
+            .rev()
+            .for_each(|(u, &x)| sum -= u.times(x));
         b[i] = sum.times(row[i]);
     }
 }

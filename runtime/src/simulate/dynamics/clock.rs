@@ -17,10 +17,15 @@ impl Clock {
         let mut clocks: Vec<Clock> = Vec::new();
         for (table, slot) in tables.iter().map(|&table| graph.table(table)).zip(first..) {
             let column = (slot, table.values.clone());
-            match clocks.iter_mut().find(|clock| Arc::ptr_eq(&clock.times, &table.times) || clock.times == table.times)
+            match clocks
+                .iter_mut()
+                .find(|clock| Arc::ptr_eq(&clock.times, &table.times) || clock.times == table.times)
             {
                 Some(clock) => clock.columns.push(column),
-                None => clocks.push(Clock { times: table.times.clone(), columns: vec![column] }),
+                None => clocks.push(Clock {
+                    times: table.times.clone(),
+                    columns: vec![column],
+                }),
             }
         }
         clocks
@@ -33,7 +38,9 @@ impl Clock {
         if self.times[row] <= t && t < self.end_of(row) {
             return row;
         }
-        self.times.partition_point(|&time| time <= t).saturating_sub(1)
+        self.times
+            .partition_point(|&time| time <= t)
+            .saturating_sub(1)
     }
 
     pub fn last_time(&self) -> f64 {

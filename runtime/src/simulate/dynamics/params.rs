@@ -2,7 +2,8 @@
 
 use modelc_compiler::kernel::{Evaluator, Function};
 
-/// The parameters of one run, followed by the present rows of its inputs and the modes of its switches. Kernels notice a change by its version.
+/// The parameters of one run, followed by the present rows of its inputs and the modes of its
+/// switches. Kernels notice a change by its version.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Params {
     values: Vec<f64>,
@@ -51,7 +52,10 @@ pub(crate) struct Bound<'a> {
 
 impl<'a> Bound<'a> {
     pub fn new(function: &'a Function) -> Self {
-        Self { evaluator: function.evaluator(), seen: 0 }
+        Self {
+            evaluator: function.evaluator(),
+            seen: 0,
+        }
     }
 
     #[inline]

@@ -23,26 +23,56 @@ pub(crate) struct Place {
 impl SlideKernels {
     /// The speeds come last.
     pub fn formulas(slides: &[Slide]) -> Vec<[Id; FORMULAS]> {
-        slides.iter().map(|s| [s.level, s.side, s.is_over, s.is_ambiguous, s.speeds[0], s.speeds[1]]).collect()
+        slides
+            .iter()
+            .map(|s| {
+                [
+                    s.level,
+                    s.side,
+                    s.is_over,
+                    s.is_ambiguous,
+                    s.speeds[0],
+                    s.speeds[1],
+                ]
+            })
+            .collect()
     }
 
     /// Of the formulas above, those by which a slide ends.
     pub fn without_speeds(formulas: &[Id]) -> impl Iterator<Item = Id> {
-        formulas.chunks_exact(FORMULAS).flat_map(|own| &own[..FORMULAS - 2]).copied()
+        formulas
+            .chunks_exact(FORMULAS)
+            .flat_map(|own| &own[..FORMULAS - 2])
+            .copied()
     }
 
     /// `formulas` are those above, in terms of the modes.
     pub fn new(graph: &mut Graph, slides: &[Slide], switched: &Switched, formulas: &[Id]) -> Self {
         let place = |slide: &Slide| {
-            let switch = switched.users.get(&slide.origin).and_then(|switches| switches.first().copied());
-            Place { controls: slide.controls, switch, is_shared: slide.is_shared }
+            let switch = switched
+                .users
+                .get(&slide.origin)
+                .and_then(|switches| switches.first().copied());
+            Place {
+                controls: slide.controls,
+                switch,
+                is_shared: slide.is_shared,
+            }
         };
         let places: Vec<Place> = slides.iter().map(place).collect();
         let mut roots = formulas.to_vec();
-        for switch in places.iter().map(|place| place.switch.map(|k| switched.switches[k])) {
-            roots.extend(switch.map_or([Id::NAN; 2], |switch| [switch.guard, graph.term_sizes(&[switch.level])[0]]));
+        for switch in places
+            .iter()
+            .map(|place| place.switch.map(|k| switched.switches[k]))
+        {
+            roots.extend(switch.map_or([Id::NAN; 2], |switch| {
+                [switch.guard, graph.term_sizes(&[switch.level])[0]]
+            }));
         }
-        Self { places, function: Function::new(graph, &roots, Engine::Tiered) }
+        Self {
+            places,
+            function: Function::new(graph, &roots, Engine::Tiered),
+        }
     }
 }
 
@@ -66,6 +96,15 @@ impl Reading {
         let [guard, size] = rest.as_chunks().0[k];
         // Speeds that are undefined hold nothing.
         let is_over = is_over != 0.0 || side.is_nan();
-        Self { level, side, is_over, is_ambiguous: is_ambiguous > 0.0, below, above, guard, size }
+        Self {
+            level,
+            side,
+            is_over,
+            is_ambiguous: is_ambiguous > 0.0,
+            below,
+            above,
+            guard,
+            size,
+        }
     }
 }

@@ -40,7 +40,8 @@ pub(crate) enum Place {
 }
 
 impl Place {
-    /// The places of some formulas, and those of them that need rows, which are numbered from `first`.
+    /// The places of some formulas, and those of them that need rows, which are numbered from
+    /// `first`.
     pub fn of(graph: &Graph, formulas: &[Id], first: usize) -> (Vec<Place>, Vec<Id>) {
         let mut composed = Vec::new();
         let place = |&root: &Id| match graph[root] {
@@ -60,15 +61,30 @@ impl Watched {
         let mut graph = system.graph.clone();
         let switched = Switched::new(&mut graph, formulas, system.params.len());
         let (places, composed) = Place::of(&graph, &switched.roots, switched.switches.len());
-        Self { places, ..Self::new(graph, system, switched, &composed) }
+        Self {
+            places,
+            ..Self::new(graph, system, switched, &composed)
+        }
     }
 
     pub(crate) fn new(graph: Graph, system: &System, switched: Switched, others: &[Id]) -> Self {
-        let Switched { switches, first_mode, tables, .. } = switched;
-        let roots: Vec<Id> = switches.iter().map(|switch| switch.guard).chain(others.iter().copied()).collect();
+        let Switched {
+            switches,
+            first_mode,
+            tables,
+            ..
+        } = switched;
+        let roots: Vec<Id> = switches
+            .iter()
+            .map(|switch| switch.guard)
+            .chain(others.iter().copied())
+            .collect();
         let is_mode = |id: Id| matches!(graph[id], Node::Param(i) if i as usize >= first_mode);
         Self {
-            has_nested_switches: graph.reachable(&roots[..switches.len()]).into_iter().any(is_mode),
+            has_nested_switches: graph
+                .reachable(&roots[..switches.len()])
+                .into_iter()
+                .any(is_mode),
             variables: system.rates.len(),
             places: Vec::new(),
             params: system.params.len(),
@@ -102,17 +118,29 @@ impl Watched {
             Node::Binary(Binary::Sub, a, b) if !self.graph.is_live(a) => (b, -1.0),
             _ => (level, 1.0),
         };
-        if let Node::Var(i) = self.graph[variable] { Some((i as usize, sign)) } else { None }
+        if let Node::Var(i) = self.graph[variable] {
+            Some((i as usize, sign))
+        } else {
+            None
+        }
     }
 
     pub(crate) fn function(&self) -> &Function {
-        self.function.get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Tiered))
+        self.function
+            .get_or_init(|| Function::new(&self.graph, &self.roots, Engine::Tiered))
     }
 
-    /// For each formula that was asked for, what it would be if none of its terms cancelled; zero for a variable.
+    /// For each formula that was asked for, what it would be if none of its terms cancelled; zero
+    /// for a variable.
     pub(crate) fn term_sizes(&self) -> &Function {
         self.term_sizes.get_or_init(|| {
-            let root = |place: &Place| if let Place::Row(row) = *place { self.roots[row] } else { Id::ZERO };
+            let root = |place: &Place| {
+                if let Place::Row(row) = *place {
+                    self.roots[row]
+                } else {
+                    Id::ZERO
+                }
+            };
             let mut graph = self.graph.clone();
             let sizes = graph.term_sizes(&self.places.iter().map(root).collect::<Vec<_>>());
             Function::new(&graph, &sizes, Engine::Tiered)
@@ -120,10 +148,19 @@ impl Watched {
     }
 
     pub(crate) fn rounding(&self) -> &Rounding {
-        self.rounding.get_or_init(|| Rounding::with_underflow(&self.graph, &self.roots))
+        self.rounding
+            .get_or_init(|| Rounding::with_underflow(&self.graph, &self.roots))
     }
 
     pub(crate) fn series(&self, order: usize) -> &Series {
-        self.series[order].get_or_init(|| Series::new(&self.graph, &self.roots, self.variables, order, Engine::Tiered))
+        self.series[order].get_or_init(|| {
+            Series::new(
+                &self.graph,
+                &self.roots,
+                self.variables,
+                order,
+                Engine::Tiered,
+            )
+        })
     }
 }

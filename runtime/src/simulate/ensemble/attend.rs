@@ -13,22 +13,30 @@ use crate::simulate::solver::{Method, shortest_step};
 /// Tries in a row after which a lane gives up on finding a step.
 const MOST_RETRIES: u32 = 8;
 
-/// A compartment that a switch catches at zero may be below it by this many tolerances of what it was.
+/// A compartment that a switch catches at zero may be below it by this many tolerances of what it
+/// was.
 const OVERSHOOT: f64 = 10.0;
 
 impl<'a, P: Probe> Pool<'a, P> {
     /// Gives a lane what its integrator has.
     pub(super) fn load(&mut self, lane: usize, trajectory: &Trajectory<'a, P>) {
         let integrator = &trajectory.integrator;
-        self.stepping.set_state(lane, integrator.time(), integrator.state());
+        self.stepping
+            .set_state(lane, integrator.time(), integrator.state());
         let (params, version) = integrator.all_params();
         if std::mem::replace(&mut self.marks.versions[lane], version) != version {
             self.stepping.set_params(lane, params);
         }
-        self.guards.iter_mut().for_each(|guards| guards.set_ranges(lane, |switch| integrator.range(switch)));
+        self.guards
+            .iter_mut()
+            .for_each(|guards| guards.set_ranges(lane, |switch| integrator.range(switch)));
         let firm_stop = trajectory.probe.until().min(integrator.next_timed_event());
         let stop = firm_stop.min(self.inputs.set_rows(lane, integrator.present_rows()));
-        self.marks.firm_stop[lane] = if self.inputs.are_quiet { firm_stop } else { stop };
+        self.marks.firm_stop[lane] = if self.inputs.are_quiet {
+            firm_stop
+        } else {
+            stop
+        };
         self.stepping.set(self.stepping.ports.stop, lane, stop);
         self.set_marks(lane, trajectory);
     }
@@ -40,18 +48,25 @@ impl<'a, P: Probe> Pool<'a, P> {
         }
         self.marks.due[lane] = due as f64;
         let is_summarised = self.summarising >> lane & 1 == 1;
-        self.marks.watched_from[lane] = if is_summarised { f64::INFINITY } else { trajectory.probe.watches_from() };
+        self.marks.watched_from[lane] = if is_summarised {
+            f64::INFINITY
+        } else {
+            trajectory.probe.watches_from()
+        };
     }
 
     pub(super) fn load_summaries(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) {
-        if let Some((extremes, summaries)) = self.extremes.as_mut().zip(trajectory.probe.summaries()) {
+        if let Some((extremes, summaries)) =
+            self.extremes.as_mut().zip(trajectory.probe.summaries())
+        {
             extremes.load(lane, summaries);
             self.summarising |= 1 << lane;
         }
     }
 
     fn store_summaries(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) {
-        if let Some((extremes, summaries)) = self.extremes.as_ref().zip(trajectory.probe.summaries())
+        if let Some((extremes, summaries)) =
+            self.extremes.as_ref().zip(trajectory.probe.summaries())
             && self.summarising >> lane & 1 == 1
         {
             extremes.store(lane, summaries);
@@ -65,7 +80,8 @@ impl<'a, P: Probe> Pool<'a, P> {
         self.store_summaries(lane, trajectory);
         self.count_steps(lane, trajectory);
         trajectory.length = self.stepping.get(p.length, lane);
-        self.stepping.set(p.stop, lane, trajectory.integrator.time());
+        self.stepping
+            .set(p.stop, lane, trajectory.integrator.time());
         self.occupied &= !(1 << lane);
     }
 
@@ -81,36 +97,60 @@ impl<'a, P: Probe> Pool<'a, P> {
     }
 
     #[inline]
-    fn resume(&mut self, lane: usize, t: f64, Trajectory { integrator, .. }: &mut Trajectory<'a, P>) {
+    fn resume(
+        &mut self,
+        lane: usize,
+        t: f64,
+        Trajectory { integrator, .. }: &mut Trajectory<'a, P>,
+    ) {
         integrator.resume(t, &self.x);
-        self.guards.iter_mut().for_each(|guards| guards.take_rearmed(lane, |switch| integrator.rearm(switch)));
+        self.guards
+            .iter_mut()
+            .for_each(|guards| guards.take_rearmed(lane, |switch| integrator.rearm(switch)));
     }
 
-    /// Whether a step that stands, and is doubtful or ends at a switch, can be kept without the integrator's checks.
+    /// Whether a step that stands, and is doubtful or ends at a switch, can be kept without the
+    /// integrator's checks.
     pub(super) fn is_believable(&self, lane: usize, is_arriving: bool) -> bool {
         let p = &self.stepping.ports;
         let cells = &self.stepping.block.cells;
         let t = cells[(p.time, lane)];
-        let allowance = if is_arriving { OVERSHOOT * self.settings.rtol } else { 0.0 };
+        let allowance = if is_arriving {
+            OVERSHOOT * self.settings.rtol
+        } else {
+            0.0
+        };
         let shortest = self.settings.doubt() * (t - self.marks.begun[lane]) + shortest_step(t);
         let is_overdrawn = |i: usize| {
             let value = cells[(p.values + i, lane)];
-            let is_watched = || self.seats[lane].as_ref().is_some_and(|seat| seat.integrator.is_watched(i));
+            let is_watched = || {
+                self.seats[lane]
+                    .as_ref()
+                    .is_some_and(|seat| seat.integrator.is_watched(i))
+            };
             value < 0.0 && value < -allowance * cells[(p.row(i), lane)] && is_watched()
         };
         let may_have_dipped = |&i: &usize| {
             let has_trough = cells[(p.row(i) + 1, lane)] < 0.0 && cells[(p.rates + i, lane)] > 0.0;
-            has_trough && self.seats[lane].as_ref().is_some_and(|seat| seat.integrator.is_watched(i)) && {
-                let row = &mut [0.0; CAPACITY][..=p.order];
-                cells.read(p.row(i), lane, row);
-                poly::restrict(row, 0.0, (t - cells[(p.start, lane)]) / cells[(p.unit, lane)]);
-                let mut is_negative = false;
-                poly::crossings(row, &mut |_, _| {
-                    is_negative = true;
-                    false
-                });
-                is_negative
-            }
+            has_trough
+                && self.seats[lane]
+                    .as_ref()
+                    .is_some_and(|seat| seat.integrator.is_watched(i))
+                && {
+                    let row = &mut [0.0; CAPACITY][..=p.order];
+                    cells.read(p.row(i), lane, row);
+                    poly::restrict(
+                        row,
+                        0.0,
+                        (t - cells[(p.start, lane)]) / cells[(p.unit, lane)],
+                    );
+                    let mut is_negative = false;
+                    poly::crossings(row, &mut |_, _| {
+                        is_negative = true;
+                        false
+                    });
+                    is_negative
+                }
         };
         let is_delicate = |guards: &Guards| {
             let switch = guards.crossings[lane].switch;
@@ -155,7 +195,9 @@ impl<'a, P: Probe> Pool<'a, P> {
         self.resume(lane, t, trajectory);
         if let Some(guards) = self.guards.as_ref().filter(|_| is_arriving) {
             let Crossing { switch, is_rising } = guards.crossings[lane];
-            trajectory.integrator.arrive(switch, is_rising, guards.crossing >> lane & 1 == 1);
+            trajectory
+                .integrator
+                .arrive(switch, is_rising, guards.crossing >> lane & 1 == 1);
         }
         let is_probed = t >= trajectory.probe.until();
         if is_probed {
@@ -175,7 +217,13 @@ impl<'a, P: Probe> Pool<'a, P> {
     }
 
     /// Shows the probe the lane's step, whose end is in `x`.
-    fn show(&mut self, lane: usize, Trajectory { probe, integrator, .. }: &mut Trajectory<'a, P>) {
+    fn show(
+        &mut self,
+        lane: usize,
+        Trajectory {
+            probe, integrator, ..
+        }: &mut Trajectory<'a, P>,
+    ) {
         let p = &self.stepping.ports;
         let cells = &self.stepping.block.cells;
         cells.read(p.row(0), lane, &mut self.polynomials);
@@ -192,7 +240,11 @@ impl<'a, P: Probe> Pool<'a, P> {
     }
 
     /// After a void step, at whose start some guards were leaving their modes.
-    pub(super) fn depart(&mut self, lane: usize, trajectory: &mut Trajectory<'a, P>) -> Option<Route<P::Output>> {
+    pub(super) fn depart(
+        &mut self,
+        lane: usize,
+        trajectory: &mut Trajectory<'a, P>,
+    ) -> Option<Route<P::Output>> {
         self.stepping.undo(lane);
         self.hand_back(lane, trajectory);
         let p = &self.stepping.ports;
@@ -203,7 +255,10 @@ impl<'a, P: Probe> Pool<'a, P> {
         let guards = self.guards.as_ref()?;
         self.touches.clear();
         self.touches.extend(guards.touches(cells, lane));
-        let is_quiet = self.touches.iter().any(|touch| touch.is_leaving && guards.is_quiet(cells, lane, touch.switch));
+        let is_quiet = self
+            .touches
+            .iter()
+            .any(|touch| touch.is_leaving && guards.is_quiet(cells, lane, touch.switch));
         let is_done = match trajectory.integrator.catch_up() {
             // A new row has moved the guards, and their modes have been judged afresh.
             Ok(true) => Ok(true),
@@ -239,13 +294,26 @@ impl<'a, P: Probe> Pool<'a, P> {
     }
 
     fn may_retry(&mut self, lane: usize, most: u32) -> bool {
-        let Marks { steps, retries, retried_at, .. } = &mut *self.marks;
-        retries[lane] = if retried_at[lane] == steps[lane] { retries[lane] + 1 } else { 1 };
+        let Marks {
+            steps,
+            retries,
+            retried_at,
+            ..
+        } = &mut *self.marks;
+        retries[lane] = if retried_at[lane] == steps[lane] {
+            retries[lane] + 1
+        } else {
+            1
+        };
         retried_at[lane] = steps[lane];
         retries[lane] <= most
     }
 
     fn detour(&self) -> Route<P::Output> {
-        Route::Detour(if self.scheme == Scheme::Rosenbrock { Method::Stiff } else { Method::Taylor })
+        Route::Detour(if self.scheme == Scheme::Rosenbrock {
+            Method::Stiff
+        } else {
+            Method::Taylor
+        })
     }
 }

@@ -1,4 +1,5 @@
-//! Means and extremes on lanes. Only the few steps that hold a record peak or trough need more than vector arithmetic.
+//! Means and extremes on lanes. Only the few steps that hold a record peak or trough need more than
+//! vector arithmetic.
 
 use modelc_compiler::kernel::{Cells, InstructionSet, LANES, Lanes, Mask, Ports, Stepper};
 use pulp::{Simd, WithSimd};
@@ -41,27 +42,48 @@ impl Extremes {
             doubts: 0,
         };
         let records = rows.iter().map(record).collect();
-        let degree = rows.iter().map(|&row| stepper.degree(row)).fold(2, usize::max);
-        Self { set, ports: *stepper.ports(), records, suspects: Suspects::new(set, degree - 1) }
+        let degree = rows
+            .iter()
+            .map(|&row| stepper.degree(row))
+            .fold(2, usize::max);
+        Self {
+            set,
+            ports: *stepper.ports(),
+            records,
+            suspects: Suspects::new(set, degree - 1),
+        }
     }
 
     /// Goes on from a trajectory's summaries so far.
     pub fn load(&mut self, lane: usize, summaries: &[Summary]) {
-        self.records.iter_mut().zip(summaries).for_each(|(record, summary)| record.set(lane, summary));
+        self.records
+            .iter_mut()
+            .zip(summaries)
+            .for_each(|(record, summary)| record.set(lane, summary));
     }
 
     pub fn store(&self, lane: usize, summaries: &mut [Summary]) {
-        self.records.iter().zip(summaries).for_each(|(record, summary)| record.get(lane, summary));
+        self.records
+            .iter()
+            .zip(summaries)
+            .for_each(|(record, summary)| record.get(lane, summary));
     }
 
     /// Takes in the steps that some lanes have just made and surveyed.
     pub fn take_in(&mut self, cells: &Cells, lanes: Mask) {
-        self.set.dispatch(Screen { ports: &self.ports, records: &mut self.records, cells, lanes });
+        self.set.dispatch(Screen {
+            ports: &self.ports,
+            records: &mut self.records,
+            cells,
+            lanes,
+        });
         for k in 0..self.records.len() {
             let row = self.ports.row(self.records[k].row);
             for lane in each(std::mem::take(&mut self.records[k].doubts)) {
                 let end = self.end(cells, lane);
-                self.suspects.push((lane, k), end, |k| (k + 1) as f64 * cells[(row + k + 1, lane)]);
+                self.suspects.push((lane, k), end, |k| {
+                    (k + 1) as f64 * cells[(row + k + 1, lane)]
+                });
                 if self.suspects.is_full() {
                     self.solve(cells);
                 }
@@ -72,7 +94,8 @@ impl Extremes {
 
     /// The end of a lane's step, in time units.
     fn end(&self, cells: &Cells, lane: usize) -> f64 {
-        (cells[(self.ports.end, lane)] - cells[(self.ports.start, lane)]) / cells[(self.ports.unit, lane)]
+        (cells[(self.ports.end, lane)] - cells[(self.ports.start, lane)])
+            / cells[(self.ports.unit, lane)]
     }
 
     fn solve(&mut self, cells: &Cells) {
@@ -82,9 +105,13 @@ impl Extremes {
             let start = cells[(p.start, lane)];
             let elapsed = share * (cells[(p.end, lane)] - start);
             let s = elapsed / cells[(p.unit, lane)];
-            let pair =
-                |k: usize| cells[(p.row(record.row) + 2 * k, lane)] + s * cells[(p.row(record.row) + 2 * k + 1, lane)];
-            let value = (0..=p.order / 2).rev().fold(0.0, |sum, k| sum * (s * s) + pair(k));
+            let pair = |k: usize| {
+                cells[(p.row(record.row) + 2 * k, lane)]
+                    + s * cells[(p.row(record.row) + 2 * k + 1, lane)]
+            };
+            let value = (0..=p.order / 2)
+                .rev()
+                .fold(0.0, |sum, k| sum * (s * s) + pair(k));
             let mut summary = Summary::BLANK;
             record.get(lane, &mut summary);
             summary.consider(start + elapsed, value);
@@ -114,7 +141,13 @@ impl Record {
 
     /// As [`Summary::consider`], for values that are finite.
     #[inline(always)]
-    fn consider<S: Simd>(&mut self, slice: Slice<S>, lanes: Flags<S>, t: Vector<S>, value: Vector<S>) {
+    fn consider<S: Simd>(
+        &mut self,
+        slice: Slice<S>,
+        lanes: Flags<S>,
+        t: Vector<S>,
+        value: Vector<S>,
+    ) {
         let min = slice.load(&self.min);
         let max = slice.load(&self.max);
         let margin = value.abs() * slice.splat(TIE);
@@ -139,7 +172,12 @@ impl WithSimd for Screen<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Screen { ports: p, records, cells, lanes } = self;
+        let Screen {
+            ports: p,
+            records,
+            cells,
+            lanes,
+        } = self;
         for slice in Slice::covering(simd, lanes) {
             let view = slice.of(cells);
             let zero = slice.splat(0.0);

@@ -25,7 +25,13 @@ struct Open<T> {
 
 impl<'a, T: Task> Feed<'a, T> {
     pub fn new(batches: &'a Batches, task: &'a T, sender: Sender<(u64, T::Packed)>) -> Self {
-        Self { batches, task, sender, unclaimed: 0..0, open: VecDeque::new() }
+        Self {
+            batches,
+            task,
+            sender,
+            unclaimed: 0..0,
+            open: VecDeque::new(),
+        }
     }
 
     pub fn cancellation(&self) -> impl Fn() -> bool + use<'a, T> {
@@ -33,15 +39,23 @@ impl<'a, T: Task> Feed<'a, T> {
         || batches.is_cancelled()
     }
 
-    /// The next point. A thread that has points in hand must not wait, since they may be what holds the rest up.
+    /// The next point. A thread that has points in hand must not wait, since they may be what holds
+    /// the rest up.
     pub fn claim(&mut self, may_wait: bool) -> Option<u64> {
         if self.unclaimed.is_empty() {
             let (batch, points) = self.batches.claim(may_wait)?;
             let outcomes: Vec<_> = points.clone().map(|_| None).collect();
-            self.open.push_back(Open { batch, first: points.start, missing: outcomes.len(), outcomes });
+            self.open.push_back(Open {
+                batch,
+                first: points.start,
+                missing: outcomes.len(),
+                outcomes,
+            });
             self.unclaimed = points;
         }
-        self.unclaimed.next().filter(|_| !self.batches.is_cancelled())
+        self.unclaimed
+            .next()
+            .filter(|_| !self.batches.is_cancelled())
     }
 
     pub fn deliver(&mut self, point: u64, outcome: Outcome<T::Output>) {
@@ -50,11 +64,20 @@ impl<'a, T: Task> Feed<'a, T> {
         open.outcomes[(point - open.first) as usize] = Some(outcome);
         open.missing -= 1;
         if open.missing == 0
-            && let Some(Open { batch, first, outcomes, .. }) = self.open.remove(at)
+            && let Some(Open {
+                batch,
+                first,
+                outcomes,
+                ..
+            }) = self.open.remove(at)
         {
             self.batches.count_finished(outcomes.len());
             // The receiver is gone only once the work is cancelled.
-            let _ = self.sender.send((batch, self.task.pack(first, outcomes.into_iter().flatten().collect())));
+            let _ = self.sender.send((
+                batch,
+                self.task
+                    .pack(first, outcomes.into_iter().flatten().collect()),
+            ));
         }
     }
 }

@@ -9,7 +9,8 @@ use crate::numerics::grid::slack;
 use crate::simulate::dynamics::Passage;
 use crate::simulate::integrate::Touch;
 
-/// A guard that moves by less than this share of its terms in a time unit may be moved by rounding alone.
+/// A guard that moves by less than this share of its terms in a time unit may be moved by rounding
+/// alone.
 const QUIET_SHARE: f64 = 1e-11;
 
 /// A dip past a boundary may be no real one if it is less than this many tolerances deep.
@@ -29,7 +30,8 @@ pub struct Guards {
     suspects: Suspects<(usize, Crossing)>,
     /// The lanes whose steps are void, since a guard is leaving its mode at their start.
     pub touching: Mask,
-    /// The lanes whose steps end at a switch, and those of them whose guards are seen to go on beyond it.
+    /// The lanes whose steps end at a switch, and those of them whose guards are seen to go on
+    /// beyond it.
     pub arriving: Mask,
     pub crossing: Mask,
     pub crossings: [Crossing; LANES],
@@ -49,7 +51,8 @@ struct Guard {
     is_linear: bool,
     /// If it is a trigger, whether it is rearmed on the way up.
     rearms_rising: Option<bool>,
-    /// The lanes on which that happens in this step, and those on which it has without their integrators.
+    /// The lanes on which that happens in this step, and those on which it has without their
+    /// integrators.
     rearming: Mask,
     rearmed: Mask,
 }
@@ -75,7 +78,10 @@ impl Guards {
         Self {
             set,
             ports,
-            suspects: Suspects::new(set, guards.iter().map(|guard| guard.degree).fold(1, usize::max)),
+            suspects: Suspects::new(
+                set,
+                guards.iter().map(|guard| guard.degree).fold(1, usize::max),
+            ),
             guards,
             touching: 0,
             arriving: 0,
@@ -92,16 +98,29 @@ impl Guards {
         }
     }
 
-    /// To be called between the expansion and the advance. `at_new_row` are the lanes whose guards may have jumped.
+    /// To be called between the expansion and the advance. `at_new_row` are the lanes whose guards
+    /// may have jumped.
     pub fn cut(&mut self, cells: &mut Cells, lanes: Mask, at_new_row: Mask) {
         self.touching = 0;
         self.arriving = 0;
         self.crossing = 0;
-        self.set.dispatch(Screen { guards: self, cells, lanes, at_new_row });
+        self.set.dispatch(Screen {
+            guards: self,
+            cells,
+            lanes,
+            at_new_row,
+        });
         for switch in 0..self.guards.len() {
             for is_rising in [false, true] {
-                for lane in each(self.guards[switch].doubts[usize::from(is_rising)] & !self.touching) {
-                    self.examine(cells, lane, Crossing { switch, is_rising }, at_new_row >> lane & 1 == 1);
+                for lane in
+                    each(self.guards[switch].doubts[usize::from(is_rising)] & !self.touching)
+                {
+                    self.examine(
+                        cells,
+                        lane,
+                        Crossing { switch, is_rising },
+                        at_new_row >> lane & 1 == 1,
+                    );
                 }
             }
         }
@@ -113,7 +132,8 @@ impl Guards {
         }
         for lane in each(self.arriving) {
             let (start, end) = (cells[(p.start, lane)], cells[(p.end, lane)]);
-            // Rounded late, so that other guards that get there at the same time have mostly got there too.
+            // Rounded late, so that other guards that get there at the same time have mostly got
+            // there too.
             let root = (start + self.shares[lane] * (end - start)).next_up();
             if root < end - slack(end) {
                 cells[(p.end, lane)] = root;
@@ -122,13 +142,19 @@ impl Guards {
         }
     }
 
-    /// To be called after the advance. A step may end exactly on a boundary, or by rounding just past it.
+    /// To be called after the advance. A step may end exactly on a boundary, or by rounding just
+    /// past it.
     pub fn check_ends(&mut self, cells: &Cells, lanes: Mask) {
         let lanes = lanes & !self.touching;
-        self.set.dispatch(EndCheck { guards: self, cells, lanes });
+        self.set.dispatch(EndCheck {
+            guards: self,
+            cells,
+            lanes,
+        });
     }
 
-    /// Moves the triggers that these lanes' steps have rearmed to the other side of their boundaries.
+    /// Moves the triggers that these lanes' steps have rearmed to the other side of their
+    /// boundaries.
     #[inline]
     pub fn rearm(&mut self, lanes: Mask) {
         for guard in &mut self.guards {
@@ -145,7 +171,12 @@ impl Guards {
     /// Names the triggers of a lane that were rearmed since the last call.
     #[inline]
     pub fn take_rearmed(&mut self, lane: usize, mut visit: impl FnMut(usize)) {
-        for (switch, guard) in self.guards.iter_mut().enumerate().filter(|(_, guard)| guard.rearmed >> lane & 1 == 1) {
+        for (switch, guard) in self
+            .guards
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, guard)| guard.rearmed >> lane & 1 == 1)
+        {
             guard.rearmed &= !(1 << lane);
             visit(switch);
         }
@@ -153,14 +184,16 @@ impl Guards {
 
     /// The guards of a lane that are on or beyond a boundary at the start of its step.
     pub fn touches(&self, cells: &Cells, lane: usize) -> impl Iterator<Item = Touch> {
-        let sides =
-            (0..self.guards.len()).flat_map(|switch| [false, true].map(|is_rising| Crossing { switch, is_rising }));
-        sides.filter(move |&side| self.margin(cells, lane, side) <= 0.0).map(move |side| Touch {
-            switch: side.switch,
-            guard: cells[(self.row(side.switch), lane)],
-            is_upper: side.is_rising,
-            is_leaving: self.is_heading_out(cells, lane, side),
-        })
+        let sides = (0..self.guards.len())
+            .flat_map(|switch| [false, true].map(|is_rising| Crossing { switch, is_rising }));
+        sides
+            .filter(move |&side| self.margin(cells, lane, side) <= 0.0)
+            .map(move |side| Touch {
+                switch: side.switch,
+                guard: cells[(self.row(side.switch), lane)],
+                is_upper: side.is_rising,
+                is_leaving: self.is_heading_out(cells, lane, side),
+            })
     }
 
     /// Whether rounding may be all that moves a guard.
@@ -170,7 +203,8 @@ impl Guards {
         !self.terms(cells, lane, switch).any(|c| c.abs() > least)
     }
 
-    /// Whether a guard meets its boundary so gently that its polynomial's error may be all that takes it across.
+    /// Whether a guard meets its boundary so gently that its polynomial's error may be all that
+    /// takes it across.
     #[inline]
     pub fn is_grazing(&self, cells: &Cells, lane: usize, switch: usize, rtol: f64) -> bool {
         if self.guards[switch].is_linear {
@@ -208,40 +242,60 @@ impl Guards {
     fn margin(&self, cells: &Cells, lane: usize, Crossing { switch, is_rising }: Crossing) -> f64 {
         let guard = &self.guards[switch];
         let value = cells[(self.row(switch), lane)];
-        if is_rising { guard.highs[lane] - value } else { value - guard.lows[lane] }
+        if is_rising {
+            guard.highs[lane] - value
+        } else {
+            value - guard.lows[lane]
+        }
     }
 
-    fn is_heading_out(&self, cells: &Cells, lane: usize, Crossing { switch, is_rising }: Crossing) -> bool {
-        self.terms(cells, lane, switch).find(|&c| c != 0.0).is_some_and(|c| (c > 0.0) == is_rising)
+    fn is_heading_out(
+        &self,
+        cells: &Cells,
+        lane: usize,
+        Crossing { switch, is_rising }: Crossing,
+    ) -> bool {
+        self.terms(cells, lane, switch)
+            .find(|&c| c != 0.0)
+            .is_some_and(|c| (c > 0.0) == is_rising)
     }
 
     fn examine(&mut self, cells: &Cells, lane: usize, side: Crossing, is_at_new_row: bool) {
         let p = &self.ports;
         let margin = self.margin(cells, lane, side);
-        if margin < 0.0 || margin == 0.0 && (is_at_new_row || self.is_heading_out(cells, lane, side)) {
+        if margin < 0.0
+            || margin == 0.0 && (is_at_new_row || self.is_heading_out(cells, lane, side))
+        {
             self.touching |= 1 << lane;
             return;
         }
         let row = self.row(side.switch);
         let sign = if side.is_rising { -1.0 } else { 1.0 };
         let end = (cells[(p.end, lane)] - cells[(p.start, lane)]) / cells[(p.unit, lane)];
-        self.suspects.push((lane, side), end, |k| if k == 0 { margin } else { sign * cells[(row + k, lane)] });
+        self.suspects.push((lane, side), end, |k| {
+            if k == 0 {
+                margin
+            } else {
+                sign * cells[(row + k, lane)]
+            }
+        });
         if self.suspects.is_full() {
             self.solve();
         }
     }
 
     fn solve(&mut self) {
-        self.suspects.solve(|(lane, crossing), Root { share, is_alone }| {
-            let guard = &mut self.guards[crossing.switch];
-            if is_alone && guard.rearms_rising == Some(crossing.is_rising) {
-                guard.rearming |= 1 << lane;
-            } else if self.arriving >> lane & 1 == 0 || share < self.shares[lane] {
-                self.arriving |= 1 << lane;
-                self.shares[lane] = share;
-                self.crossings[lane] = crossing;
-            }
-        });
+        self.suspects
+            .solve(|(lane, crossing), Root { share, is_alone }| {
+                let guard = &mut self.guards[crossing.switch];
+                if is_alone && guard.rearms_rising == Some(crossing.is_rising) {
+                    guard.rearming |= 1 << lane;
+                } else if self.arriving >> lane & 1 == 0 || share < self.shares[lane] {
+                    self.arriving |= 1 << lane;
+                    self.shares[lane] = share;
+                    self.crossings[lane] = crossing;
+                }
+            });
     }
 }
 
@@ -257,7 +311,14 @@ impl WithSimd for Screen<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Screen { guards: Guards { guards, ports: p, .. }, cells, lanes, at_new_row } = self;
+        let Screen {
+            guards: Guards {
+                guards, ports: p, ..
+            },
+            cells,
+            lanes,
+            at_new_row,
+        } = self;
         for (switch, guard) in guards.iter_mut().enumerate() {
             let row = p.row(p.variables + switch);
             let changes = p.changes + 2 * switch;
@@ -294,7 +355,18 @@ impl WithSimd for EndCheck<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let EndCheck { guards: Guards { guards, ports: p, arriving, crossings, .. }, cells, lanes } = self;
+        let EndCheck {
+            guards:
+                Guards {
+                    guards,
+                    ports: p,
+                    arriving,
+                    crossings,
+                    ..
+                },
+            cells,
+            lanes,
+        } = self;
         for (switch, guard) in guards.iter_mut().enumerate() {
             let row = p.variables + switch;
             for lane in each(guard.rearming) {
@@ -315,7 +387,10 @@ impl WithSimd for EndCheck<'_> {
             }
             for lane in each((rising | falling) & lanes & !(guard.rearming | *arriving)) {
                 *arriving |= 1 << lane;
-                crossings[lane] = Crossing { switch, is_rising: rising >> lane & 1 == 1 };
+                crossings[lane] = Crossing {
+                    switch,
+                    is_rising: rising >> lane & 1 == 1,
+                };
             }
         }
     }

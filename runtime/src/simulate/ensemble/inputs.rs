@@ -1,4 +1,5 @@
-//! The rows of input series on lanes. Most rows change nothing but some numbers, so no integrator hears of them.
+//! The rows of input series on lanes. Most rows change nothing but some numbers, so no integrator
+//! hears of them.
 
 use std::sync::Arc;
 
@@ -28,7 +29,11 @@ struct LaneClock<'a> {
 impl<'a> Inputs<'a> {
     pub fn new(dynamics: &'a Dynamics, block: &Block) -> Self {
         let in_cells = |(slot, values): &'a (usize, Arc<[f64]>)| {
-            block.places().iter().filter(move |place| place.1 == *slot).map(|place| (place.0 as usize, &values[..]))
+            block
+                .places()
+                .iter()
+                .filter(move |place| place.1 == *slot)
+                .map(|place| (place.0 as usize, &values[..]))
         };
         let on_lanes = |clock: &'a Clock| LaneClock {
             clock,
@@ -37,7 +42,10 @@ impl<'a> Inputs<'a> {
             ends: [0.0; LANES],
         };
         let clocks = dynamics.switches.clocks.iter().map(on_lanes).collect();
-        Self { clocks, are_quiet: dynamics.rows_act_through_guards }
+        Self {
+            clocks,
+            are_quiet: dynamics.rows_act_through_guards,
+        }
     }
 
     /// Puts a lane on a row of each clock, and returns when the next begins.
@@ -54,10 +62,21 @@ impl<'a> Inputs<'a> {
 
     /// Takes up the rows that begin at the lanes' present times.
     #[inline]
-    pub fn pass_rows(&mut self, set: InstructionSet, stepping: &mut Stepping, lanes: Mask, firm_stops: &Lanes) {
+    pub fn pass_rows(
+        &mut self,
+        set: InstructionSet,
+        stepping: &mut Stepping,
+        lanes: Mask,
+        firm_stops: &Lanes,
+    ) {
         if lanes != 0 {
             stepping.needs_setup |= lanes;
-            set.dispatch(NewRows { clocks: &mut self.clocks, stepping, lanes, firm_stops });
+            set.dispatch(NewRows {
+                clocks: &mut self.clocks,
+                stepping,
+                lanes,
+                firm_stops,
+            });
         }
     }
 }
@@ -74,13 +93,24 @@ impl WithSimd for NewRows<'_, '_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let NewRows { clocks, stepping, lanes, firm_stops } = self;
+        let NewRows {
+            clocks,
+            stepping,
+            lanes,
+            firm_stops,
+        } = self;
         let p = stepping.ports;
         let cells = &mut stepping.block.cells;
         for slice in Slice::covering(simd, lanes) {
             let (time, old_stop) = (slice.of(cells).get(p.time), slice.of(cells).get(p.stop));
             let mut stop = slice.load(firm_stops);
-            for LaneClock { clock, columns, rows, ends } in &mut *clocks {
+            for LaneClock {
+                clock,
+                columns,
+                rows,
+                ends,
+            } in &mut *clocks
+            {
                 let passing = (slice.mask(slice.load(ends).le(time)) & lanes) >> slice.first;
                 let rows = slice.part(rows);
                 for (lane, row) in rows.iter_mut().enumerate() {

@@ -1,7 +1,7 @@
 //! Keeps one thread's lanes full, and sends each trajectory to the method that it needs.
 //!
-//! A trajectory that meets what lanes cannot do, such as a point with no series, takes a few steps with the scalar
-//! integrator and comes back. Where it goes depends on nothing but itself.
+//! A trajectory that meets what lanes cannot do, such as a point with no series, takes a few steps
+//! with the scalar integrator and comes back. Where it goes depends on nothing but itself.
 
 use std::collections::VecDeque;
 
@@ -39,7 +39,13 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
             Some(Method::Stiff) => Scheme::Rosenbrock,
             Some(Method::RungeKutta) => return None,
         };
-        let pool = Pool::new(dynamics, stepper(dynamics, settings, scheme)?, scheme, settings, set);
+        let pool = Pool::new(
+            dynamics,
+            stepper(dynamics, settings, scheme)?,
+            scheme,
+            settings,
+            set,
+        );
         Some(Self {
             dynamics,
             settings: *settings,
@@ -60,21 +66,36 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
         let is_cancelled = feed.cancellation();
         // A Rosenbrock method has no way to leave zero.
         let is_stiff = self.pools[0].scheme == Scheme::Rosenbrock;
-        let first = || if is_stiff { Route::Detour(Method::Stiff) } else { Route::Lanes(Scheme::USUAL) };
+        let first = || {
+            if is_stiff {
+                Route::Detour(Method::Stiff)
+            } else {
+                Route::Lanes(Scheme::USUAL)
+            }
+        };
         let mut leavers = Vec::new();
         while !is_cancelled() {
             self.board_queues();
             while self.wants_point()
                 && let Some(point) = feed.claim(self.is_idle())
             {
-                let new = || Box::new(Trajectory::new(Integrator::new(self.dynamics, &self.settings), probe()));
+                let new = || {
+                    Box::new(Trajectory::new(
+                        Integrator::new(self.dynamics, &self.settings),
+                        probe(),
+                    ))
+                };
                 let mut trajectory = self.spares.pop_back().unwrap_or_else(new);
                 start(point, &mut self.initial);
-                let route = trajectory.begin(point, &mut self.initial).unwrap_or_else(first);
+                let route = trajectory
+                    .begin(point, &mut self.initial)
+                    .unwrap_or_else(first);
                 self.send(trajectory, route, feed, start);
             }
             let fullest = self.pools.iter_mut().max_by_key(|pool| pool.count());
-            let Some(pool) = fullest.filter(|pool| pool.count() > 0) else { return };
+            let Some(pool) = fullest.filter(|pool| pool.count() > 0) else {
+                return;
+            };
             pool.step(&mut leavers);
             while let Some((trajectory, route)) = leavers.pop() {
                 self.send(trajectory, route, feed, start);
@@ -103,12 +124,21 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
 
     /// `None` if the system is too large for the scheme.
     fn pool_for(&mut self, scheme: Scheme) -> Option<usize> {
-        self.pools.iter().position(|pool| pool.scheme == scheme).or_else(|| {
-            let stepper = stepper(self.dynamics, &self.settings, scheme)?;
-            self.pools.push(Pool::new(self.dynamics, stepper, scheme, &self.settings, self.set));
-            self.queues.push(VecDeque::new());
-            Some(self.pools.len() - 1)
-        })
+        self.pools
+            .iter()
+            .position(|pool| pool.scheme == scheme)
+            .or_else(|| {
+                let stepper = stepper(self.dynamics, &self.settings, scheme)?;
+                self.pools.push(Pool::new(
+                    self.dynamics,
+                    stepper,
+                    scheme,
+                    &self.settings,
+                    self.set,
+                ));
+                self.queues.push(VecDeque::new());
+                Some(self.pools.len() - 1)
+            })
     }
 
     /// Follows a route until the trajectory is on a lane, waits for one, or has ended.
@@ -125,17 +155,32 @@ impl<'a, P: Probe> LaneRunner<'a, P> {
                 Route::Lanes(scheme) => match self.pool_for(scheme) {
                     Some(k) if self.pools[k].has_room() => return self.pools[k].board(trajectory),
                     Some(k) => return self.queues[k].push_back(trajectory),
-                    None => Route::Detour(if self.dynamics.jacobian_fits() { Method::Stiff } else { Method::Taylor }),
+                    None => Route::Detour(if self.dynamics.jacobian_fits() {
+                        Method::Stiff
+                    } else {
+                        Method::Taylor
+                    }),
                 },
                 Route::Detour(method) => {
-                    let has_stiff_lanes = || stepper(self.dynamics, &self.settings, Scheme::Rosenbrock).is_some();
-                    let Some(route) = trajectory.detour(method, has_stiff_lanes, &is_cancelled) else { return };
+                    let has_stiff_lanes =
+                        || stepper(self.dynamics, &self.settings, Scheme::Rosenbrock).is_some();
+                    let Some(route) = trajectory.detour(method, has_stiff_lanes, &is_cancelled)
+                    else {
+                        return;
+                    };
                     route
                 }
                 Route::Again => {
-                    let Trajectory { point, probe, integrator, .. } = &mut *trajectory;
+                    let Trajectory {
+                        point,
+                        probe,
+                        integrator,
+                        ..
+                    } = &mut *trajectory;
                     start(*point, &mut self.initial);
-                    let Some(outcome) = follow(integrator, probe, &mut self.initial, &mut |_| !is_cancelled()) else {
+                    let Some(outcome) = follow(integrator, probe, &mut self.initial, &mut |_| {
+                        !is_cancelled()
+                    }) else {
                         return;
                     };
                     break outcome;

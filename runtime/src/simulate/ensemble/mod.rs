@@ -1,6 +1,7 @@
 //! Many trajectories of one system, on all cores and all lanes, with results in order.
 //!
-//! A point's result depends only on the point: not on the threads, its neighbours, or which points are asked for.
+//! A point's result depends only on the point: not on the threads, its neighbours, or which points
+//! are asked for.
 
 mod attend;
 mod extremes;
@@ -52,8 +53,8 @@ pub trait Probe {
 
     fn observe(&mut self, _piece: &Piece) {}
 
-    /// While it only gathers the summaries of the dynamics' own formulas, those so far. Lanes then add to them, and
-    /// show it no pieces.
+    /// While it only gathers the summaries of the dynamics' own formulas, those so far. Lanes then
+    /// add to them, and show it no pieces.
     fn summaries(&mut self) -> Option<&mut [Summary]> {
         None
     }
@@ -83,7 +84,11 @@ impl<T> Outcome<T> {
     fn of(result: Result<T, Box<Failure>>, integrator: &Integrator) -> Self {
         let kinds = || integrator.notices().iter().map(|notice| notice.kind);
         let is_overdraft = |kind| matches!(kind, NoticeKind::Overdrawn(_));
-        Self { result, is_overdrawn: kinds().any(is_overdraft), has_faded: !kinds().all(is_overdraft) }
+        Self {
+            result,
+            is_overdrawn: kinds().any(is_overdraft),
+            has_faded: !kinds().all(is_overdraft),
+        }
     }
 }
 
@@ -107,7 +112,10 @@ pub struct Starter {
 impl Starter {
     pub fn new(start: &Start) -> Self {
         let roots = [&start.params[..], &start.starts].concat();
-        Self { function: Function::new(&start.graph, &roots, Engine::Tiered), params: start.params.len() }
+        Self {
+            function: Function::new(&start.graph, &roots, Engine::Tiered),
+            params: start.params.len(),
+        }
     }
 
     /// A function from the start time and the given values to where the trajectory begins.
@@ -148,21 +156,26 @@ pub struct Ensemble<'a> {
 }
 
 impl Ensemble<'_> {
-    /// Hands `sink` each batch in order, with the number of points finished so far. While waiting it calls `sink`
-    /// with no batch, so that an error from it can stop the work at any time.
+    /// Hands `sink` each batch in order, with the number of points finished so far. While waiting
+    /// it calls `sink` with no batch, so that an error from it can stop the work at any time.
     pub fn run<T: Task, E>(
         &self,
         task: &T,
         points: Range<u64>,
         sink: impl FnMut(Option<T::Packed>, u64) -> Result<(), E>,
     ) -> Result<(), E> {
-        Batches::new(points, self.batch, self.threads)
-            .run(|batches, sender| self.work(task, Feed::new(batches, task, sender)), sink)
+        Batches::new(points, self.batch, self.threads).run(
+            |batches, sender| self.work(task, Feed::new(batches, task, sender)),
+            sink,
+        )
     }
 
     fn work<T: Task>(&self, task: &T, mut feed: Feed<T>) {
         let mut start = task.starter();
-        if let Some(mut runner) = self.lanes.and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set)) {
+        if let Some(mut runner) = self
+            .lanes
+            .and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set))
+        {
             return runner.run(&mut feed, || task.probe(), &mut start);
         }
         let mut integrator = Integrator::new(self.dynamics, &self.settings);
@@ -171,7 +184,9 @@ impl Ensemble<'_> {
         let is_cancelled = feed.cancellation();
         while let Some(point) = feed.claim(true) {
             start(point, &mut initial);
-            let Some(outcome) = follow(&mut integrator, &mut probe, &mut initial, &mut |_| !is_cancelled()) else {
+            let Some(outcome) = follow(&mut integrator, &mut probe, &mut initial, &mut |_| {
+                !is_cancelled()
+            }) else {
                 return;
             };
             feed.deliver(point, outcome);

@@ -1,6 +1,7 @@
 //! The trajectories that share a block of lanes, and so a method.
 //!
-//! All step together, in vector arithmetic. `attend` then sees to the few lanes on which something happened.
+//! All step together, in vector arithmetic. `attend` then sees to the few lanes on which something
+//! happened.
 
 use modelc_compiler::kernel::{Block, InstructionSet, LANES, Mask, Part, Stepper};
 
@@ -53,7 +54,12 @@ impl<'a, P: Probe> Pool<'a, P> {
         settings: &Settings,
         set: InstructionSet,
     ) -> Self {
-        let stepping = Stepping::new(stepper, Block::new(stepper, set), set, &Tolerance::new(dynamics, settings));
+        let stepping = Stepping::new(
+            stepper,
+            Block::new(stepper, set),
+            set,
+            &Tolerance::new(dynamics, settings),
+        );
         let surveyed = &dynamics.watch.surveyed;
         let size = dynamics.size();
         let switches = dynamics.switches.switches.len();
@@ -99,7 +105,8 @@ impl<'a, P: Probe> Pool<'a, P> {
         self.marks.stops[lane] = 0.0;
         self.marks.retries[lane] = 0;
         self.stepping.reset_floors(lane);
-        self.stepping.set(self.stepping.ports.length, lane, trajectory.length);
+        self.stepping
+            .set(self.stepping.ports.length, lane, trajectory.length);
         self.load_summaries(lane, &mut trajectory);
         self.load(lane, &trajectory);
         self.seats[lane] = Some(trajectory);
@@ -108,7 +115,13 @@ impl<'a, P: Probe> Pool<'a, P> {
     /// One step on every lane.
     pub fn step(&mut self, leavers: &mut Vec<Leaver<'a, P>>) {
         let (touching, arriving) = self.advance();
-        let Scan { standing, doubtful, stopped, at_row, due } = self.set.dispatch(Scanner {
+        let Scan {
+            standing,
+            doubtful,
+            stopped,
+            at_row,
+            due,
+        } = self.set.dispatch(Scanner {
             stepping: &self.stepping,
             marks: &mut self.marks,
             compartments: self.compartments,
@@ -123,16 +136,31 @@ impl<'a, P: Probe> Pool<'a, P> {
                 accepted &= !(1 << lane);
             }
         }
-        self.guards.iter_mut().for_each(|guards| guards.rearm(accepted));
-        if let Some(extremes) = self.extremes.as_mut().filter(|_| accepted & self.summarising != 0) {
-            self.stepping.block.run(&[Part::Survey], accepted & self.summarising);
+        self.guards
+            .iter_mut()
+            .for_each(|guards| guards.rearm(accepted));
+        if let Some(extremes) = self
+            .extremes
+            .as_mut()
+            .filter(|_| accepted & self.summarising != 0)
+        {
+            self.stepping
+                .block
+                .run(&[Part::Survey], accepted & self.summarising);
             extremes.take_in(&self.stepping.block.cells, accepted & self.summarising);
         }
         let eventful = arriving | due | self.stepping.has_onset | stopped & !at_row;
         self.at_new_row = self.at_new_row & !accepted | accepted & at_row & !eventful;
-        self.inputs.pass_rows(self.set, &mut self.stepping, accepted & at_row & !eventful, &self.marks.firm_stop);
+        self.inputs.pass_rows(
+            self.set,
+            &mut self.stepping,
+            accepted & at_row & !eventful,
+            &self.marks.firm_stop,
+        );
         for lane in each(self.occupied & (eventful | !accepted)) {
-            let Some(mut trajectory) = self.seats[lane].take() else { continue };
+            let Some(mut trajectory) = self.seats[lane].take() else {
+                continue;
+            };
             let is = |mask: Mask| mask >> lane & 1 == 1;
             let route = match () {
                 () if is(accepted) => self.attend(lane, &mut trajectory, is(arriving), is(stopped)),
@@ -152,11 +180,14 @@ impl<'a, P: Probe> Pool<'a, P> {
         }
     }
 
-    /// Takes the steps. Returns the lanes that could not leave a switch without a new mode, and those that reached one.
+    /// Takes the steps. Returns the lanes that could not leave a switch without a new mode, and
+    /// those that reached one.
     fn advance(&mut self) -> (Mask, Mask) {
         self.stepping.prepare();
         let Some(guards) = &mut self.guards else {
-            self.stepping.block.run(&[Part::Expand, Part::Advance], self.occupied);
+            self.stepping
+                .block
+                .run(&[Part::Expand, Part::Advance], self.occupied);
             return (0, 0);
         };
         self.stepping.block.run(&[Part::Expand], self.occupied);
@@ -169,7 +200,9 @@ impl<'a, P: Probe> Pool<'a, P> {
             let guess = cells[(p.end, lane)];
             let within = (cells[(p.start, lane)], cells[(p.stop, lane)]);
             if let Some(trajectory) = &mut self.seats[lane] {
-                cells[(p.end, lane)] = trajectory.integrator.time_of_arrival(switch, is_rising, guess, within);
+                cells[(p.end, lane)] = trajectory
+                    .integrator
+                    .time_of_arrival(switch, is_rising, guess, within);
             }
         }
         self.stepping.block.run(&[Part::Advance], self.occupied);

@@ -1,7 +1,8 @@
 //! Where the polynomials of lanes change sign.
 //!
-//! A polynomial on [0, 1] changes sign no more often than its coefficients in the Bernstein basis do. The few that a
-//! step's bounds do not clear are gathered from all lanes and rows, and solved side by side.
+//! A polynomial on [0, 1] changes sign no more often than its coefficients in the Bernstein basis
+//! do. The few that a step's bounds do not clear are gathered from all lanes and rows, and solved
+//! side by side.
 
 use modelc_compiler::kernel::{InstructionSet, LANES, Lanes};
 use pulp::{Simd, WithSimd};
@@ -9,7 +10,8 @@ use pulp::{Simd, WithSimd};
 use super::vector::{self, Slice, Vector};
 use crate::numerics::poly::{self, CAPACITY};
 
-/// Newton's method squares its error, so after a correction this small the root is right to the last digit.
+/// Newton's method squares its error, so after a correction this small the root is right to the
+/// last digit.
 const LAST_CORRECTION: f64 = 1e-8;
 
 /// Enough for bisection alone to get there.
@@ -52,7 +54,8 @@ struct Batch {
     coefficients: Vec<Lanes>,
     /// The end of the interval, in each polynomial's own variable.
     ends: Lanes,
-    /// How often the Bernstein coefficients change sign, and if that is once, where the polynomial does.
+    /// How often the Bernstein coefficients change sign, and if that is once, where the polynomial
+    /// does.
     changes: Lanes,
     roots: Lanes,
 }
@@ -60,9 +63,18 @@ struct Batch {
 impl<T: Copy> Suspects<T> {
     pub fn new(set: InstructionSet, degree: usize) -> Self {
         let zeros = [0.0; LANES];
-        let batch =
-            Batch { count: 0, coefficients: vec![zeros; degree + 1], ends: zeros, changes: zeros, roots: zeros };
-        Self { set, tags: Vec::new(), batch }
+        let batch = Batch {
+            count: 0,
+            coefficients: vec![zeros; degree + 1],
+            ends: zeros,
+            changes: zeros,
+            roots: zeros,
+        };
+        Self {
+            set,
+            tags: Vec::new(),
+            batch,
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -73,7 +85,11 @@ impl<T: Copy> Suspects<T> {
     #[inline]
     pub fn push(&mut self, tag: T, end: f64, coefficient: impl Fn(usize) -> f64) {
         let place = self.tags.len();
-        self.batch.coefficients.iter_mut().enumerate().for_each(|(k, lanes)| lanes[place] = coefficient(k));
+        self.batch
+            .coefficients
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, lanes)| lanes[place] = coefficient(k));
         self.batch.ends[place] = end;
         self.tags.push(tag);
     }
@@ -84,17 +100,36 @@ impl<T: Copy> Suspects<T> {
         }
         self.batch.count = self.tags.len();
         self.set.dispatch(&mut self.batch);
-        let Batch { coefficients, changes, roots, .. } = &self.batch;
+        let Batch {
+            coefficients,
+            changes,
+            roots,
+            ..
+        } = &self.batch;
         for (place, tag) in self.tags.drain(..).enumerate() {
             if changes[place] == 1.0 {
-                visit(tag, Root { share: roots[place], is_alone: true });
+                visit(
+                    tag,
+                    Root {
+                        share: roots[place],
+                        is_alone: true,
+                    },
+                );
             } else if changes[place] > 1.0 {
                 let mut own = [0.0; CAPACITY];
-                own.iter_mut().zip(coefficients).for_each(|(own, lanes)| *own = lanes[place]);
+                own.iter_mut()
+                    .zip(coefficients)
+                    .for_each(|(own, lanes)| *own = lanes[place]);
                 // A root at the start is divided out.
                 let leading = own.iter().position(|&c| c != 0.0).unwrap_or(0);
                 poly::crossings(&own[leading..coefficients.len()], &mut |u, _| {
-                    visit(tag, Root { share: u, is_alone: false });
+                    visit(
+                        tag,
+                        Root {
+                            share: u,
+                            is_alone: false,
+                        },
+                    );
                     true
                 });
             }
@@ -152,14 +187,16 @@ impl Batch {
         (place + left / (left - right)) * slice.splat(1.0 / degree as f64)
     }
 
-    /// Newton's method, kept inside a bracket. Each lane stops when it has converged, whatever its neighbours do.
+    /// Newton's method, kept inside a bracket. Each lane stops when it has converged, whatever its
+    /// neighbours do.
     #[inline(always)]
     fn refine<S: Simd>(&mut self, slice: Slice<S>, mut u: Vector<S>) {
         let zero = slice.splat(0.0);
         let one = slice.splat(1.0);
         let changes = slice.load(&self.changes);
         let starts_negative = slice.load(&self.coefficients[0]).lt(zero);
-        let mut is_open = slice.flags(vector::first(self.count)) & zero.lt(changes) & changes.le(one);
+        let mut is_open =
+            slice.flags(vector::first(self.count)) & zero.lt(changes) & changes.le(one);
         let mut low = zero;
         let mut high = one;
         for _ in 0..MOST_ITERATIONS {

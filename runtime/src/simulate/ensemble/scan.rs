@@ -32,7 +32,8 @@ pub struct Marks {
 #[derive(Default)]
 pub struct Scan {
     pub standing: Mask,
-    /// A compartment is below zero or may have been, or the step is so short that a blow-up may be near.
+    /// A compartment is below zero or may have been, or the step is so short that a blow-up may be
+    /// near.
     pub doubtful: Mask,
     /// The step ended at its stop, and that stop is only a row of an input.
     pub stopped: Mask,
@@ -57,7 +58,14 @@ impl WithSimd for Scanner<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Scan {
-        let Scanner { stepping, marks, compartments, overdrawable, doubt, lanes } = self;
+        let Scanner {
+            stepping,
+            marks,
+            compartments,
+            overdrawable,
+            doubt,
+            lanes,
+        } = self;
         let p = &stepping.ports;
         let cells = &stepping.block.cells;
         let mut scan = Scan::default();
@@ -67,15 +75,22 @@ impl WithSimd for Scanner<'_, '_> {
             let one = slice.splat(1.0);
             let (standing, least) = stepping.judge(slice);
             let [stop, _, _, length, time, _, _] = view.several(p.stop);
-            let shortest = slice.splat(doubt).mul_add(time - slice.load(&marks.begun), shortest_step(time));
+            let shortest = slice
+                .splat(doubt)
+                .mul_add(time - slice.load(&marks.begun), shortest_step(time));
             let mut is_doubtful = length.le(shortest) & time.lt(stop);
             if slice.mask(least.lt(zero)) != 0 {
-                for (i, _) in compartments.iter().enumerate().filter(|variable| *variable.1) {
+                for (i, _) in compartments
+                    .iter()
+                    .enumerate()
+                    .filter(|variable| *variable.1)
+                {
                     is_doubtful = is_doubtful | view.get(p.values + i).lt(zero);
                 }
             }
             for &i in overdrawable {
-                is_doubtful = is_doubtful | view.get(p.row(i) + 1).lt(zero) & zero.lt(view.get(p.rates + i));
+                is_doubtful =
+                    is_doubtful | view.get(p.row(i) + 1).lt(zero) & zero.lt(view.get(p.rates + i));
             }
             let counted = slice.flags(standing & lanes).select(one, zero);
             let is_stopped = stop.le(time);
@@ -87,7 +102,8 @@ impl WithSimd for Scanner<'_, '_> {
             scan.doubtful |= slice.mask(is_doubtful);
             scan.stopped |= slice.mask(is_stopped);
             scan.at_row |= slice.mask(is_stopped & time.lt(slice.load(&marks.firm_stop)));
-            scan.due |= slice.mask(slice.load(&marks.due).le(steps) | slice.load(&marks.watched_from).lt(time));
+            scan.due |= slice
+                .mask(slice.load(&marks.due).le(steps) | slice.load(&marks.watched_from).lt(time));
         }
         scan
     }

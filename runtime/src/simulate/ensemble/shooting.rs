@@ -1,7 +1,7 @@
 //! A few short stretches of one system, with the same parameters, side by side on lanes.
 //!
-//! Multiple shooting spends its time on these. They need nothing compiled by Cranelift, and a stretch that meets
-//! anything unusual is left to the scalar integrator.
+//! Multiple shooting spends its time on these. They need nothing compiled by Cranelift, and a
+//! stretch that meets anything unusual is left to the scalar integrator.
 
 use modelc_compiler::kernel::{Block, InstructionSet, Mask, Part};
 
@@ -30,8 +30,8 @@ pub(crate) struct ShootingSegment {
     pub end: Vec<f64>,
     /// The times at which the steps ended.
     pub steps: Vec<f64>,
-    /// For each step and then each variable that is no derivative, a polynomial of `width` coefficients, with the
-    /// step as its unit.
+    /// For each step and then each variable that is no derivative, a polynomial of `width`
+    /// coefficients, with the step as its unit.
     pub polynomials: Vec<f64>,
     pub width: usize,
 }
@@ -42,16 +42,30 @@ impl<'a> SegmentRunner<'a> {
         let is_smooth = dynamics.switches.held() == 0 && dynamics.system().events.is_empty();
         let stepper = is_smooth.then(|| dynamics.taylor(settings.order()))?;
         let set = InstructionSet::available()[0];
-        let stepping =
-            Stepping::new(stepper, Block::assembled(stepper, set)?, set, &Tolerance::new(dynamics, settings));
-        Some(Self { stepping, primary: dynamics.primary() })
+        let stepping = Stepping::new(
+            stepper,
+            Block::assembled(stepper, set)?,
+            set,
+            &Tolerance::new(dynamics, settings),
+        );
+        Some(Self {
+            stepping,
+            primary: dynamics.primary(),
+        })
     }
 
     /// One segment for each start and duration.
-    pub fn run(&mut self, params: &[f64], starts: &[(Vec<f64>, f64)]) -> Vec<Option<ShootingSegment>> {
+    pub fn run(
+        &mut self,
+        params: &[f64],
+        starts: &[(Vec<f64>, f64)],
+    ) -> Vec<Option<ShootingSegment>> {
         let lanes = self.stepping.block.cells.lanes();
         (0..lanes).for_each(|lane| self.stepping.set_params(lane, params));
-        starts.chunks(lanes).flat_map(|starts| self.run_block(starts)).collect()
+        starts
+            .chunks(lanes)
+            .flat_map(|starts| self.run_block(starts))
+            .collect()
     }
 
     fn run_block(&mut self, starts: &[(Vec<f64>, f64)]) -> Vec<Option<ShootingSegment>> {
@@ -65,19 +79,31 @@ impl<'a> SegmentRunner<'a> {
             self.stepping.reset_floors(lane);
         }
         let segment = |(x, duration): &(Vec<f64>, f64)| {
-            let end = if *duration == 0.0 { x.clone() } else { Vec::new() };
+            let end = if *duration == 0.0 {
+                x.clone()
+            } else {
+                Vec::new()
+            };
             let polynomials = Vec::with_capacity(USUAL_STEPS * self.primary * (p.order + 1));
-            ShootingSegment { end, steps: Vec::with_capacity(USUAL_STEPS), polynomials, width: p.order + 1 }
+            ShootingSegment {
+                end,
+                steps: Vec::with_capacity(USUAL_STEPS),
+                polynomials,
+                width: p.order + 1,
+            }
         };
         let mut segments: Vec<ShootingSegment> = starts.iter().map(segment).collect();
-        let mut running: Mask =
-            each(vector::first(starts.len())).map(|lane| Mask::from(starts[lane].1 > 0.0) << lane).sum();
+        let mut running: Mask = each(vector::first(starts.len()))
+            .map(|lane| Mask::from(starts[lane].1 > 0.0) << lane)
+            .sum();
         for _ in 0..MOST_TRIES {
             if running == 0 {
                 break;
             }
             self.stepping.prepare();
-            self.stepping.block.run(&[Part::Expand, Part::Advance], running);
+            self.stepping
+                .block
+                .run(&[Part::Expand, Part::Advance], running);
             let standing = self.stepping.standing(running);
             for lane in each(running) {
                 let goes_on = if standing >> lane & 1 == 1 {
@@ -88,7 +114,10 @@ impl<'a> SegmentRunner<'a> {
                 running &= !(Mask::from(!goes_on) << lane);
             }
         }
-        segments.into_iter().map(|segment| (!segment.end.is_empty()).then_some(segment)).collect()
+        segments
+            .into_iter()
+            .map(|segment| (!segment.end.is_empty()).then_some(segment))
+            .collect()
     }
 
     /// Adds a lane's step to its segment, and says whether the lane goes on.
@@ -96,16 +125,21 @@ impl<'a> SegmentRunner<'a> {
         self.stepping.reset_floors(lane);
         let p = &self.stepping.ports;
         let cells = &self.stepping.block.cells;
-        let [start, end, unit, stop] = [p.start, p.end, p.unit, p.stop].map(|cell| cells[(cell, lane)]);
+        let [start, end, unit, stop] =
+            [p.start, p.end, p.unit, p.stop].map(|cell| cells[(cell, lane)]);
         let share = (end - start) / unit;
         let mut powers = [1.0; CAPACITY];
         (1..segment.width).for_each(|k| powers[k] = powers[k - 1] * share);
         for row in (0..self.primary).map(|i| p.row(i)) {
-            segment.polynomials.extend((0..segment.width).map(|k| cells[(row + k, lane)] * powers[k]));
+            segment
+                .polynomials
+                .extend((0..segment.width).map(|k| cells[(row + k, lane)] * powers[k]));
         }
         segment.steps.push(end);
         if end >= stop {
-            segment.end = (0..p.variables).map(|i| cells[(p.values + i, lane)]).collect();
+            segment.end = (0..p.variables)
+                .map(|i| cells[(p.values + i, lane)])
+                .collect();
         }
         end < stop
     }

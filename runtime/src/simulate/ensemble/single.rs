@@ -6,8 +6,8 @@ use crate::simulate::integrate::{Failure, Integrator};
 /// The most steps between looks at whether to go on.
 const POLL_INTERVAL: u64 = 1024;
 
-/// Follows a trajectory from `initial`, leaving its last state there. `go_on` is told the probe now and then, and
-/// may call the whole thing off, which gives `None`.
+/// Follows a trajectory from `initial`, leaving its last state there. `go_on` is told the probe now
+/// and then, and may call the whole thing off, which gives `None`.
 pub fn follow<P: Probe>(
     integrator: &mut Integrator,
     probe: &mut P,

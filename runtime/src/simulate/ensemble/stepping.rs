@@ -10,7 +10,8 @@ use crate::simulate::solver::{Acceptance, RESCALE, Tolerance, Trial, UNDERFLOW, 
 /// A series that overflows is tried again with a time unit this much shorter.
 const OVERFLOW_SHRINK: f64 = 1e-6;
 
-/// A rejected Rosenbrock step shrinks by no more than this, since its estimate means little when it is huge.
+/// A rejected Rosenbrock step shrinks by no more than this, since its estimate means little when it
+/// is huge.
 const LEAST_RETRY: f64 = 0.1;
 
 /// Below this a step costs no less, and could not resolve a variable that leaves zero.
@@ -33,14 +34,27 @@ pub struct Stepping<'a> {
 }
 
 impl<'a> Stepping<'a> {
-    pub fn new(stepper: &'a Stepper, mut block: Block<'a>, set: InstructionSet, tolerance: &Tolerance) -> Self {
+    pub fn new(
+        stepper: &'a Stepper,
+        mut block: Block<'a>,
+        set: InstructionSet,
+        tolerance: &Tolerance,
+    ) -> Self {
         let ports = *stepper.ports();
         let cells = &mut block.cells;
-        let floor = |row: usize| if row < ports.variables { tolerance.least(row) } else { UNDERFLOW };
+        let floor = |row: usize| {
+            if row < ports.variables {
+                tolerance.least(row)
+            } else {
+                UNDERFLOW
+            }
+        };
         let floors: Vec<f64> = (0..ports.rows).map(floor).collect();
         cells.fill(ports.rtol, tolerance.rtol);
         cells.fill(ports.longest, RESCALE);
-        (ports.floors..).zip(&floors).for_each(|(cell, &floor)| cells.fill(cell, floor));
+        (ports.floors..)
+            .zip(&floors)
+            .for_each(|(cell, &floor)| cells.fill(cell, floor));
         Self {
             block,
             ports,
@@ -90,26 +104,45 @@ impl<'a> Stepping<'a> {
     pub fn prepare(&mut self) {
         let needs_setup = std::mem::take(&mut self.needs_setup);
         self.block.run(&[Part::Setup, Part::Prime], needs_setup);
-        self.block.run(&[Part::Prime], std::mem::take(&mut self.needs_priming) & !needs_setup);
+        self.block.run(
+            &[Part::Prime],
+            std::mem::take(&mut self.needs_priming) & !needs_setup,
+        );
     }
 
     /// After the expansion: those of the lanes whose rows can be trusted.
     pub fn sound(&self, lanes: Mask) -> Mask {
-        self.set.dispatch(Judge { stepping: self, lanes, has_advanced: false })
+        self.set.dispatch(Judge {
+            stepping: self,
+            lanes,
+            has_advanced: false,
+        })
     }
 
     /// After the advance: those of the lanes whose steps stand.
     pub fn standing(&self, lanes: Mask) -> Mask {
-        self.set.dispatch(Judge { stepping: self, lanes, has_advanced: true })
+        self.set.dispatch(Judge {
+            stepping: self,
+            lanes,
+            has_advanced: true,
+        })
     }
 
-    /// The lanes of a vector whose steps stand, with no variable about to underflow, and each one's least variable.
+    /// The lanes of a vector whose steps stand, with no variable about to underflow, and each one's
+    /// least variable.
     #[inline(always)]
     pub fn judge<S: Simd>(&self, slice: Slice<S>) -> (Mask, Vector<S>) {
         let p = &self.ports;
         let view = slice.of(&self.block.cells);
         let [stop, start, reach, length, end, mismatch, least] = view.several(p.stop);
-        let mut stands = self.acceptance.stands(Trial { start, end, stop, reach, length, mismatch });
+        let mut stands = self.acceptance.stands(Trial {
+            start,
+            end,
+            stop,
+            reach,
+            length,
+            mismatch,
+        });
         let zero = slice.splat(0.0);
         let tiny = slice.splat(UNDERFLOW);
         if slice.mask(least.lt(tiny)) != 0 {
@@ -134,7 +167,9 @@ impl<'a> Stepping<'a> {
                 weight *= s;
             }
         }
-        (LOWEST_ORDER..p.order).step_by(2).find(|&order| excess[order] + excess[order - 1] <= 1.0)
+        (LOWEST_ORDER..p.order)
+            .step_by(2)
+            .find(|&order| excess[order] + excess[order - 1] <= 1.0)
     }
 
     /// Takes a lane back to the start of its step.
@@ -166,7 +201,15 @@ impl<'a> Stepping<'a> {
             return false;
         }
         if had_onset || self.has_onset >> lane & 1 == 0 {
-            self.set(p.length, lane, unit * if trial.reach.is_nan() { OVERFLOW_SHRINK } else { trial.reach });
+            self.set(
+                p.length,
+                lane,
+                unit * if trial.reach.is_nan() {
+                    OVERFLOW_SHRINK
+                } else {
+                    trial.reach
+                },
+            );
             // They were measured in the old unit.
             self.reset_floors(lane);
         }
@@ -177,11 +220,14 @@ impl<'a> Stepping<'a> {
     pub fn reset_floors(&mut self, lane: usize) {
         if self.has_onset >> lane & 1 == 1 {
             self.has_onset &= !(1 << lane);
-            self.block.cells.write(self.ports.floors, lane, &self.floors);
+            self.block
+                .cells
+                .write(self.ports.floors, lane, &self.floors);
         }
     }
 
-    /// Holds each row that leaves zero to its own leading term. False if one leaves it too slowly for that.
+    /// Holds each row that leaves zero to its own leading term. False if one leaves it too slowly
+    /// for that.
     fn floor_onsets(&mut self, lane: usize) -> bool {
         let p = &self.ports;
         let cells = &mut self.block.cells;
@@ -215,12 +261,21 @@ impl WithSimd for Judge<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Mask {
-        let Stepping { block, ports, acceptance, .. } = self.stepping;
+        let Stepping {
+            block,
+            ports,
+            acceptance,
+            ..
+        } = self.stepping;
         let mut good = 0;
         for slice in Slice::covering(simd, self.lanes) {
             good |= match self.has_advanced {
                 true => self.stepping.judge(slice).0,
-                false => slice.mask(slice.splat(acceptance.least_reach).le(slice.of(&block.cells).get(ports.reach))),
+                false => slice.mask(
+                    slice
+                        .splat(acceptance.least_reach)
+                        .le(slice.of(&block.cells).get(ports.reach)),
+                ),
             };
         }
         good & self.lanes

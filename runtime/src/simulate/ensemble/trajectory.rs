@@ -89,11 +89,19 @@ impl<'a, P: Probe> Trajectory<'a, P> {
     }
 
     /// Nothing of an earlier point remains. Gives a route if there is no step to take.
-    pub fn begin(&mut self, point: u64, Initial { t, x, params }: &mut Initial) -> Option<Route<P::Output>> {
+    pub fn begin(
+        &mut self,
+        point: u64,
+        Initial { t, x, params }: &mut Initial,
+    ) -> Option<Route<P::Output>> {
         self.point = point;
         self.start = *t;
         self.steps = 0;
-        self.review = Review { t: *t, next: FIRST_REVIEW, ..Review::default() };
+        self.review = Review {
+            t: *t,
+            next: FIRST_REVIEW,
+            ..Review::default()
+        };
         self.detour = SHORTEST_DETOUR;
         self.steps_at_return = 0;
         self.has_faded = false;
@@ -106,7 +114,8 @@ impl<'a, P: Probe> Trajectory<'a, P> {
         route
     }
 
-    /// Deals with all that is due at the integrator's time. Gives a route if there is no step left to take.
+    /// Deals with all that is due at the integrator's time. Gives a route if there is no step left
+    /// to take.
     #[inline]
     pub fn proceed(&mut self) -> Option<Route<P::Output>> {
         if self.integrator.catch_up().is_err() {
@@ -118,12 +127,14 @@ impl<'a, P: Probe> Trajectory<'a, P> {
             if let Some(output) = self.probe.reach(t, &mut self.x, self.integrator.params()) {
                 return Some(Route::Done(output));
             }
-            self.integrator.adjust(|_, state| state.copy_from_slice(&self.x));
+            self.integrator
+                .adjust(|_, state| state.copy_from_slice(&self.x));
         }
         None
     }
 
-    /// Detours grow longer while lanes keep sending the trajectory back. `None` if it is called off.
+    /// Detours grow longer while lanes keep sending the trajectory back. `None` if it is called
+    /// off.
     pub fn detour(
         &mut self,
         method: Method,
@@ -131,11 +142,23 @@ impl<'a, P: Probe> Trajectory<'a, P> {
         is_cancelled: impl Fn() -> bool,
     ) -> Option<Route<P::Output>> {
         let was_brief = self.steps > 0 && self.steps - self.steps_at_return < WORTHWHILE_STAY;
-        self.detour = if was_brief { 2 * self.detour } else { self.detour / 2 }.clamp(SHORTEST_DETOUR, LONGEST_DETOUR);
-        self.integrator.take_over(method, if self.steps == 0 { 0.0 } else { self.length });
+        self.detour = if was_brief {
+            2 * self.detour
+        } else {
+            self.detour / 2
+        }
+        .clamp(SHORTEST_DETOUR, LONGEST_DETOUR);
+        self.integrator
+            .take_over(method, if self.steps == 0 { 0.0 } else { self.length });
         let mut last = self.steps + self.detour;
         let scheme = loop {
-            match advance(&mut self.integrator, &mut self.probe, &mut self.x, &mut self.steps, last) {
+            match advance(
+                &mut self.integrator,
+                &mut self.probe,
+                &mut self.x,
+                &mut self.steps,
+                last,
+            ) {
                 Ok(Some(output)) => return Some(Route::Done(output)),
                 Ok(None) if is_cancelled() => return None,
                 Ok(None) => {}
@@ -149,7 +172,9 @@ impl<'a, P: Probe> Trajectory<'a, P> {
             }
         };
         // A forced step leaves no length to go by.
-        self.length = Some(self.integrator.pace().1).filter(|&h| h > 0.0).unwrap_or(self.length);
+        self.length = Some(self.integrator.pace().1)
+            .filter(|&h| h > 0.0)
+            .unwrap_or(self.length);
         self.steps_at_return = self.steps;
         // Lanes do not look out for what might grow back.
         self.has_faded |= self.integrator.has_faded();
@@ -158,6 +183,9 @@ impl<'a, P: Probe> Trajectory<'a, P> {
 
     pub fn outcome(&self, output: P::Output) -> Outcome<P::Output> {
         let outcome = Outcome::of(Ok(output), &self.integrator);
-        Outcome { has_faded: outcome.has_faded || self.has_faded, ..outcome }
+        Outcome {
+            has_faded: outcome.has_faded || self.has_faded,
+            ..outcome
+        }
     }
 }

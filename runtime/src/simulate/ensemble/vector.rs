@@ -1,6 +1,7 @@
 //! Arithmetic on one vector of lanes, in whatever instructions the processor has.
 //!
-//! Only `#[inline(always)]` code is sure to be compiled for those instructions, so its users avoid closures.
+//! Only `#[inline(always)]` code is sure to be compiled for those instructions, so its users avoid
+//! closures.
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Not, Sub};
 
@@ -57,7 +58,10 @@ impl<S: Simd> Slice<S> {
 
     #[inline(always)]
     pub fn load(self, lanes: &Lanes) -> Vector<S> {
-        Vector(self.simd, cast_slice::<f64, S::f64s>(lanes)[self.first % LANES / S::F64_LANES])
+        Vector(
+            self.simd,
+            cast_slice::<f64, S::f64s>(lanes)[self.first % LANES / S::F64_LANES],
+        )
     }
 
     #[inline(always)]
@@ -69,12 +73,17 @@ impl<S: Simd> Slice<S> {
     pub fn of(self, cells: &Cells) -> View<'_, S> {
         let (numbers, stride) = cells.lane(self.first);
         let vectors = cast_slice(&numbers[..numbers.len() / S::F64_LANES * S::F64_LANES]);
-        View { simd: self.simd, vectors, stride: stride / S::F64_LANES }
+        View {
+            simd: self.simd,
+            vectors,
+            stride: stride / S::F64_LANES,
+        }
     }
 
     #[inline(always)]
     pub fn set(self, cells: &mut Cells, cell: usize, value: Vector<S>) {
-        cast_slice_mut::<f64, S::f64s>(cells.vector_mut(cell, self.first, S::F64_LANES))[0] = value.1;
+        cast_slice_mut::<f64, S::f64s>(cells.vector_mut(cell, self.first, S::F64_LANES))[0] =
+            value.1;
     }
 
     /// Its own part of something that every lane has.
@@ -87,7 +96,10 @@ impl<S: Simd> Slice<S> {
     #[inline(always)]
     pub fn gather(self, table: &[f64], rows: &[usize]) -> Vector<S> {
         let mut vector = [self.splat(f64::INFINITY).1];
-        for (value, &row) in cast_slice_mut::<S::f64s, f64>(&mut vector).iter_mut().zip(rows) {
+        for (value, &row) in cast_slice_mut::<S::f64s, f64>(&mut vector)
+            .iter_mut()
+            .zip(rows)
+        {
             *value = *table.get(row).unwrap_or(&f64::INFINITY);
         }
         Vector(self.simd, vector[0])
@@ -104,9 +116,10 @@ impl<S: Simd> Slice<S> {
         let bits = match bytes_of(&flags.1) {
             &[byte] => Mask::from(byte),
             #[cfg(target_arch = "x86_64")]
-            words if let Some(avx2) = self.avx2.filter(|_| words.len() == 32) => {
-                avx2.avx._mm256_movemask_pd(pulp::bytemuck::pod_read_unaligned(words)) as Mask
-            }
+            words if let Some(avx2) = self.avx2.filter(|_| words.len() == 32) => avx2
+                .avx
+                ._mm256_movemask_pd(pulp::bytemuck::pod_read_unaligned(words))
+                as Mask,
             words => {
                 let mut bits = 0;
                 for (lane, word) in words.as_chunks::<8>().0.iter().enumerate() {
@@ -123,7 +136,10 @@ impl<S: Simd> Slice<S> {
         const BITS: [u64; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
         let own = self.simd.splat_u64s(u64::from(mask >> self.first));
         let bits = cast_slice::<u64, S::u64s>(&BITS)[0];
-        Flags(self.simd, self.simd.equal_u64s(self.simd.and_u64s(own, bits), bits))
+        Flags(
+            self.simd,
+            self.simd.equal_u64s(self.simd.and_u64s(own, bits), bits),
+        )
     }
 }
 

@@ -1,5 +1,5 @@
-//! What an integrator does for a lane. The lane takes the smooth steps; switches, slides and events stay here, so that
-//! they mean the same as in a run alone.
+//! What an integrator does for a lane. The lane takes the smooth steps; switches, slides and events
+//! stay here, so that they mean the same as in a run alone.
 
 use super::changes::Arrival;
 use super::switches::Known;
@@ -7,7 +7,8 @@ use super::{Cause, Integrator, Passage};
 use crate::numerics::grid::slack;
 use crate::simulate::solver::{self, Method};
 
-/// A switch that has changed its mode this often at one instant needs a closer look than a lane can give.
+/// A switch that has changed its mode this often at one instant needs a closer look than a lane can
+/// give.
 const MOST_DEPARTURES: u32 = 3;
 
 /// A lane's root of a guard of time alone is within this many times the slack of the true one.
@@ -23,12 +24,15 @@ pub(crate) struct Touch {
 }
 
 impl Integrator<'_> {
-    /// Goes on from a state that was reached by other means, with nothing on the way but rows that changed no mode.
+    /// Goes on from a state that was reached by other means, with nothing on the way but rows that
+    /// changed no mode.
     #[inline]
     pub(crate) fn resume(&mut self, t: f64, x: &[f64]) {
         if t > self.t {
             self.jumps.iter_mut().for_each(|jumps| jumps.clear());
-            self.switches.iter_mut().for_each(|switches| switches.disturb(&[]));
+            self.switches
+                .iter_mut()
+                .for_each(|switches| switches.disturb(&[]));
             self.previous = t;
             self.t = t;
             // A row that begins at this very time is still to be dealt with.
@@ -39,7 +43,8 @@ impl Integrator<'_> {
         self.x.copy_from_slice(x);
     }
 
-    /// When a guard that a lane finds at a boundary at `guess` really gets there, if it depends on time alone.
+    /// When a guard that a lane finds at a boundary at `guess` really gets there, if it depends on
+    /// time alone.
     pub(crate) fn time_of_arrival(
         &mut self,
         switch: usize,
@@ -48,8 +53,13 @@ impl Integrator<'_> {
         (start, stop): (f64, f64),
     ) -> f64 {
         let watched = &self.cx.dynamics.switches;
-        let switches = self.switches.as_mut().filter(|_| !watched.graph.uses_variables(watched.switches[switch].level));
-        let Some(switches) = switches else { return guess };
+        let switches = self
+            .switches
+            .as_mut()
+            .filter(|_| !watched.graph.uses_variables(watched.switches[switch].level));
+        let Some(switches) = switches else {
+            return guess;
+        };
         if start >= self.rows.next_time {
             self.rows.seek(&mut self.cx.params, start);
         }
@@ -58,40 +68,72 @@ impl Integrator<'_> {
         switches.exact_time(&self.cx.params, switch, is_rising, guess, within, &self.x)
     }
 
-    /// Makes the next `catch_up` put a switch on the boundary that it is heading for, or beyond if it `is_crossing`.
+    /// Makes the next `catch_up` put a switch on the boundary that it is heading for, or beyond if
+    /// it `is_crossing`.
     #[inline]
     pub(crate) fn arrive(&mut self, switch: usize, is_rising: bool, is_crossing: bool) {
-        let level =
-            self.switches.as_ref().and_then(|switches| switches.level_ahead(&self.cx.params, switch, is_rising));
+        let level = self
+            .switches
+            .as_ref()
+            .and_then(|switches| switches.level_ahead(&self.cx.params, switch, is_rising));
         let goes_through = is_crossing && self.cx.dynamics.passages[switch].goes_through();
-        let known =
-            level.map(|level| Known { switch, level, mode: if goes_through { side(is_rising) } else { level } });
-        self.arrival = Some(Arrival { switch, known, is_smooth: true, is_exhaustion: false });
+        let known = level.map(|level| Known {
+            switch,
+            level,
+            mode: if goes_through { side(is_rising) } else { level },
+        });
+        self.arrival = Some(Arrival {
+            switch,
+            known,
+            is_smooth: true,
+            is_exhaustion: false,
+        });
     }
 
     /// After a lane has seen a trigger's condition turn false.
     pub(crate) fn rearm(&mut self, switch: usize) {
-        if let Passage::Trigger { events, rearms_rising } = &self.cx.dynamics.passages[switch] {
-            self.switches.iter_mut().for_each(|all| all.pass(&mut self.cx.params, switch, side(*rearms_rising)));
-            self.events.iter_mut().for_each(|all| events.iter().for_each(|&event| all.rearm(event)));
+        if let Passage::Trigger {
+            events,
+            rearms_rising,
+        } = &self.cx.dynamics.passages[switch]
+        {
+            self.switches
+                .iter_mut()
+                .for_each(|all| all.pass(&mut self.cx.params, switch, side(*rearms_rising)));
+            self.events
+                .iter_mut()
+                .for_each(|all| events.iter().for_each(|&event| all.rearm(event)));
         }
     }
 
     /// Deals with all that is due at the present time, and says whether there was anything.
     #[inline]
     pub(crate) fn catch_up(&mut self) -> Result<bool, Cause> {
-        if self.is_unsettled() { self.settle().map(|()| true) } else { Ok(false) }
+        if self.is_unsettled() {
+            self.settle().map(|()| true)
+        } else {
+            Ok(false)
+        }
     }
 
-    /// Moves on the modes of guards that are leaving their boundaries. False if that is not for a lane to decide.
+    /// Moves on the modes of guards that are leaving their boundaries. False if that is not for a
+    /// lane to decide.
     pub(crate) fn touch(&mut self, touches: &[Touch]) -> Result<bool, Cause> {
         self.mark_slides();
-        let Some(switches) = &mut self.switches else { return Ok(false) };
-        if touches.iter().any(|touch| switches.departures(touch.switch) >= MOST_DEPARTURES) {
+        let Some(switches) = &mut self.switches else {
+            return Ok(false);
+        };
+        if touches
+            .iter()
+            .any(|touch| switches.departures(touch.switch) >= MOST_DEPARTURES)
+        {
             return Ok(false);
         }
         switches.touch(&mut self.cx.params, touches, self.t, &self.x);
-        touches.iter().find(|touch| touch.is_leaving).map_or(Ok(()), |touch| self.depart(touch.switch))?;
+        touches
+            .iter()
+            .find(|touch| touch.is_leaving)
+            .map_or(Ok(()), |touch| self.depart(touch.switch))?;
         Ok(true)
     }
 
@@ -99,7 +141,11 @@ impl Integrator<'_> {
     pub(crate) fn take_over(&mut self, method: Method, h: f64) {
         self.cx.begin(&self.x);
         self.solver.take_over(method, h);
-        self.monitor.peaks.iter_mut().zip(&self.x).for_each(|(peak, x)| *peak = peak.max(x.abs()));
+        self.monitor
+            .peaks
+            .iter_mut()
+            .zip(&self.x)
+            .for_each(|(peak, x)| *peak = peak.max(x.abs()));
     }
 
     /// The method of the last step, and the length of the next.
@@ -127,7 +173,9 @@ impl Integrator<'_> {
     #[inline]
     pub(crate) fn range(&self, switch: usize) -> (f64, f64) {
         let everything = (f64::NEG_INFINITY, f64::INFINITY);
-        self.switches.as_ref().map_or(everything, |switches| switches.range(&self.cx.params, switch))
+        self.switches.as_ref().map_or(everything, |switches| {
+            switches.range(&self.cx.params, switch)
+        })
     }
 
     /// Whether a variable is a compartment that has not yet been negative.

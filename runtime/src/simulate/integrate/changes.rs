@@ -36,11 +36,18 @@ pub(super) struct PileUp {
 
 impl PileUp {
     pub fn starting_at(t: f64) -> Self {
-        Self { last: t, changes: 0 }
+        Self {
+            last: t,
+            changes: 0,
+        }
     }
 
     fn record(&mut self, t: f64) {
-        self.changes = if t - self.last <= PILED * shortest_step(t) { self.changes + 1 } else { 0 };
+        self.changes = if t - self.last <= PILED * shortest_step(t) {
+            self.changes + 1
+        } else {
+            0
+        };
         self.last = t;
     }
 }
@@ -51,13 +58,24 @@ impl<'a> Integrator<'a> {
         let arrival = self.arrival.take();
         self.mark_slides();
         if let Some((arrival, switches)) = arrival.zip(self.switches.as_mut()) {
-            let Arrival { switch, known, is_smooth, is_exhaustion } = arrival;
-            self.solver.restart(if known.is_none() { switches.horizon(switch, self.t) } else { f64::INFINITY });
+            let Arrival {
+                switch,
+                known,
+                is_smooth,
+                is_exhaustion,
+            } = arrival;
+            self.solver.restart(if known.is_none() {
+                switches.horizon(switch, self.t)
+            } else {
+                f64::INFINITY
+            });
             if let Some(jumps) = &mut self.jumps {
                 let arriving = switches.arriving(&self.cx.params, self.t, &self.x);
                 jumps.reach_switch(&mut self.cx, switch, &arriving, self.t, &self.x);
             }
-            if let (true, Passage::Exhaustion(members)) = (is_exhaustion, &self.cx.dynamics.passages[switch]) {
+            if let (true, Passage::Exhaustion(members)) =
+                (is_exhaustion, &self.cx.dynamics.passages[switch])
+            {
                 members.iter().for_each(|member| self.x[member.0] = 0.0);
             }
             switches.arrive(&mut self.cx.params, self.t, &mut self.x, is_smooth, known);
@@ -71,13 +89,15 @@ impl<'a> Integrator<'a> {
         self.pile_up.record(self.t);
         self.fire_events()?;
         match arrival {
-            Some(arrival) if self.pile_up.changes > 2 * LONGEST_PILE_UP => Err(Cause::Chattering(arrival.switch)),
+            Some(arrival) if self.pile_up.changes > 2 * LONGEST_PILE_UP => {
+                Err(Cause::Chattering(arrival.switch))
+            }
             _ => Ok(()),
         }
     }
 
-    /// A total of compartments that reaches zero leaves each with its error alone, and shares of that are noise. Traces
-    /// in proportion to the members' slopes give the rates their limits.
+    /// A total of compartments that reaches zero leaves each with its error alone, and shares of
+    /// that are noise. Traces in proportion to the members' slopes give the rates their limits.
     #[cold]
     pub(super) fn exhaust(&mut self, members: &[(usize, Id)]) {
         let graph = &self.cx.dynamics.switches.graph;
@@ -85,18 +105,28 @@ impl<'a> Integrator<'a> {
         let mut total = 0.0;
         for &(i, weight) in members {
             let weight = graph.evaluate(&[weight], self.t, &[], params)[0];
-            total += if weight > 0.0 && self.monitor.is_watched(i) { weight * self.x[i] } else { f64::NAN };
+            total += if weight > 0.0 && self.monitor.is_watched(i) {
+                weight * self.x[i]
+            } else {
+                f64::NAN
+            };
         }
         if let Some(arrival) = self.arrival.as_mut().filter(|_| total <= 0.0) {
             let piece = last_step(&self.solver, &self.forced, self.previous);
-            let fall = |i: usize| -poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit).1;
-            members.iter().for_each(|&(i, _)| self.x[i] = TRACE * fall(i).max(0.0));
+            let fall = |i: usize| {
+                -poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit).1
+            };
+            members
+                .iter()
+                .for_each(|&(i, _)| self.x[i] = TRACE * fall(i).max(0.0));
             arrival.is_exhaustion = true;
             // Their polynomials must end at zero too, or shares of them have a pole just before.
             let mut polynomials = piece.polynomials.to_vec();
             let width = piece.width;
             let end = (piece.to - piece.from) / piece.unit;
-            members.iter().for_each(|&(i, _)| polynomials[i * width + 1] -= poly::value(piece.row(i), end) / end);
+            members.iter().for_each(|&(i, _)| {
+                polynomials[i * width + 1] -= poly::value(piece.row(i), end) / end
+            });
             self.forced = polynomials;
         }
     }
@@ -105,18 +135,27 @@ impl<'a> Integrator<'a> {
     pub(super) fn refresh(&mut self) -> Result<(), Cause> {
         self.rows.seek(&mut self.cx.params, self.t);
         self.solver.restart(f64::INFINITY);
-        self.switches.iter_mut().for_each(|switches| switches.refresh(&mut self.cx.params, self.t, &self.x));
+        self.switches
+            .iter_mut()
+            .for_each(|switches| switches.refresh(&mut self.cx.params, self.t, &self.x));
         self.update_slides()?;
-        self.jumps.iter_mut().for_each(|jumps| jumps.read_rates(&mut self.cx, self.t, &self.x));
+        self.jumps
+            .iter_mut()
+            .for_each(|jumps| jumps.read_rates(&mut self.cx, self.t, &self.x));
         self.cx.tolerance.notice_zeros(&self.x);
         Ok(())
     }
 
-    /// After some switches have left their boundaries, of which this is the one that has done so most often.
+    /// After some switches have left their boundaries, of which this is the one that has done so
+    /// most often.
     pub(super) fn depart(&mut self, switch: usize) -> Result<(), Cause> {
         self.solver.restart(f64::INFINITY);
         self.update_slides()?;
-        if self.switches.as_ref().is_some_and(|s| s.is_undecided(switch) && s.has_departed(&self.cx.params, switch)) {
+        if self
+            .switches
+            .as_ref()
+            .is_some_and(|s| s.is_undecided(switch) && s.has_departed(&self.cx.params, switch))
+        {
             self.decide(switch)?;
         }
         self.jump_across_modes();
@@ -132,41 +171,72 @@ impl<'a> Integrator<'a> {
         if self.rates_jump_at(switch) {
             return Err(Cause::Sliding(switch));
         }
-        self.switches.iter_mut().for_each(|switches| switches.mute(switch));
+        self.switches
+            .iter_mut()
+            .for_each(|switches| switches.mute(switch));
         Ok(())
     }
 
     pub(super) fn mark_slides(&mut self) {
-        self.slides.iter_mut().for_each(|slides| slides.mark(&self.cx.params, self.t, &self.x));
+        self.slides
+            .iter_mut()
+            .for_each(|slides| slides.mark(&self.cx.params, self.t, &self.x));
     }
 
     pub(super) fn update_slides(&mut self) -> Result<(), Cause> {
         self.with_slides(Slides::update).unwrap_or(Ok(()))
     }
 
-    fn with_slides<T>(&mut self, change: impl FnOnce(&mut Slides<'a>, &mut Instant) -> T) -> Option<T> {
+    fn with_slides<T>(
+        &mut self,
+        change: impl FnOnce(&mut Slides<'a>, &mut Instant) -> T,
+    ) -> Option<T> {
         let (slides, switches) = self.slides.as_mut().zip(self.switches.as_mut())?;
         self.epoch += 1;
         let params = &mut self.cx.params;
         let elapsed = self.t - self.start;
-        Some(change(slides, &mut Instant { switches, params, t: self.t, x: &self.x, elapsed }))
+        Some(change(
+            slides,
+            &mut Instant {
+                switches,
+                params,
+                t: self.t,
+                x: &self.x,
+                elapsed,
+            },
+        ))
     }
 
     fn jump_across_modes(&mut self) {
-        self.jumps.iter_mut().for_each(|jumps| jumps.cross_modes(&mut self.cx, self.t, &mut self.x));
+        self.jumps
+            .iter_mut()
+            .for_each(|jumps| jumps.cross_modes(&mut self.cx, self.t, &mut self.x));
     }
 
     /// Whether the equations differ between the sides of a switch by more than rounding.
     fn rates_jump_at(&mut self, switch: usize) -> bool {
-        let Some(modes) = self.switches.as_ref().map(|switches| switches.modes_around(switch)) else { return false };
+        let Some(modes) = self
+            .switches
+            .as_ref()
+            .map(|switches| switches.modes_around(switch))
+        else {
+            return false;
+        };
         let t = self.t;
         let slot = self.cx.dynamics.switches.first_mode + switch;
         let present = self.cx.params.values()[slot];
         let mut noise = vec![0.0; self.x.len()];
         let sides = modes.map(|mode| {
             self.cx.params.set(slot, mode);
-            let bounds = self.cx.dynamics.rounding().bounds(t, &self.x, self.cx.params.values(), |_| 0.0);
-            noise.iter_mut().zip(bounds).for_each(|(noise, bound)| *noise += bound);
+            let bounds =
+                self.cx
+                    .dynamics
+                    .rounding()
+                    .bounds(t, &self.x, self.cx.params.values(), |_| 0.0);
+            noise
+                .iter_mut()
+                .zip(bounds)
+                .for_each(|(noise, bound)| *noise += bound);
             self.cx.rhs(t, &self.x).to_vec()
         });
         self.cx.params.set(slot, present);
@@ -178,7 +248,9 @@ impl<'a> Integrator<'a> {
     }
 
     pub(super) fn fire_events(&mut self) -> Result<(), Cause> {
-        let Some(events) = &mut self.events else { return Ok(()) };
+        let Some(events) = &mut self.events else {
+            return Ok(());
+        };
         let t = self.t;
         // An event that another triggers moves in time with that one.
         let mut last_shifts = None;
@@ -189,12 +261,16 @@ impl<'a> Integrator<'a> {
             }
             self.before.clone_from(&self.x);
             let outer = self.jumps.as_mut().and_then(|jumps| {
-                events.pending().for_each(|pending| _ = causes.entry(pending).or_insert_with(|| last_shifts.clone()));
+                events.pending().for_each(|pending| {
+                    _ = causes.entry(pending).or_insert_with(|| last_shifts.clone())
+                });
                 let cause = causes.remove(&event).flatten();
                 let repeats = events.repeats(&self.cx.params, event, t);
                 jumps.reach_event(&mut self.cx, event, repeats, cause, t, &self.x)
             });
-            self.jumps.iter_mut().for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
+            self.jumps
+                .iter_mut()
+                .for_each(|jumps| jumps.open(&mut self.cx, &mut self.x));
             let touched = events.fire(event, &mut self.cx.params, t, &mut self.x)?;
             let is_spent = events.fired_at(t) > SPENT_AFTER
                 && self.x == self.before
@@ -205,7 +281,13 @@ impl<'a> Integrator<'a> {
                 if let Some(slides) = &mut self.slides {
                     let params = &mut self.cx.params;
                     let elapsed = t - self.start;
-                    slides.update(&mut Instant { switches, params, t, x: &self.x, elapsed })?;
+                    slides.update(&mut Instant {
+                        switches,
+                        params,
+                        t,
+                        x: &self.x,
+                        elapsed,
+                    })?;
                 }
             }
             if let Some(jumps) = &mut self.jumps {
@@ -213,7 +295,8 @@ impl<'a> Integrator<'a> {
                 last_shifts = Some(jumps.shifts.clone());
                 outer.map(|shifts| jumps.restore(&mut self.cx, shifts, t, &self.x));
             }
-            self.monitor.observe_event(&mut self.cx, event, t, &self.before, &self.x);
+            self.monitor
+                .observe_event(&mut self.cx, event, t, &self.before, &self.x);
             self.solver.restart(f64::INFINITY);
             self.epoch += 1;
             self.cx.work.events += 1;

@@ -1,7 +1,7 @@
 //! Formulas along a piece of the solution, as polynomials.
 //!
-//! The piece's own polynomials are fed through the formulas' Taylor recurrences. Where the result does not
-//! converge over the whole piece, the piece is covered by several segments.
+//! The piece's own polynomials are fed through the formulas' Taylor recurrences. Where the result
+//! does not converge over the whole piece, the piece is covered by several segments.
 
 use modelc_compiler::kernel::Expander;
 
@@ -15,11 +15,12 @@ use crate::simulate::solver::{Settings, UNDERFLOW};
 /// Segments are never shorter than this share of their piece, so that a kink or a pole is passed.
 const SHORTEST: f64 = 1e-12;
 
-/// A segment's end may be off by this many tolerances before the series is taken to have missed something.
+/// A segment's end may be off by this many tolerances before the series is taken to have missed
+/// something.
 const END_SLACK: f64 = 100.0;
 
-/// Where there is no series, a quartic through samples serves. Its fourth difference is then held to this many
-/// tolerances, since its error is of higher order still.
+/// Where there is no series, a quartic through samples serves. Its fourth difference is then held
+/// to this many tolerances, since its error is of higher order still.
 const SAMPLED_SLACK: f64 = 1000.0;
 
 /// A polynomial's coefficients carry this many times the rounding of one evaluation.
@@ -75,7 +76,10 @@ impl<'a> Composer<'a> {
             rtol: settings.rtol,
             x: vec![0.0; watched.variables],
             sampled_length: f64::INFINITY,
-            segment: Segment { width: order + 1, ..Segment::default() },
+            segment: Segment {
+                width: order + 1,
+                ..Segment::default()
+            },
         }
     }
 
@@ -86,7 +90,10 @@ impl<'a> Composer<'a> {
 
     #[inline]
     pub fn values_on(&mut self, params: &Params, piece: &Piece, t: f64) -> &[f64] {
-        self.watched.inputs.iter().for_each(|&i| self.x[i] = piece.value(i, t));
+        self.watched
+            .inputs
+            .iter()
+            .for_each(|&i| self.x[i] = piece.value(i, t));
         self.function.call(params, t, &self.x)
     }
 
@@ -94,14 +101,21 @@ impl<'a> Composer<'a> {
     pub fn cover(&mut self, params: &Params, piece: &Piece, from: f64, to: f64) {
         params.sync(&mut self.seen, |values| self.series.set_params(values));
         for &i in &self.watched.inputs {
-            piece.restricted(i, from, to, &mut self.series.variables_mut()[i * self.width..][..self.width]);
+            piece.restricted(
+                i,
+                from,
+                to,
+                &mut self.series.variables_mut()[i * self.width..][..self.width],
+            );
         }
         self.series.expand(from, to - from);
         self.segment.polynomials.clear();
         self.segment.polynomials.extend(self.series.results());
         self.segment.from = from;
         self.segment.to = to;
-        let shortest = (SHORTEST * (piece.to - piece.from)).max(slack(from)).max(f64::MIN_POSITIVE);
+        let shortest = (SHORTEST * (piece.to - piece.from))
+            .max(slack(from))
+            .max(f64::MIN_POSITIVE);
         if from == piece.from {
             self.sampled_length = f64::INFINITY;
         }
@@ -129,8 +143,14 @@ impl<'a> Composer<'a> {
     fn convergent_share(&self) -> f64 {
         let order = self.width - 1;
         let mut share: f64 = 1.0;
-        // A formula that is undefined here, such as the guard of a branch not taken, has nothing to resolve.
-        for row in self.segment.polynomials.chunks_exact(self.width).filter(|row| row[0].is_finite()) {
+        // A formula that is undefined here, such as the guard of a branch not taken, has nothing to
+        // resolve.
+        for row in self
+            .segment
+            .polynomials
+            .chunks_exact(self.width)
+            .filter(|row| row[0].is_finite())
+        {
             let tail = row[order].abs() + row[order - 1].abs();
             if !tail.is_finite() {
                 return 0.0;
@@ -138,9 +158,14 @@ impl<'a> Composer<'a> {
             if tail > self.rtol * row[0].abs().max(row[1].abs()) + UNDERFLOW
                 && row[..=order / 2].iter().any(|&c| c != 0.0)
             {
-                let against = |k: usize| (self.rtol * row[k].abs() / tail).powf(1.0 / (order - k) as f64);
+                let against =
+                    |k: usize| (self.rtol * row[k].abs() / tail).powf(1.0 / (order - k) as f64);
                 share = share.min(
-                    [0, 1, 2].into_iter().chain(row.iter().position(|&c| c != 0.0)).map(against).fold(0.0, f64::max),
+                    [0, 1, 2]
+                        .into_iter()
+                        .chain(row.iter().position(|&c| c != 0.0))
+                        .map(against)
+                        .fold(0.0, f64::max),
                 );
             }
         }
@@ -150,10 +175,16 @@ impl<'a> Composer<'a> {
     fn ends_agree(&mut self, params: &Params, piece: &Piece) -> bool {
         self.evaluate_end(params, piece);
         let mut noise = None;
-        for (k, row) in
-            self.segment.polynomials.chunks_exact(self.width).enumerate().filter(|(_, row)| row[0].is_finite())
+        for (k, row) in self
+            .segment
+            .polynomials
+            .chunks_exact(self.width)
+            .enumerate()
+            .filter(|(_, row)| row[0].is_finite())
         {
-            let (sum, size) = row.iter().fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
+            let (sum, size) = row
+                .iter()
+                .fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
             let gap = (sum - self.segment.ends[k]).abs();
             if gap <= END_SLACK * self.rtol * size + UNDERFLOW {
                 continue;
@@ -165,7 +196,9 @@ impl<'a> Composer<'a> {
         }
         // A formula that comes into its domain within the segment must be picked up from there.
         let starts = self.segment.polynomials.iter().step_by(self.width);
-        starts.zip(&self.segment.ends).all(|(start, end)| start.is_finite() || !end.is_finite())
+        starts
+            .zip(&self.segment.ends)
+            .all(|(start, end)| start.is_finite() || !end.is_finite())
     }
 
     fn evaluate_end(&mut self, params: &Params, piece: &Piece) {
@@ -175,10 +208,12 @@ impl<'a> Composer<'a> {
         self.segment.ends = ends;
     }
 
-    /// Whether a formula stays at `level` throughout the segment, as far as rounding lets anyone tell.
+    /// Whether a formula stays at `level` throughout the segment, as far as rounding lets anyone
+    /// tell.
     pub fn is_quiet(&self, params: &Params, piece: &Piece, row: usize, level: f64) -> bool {
         let (low, high) = poly::bounds(self.segment.row(row));
-        // Over a step of a few floats every formula looks quiet, and such a step may be all that crosses a switch.
+        // Over a step of a few floats every formula looks quiet, and such a step may be all that
+        // crosses a switch.
         let is_long = piece.to - piece.from > 1e4 * slack(piece.from);
         is_long && (high - level).max(level - low) <= QUIET * self.noise(params, piece)[row]
     }
@@ -186,7 +221,9 @@ impl<'a> Composer<'a> {
     /// How far rounding may move each formula, here and in the piece's own polynomials.
     fn noise(&self, params: &Params, piece: &Piece) -> Vec<f64> {
         let doubt = |i: usize| f64::EPSILON * piece.row(i)[0].abs();
-        self.watched.rounding().bounds(self.segment.to, &self.x, params.values(), doubt)
+        self.watched
+            .rounding()
+            .bounds(self.segment.to, &self.x, params.values(), doubt)
     }
 
     #[cold]
@@ -194,19 +231,34 @@ impl<'a> Composer<'a> {
         let from = self.segment.from;
         let mut length = (to - from).min(2.0 * self.sampled_length);
         loop {
-            self.segment.to = if length >= to - from { to } else { from + length };
-            let samples =
-                [0.0, 0.25, 0.5, 0.75, 1.0].map(|u| self.values_on(params, piece, self.segment.time(u)).to_vec());
+            self.segment.to = if length >= to - from {
+                to
+            } else {
+                from + length
+            };
+            let samples = [0.0, 0.25, 0.5, 0.75, 1.0]
+                .map(|u| self.values_on(params, piece, self.segment.time(u)).to_vec());
             let noise = self.noise(params, piece);
             let mut is_smooth = true;
-            for (k, row) in self.segment.polynomials.chunks_exact_mut(self.width).enumerate() {
+            for (k, row) in self
+                .segment
+                .polynomials
+                .chunks_exact_mut(self.width)
+                .enumerate()
+            {
                 let values = samples.each_ref().map(|sample| sample[k]);
                 let roughness = quartic(values, row);
                 let size = values.iter().fold(0.0, |size, value| value.abs().max(size));
-                if !(roughness.is_finite() && roughness <= SAMPLED_SLACK * (self.rtol * size + noise[k]) + UNDERFLOW) {
+                if !(roughness.is_finite()
+                    && roughness <= SAMPLED_SLACK * (self.rtol * size + noise[k]) + UNDERFLOW)
+                {
                     is_smooth &= !values.iter().any(|value| value.is_finite());
                     row[1..].fill(0.0);
-                    row[1] = if (values[4] - values[0]).is_finite() { values[4] - values[0] } else { 0.0 };
+                    row[1] = if (values[4] - values[0]).is_finite() {
+                        values[4] - values[0]
+                    } else {
+                        0.0
+                    };
                 }
             }
             if is_smooth || length <= shortest {
@@ -221,7 +273,8 @@ impl<'a> Composer<'a> {
     }
 }
 
-/// Writes the polynomial through five evenly spaced values to `row`, and returns the size of their fourth difference.
+/// Writes the polynomial through five evenly spaced values to `row`, and returns the size of their
+/// fourth difference.
 fn quartic(mut values: [f64; 5], row: &mut [f64]) -> f64 {
     for level in 1..5 {
         (level..5).rev().for_each(|k| values[k] -= values[k - 1]);
@@ -230,8 +283,15 @@ fn quartic(mut values: [f64; 5], row: &mut [f64]) -> f64 {
     for (level, difference) in values.into_iter().enumerate().rev() {
         // Newton's form: multiply by (4 u - level) / (level + 1), and add the next difference.
         let (level, divisor) = (level as f64, level as f64 + 1.0);
-        (1..5).rev().for_each(|k| row[k] = (4.0 * row[k - 1] - level * row[k]) / divisor);
-        row[0] = difference - if level == 0.0 { 0.0 } else { level * row[0] / divisor };
+        (1..5)
+            .rev()
+            .for_each(|k| row[k] = (4.0 * row[k - 1] - level * row[k]) / divisor);
+        row[0] = difference
+            - if level == 0.0 {
+                0.0
+            } else {
+                level * row[0] / divisor
+            };
     }
     values[4].abs()
 }

@@ -1,7 +1,7 @@
 //! One trajectory, handed out piece by piece, through events and switches.
 //!
-//! The integrator knows nothing of output times: its steps depend only on the model and the end of the run, so
-//! no result depends on which rows are asked for.
+//! The integrator knows nothing of output times: its steps depend only on the model and the end of
+//! the run, so no result depends on which rows are asked for.
 
 mod assist;
 mod changes;
@@ -31,23 +31,27 @@ pub(crate) use self::tracker::Tracker;
 use crate::numerics::poly;
 use crate::simulate::dynamics::Dynamics;
 use crate::simulate::dynamics::Passage;
-use crate::simulate::solver::{Context, Method, Settings, Solver, StepView, Stuck, Work, shortest_step};
+use crate::simulate::solver::{
+    Context, Method, Settings, Solver, StepView, Stuck, Work, shortest_step,
+};
 
 /// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
 
-/// Steps without error control, to pass a point where the solution is not smooth: how many in a row, and the
-/// share of a variable's largest size that one may change it by.
+/// Steps without error control, to pass a point where the solution is not smooth: how many in a
+/// row, and the share of a variable's largest size that one may change it by.
 const MOST_FORCED_STEPS: u32 = 100;
 const FORCED_CHANGE: f64 = 1e-6;
 
 /// Modes that change this often at one instant, beyond a few times each, will never settle.
 const MOST_DEPARTURES: usize = 10_000;
 
-/// A step off the edge of a formula's domain is this share of an ordinary one, which keeps its error out of sight.
+/// A step off the edge of a formula's domain is this share of an ordinary one, which keeps its
+/// error out of sight.
 const EDGE_SHARE: f64 = 1e-12;
 
-/// The pace is checked after this many steps, and the run is given up if it would need more than the most.
+/// The pace is checked after this many steps, and the run is given up if it would need more than
+/// the most.
 const PACE_INTERVAL: u64 = 1 << 17;
 const MOST_STEPS: f64 = 1e11;
 
@@ -103,7 +107,10 @@ impl<'a> Integrator<'a> {
             solver: Solver::new(size, settings),
             switches: has_switches.then(|| Switches::new(&dynamics.switches, settings)),
             events: (!dynamics.system().events.is_empty()).then(|| Events::new(dynamics.events())),
-            slides: dynamics.slides.as_ref().map(|kernels| Slides::new(kernels, settings.rtol)),
+            slides: dynamics
+                .slides
+                .as_ref()
+                .map(|kernels| Slides::new(kernels, settings.rtol)),
             rows: Rows::new(&dynamics.switches.clocks),
             jumps: dynamics.system().variation.as_ref().map(Jumps::new),
             monitor: Monitor::default(),
@@ -123,7 +130,8 @@ impl<'a> Integrator<'a> {
         }
     }
 
-    /// Starts a trajectory, and fires the events of its first instant. Nothing of an earlier one remains.
+    /// Starts a trajectory, and fires the events of its first instant. Nothing of an earlier one
+    /// remains.
     pub fn begin(&mut self, t: f64, x: &[f64], params: &[f64]) -> Result<(), Failure> {
         let system = self.cx.dynamics.system();
         self.start = t;
@@ -138,14 +146,20 @@ impl<'a> Integrator<'a> {
         self.paced_at = t;
         self.cx.work = Work::default();
         self.x.copy_from_slice(x);
-        self.cx.params.reset(params, self.cx.dynamics.switches.held());
+        self.cx
+            .params
+            .reset(params, self.cx.dynamics.switches.held());
         self.rows.seek(&mut self.cx.params, t);
         self.monitor.begin(&system.compartments, x);
-        system.admit(&mut self.x).map_err(|i| self.failure(Cause::BadStart(i)))?;
+        system
+            .admit(&mut self.x)
+            .map_err(|i| self.failure(Cause::BadStart(i)))?;
         self.cx.begin(&self.x);
         self.solver.begin();
         self.jumps.iter_mut().for_each(Jumps::clear);
-        self.switches.iter_mut().for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
+        self.switches
+            .iter_mut()
+            .for_each(|switches| switches.begin(&mut self.cx.params, t, &self.x));
         self.mark_slides();
         self.update_slides().map_err(|cause| self.failure(cause))?;
         self.events.iter_mut().for_each(Events::begin);
@@ -167,7 +181,9 @@ impl<'a> Integrator<'a> {
     /// When the next timed event is due.
     #[inline]
     pub(crate) fn next_timed_event(&self) -> f64 {
-        self.events.as_ref().map_or(f64::INFINITY, |events| events.next_time)
+        self.events
+            .as_ref()
+            .map_or(f64::INFINITY, |events| events.next_time)
     }
 
     /// When the next timed event or row of an input is due.
@@ -196,7 +212,8 @@ impl<'a> Integrator<'a> {
         &self.monitor.notices
     }
 
-    /// The next piece of the solution up to `until`. After the last, the events at `until` fire and this gives `None`.
+    /// The next piece of the solution up to `until`. After the last, the events at `until` fire and
+    /// this gives `None`.
     #[inline]
     pub fn next_piece(&mut self, until: f64) -> Result<Option<Piece<'_>>, Failure> {
         match self.advance(until) {
@@ -214,18 +231,25 @@ impl<'a> Integrator<'a> {
         }
     }
 
-    /// Passes some pieces that end before `horizon` and hold nothing of note, at less cost than handing them out, and
-    /// returns how many. It changes no result. The next call must be `next_piece(until)`.
+    /// Passes some pieces that end before `horizon` and hold nothing of note, at less cost than
+    /// handing them out, and returns how many. It changes no result. The next call must be
+    /// `next_piece(until)`.
     pub fn coast(&mut self, horizon: f64, until: f64) -> usize {
         let is_plain = self.switches.is_none() && self.jumps.is_none() && self.forced_steps == 0;
         let stop = until.min(self.next_stop());
         let last = horizon.min(stop) - 2.0 * crate::numerics::grid::slack(horizon.min(stop));
-        if !is_plain || self.t + self.solver.length() >= last || self.is_unsettled() || self.monitor.has_faded() {
+        if !is_plain
+            || self.t + self.solver.length() >= last
+            || self.is_unsettled()
+            || self.monitor.has_faded()
+        {
             return 0;
         }
         let most = (PACE_INTERVAL - 1 - self.steps % PACE_INTERVAL) as u32;
         let passes = |step: &StepView| step.to < last && self.monitor.passes(step);
-        let taken = self.solver.coast(&mut self.cx, (&mut self.t, &mut self.x), stop, most, passes);
+        let taken = self
+            .solver
+            .coast(&mut self.cx, (&mut self.t, &mut self.x), stop, most, passes);
         self.steps += u64::from(taken);
         taken as usize
     }
@@ -233,7 +257,13 @@ impl<'a> Integrator<'a> {
     #[inline]
     fn piece(&self) -> Piece<'_> {
         let piece = last_step(&self.solver, &self.forced, self.previous);
-        Piece { to: self.t, end: &self.x, params: self.params(), epoch: self.epoch, ..piece }
+        Piece {
+            to: self.t,
+            end: &self.x,
+            params: self.params(),
+            epoch: self.epoch,
+            ..piece
+        }
     }
 
     #[inline]
@@ -250,7 +280,9 @@ impl<'a> Integrator<'a> {
             let stop = limit.min(self.next_stop());
             let change = match self.step(stop, until) {
                 Ok(()) => self.find_change(),
-                Err(cause) if let Some(switch) = self.pass_boundaries(cause) => Some(Change::Departure(switch)),
+                Err(cause) if let Some(switch) = self.pass_boundaries(cause) => {
+                    Some(Change::Departure(switch))
+                }
                 Err(cause) => break self.step_off_edge(cause, stop)?,
             };
             let (arrival, end) = match change {
@@ -262,7 +294,8 @@ impl<'a> Integrator<'a> {
                     self.depart(switch)?;
                     continue;
                 }
-                // A step that passes a landmark may have been blind, so it is taken again and checked there.
+                // A step that passes a landmark may have been blind, so it is taken again and
+                // checked there.
                 Some(Change::Arrival(switch, t))
                     if t < self.solver.step.t && limit == until && self.is_landmark(switch) =>
                 {
@@ -294,7 +327,9 @@ impl<'a> Integrator<'a> {
         match self.solver.step(&mut self.cx, self.t, &self.x, stop, until) {
             Ok(()) => {
                 self.forced.clear();
-                if self.forced_steps > 0 && self.solver.step.t - self.t > PILED * shortest_step(self.t) {
+                if self.forced_steps > 0
+                    && self.solver.step.t - self.t > PILED * shortest_step(self.t)
+                {
                     self.forced_steps = 0;
                 }
                 Ok(())
@@ -303,14 +338,19 @@ impl<'a> Integrator<'a> {
         }
     }
 
-    /// One tiny Euler step, where no method can meet the tolerance: at a root of zero, say, or the edge of a domain
-    /// that a switch guards. If the step would matter, or does not help, the run has failed.
+    /// One tiny Euler step, where no method can meet the tolerance: at a root of zero, say, or the
+    /// edge of a domain that a switch guards. If the step would matter, or does not help, the run
+    /// has failed.
     #[cold]
     fn force_step(&mut self, stuck: Stuck, stop: f64) -> Result<(), Cause> {
         let t = self.t;
         let rates = self.cx.rhs(t, &self.x).to_vec();
         if let Some(i) = rates.iter().position(|rate| !rate.is_finite()) {
-            return Err(self.x.iter().position(|x| x.abs() > HUGE).map_or(Cause::Undefined(i), Cause::BlowUp));
+            return Err(self
+                .x
+                .iter()
+                .position(|x| x.abs() > HUGE)
+                .map_or(Cause::Undefined(i), Cause::BlowUp));
         }
         if stuck == Stuck::NotAnalytic {
             return Err(Cause::NotAnalytic);
@@ -325,17 +365,27 @@ impl<'a> Integrator<'a> {
                 (step.unit * rates[i]).abs() / (self.monitor.peaks[i] + LEAST_SIZE)
             }
         };
-        let worst = (0..rates.len()).max_by(|&i, &j| share(i).total_cmp(&share(j))).unwrap_or(0);
+        let worst = (0..rates.len())
+            .max_by(|&i, &j| share(i).total_cmp(&share(j)))
+            .unwrap_or(0);
         let huge = self.x.iter().position(|x| x.abs() > NEAR_OVERFLOW);
-        if share(worst) > FORCED_CHANGE || self.forced_steps >= MOST_FORCED_STEPS || huge.is_some() {
-            let is_growing = self.x[worst] * rates[worst] > 0.0 && self.x[worst].abs() >= self.monitor.peaks[worst];
-            return Err(huge.or(is_growing.then_some(worst)).map_or(Cause::Singular(worst), Cause::BlowUp));
+        if share(worst) > FORCED_CHANGE || self.forced_steps >= MOST_FORCED_STEPS || huge.is_some()
+        {
+            let is_growing = self.x[worst] * rates[worst] > 0.0
+                && self.x[worst].abs() >= self.monitor.peaks[worst];
+            return Err(huge
+                .or(is_growing.then_some(worst))
+                .map_or(Cause::Singular(worst), Cause::BlowUp));
         }
         self.forced.clear();
         self.forced_steps += 1;
         for ((end, &x), rate) in step.end.iter_mut().zip(&self.x).zip(&rates) {
             // Landing exactly on zero lets `x' = -sqrt(x)` come to rest there.
-            *end = if (x + step.unit * rate) * x.signum() < 0.0 && x != 0.0 { 0.0 } else { x + step.unit * rate };
+            *end = if (x + step.unit * rate) * x.signum() < 0.0 && x != 0.0 {
+                0.0
+            } else {
+                x + step.unit * rate
+            };
             self.forced.extend([x, *end - x]);
         }
         step.slope.copy_from_slice(&rates);
@@ -350,8 +400,11 @@ impl<'a> Integrator<'a> {
         let mut from = piece.from;
         while from < piece.to {
             match switches.scan(&mut self.cx.params, &piece, from, piece.to) {
-                // The solution up to here stands, and the next step finds the switch on its way out.
-                Some(Change::Departure(switch)) if from > piece.from => return Some(Change::Arrival(switch, from)),
+                // The solution up to here stands, and the next step finds the switch on its way
+                // out.
+                Some(Change::Departure(switch)) if from > piece.from => {
+                    return Some(Change::Arrival(switch, from));
+                }
                 None => from = switches.composer.segment.to,
                 change => return change,
             }
@@ -360,30 +413,39 @@ impl<'a> Integrator<'a> {
     }
 
     fn is_landmark(&self, switch: usize) -> bool {
-        self.switches.as_ref().is_some_and(|switches| switches.is_landmark(switch))
+        self.switches
+            .as_ref()
+            .is_some_and(|switches| switches.is_landmark(switch))
     }
 
     /// A rate may be undefined only because rounding has put the solution a hair past a switch.
     #[cold]
     fn pass_boundaries(&mut self, cause: Cause) -> Option<usize> {
-        let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)))?;
+        let switches = self
+            .switches
+            .as_mut()
+            .filter(|_| matches!(cause, Cause::Undefined(_)))?;
         switches.pass_boundaries(&mut self.cx.params, self.t, &self.x)
     }
 
-    /// A rate may be undefined only at the very boundary that the solution is leaving, as the share of a group that
-    /// begins to fill is. One tiny step with the boundary's own formula gets off it. If the rate is undefined beyond
-    /// as well, the run then fails at a point that shows why.
+    /// A rate may be undefined only at the very boundary that the solution is leaving, as the share
+    /// of a group that begins to fill is. One tiny step with the boundary's own formula gets off
+    /// it. If the rate is undefined beyond as well, the run then fails at a point that shows why.
     #[cold]
     fn step_off_edge(&mut self, cause: Cause, stop: f64) -> Result<(), Cause> {
         let t = self.t;
         let tries = self.forced_steps;
-        let switches = self.switches.as_mut().filter(|_| matches!(cause, Cause::Undefined(_)));
+        let switches = self
+            .switches
+            .as_mut()
+            .filter(|_| matches!(cause, Cause::Undefined(_)));
         if tries >= MOST_FORCED_STEPS
             || !switches.is_some_and(|s| s.return_to_boundaries(&mut self.cx.params, t, &self.x))
         {
             return Err(cause);
         }
-        let length = (EDGE_SHARE * self.solver.step.unit).max(PILED * shortest_step(t)) * f64::from(1 << tries.min(10));
+        let length = (EDGE_SHARE * self.solver.step.unit).max(PILED * shortest_step(t))
+            * f64::from(1 << tries.min(10));
         self.solver.take_over(Method::Taylor, length);
         self.step(stop.min(t + length), stop)?;
         self.commit(None);
@@ -399,19 +461,25 @@ impl<'a> Integrator<'a> {
         self.solver.step.t = end;
     }
 
-    /// If the step takes a compartment below zero although the equations do not, a time to stop short of that. It
-    /// happens where a rate falls to zero more sharply than any step has seen, as `x / (1e-9 + x)` does.
+    /// If the step takes a compartment below zero although the equations do not, a time to stop
+    /// short of that. It happens where a rate falls to zero more sharply than any step has seen, as
+    /// `x / (1e-9 + x)` does.
     #[inline]
     fn overshoot(&mut self, arrival: Option<usize>, has_slopes: bool) -> Option<f64> {
         loop {
             let piece = last_step(&self.solver, &self.forced, self.t);
             let step = &self.solver.step;
-            let overdraft = self.monitor.find_overdraft(&self.cx, &piece, has_slopes.then_some(&step.slope[..]))?;
+            let overdraft = self.monitor.find_overdraft(
+                &self.cx,
+                &piece,
+                has_slopes.then_some(&step.slope[..]),
+            )?;
             if self.monitor.confirm(&mut self.cx, &overdraft) {
                 continue;
             }
             // The members of a total that runs out are about to be emptied anyway.
-            if let Some(Passage::Exhaustion(members)) = arrival.map(|switch| &self.cx.dynamics.passages[switch])
+            if let Some(Passage::Exhaustion(members)) =
+                arrival.map(|switch| &self.cx.dynamics.passages[switch])
                 && members.iter().any(|member| member.0 == overdraft.variable)
             {
                 return None;
@@ -419,7 +487,10 @@ impl<'a> Integrator<'a> {
             let i = overdraft.variable;
             let earlier = self.t + 0.9 * (overdraft.t - self.t);
             self.solver.restart(f64::INFINITY);
-            if !self.cx.tolerance.is_filling(i) && self.x[i] > 0.0 && earlier - self.t > shortest_step(self.t) {
+            if !self.cx.tolerance.is_filling(i)
+                && self.x[i] > 0.0
+                && earlier - self.t > shortest_step(self.t)
+            {
                 return Some(earlier);
             }
             let soon = self.t + 4.0 * shortest_step(self.t);
@@ -436,17 +507,25 @@ impl<'a> Integrator<'a> {
 
     #[inline]
     fn commit(&mut self, arrival: Option<usize>) {
-        self.monitor.observe(&mut self.cx, &last_step(&self.solver, &self.forced, self.t), &self.x);
+        self.monitor.observe(
+            &mut self.cx,
+            &last_step(&self.solver, &self.forced, self.t),
+            &self.x,
+        );
         self.x.copy_from_slice(&self.solver.step.end);
         self.previous = self.t;
         self.t = self.solver.step.t;
-        self.arrival = arrival.zip(self.switches.as_ref()).map(|(switch, switches)| Arrival {
-            switch,
-            known: None,
-            is_smooth: switches.composer.segment.is_smooth,
-            is_exhaustion: false,
-        });
-        if let Some(Passage::Exhaustion(members)) = arrival.map(|switch| &self.cx.dynamics.passages[switch]) {
+        self.arrival = arrival
+            .zip(self.switches.as_ref())
+            .map(|(switch, switches)| Arrival {
+                switch,
+                known: None,
+                is_smooth: switches.composer.segment.is_smooth,
+                is_exhaustion: false,
+            });
+        if let Some(Passage::Exhaustion(members)) =
+            arrival.map(|switch| &self.cx.dynamics.passages[switch])
+        {
             self.exhaust(members);
         }
         self.jumps.iter_mut().for_each(Jumps::clear);
@@ -460,7 +539,9 @@ impl<'a> Integrator<'a> {
         if self.steps.is_multiple_of(PACE_INTERVAL) {
             let gained = self.t - std::mem::replace(&mut self.paced_at, self.t);
             if (until - self.t) / gained * PACE_INTERVAL as f64 > MOST_STEPS {
-                return Err(self.arrival.map_or(Cause::Stalled, |arrival| Cause::Chattering(arrival.switch)));
+                return Err(self
+                    .arrival
+                    .map_or(Cause::Stalled, |arrival| Cause::Chattering(arrival.switch)));
             }
         }
         Ok(())
@@ -477,31 +558,55 @@ impl<'a> Integrator<'a> {
         }
         let piece = self.piece();
         let is_exploding = |&i: &usize| {
-            let (value, slope) = poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit);
+            let (value, slope) =
+                poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit);
             value.abs() >= 0.5 * self.monitor.peaks[i]
                 && slope / value * doubt / piece.unit > 0.1
                 && piece.row(i)[0] != 0.0
         };
-        let Some(suspect) = (0..self.x.len()).find(is_exploding) else { return Ok(()) };
+        let Some(suspect) = (0..self.x.len()).find(is_exploding) else {
+            return Ok(());
+        };
         // In a very long run an ordinary rise is as quick, so only going on tells them apart.
         let mut ahead = Integrator::new(self.cx.dynamics, &self.settings);
-        match ahead.begin(self.t, &self.x, self.params()).and_then(|()| ahead.run_to(self.t + 100.0 * doubt)) {
-            Err(Failure { cause: Cause::BlowUp(_), .. }) => Err(Cause::BlowUp(suspect)),
+        match ahead
+            .begin(self.t, &self.x, self.params())
+            .and_then(|()| ahead.run_to(self.t + 100.0 * doubt))
+        {
+            Err(Failure {
+                cause: Cause::BlowUp(_),
+                ..
+            }) => Err(Cause::BlowUp(suspect)),
             _ => Ok(()),
         }
     }
 
     #[cold]
     fn failure(&self, cause: Cause) -> Failure {
-        Failure { cause, at: Snapshot::new(self.t, &self.x, self.params()) }
+        Failure {
+            cause,
+            at: Snapshot::new(self.t, &self.x, self.params()),
+        }
     }
 }
 
 /// The step that the solver last took from `from`, or the forced one in its place.
 #[inline(always)]
 fn last_step<'s>(solver: &'s Solver, forced: &'s [f64], from: f64) -> Piece<'s> {
-    let (polynomials, width) =
-        if forced.is_empty() { solver.polynomials() } else { (forced, forced.len() / solver.step.end.len()) };
+    let (polynomials, width) = if forced.is_empty() {
+        solver.polynomials()
+    } else {
+        (forced, forced.len() / solver.step.end.len())
+    };
     let step = &solver.step;
-    Piece { from, to: step.t, params: &[], epoch: 0, end: &step.end, polynomials, width, unit: step.unit }
+    Piece {
+        from,
+        to: step.t,
+        params: &[],
+        epoch: 0,
+        end: &step.end,
+        polynomials,
+        width,
+        unit: step.unit,
+    }
 }

@@ -10,7 +10,11 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(crate) fn new(t: f64, state: &[f64], params: &[f64]) -> Self {
-        Self { t, state: state.to_vec(), params: params.to_vec() }
+        Self {
+            t,
+            state: state.to_vec(),
+            params: params.to_vec(),
+        }
     }
 }
 
@@ -33,7 +37,8 @@ pub enum Cause {
     Singular(usize),
     /// The Taylor method was demanded where there is no series.
     NotAnalytic,
-    /// The solution is pushed onto a switch from both sides, and has no formula for its motion there.
+    /// The solution is pushed onto a switch from both sides, and has no formula for its motion
+    /// there.
     Sliding(usize),
     /// No one mixture of the two sides keeps the solution on a switch.
     AmbiguousSlide(usize),

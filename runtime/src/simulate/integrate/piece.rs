@@ -26,7 +26,9 @@ impl Piece<'_> {
     /// The state at `t`, or at the nearer end if `t` is outside.
     #[inline]
     pub fn state_at(&self, t: f64, x: &mut [f64]) {
-        x.iter_mut().enumerate().for_each(|(i, x)| *x = self.value(i, t));
+        x.iter_mut()
+            .enumerate()
+            .for_each(|(i, x)| *x = self.value(i, t));
     }
 
     #[inline]
@@ -37,18 +39,24 @@ impl Piece<'_> {
         poly::value(self.row(variable), (t - self.from).max(0.0) / self.unit)
     }
 
-    /// The last time that is clear of any switch at the end, where a flow has a value that it takes for no time.
+    /// The last time that is clear of any switch at the end, where a flow has a value that it takes
+    /// for no time.
     #[inline]
     pub fn last_inside(&self) -> f64 {
         (self.to - SLIVER * (self.to - self.from) - 4.0 * slack(self.to)).max(self.from)
     }
 
-    /// Writes a variable's polynomial over `from..to`, as a function on [0, 1], to the start of `c`.
+    /// Writes a variable's polynomial over `from..to`, as a function on [0, 1], to the start of
+    /// `c`.
     #[inline]
     pub(crate) fn restricted(&self, variable: usize, from: f64, to: f64, c: &mut [f64]) {
         let (used, rest) = c.split_at_mut(self.width);
         used.copy_from_slice(self.row(variable));
-        poly::restrict(used, (from - self.from) / self.unit, (to - from) / self.unit);
+        poly::restrict(
+            used,
+            (from - self.from) / self.unit,
+            (to - from) / self.unit,
+        );
         rest.fill(0.0);
     }
 

@@ -12,14 +12,21 @@ pub(crate) struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     pub fn new(clocks: &'a [Clock]) -> Self {
-        Self { clocks, present: vec![0; clocks.len()], next_time: f64::INFINITY }
+        Self {
+            clocks,
+            present: vec![0; clocks.len()],
+            next_time: f64::INFINITY,
+        }
     }
 
     pub fn seek(&mut self, params: &mut Params, t: f64) {
         self.next_time = f64::INFINITY;
         for (clock, row) in self.clocks.iter().zip(&mut self.present) {
             *row = clock.row_at(t, *row);
-            clock.columns.iter().for_each(|(slot, values)| params.set(*slot, values[*row]));
+            clock
+                .columns
+                .iter()
+                .for_each(|(slot, values)| params.set(*slot, values[*row]));
             self.next_time = self.next_time.min(clock.end_of(*row));
         }
     }

@@ -1,8 +1,10 @@
-//! When a solution begins to slide along a switch, and when it is let go. The compiler gives the motion in between.
+//! When a solution begins to slide along a switch, and when it is let go. The compiler gives the
+//! motion in between.
 //!
-//! A slide begins at the very instant of arrival, so that nothing sees the flows of the switch's own boundary. It ends
-//! in two stages. The solution leaves at a tangent, where its side is lost in its error, so it is first held to the
-//! side that let go, and is free only once it is clear of the switch.
+//! A slide begins at the very instant of arrival, so that nothing sees the flows of the switch's
+//! own boundary. It ends in two stages. The solution leaves at a tangent, where its side is lost in
+//! its error, so it is first held to the side that let go, and is free only once it is clear of the
+//! switch.
 
 use modelc_compiler::system::Controls;
 
@@ -11,14 +13,16 @@ use super::switches::Switches;
 use crate::simulate::dynamics::params::{Bound, Params};
 use crate::simulate::dynamics::slides::{Place, Reading, SlideKernels};
 
-/// Within this share of its terms a level is on its switch, and a move by less at one instant is only rounding.
+/// Within this share of its terms a level is on its switch, and a move by less at one instant is
+/// only rounding.
 const ROUNDING: f64 = 1e-12;
 
-/// A shared total that begins to fill is clear at this share of how far it could have moved. Below that its members
-/// are too few to take shares of.
+/// A shared total that begins to fill is clear at this share of how far it could have moved. Below
+/// that its members are too few to take shares of.
 const SHARED_CLEARANCE: f64 = 1e-9;
 
-/// Slides that change one another's sides more often than this, each, at one instant have no consistent motion.
+/// Slides that change one another's sides more often than this, each, at one instant have no
+/// consistent motion.
 const MOST_CHANGES: usize = 8;
 
 /// Why a slide cannot go on as it is, the most urgent last.
@@ -46,7 +50,8 @@ pub(crate) struct Slides<'a> {
     rtol: f64,
     /// Each level before the changes of the present instant.
     levels: Vec<f64>,
-    /// Whether each level is within rounding of zero, and the version of the parameters at this instant that says so.
+    /// Whether each level is within rounding of zero, and the version of the parameters at this
+    /// instant that says so.
     is_near: Vec<bool>,
     seen: Option<u64>,
 }
@@ -55,25 +60,37 @@ impl<'a> Slides<'a> {
     pub fn new(SlideKernels { places, function }: &'a SlideKernels, rtol: f64) -> Self {
         let levels = vec![0.0; places.len()];
         let is_near = vec![false; places.len()];
-        Self { places, function: Bound::new(function), rtol, levels, is_near, seen: None }
+        Self {
+            places,
+            function: Bound::new(function),
+            rtol,
+            levels,
+            is_near,
+            seen: None,
+        }
     }
 
     /// To be called before anything changes at an instant.
     pub fn mark(&mut self, params: &Params, t: f64, x: &[f64]) {
         if self.places.iter().any(|place| is_held(params, place)) {
             let values = self.function.call(params, t, x);
-            self.levels.iter_mut().enumerate().for_each(|(k, level)| *level = Reading::of(k, values).level);
+            self.levels
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, level)| *level = Reading::of(k, values).level);
         }
     }
 
-    /// To be called after anything has: begins, turns and ends slides until all agree with their speeds.
+    /// To be called after anything has: begins, turns and ends slides until all agree with their
+    /// speeds.
     pub fn update(&mut self, now: &mut Instant) -> Result<(), Cause> {
         self.seen = None;
         let mut last = 0;
         for _ in 0..=MOST_CHANGES * self.places.len() {
             let Some(k) = self.release(now).or_else(|| self.catch(now)) else {
                 let values = self.function.call(now.params, now.t, now.x);
-                let ambiguous = (0..self.places.len()).find(|&k| Reading::of(k, values).is_ambiguous);
+                let ambiguous =
+                    (0..self.places.len()).find(|&k| Reading::of(k, values).is_ambiguous);
                 return ambiguous.map_or(Ok(()), |k| self.give_up(k, now));
             };
             now.switches.refresh(now.params, now.t, now.x);
@@ -82,9 +99,16 @@ impl<'a> Slides<'a> {
         self.give_up(last, now)
     }
 
-    /// For a switch that the solution leaves too gently for rounding to show which way. False if it has no slide.
+    /// For a switch that the solution leaves too gently for rounding to show which way. False if it
+    /// has no slide.
     pub fn hold(&mut self, switch: usize, now: &mut Instant) -> bool {
-        let Some(k) = self.places.iter().position(|place| place.switch == Some(switch)) else { return false };
+        let Some(k) = self
+            .places
+            .iter()
+            .position(|place| place.switch == Some(switch))
+        else {
+            return false;
+        };
         if is_held(now.params, &self.places[k]) {
             return false;
         }
@@ -102,8 +126,9 @@ impl<'a> Slides<'a> {
         unsolved.map_or(Ok(()), |switch| Err(Cause::AmbiguousSlide(switch)))
     }
 
-    /// Two limits on one flow cannot both be held, and neither can be settled first. This tries each way in which the
-    /// solution could leave one of them and slide along the other, and changes nothing if none agrees with the speeds.
+    /// Two limits on one flow cannot both be held, and neither can be settled first. This tries
+    /// each way in which the solution could leave one of them and slide along the other, and
+    /// changes nothing if none agrees with the speeds.
     fn hand_over(&mut self, k: usize, now: &mut Instant) -> bool {
         let before = now.params.values().to_vec();
         let rivals: Vec<usize> = (0..self.places.len())
@@ -115,20 +140,30 @@ impl<'a> Slides<'a> {
                     let controls = self.places[own].controls;
                     now.params.set(controls.flag, 1.0);
                     now.params.set(controls.side, side);
-                    now.params.set(controls.margin, if side == 0.0 { 0.0 } else { f64::INFINITY });
+                    now.params.set(
+                        controls.margin,
+                        if side == 0.0 { 0.0 } else { f64::INFINITY },
+                    );
                 }
                 now.switches.refresh(now.params, now.t, now.x);
                 let values = self.function.call(now.params, now.t, now.x);
                 let readings = [sliding, leaving].map(|own| (own, Reading::of(own, values)));
-                let agrees =
-                    |reading: &Reading, side: f64| reading.side == side && !reading.is_over && !reading.is_ambiguous;
+                let agrees = |reading: &Reading, side: f64| {
+                    reading.side == side && !reading.is_over && !reading.is_ambiguous
+                };
                 if agrees(&readings[0].1, 0.0) && agrees(&readings[1].1, side) {
-                    readings.iter().for_each(|(own, reading)| self.begin(*own, reading, now));
+                    readings
+                        .iter()
+                        .for_each(|(own, reading)| self.begin(*own, reading, now));
                     now.switches.refresh(now.params, now.t, now.x);
                     return true;
                 }
-                for Controls { flag, side, margin } in [sliding, leaving].map(|own| self.places[own].controls) {
-                    [flag, side, margin].into_iter().for_each(|slot| now.params.set(slot, before[slot]));
+                for Controls { flag, side, margin } in
+                    [sliding, leaving].map(|own| self.places[own].controls)
+                {
+                    [flag, side, margin]
+                        .into_iter()
+                        .for_each(|slot| now.params.set(slot, before[slot]));
                 }
             }
         }
@@ -141,9 +176,13 @@ impl<'a> Slides<'a> {
         let values = self.function.call(now.params, now.t, now.x);
         let held = (0..self.places.len()).filter(|&k| is_held(now.params, &self.places[k]));
         let change = |k: usize| match Reading::of(k, values) {
-            reading if (reading.level - self.levels[k]).abs() > ROUNDING * reading.size => Some(Release::Jumped),
+            reading if (reading.level - self.levels[k]).abs() > ROUNDING * reading.size => {
+                Some(Release::Jumped)
+            }
             reading if reading.is_over => Some(Release::Over),
-            reading if reading.side != now.params.values()[self.places[k].controls.side] => Some(Release::Turned),
+            reading if reading.side != now.params.values()[self.places[k].controls.side] => {
+                Some(Release::Turned)
+            }
             _ => None,
         };
         let (change, k) = held.filter_map(|k| Some((change(k)?, k))).max()?;
@@ -180,11 +219,16 @@ impl<'a> Slides<'a> {
         if self.seen != Some(now.params.version()) {
             let values = self.function.call(now.params, now.t, now.x);
             let is_near = |reading: Reading| reading.guard.abs() <= ROUNDING * reading.size;
-            self.is_near.iter_mut().enumerate().for_each(|(k, own)| *own = is_near(Reading::of(k, values)));
+            self.is_near
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, own)| *own = is_near(Reading::of(k, values)));
             self.seen = Some(now.params.version());
         }
         let place = &self.places[k];
-        let is_touched = place.switch.is_some_and(|switch| now.switches.is_touched(now.params, switch));
+        let is_touched = place
+            .switch
+            .is_some_and(|switch| now.switches.is_touched(now.params, switch));
         !is_held(now.params, place) && (is_touched || self.is_near[k])
     }
 
@@ -194,20 +238,42 @@ impl<'a> Slides<'a> {
         self.turn(k, reading, now);
     }
 
-    /// A speed that only touches zero, within rounding, does not let go. A level must be clear by its allowed error,
-    /// and since a level of zero has none, by a share of how far it could have moved.
+    /// A speed that only touches zero, within rounding, does not let go. A level must be clear by
+    /// its allowed error, and since a level of zero has none, by a share of how far it could have
+    /// moved.
     fn turn(&self, k: usize, reading: &Reading, now: &mut Instant) {
         let Controls { side, margin, .. } = self.places[k].controls;
         let jump = (reading.below - reading.above).abs();
         let speed = reading.below.abs().max(reading.above.abs());
-        let share = if self.places[k].is_shared { SHARED_CLEARANCE } else { self.rtol * self.rtol };
+        let share = if self.places[k].is_shared {
+            SHARED_CLEARANCE
+        } else {
+            self.rtol * self.rtol
+        };
         let clearance = self.rtol * reading.size + share * speed * now.elapsed;
         now.params.set(side, reading.side);
-        now.params.set(margin, if reading.side == 0.0 { ROUNDING * jump } else { clearance });
+        now.params.set(
+            margin,
+            if reading.side == 0.0 {
+                ROUNDING * jump
+            } else {
+                clearance
+            },
+        );
     }
 
     /// What a slide would be, with nothing changed.
-    fn try_out(&mut self, k: usize, Instant { switches, params, t, x, .. }: &mut Instant) -> Reading {
+    fn try_out(
+        &mut self,
+        k: usize,
+        Instant {
+            switches,
+            params,
+            t,
+            x,
+            ..
+        }: &mut Instant,
+    ) -> Reading {
         let look = |params: &Params| Reading::of(k, self.function.call(params, *t, x));
         switches.suppose(params, self.places[k].controls.flag, *t, x, look)
     }

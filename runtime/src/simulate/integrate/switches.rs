@@ -1,8 +1,9 @@
 //! Keeps the modes of switches true to their guards, and finds the exact time at which one changes.
 //!
-//! A change has two parts. The solution *arrives* at a boundary, at the first float at which the guard has reached
-//! it. Then it *departs*, on the side that the next step's polynomial shows, or stays. So `x >= 1`, `x == 1` and
-//! `x > 1` each turn true exactly when they should, and a solution may rest on a switch.
+//! A change has two parts. The solution *arrives* at a boundary, at the first float at which the
+//! guard has reached it. Then it *departs*, on the side that the next step's polynomial shows, or
+//! stays. So `x >= 1`, `x == 1` and `x > 1` each turn true exactly when they should, and a solution
+//! may rest on a switch.
 
 use modelc_compiler::system::SwitchKind;
 
@@ -28,7 +29,8 @@ pub(crate) struct Switches<'a> {
 
 #[derive(Clone, Copy, Default)]
 struct State {
-    /// How far past its boundary the guard was on arrival, by rounding. It counts as on the boundary there.
+    /// How far past its boundary the guard was on arrival, by rounding. It counts as on the
+    /// boundary there.
     offset: f64,
     /// The guard when the mode was last checked.
     last: f64,
@@ -82,17 +84,25 @@ impl<'a> Switches<'a> {
 
     /// Sets every mode afresh from its guard.
     pub fn begin(&mut self, params: &mut Params, t: f64, x: &[f64]) {
-        self.states.fill(State { last: f64::NAN, ..State::default() });
+        self.states.fill(State {
+            last: f64::NAN,
+            ..State::default()
+        });
         self.refresh(params, t, x);
     }
 
     /// Makes the next `refresh` judge these switches by their guards, even if those have not moved.
     pub fn disturb(&mut self, switches: &[usize]) {
-        switches.iter().for_each(|&k| self.states[k].last = f64::NAN);
-        self.states.iter_mut().for_each(|state| state.departures = 0);
+        switches
+            .iter()
+            .for_each(|&k| self.states[k].last = f64::NAN);
+        self.states
+            .iter_mut()
+            .for_each(|state| state.departures = 0);
     }
 
-    /// Updates the modes of guards that have jumped, at one instant. A mode may feed other guards, so this repeats.
+    /// Updates the modes of guards that have jumped, at one instant. A mode may feed other guards,
+    /// so this repeats.
     pub fn refresh(&mut self, params: &mut Params, t: f64, x: &[f64]) {
         for _ in 0..=self.count() {
             let guards = self.composer.values(params, t, x);
@@ -116,31 +126,58 @@ impl<'a> Switches<'a> {
     /// The switches that are on a boundary, and have not yet been put on it.
     pub fn arriving(&mut self, params: &Params, t: f64, x: &[f64]) -> Vec<usize> {
         let guards = self.composer.values(params, t, x).to_vec();
-        (0..self.count()).filter(|&k| self.reached(params, k, guards[k]).is_some()).collect()
+        (0..self.count())
+            .filter(|&k| self.reached(params, k, guards[k]).is_some())
+            .collect()
     }
 
-    /// Puts every switch that has reached a boundary on it, and any that is `known` to have.
-    /// Where a guard is one variable, that is set exactly, so that a compartment which empties is 0 and not -1e-16.
-    pub fn arrive(&mut self, params: &mut Params, t: f64, x: &mut [f64], is_smooth: bool, known: Option<Known>) {
-        self.composer.values(params, t, x).clone_into(&mut self.guards);
+    /// Puts every switch that has reached a boundary on it, and any that is `known` to have. Where
+    /// a guard is one variable, that is set exactly, so that a compartment which empties is 0 and
+    /// not -1e-16.
+    pub fn arrive(
+        &mut self,
+        params: &mut Params,
+        t: f64,
+        x: &mut [f64],
+        is_smooth: bool,
+        known: Option<Known>,
+    ) {
+        self.composer
+            .values(params, t, x)
+            .clone_into(&mut self.guards);
         self.levels.clear();
         for k in 0..self.count() {
-            self.levels.push(self.reached(params, k, self.guards[k]).filter(|_| is_smooth).map(|b| b.level));
+            self.levels.push(
+                self.reached(params, k, self.guards[k])
+                    .filter(|_| is_smooth)
+                    .map(|b| b.level),
+            );
         }
-        known.iter().for_each(|known| self.levels[known.switch] = Some(known.level));
+        known
+            .iter()
+            .for_each(|known| self.levels[known.switch] = Some(known.level));
         let mut has_moved = false;
         let lone_variable = |k: usize| self.levels[k].and(self.watched.lone_variable(k));
         for k in 0..self.count() {
-            let Some((level, (i, sign))) = self.levels[k].zip(lone_variable(k)) else { continue };
-            if self.guards[k] != level && !(0..k).filter_map(lone_variable).any(|earlier| earlier.0 == i) {
+            let Some((level, (i, sign))) = self.levels[k].zip(lone_variable(k)) else {
+                continue;
+            };
+            if self.guards[k] != level
+                && !(0..k)
+                    .filter_map(lone_variable)
+                    .any(|earlier| earlier.0 == i)
+            {
                 x[i] -= sign * (self.guards[k] - level);
                 has_moved = true;
             }
         }
         if has_moved {
-            self.guards.copy_from_slice(self.composer.values(params, t, x));
+            self.guards
+                .copy_from_slice(self.composer.values(params, t, x));
         }
-        let lone_mode = known.map(|known| known.mode).filter(|_| self.levels.iter().flatten().count() == 1);
+        let lone_mode = known
+            .map(|known| known.mode)
+            .filter(|_| self.levels.iter().flatten().count() == 1);
         for k in 0..self.count() {
             let (guard, level) = (self.guards[k], self.levels[k]);
             let is_in_place = level.is_some() || self.is_inside(params, k, guard);
@@ -157,7 +194,10 @@ impl<'a> Switches<'a> {
 
     /// Gives a switch of signs the mode that it has taken since it was last seen.
     pub fn pass(&mut self, params: &mut Params, k: usize, mode: f64) {
-        self.states[k] = State { last: f64::NAN, ..State::default() };
+        self.states[k] = State {
+            last: f64::NAN,
+            ..State::default()
+        };
         params.set(self.watched.first_mode + k, mode);
     }
 
@@ -183,7 +223,12 @@ impl<'a> Switches<'a> {
     ) -> T {
         let first = self.watched.first_mode;
         self.saved.clear();
-        self.saved.extend(self.states.iter().copied().zip(params.values()[first..].iter().copied()));
+        self.saved.extend(
+            self.states
+                .iter()
+                .copied()
+                .zip(params.values()[first..].iter().copied()),
+        );
         params.set(flag, 1.0);
         self.refresh(params, t, x);
         let seen = look(params);
@@ -205,11 +250,16 @@ impl<'a> Switches<'a> {
         params.values()[self.watched.first_mode + k] == 0.0 || self.has_departed(params, k)
     }
 
-    /// Takes back the departures of this instant, and says whether there were any. The next `refresh` judges afresh.
+    /// Takes back the departures of this instant, and says whether there were any. The next
+    /// `refresh` judges afresh.
     pub fn return_to_boundaries(&mut self, params: &mut Params, t: f64, x: &[f64]) -> bool {
         let is_sign = |k: usize| self.watched.switches[k].kind == SwitchKind::Sign;
-        let departed: Vec<usize> = (0..self.count()).filter(|&k| is_sign(k) && self.has_departed(params, k)).collect();
-        departed.iter().for_each(|&k| self.put_back(params, k, t, x));
+        let departed: Vec<usize> = (0..self.count())
+            .filter(|&k| is_sign(k) && self.has_departed(params, k))
+            .collect();
+        departed
+            .iter()
+            .for_each(|&k| self.put_back(params, k, t, x));
         self.disturb(&departed);
         !departed.is_empty()
     }
@@ -217,18 +267,26 @@ impl<'a> Switches<'a> {
     /// The values between which a guard stays in its mode.
     #[inline]
     pub fn range(&self, params: &Params, k: usize) -> (f64, f64) {
-        let [below, above] = boundaries(self.watched.switches[k].kind, params.values()[self.watched.first_mode + k]);
+        let [below, above] = boundaries(
+            self.watched.switches[k].kind,
+            params.values()[self.watched.first_mode + k],
+        );
         let at = |boundary: Boundary| boundary.level + self.states[k].offset;
-        (below.map_or(f64::NEG_INFINITY, at), above.map_or(f64::INFINITY, at))
+        (
+            below.map_or(f64::NEG_INFINITY, at),
+            above.map_or(f64::INFINITY, at),
+        )
     }
 
     /// The level of the boundary that a guard meets as it rises, or as it falls.
     pub fn level_ahead(&self, params: &Params, k: usize, is_rising: bool) -> Option<f64> {
         let mode = params.values()[self.watched.first_mode + k];
-        boundaries(self.watched.switches[k].kind, mode)[usize::from(is_rising)].map(|boundary| boundary.level)
+        boundaries(self.watched.switches[k].kind, mode)[usize::from(is_rising)]
+            .map(|boundary| boundary.level)
     }
 
-    /// The first float near `guess` at which a guard of time alone has reached a boundary, as a scan would find it.
+    /// The first float near `guess` at which a guard of time alone has reached a boundary, as a
+    /// scan would find it.
     pub fn exact_time(
         &mut self,
         params: &Params,
@@ -238,25 +296,52 @@ impl<'a> Switches<'a> {
         within: (f64, f64),
         x: &[f64],
     ) -> f64 {
-        let Some(level) = self.level_ahead(params, k, is_rising) else { return guess };
+        let Some(level) = self.level_ahead(params, k, is_rising) else {
+            return guess;
+        };
         let mut is_out = |t: f64| {
             let guard = self.composer.values(params, t, x)[k];
-            if is_rising { guard >= level } else { guard <= level }
+            if is_rising {
+                guard >= level
+            } else {
+                guard <= level
+            }
         };
-        if is_out(within.1) && !is_out(within.0) { first_true(is_out, within.0, guess, within.1) } else { guess }
+        if is_out(within.1) && !is_out(within.0) {
+            first_true(is_out, within.0, guess, within.1)
+        } else {
+            guess
+        }
     }
 
-    /// Takes a lane's values of some guards as their boundaries, and moves those that are leaving on by one mode.
+    /// Takes a lane's values of some guards as their boundaries, and moves those that are leaving
+    /// on by one mode.
     pub fn touch(&mut self, params: &mut Params, touches: &[Touch], t: f64, x: &[f64]) {
-        self.composer.values(params, t, x).clone_into(&mut self.guards);
-        self.states.iter_mut().zip(&self.guards).for_each(|(state, &guard)| state.last = guard);
-        for &Touch { switch: k, guard, is_upper, is_leaving } in touches {
-            let Some(level) = self.level_ahead(params, k, is_upper) else { continue };
+        self.composer
+            .values(params, t, x)
+            .clone_into(&mut self.guards);
+        self.states
+            .iter_mut()
+            .zip(&self.guards)
+            .for_each(|(state, &guard)| state.last = guard);
+        for &Touch {
+            switch: k,
+            guard,
+            is_upper,
+            is_leaving,
+        } in touches
+        {
+            let Some(level) = self.level_ahead(params, k, is_upper) else {
+                continue;
+            };
             self.states[k].offset = guard - level;
             if is_leaving {
                 let slot = self.watched.first_mode + k;
                 self.states[k].departures += 1;
-                params.set(slot, params.values()[slot] + if is_upper { 1.0 } else { -1.0 });
+                params.set(
+                    slot,
+                    params.values()[slot] + if is_upper { 1.0 } else { -1.0 },
+                );
             }
         }
         self.refresh(params, t, x);
@@ -266,10 +351,12 @@ impl<'a> Switches<'a> {
         self.states[switch].departures
     }
 
-    /// Moves each switch that rounding has carried just past its boundary to that side, where a formula such as
-    /// `max(0, x)^1.5` is defined. Returns one of them.
+    /// Moves each switch that rounding has carried just past its boundary to that side, where a
+    /// formula such as `max(0, x)^1.5` is defined. Returns one of them.
     pub fn pass_boundaries(&mut self, params: &mut Params, t: f64, x: &[f64]) -> Option<usize> {
-        let passed: Vec<usize> = (0..self.count()).filter(|&k| self.states[k].offset != 0.0).collect();
+        let passed: Vec<usize> = (0..self.count())
+            .filter(|&k| self.states[k].offset != 0.0)
+            .collect();
         passed.iter().for_each(|&k| self.states[k].last = f64::NAN);
         self.refresh(params, t, x);
         passed.first().copied()
@@ -304,21 +391,35 @@ impl<'a> Switches<'a> {
         let length = segment.to - segment.from;
         match self.watched.switches[switch].kind {
             SwitchKind::Landmark => {
-                length / poly::value_and_slope(segment.row(switch), (t - segment.from) / length).1.abs()
+                length
+                    / poly::value_and_slope(segment.row(switch), (t - segment.from) / length)
+                        .1
+                        .abs()
             }
             _ => f64::INFINITY,
         }
     }
 
     /// Covers the next segment of `from..to`, and looks for the first change in it.
-    pub fn scan(&mut self, params: &mut Params, piece: &Piece, from: f64, to: f64) -> Option<Change> {
+    pub fn scan(
+        &mut self,
+        params: &mut Params,
+        piece: &Piece,
+        from: f64,
+        to: f64,
+    ) -> Option<Change> {
         self.composer.cover(params, piece, from, to);
         if let Some(switch) = self.depart(params, piece) {
             return Some(Change::Departure(switch));
         }
         let mut first: Option<(usize, f64)> = None;
         for k in 0..self.count() {
-            let found = self.first_exit(params, piece, k, first.map_or(f64::INFINITY, |first| first.1));
+            let found = self.first_exit(
+                params,
+                piece,
+                k,
+                first.map_or(f64::INFINITY, |first| first.1),
+            );
             first = found.map(|t| (k, t)).or(first);
         }
         let segment = &self.composer.segment;
@@ -326,7 +427,10 @@ impl<'a> Switches<'a> {
             state.departures = 0;
             state.last = segment.ends[k];
             let mode = params.values()[self.watched.first_mode + k];
-            if first.is_none() && state.offset != 0.0 && mode_of(self.watched.switches[k].kind, state.last) == mode {
+            if first.is_none()
+                && state.offset != 0.0
+                && mode_of(self.watched.switches[k].kind, state.last) == mode
+            {
                 state.offset = 0.0;
             }
             if std::mem::take(&mut state.is_muted) && first.is_none() {
@@ -351,7 +455,10 @@ impl<'a> Switches<'a> {
                 let is_on_it = side * (row[0] - state.offset - level) <= 0.0;
                 if is_on_it && !state.is_muted && row[0].is_finite() {
                     state.offset = row[0] - level;
-                    let is_leaving = row[1..].iter().find(|&&c| c != 0.0).is_some_and(|c| side * c < 0.0);
+                    let is_leaving = row[1..]
+                        .iter()
+                        .find(|&&c| c != 0.0)
+                        .is_some_and(|c| side * c < 0.0);
                     if is_leaving && !self.composer.is_quiet(params, piece, k, level) {
                         params.set(slot, mode - side);
                         state.departures += 1;
@@ -369,7 +476,8 @@ impl<'a> Switches<'a> {
         Some(departed)
     }
 
-    /// The first time in the segment, and before `before`, at which a guard is no longer inside its mode.
+    /// The first time in the segment, and before `before`, at which a guard is no longer inside its
+    /// mode.
     fn first_exit(&mut self, params: &Params, piece: &Piece, k: usize, before: f64) -> Option<f64> {
         let segment = &self.composer.segment;
         let from = segment.from;
@@ -385,8 +493,12 @@ impl<'a> Switches<'a> {
         }
         let mut first = before;
         let mode = params.values()[self.watched.first_mode + k];
-        for boundary in boundaries(self.watched.switches[k].kind, mode).into_iter().flatten() {
-            let margin = |guard: f64, offset: f64| boundary.side * (guard - offset - boundary.level);
+        for boundary in boundaries(self.watched.switches[k].kind, mode)
+            .into_iter()
+            .flatten()
+        {
+            let margin =
+                |guard: f64, offset: f64| boundary.side * (guard - offset - boundary.level);
             let offset = self.states[k].offset;
             let mut dips = self.dips(k, boundary);
             if margin(start, offset) > 0.0 && margin(end, offset) <= 0.0 {
@@ -395,10 +507,19 @@ impl<'a> Switches<'a> {
             if !dips.is_empty() && self.composer.is_quiet(params, piece, k, boundary.level) {
                 continue;
             }
-            for (guess, bottom) in dips.into_iter().take_while(|dip| dip.0 - (to - from) * GUESS_ERROR < before) {
-                // A guard that grazes may be exactly zero for a while, so one that starts there has to get past it.
-                let edge = if margin(start, offset) > 0.0 { 0.0 } else { -f64::MIN_POSITIVE };
-                let mut is_out = |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= edge;
+            for (guess, bottom) in dips
+                .into_iter()
+                .take_while(|dip| dip.0 - (to - from) * GUESS_ERROR < before)
+            {
+                // A guard that grazes may be exactly zero for a while, so one that starts there has
+                // to get past it.
+                let edge = if margin(start, offset) > 0.0 {
+                    0.0
+                } else {
+                    -f64::MIN_POSITIVE
+                };
+                let mut is_out =
+                    |t: f64| margin(self.composer.values_on(params, piece, t)[k], offset) <= edge;
                 // A dip that the guard itself does not show is only a graze.
                 if is_out(bottom) {
                     first = first.min(first_true(is_out, from, guess, bottom));
@@ -409,7 +530,8 @@ impl<'a> Switches<'a> {
         (first < before).then_some(first)
     }
 
-    /// Where the guard's polynomial passes a boundary outwards: each time, with a later one well outside.
+    /// Where the guard's polynomial passes a boundary outwards: each time, with a later one well
+    /// outside.
     fn dips(&self, k: usize, Boundary { level, side }: Boundary) -> Vec<(f64, f64)> {
         let segment = &self.composer.segment;
         let row = segment.row(k);
@@ -419,10 +541,15 @@ impl<'a> Switches<'a> {
             return Vec::new();
         }
         let mut margin = [0.0; CAPACITY];
-        margin.iter_mut().zip(row).for_each(|(margin, c)| *margin = side * c);
+        margin
+            .iter_mut()
+            .zip(row)
+            .for_each(|(margin, c)| *margin = side * c);
         margin[0] = side * (row[0] - offset - level);
         // The root at the start, of a guard that is leaving the boundary inwards, is divided out.
-        let Some(leading) = margin.iter().position(|&c| c != 0.0) else { return Vec::new() };
+        let Some(leading) = margin.iter().position(|&c| c != 0.0) else {
+            return Vec::new();
+        };
         let mut dips: Vec<(f64, f64)> = Vec::new();
         poly::crossings(&margin[leading..row.len()], &mut |u, rising| {
             match dips.last_mut().filter(|_| rising) {
@@ -437,8 +564,12 @@ impl<'a> Switches<'a> {
 
     fn reached(&self, params: &Params, k: usize, guard: f64) -> Option<Boundary> {
         let mode = params.values()[self.watched.first_mode + k];
-        let mut boundaries = boundaries(self.watched.switches[k].kind, mode).into_iter().flatten();
-        boundaries.find(|b| guard.is_finite() && b.side * (guard - self.states[k].offset - b.level) <= 0.0)
+        let mut boundaries = boundaries(self.watched.switches[k].kind, mode)
+            .into_iter()
+            .flatten();
+        boundaries.find(|b| {
+            guard.is_finite() && b.side * (guard - self.states[k].offset - b.level) <= 0.0
+        })
     }
 
     fn is_inside(&self, params: &Params, k: usize, guard: f64) -> bool {
@@ -462,10 +593,14 @@ fn boundaries(kind: SwitchKind, mode: f64) -> [Option<Boundary>; 2] {
         SwitchKind::Floor => (Some(mode), Some(mode + 1.0)),
         _ => ((mode >= 0.0).then_some(0.0), (mode <= 0.0).then_some(0.0)),
     };
-    [below.map(|level| Boundary { level, side: 1.0 }), above.map(|level| Boundary { level, side: -1.0 })]
+    [
+        below.map(|level| Boundary { level, side: 1.0 }),
+        above.map(|level| Boundary { level, side: -1.0 }),
+    ]
 }
 
-/// The first float after `low` at which `holds` is true, given that it is at `high`. The search widens from `guess`.
+/// The first float after `low` at which `holds` is true, given that it is at `high`. The search
+/// widens from `guess`.
 fn first_true(mut holds: impl FnMut(f64) -> bool, mut low: f64, guess: f64, mut high: f64) -> f64 {
     let mut probe = guess;
     let mut stride = (guess.next_up() - guess).max(f64::EPSILON * f64::EPSILON * (high - low));
@@ -478,9 +613,17 @@ fn first_true(mut holds: impl FnMut(f64) -> bool, mut low: f64, guess: f64, mut 
             } else {
                 f64::NAN
             };
-            probe = if low < probe && probe < high { probe } else { 0.5 * (low + high) };
+            probe = if low < probe && probe < high {
+                probe
+            } else {
+                0.5 * (low + high)
+            };
         }
-        (low, high, probe) = if holds(probe) { (low, probe, probe - stride) } else { (probe, high, probe + stride) };
+        (low, high, probe) = if holds(probe) {
+            (low, probe, probe - stride)
+        } else {
+            (probe, high, probe + stride)
+        };
         stride *= 4.0;
     }
     high.max(low.next_up())

@@ -52,25 +52,35 @@ impl<'a> Tracker<'a> {
         self.switches.begin(&mut self.params, t, x);
         let rows = self.switches.composer.values(&self.params, t, x);
         self.values.clear();
-        self.values.extend(self.watched.places.iter().map(|place| match *place {
-            Place::Variable(i) => x[i],
-            Place::Row(row) => rows[row],
-        }));
+        self.values
+            .extend(self.watched.places.iter().map(|place| match *place {
+                Place::Variable(i) => x[i],
+                Place::Row(row) => rows[row],
+            }));
         &self.values
     }
 
-    /// After following a piece: the size of each formula's terms at its end, to which its error is in proportion.
+    /// After following a piece: the size of each formula's terms at its end, to which its error is
+    /// in proportion.
     pub fn term_sizes(&mut self, piece: &Piece) -> &[f64] {
         if self.watched.rows() == 0 {
             return &[];
         }
-        let function = self.term_sizes.get_or_insert_with(|| Bound::new(self.watched.term_sizes()));
+        let function = self
+            .term_sizes
+            .get_or_insert_with(|| Bound::new(self.watched.term_sizes()));
         function.call(&self.params, piece.to, piece.end)
     }
 
-    /// Calls `visit` with a formula's index, a span of time, and its polynomial on [0, 1] over that span, until
-    /// every formula is covered over `from..to`, which must lie within the piece.
-    pub fn follow(&mut self, piece: &Piece, from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
+    /// Calls `visit` with a formula's index, a span of time, and its polynomial on [0, 1] over that
+    /// span, until every formula is covered over `from..to`, which must lie within the piece.
+    pub fn follow(
+        &mut self,
+        piece: &Piece,
+        from: f64,
+        to: f64,
+        mut visit: impl FnMut(usize, (f64, f64), &[f64]),
+    ) {
         let c = &mut [0.0; CAPACITY][..piece.width];
         for (formula, place) in self.watched.places.iter().enumerate() {
             if let Place::Variable(i) = *place {
@@ -83,7 +93,13 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    fn compose(&mut self, piece: &Piece, mut from: f64, to: f64, mut visit: impl FnMut(usize, (f64, f64), &[f64])) {
+    fn compose(
+        &mut self,
+        piece: &Piece,
+        mut from: f64,
+        to: f64,
+        mut visit: impl FnMut(usize, (f64, f64), &[f64]),
+    ) {
         if self.reached != Some((piece.epoch, from)) {
             piece.state_at(from, &mut self.x);
             self.params.reset(piece.params, self.watched.held());
@@ -96,7 +112,9 @@ impl<'a> Tracker<'a> {
                 self.rows.seek(&mut self.params, from);
                 self.switches.refresh(&mut self.params, from, &self.x);
             }
-            let change = self.switches.scan(&mut self.params, piece, from, to.min(self.rows.next_time));
+            let change =
+                self.switches
+                    .scan(&mut self.params, piece, from, to.min(self.rows.next_time));
             let segment = &self.switches.composer.segment;
             let end = match change {
                 Some(Change::Departure(switch)) => {
@@ -127,7 +145,8 @@ impl<'a> Tracker<'a> {
             }
             if change.is_some() {
                 piece.state_at(end, &mut self.x);
-                self.switches.arrive(&mut self.params, end, &mut self.x, segment.is_smooth, None);
+                self.switches
+                    .arrive(&mut self.params, end, &mut self.x, segment.is_smooth, None);
             }
             from = end;
         }

@@ -5,21 +5,30 @@ use crate::simulate::solver::{Context, UNDERFLOW};
 /// A value this small that becomes zero has underflowed, rather than been emptied.
 pub const FADING: f64 = 1e30 * UNDERFLOW;
 
-/// A rate that moves by this share when a variable underflows has not just been rounded differently.
+/// A rate that moves by this share when a variable underflows has not just been rounded
+/// differently.
 const MATERIAL_CHANGE: f64 = 1e-6;
 
-/// No unit makes a rate this slow matter, and none lifts a term in proportion to an underflowing value this high.
+/// No unit makes a rate this slow matter, and none lifts a term in proportion to an underflowing
+/// value this high.
 const SLOWEST_RATE: f64 = 1e-100;
 
 /// Sweeps of the power method, and of the check on its result, at each look.
 const SWEEPS: usize = 4;
 
-/// Gains must exceed losses by this factor, so that a closed loop of flows does not grow by rounding.
+/// Gains must exceed losses by this factor, so that a closed loop of flows does not grow by
+/// rounding.
 const GROWTH_MARGIN: f64 = 1.0 + 1e-9;
 
 /// One of the variables `fading` from `before` to `x`, and a variable whose rate that changes, as
 /// it would if the rate were a ratio of two dying populations.
-pub fn find_reader(cx: &mut Context, t: f64, x: &[f64], fading: &[usize], before: &[f64]) -> Option<(usize, usize)> {
+pub fn find_reader(
+    cx: &mut Context,
+    t: f64,
+    x: &[f64],
+    fading: &[usize],
+    before: &[f64],
+) -> Option<(usize, usize)> {
     let rates = cx.rhs(t, x).to_vec();
     let mut restored = x.to_vec();
     fading.iter().find_map(|&variable| {
@@ -30,14 +39,18 @@ pub fn find_reader(cx: &mut Context, t: f64, x: &[f64], fading: &[usize], before
             let change = (exact[i] - rates[i]).abs();
             change > MATERIAL_CHANGE * rates[i].abs() && change > SLOWEST_RATE
         };
-        (0..primary).find(is_changed).map(|reader| (variable, reader))
+        (0..primary)
+            .find(is_changed)
+            .map(|reader| (variable, reader))
     })
 }
 
-/// Finds growth among the variables that have underflowed, alone or together as the stages of an infection do.
+/// Finds growth among the variables that have underflowed, alone or together as the stages of an
+/// infection do.
 ///
-/// A set of them grows if there is a mix in which each gains more than it loses (the Collatz-Wielandt bound). The
-/// mix is sought by the power method, which goes on from one look to the next.
+/// A set of them grows if there is a mix in which each gains more than it loses (the
+/// Collatz-Wielandt bound). The mix is sought by the power method, which goes on from one look to
+/// the next.
 #[derive(Default)]
 pub struct Regrowth {
     mix: Vec<f64>,
@@ -54,7 +67,10 @@ impl Regrowth {
         let gains = |members: &[usize], mix: &[f64]| {
             let mut gains = vec![0.0; x.len()];
             for &j in members {
-                pattern.column(entries, j).filter(|&(i, _)| i != j).for_each(|(i, entry)| gains[i] += entry * mix[j]);
+                pattern
+                    .column(entries, j)
+                    .filter(|&(i, _)| i != j)
+                    .for_each(|(i, entry)| gains[i] += entry * mix[j]);
             }
             gains
         };

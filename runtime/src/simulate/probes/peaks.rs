@@ -8,10 +8,12 @@ use crate::simulate::solver::UNDERFLOW;
 use crate::simulate::summary::TIE;
 use crate::{Settings, Watched};
 
-/// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's own ripple.
+/// A peak must stand this many tolerances above the troughs beside it, or it may be the solver's
+/// own ripple.
 const PROMINENCE: f64 = 100.0;
 
-/// A formula whose terms cancel has their errors, so it counts as at least this share of their size.
+/// A formula whose terms cancel has their errors, so it counts as at least this share of their
+/// size.
 const TERM_SHARE: f64 = 0.1;
 
 /// The local maxima of some formulas within a window.
@@ -27,7 +29,8 @@ pub struct Peaks<'a> {
 pub struct PeakList {
     pub peaks: Vec<(f64, f64)>,
     pub end: f64,
-    /// The highest point since the last trough if `is_rising`, and else the lowest since the last peak.
+    /// The highest point since the last trough if `is_rising`, and else the lowest since the last
+    /// peak.
     extreme: Option<(f64, f64)>,
     is_rising: bool,
     /// How far the formula must go back from it for that to be a turn.
@@ -64,35 +67,52 @@ impl Probe for Peaks<'_> {
     }
 
     fn observe(&mut self, piece: &Piece) {
-        self.tracker.follow(piece, piece.from.max(self.window.from), piece.to, |formula, (from, to), c| {
-            // Where two polynomials meet they differ by a share of the larger, however small the value there.
-            let list = &mut self.lists[formula];
-            let size = c.iter().map(|c| c.abs()).sum::<f64>();
-            let least = self.prominence * size.max(std::mem::replace(&mut list.size, size)) + UNDERFLOW;
-            let mut pass = |t: f64, value: f64| list.pass(t, value, least);
-            pass(from, c[0]);
-            poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
-            pass(to, poly::value(c, 1.0));
-        });
+        self.tracker.follow(
+            piece,
+            piece.from.max(self.window.from),
+            piece.to,
+            |formula, (from, to), c| {
+                // Where two polynomials meet they differ by a share of the larger, however small
+                // the value there.
+                let list = &mut self.lists[formula];
+                let size = c.iter().map(|c| c.abs()).sum::<f64>();
+                let least =
+                    self.prominence * size.max(std::mem::replace(&mut list.size, size)) + UNDERFLOW;
+                let mut pass = |t: f64, value: f64| list.pass(t, value, least);
+                pass(from, c[0]);
+                poly::turning_points(c, |u, _| pass(from + u * (to - from), poly::value(c, u)));
+                pass(to, poly::value(c, 1.0));
+            },
+        );
         for (list, &terms) in self.lists.iter_mut().zip(self.tracker.term_sizes(piece)) {
-            list.size = list.size.max(TERM_SHARE * if terms.is_finite() { terms } else { 0.0 });
+            list.size = list
+                .size
+                .max(TERM_SHARE * if terms.is_finite() { terms } else { 0.0 });
         }
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<PeakList>> {
-        self.lists.iter_mut().zip(self.tracker.values(t, x, params)).for_each(|(list, &end)| list.end = end);
+        self.lists
+            .iter_mut()
+            .zip(self.tracker.values(t, x, params))
+            .for_each(|(list, &end)| list.end = end);
         Some(std::mem::take(&mut self.lists))
     }
 }
 
 impl PeakList {
-    /// Takes in a point; between one and the next, the formula is monotonic or jumps. A turn must go back by `least`.
+    /// Takes in a point; between one and the next, the formula is monotonic or jumps. A turn must
+    /// go back by `least`.
     fn pass(&mut self, t: f64, value: f64, least: f64) {
         let Some((when, extreme)) = self.extreme.filter(|extreme| extreme.1.is_finite()) else {
             self.least = least;
             return self.extreme = Some((t, value));
         };
-        let beyond = if self.is_rising { value - extreme } else { extreme - value };
+        let beyond = if self.is_rising {
+            value - extreme
+        } else {
+            extreme - value
+        };
         let has_turned = -beyond > least.max(self.least);
         if has_turned && self.is_rising {
             self.peaks.push((when, extreme));

@@ -1,4 +1,5 @@
-//! Extremes and means of formulas over a window of time, from the continuous solution and not from its rows.
+//! Extremes and means of formulas over a window of time, from the continuous solution and not from
+//! its rows.
 
 use crate::numerics::grid::Period;
 use crate::simulate::dynamics::watched::Watched;
@@ -20,7 +21,13 @@ impl<'a> Summarizer<'a> {
     /// The window must lie within the run.
     pub fn new(formulas: &'a Watched, settings: &Settings, window: Period) -> Self {
         let tracker = Tracker::new(formulas, settings);
-        let mut summarizer = Self { tracker, window, summaries: Vec::new(), has_started: false, has_ended: false };
+        let mut summarizer = Self {
+            tracker,
+            window,
+            summaries: Vec::new(),
+            has_started: false,
+            has_ended: false,
+        };
         summarizer.reset();
         summarizer
     }
@@ -29,7 +36,8 @@ impl<'a> Summarizer<'a> {
     pub fn reset(&mut self) {
         self.tracker.reset();
         self.summaries.clear();
-        self.summaries.resize(self.tracker.formulas(), Summary::BLANK);
+        self.summaries
+            .resize(self.tracker.formulas(), Summary::BLANK);
         self.has_started = false;
         self.has_ended = false;
     }
@@ -39,7 +47,8 @@ impl<'a> Summarizer<'a> {
         let to = piece.to.min(self.window.to);
         // Like a row, each edge of the window shows the state after the events at that time.
         let contains = |t: f64| {
-            piece.from <= t + crate::numerics::grid::slack(t) && t + crate::numerics::grid::slack(t) < piece.to
+            piece.from <= t + crate::numerics::grid::slack(t)
+                && t + crate::numerics::grid::slack(t) < piece.to
         };
         let is_first = !self.has_started && contains(self.window.from);
         let is_last = !self.has_ended && contains(self.window.to);
@@ -48,7 +57,9 @@ impl<'a> Summarizer<'a> {
         }
         if from < to && self.has_started && !self.has_ended {
             let length = self.window.length();
-            self.tracker.follow(piece, from, to, |formula, span, c| self.summaries[formula].take_in(span, c, length));
+            self.tracker.follow(piece, from, to, |formula, span, c| {
+                self.summaries[formula].take_in(span, c, length)
+            });
         }
         if is_last {
             self.edge_of(piece, self.window.to);
@@ -61,7 +72,9 @@ impl<'a> Summarizer<'a> {
             self.edge(t, x, params);
         }
         let length = self.window.length();
-        self.summaries.iter_mut().for_each(|s| s.mean = if length > 0.0 { s.mean / length } else { s.end });
+        self.summaries
+            .iter_mut()
+            .for_each(|s| s.mean = if length > 0.0 { s.mean / length } else { s.end });
         &self.summaries
     }
 
@@ -72,15 +85,24 @@ impl<'a> Summarizer<'a> {
     }
 
     fn edge(&mut self, t: f64, x: &[f64], params: &[f64]) {
-        for (summary, &value) in self.summaries.iter_mut().zip(self.tracker.values(t, x, params)) {
-            *(if self.has_started { &mut summary.end } else { &mut summary.start }) = value;
+        for (summary, &value) in self
+            .summaries
+            .iter_mut()
+            .zip(self.tracker.values(t, x, params))
+        {
+            *(if self.has_started {
+                &mut summary.end
+            } else {
+                &mut summary.start
+            }) = value;
             summary.consider(t, value);
         }
         self.has_ended = std::mem::replace(&mut self.has_started, true);
     }
 }
 
-/// In an ensemble the solver stops at both edges of the window, so that lanes can do all that lies between.
+/// In an ensemble the solver stops at both edges of the window, so that lanes can do all that lies
+/// between.
 impl Probe for Summarizer<'_> {
     type Output = Vec<Summary>;
 
@@ -89,7 +111,11 @@ impl Probe for Summarizer<'_> {
     }
 
     fn until(&self) -> f64 {
-        if self.has_started { self.window.to } else { self.window.from }
+        if self.has_started {
+            self.window.to
+        } else {
+            self.window.from
+        }
     }
 
     fn watches_from(&self) -> f64 {

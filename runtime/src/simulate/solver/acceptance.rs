@@ -1,4 +1,5 @@
-//! The one rule by which a compiled step stands or falls, for a trajectory alone, on lanes, and in shooting.
+//! The one rule by which a compiled step stands or falls, for a trajectory alone, on lanes, and in
+//! shooting.
 
 use std::ops::{Add, BitAnd, BitOr, Mul};
 
@@ -6,14 +7,16 @@ use modelc_compiler::kernel::{Ports, Stepper};
 
 use crate::numerics::grid::SLACK;
 
-/// A step is at most this many time units long. A series that allows less than a unit over this is computed again,
-/// since its allowed error counts the change over a whole unit.
+/// A step is at most this many time units long. A series that allows less than a unit over this is
+/// computed again, since its allowed error counts the change over a whole unit.
 pub const RESCALE: f64 = 8.0;
 
-/// A Rosenbrock step is one unit long, and its reach has a margin of safety in it: this much is within the tolerance.
+/// A Rosenbrock step is one unit long, and its reach has a margin of safety in it: this much is
+/// within the tolerance.
 const LEAST_FIXED_REACH: f64 = 0.88;
 
-/// The slope's error is about `order` times the value's. Beyond this many tolerances the estimate has failed.
+/// The slope's error is about `order` times the value's. Beyond this many tolerances the estimate
+/// has failed.
 const LARGEST_MISMATCH: f64 = 200.0;
 
 /// The shortest step at time zero, where floats alone would set no limit.
@@ -88,14 +91,22 @@ pub struct Acceptance {
 
 impl Acceptance {
     pub fn of(stepper: &Stepper) -> Self {
-        Self { least_reach: if stepper.chooses_length() { 1.0 / RESCALE } else { LEAST_FIXED_REACH } }
+        Self {
+            least_reach: if stepper.chooses_length() {
+                1.0 / RESCALE
+            } else {
+                LEAST_FIXED_REACH
+            },
+        }
     }
 
     #[inline(always)]
     pub fn stands<N: Numbers>(self, trial: Trial<N>) -> N::Flags {
         self.has_fair_unit(trial)
             & moves_time(trial)
-            & trial.mismatch.is_at_most(trial.mismatch.splat(LARGEST_MISMATCH))
+            & trial
+                .mismatch
+                .is_at_most(trial.mismatch.splat(LARGEST_MISMATCH))
     }
 
     #[inline]
@@ -125,9 +136,12 @@ pub fn shortest_step<N: Numbers>(t: N) -> N {
     t.splat(SLACK) * t.size() + t.splat(SHORTEST_AT_ZERO)
 }
 
-/// For a series that starts from zero, the size of its leading term over the shortest step that it may be used
-/// for; `None` if that term is too late in the series to judge the last ones by.
+/// For a series that starts from zero, the size of its leading term over the shortest step that it
+/// may be used for; `None` if that term is too late in the series to judge the last ones by.
 pub fn onset(row: &[f64]) -> Option<f64> {
-    let k = row[..row.len() / 2].iter().position(|&c| c != 0.0).filter(|&k| k > 0)?;
+    let k = row[..row.len() / 2]
+        .iter()
+        .position(|&c| c != 0.0)
+        .filter(|&k| k > 0)?;
     Some(row[k].abs() / RESCALE.powi(k as i32))
 }

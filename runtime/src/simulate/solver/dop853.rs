@@ -1,4 +1,5 @@
-//! Dormand and Prince's explicit Runge-Kutta pair of order 8, for where the solution has no Taylor series.
+//! Dormand and Prince's explicit Runge-Kutta pair of order 8, for where the solution has no Taylor
+//! series.
 
 use super::dop853_tableau::{DENSE, ERROR_3, ERROR_5, NODES, WEIGHTS};
 use super::{Context, Origin, Step, Stuck};
@@ -13,10 +14,12 @@ const END: usize = 12;
 /// Coefficients in the dense output.
 const WIDTH: usize = 8;
 
-/// The dense output is an order less accurate than the step's end, so the step aims below the tolerance.
+/// The dense output is an order less accurate than the step's end, so the step aims below the
+/// tolerance.
 const DENSE_MARGIN: f64 = 4.0;
 
-/// Where in the step the defect is measured, between two stages, and the share of it that is error in the solution.
+/// Where in the step the defect is measured, between two stages, and the share of it that is error
+/// in the solution.
 const PROBE: f64 = 0.46;
 const DEFECT_SHARE: f64 = 0.1;
 
@@ -54,7 +57,13 @@ impl Dop853 {
         (&self.polynomials, WIDTH)
     }
 
-    pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
+    pub(super) fn step(
+        &mut self,
+        cx: &mut Context,
+        from: Origin,
+        h: &mut f64,
+        step: &mut Step,
+    ) -> Result<(), Stuck> {
         let Origin { t, x, stop, .. } = from;
         if from.is_primed && self.is_flushed {
             self.stages[0].copy_from_slice(cx.rhs(t, x));
@@ -84,7 +93,11 @@ impl Dop853 {
             let proposal = length * (0.9 * error.powf(-1.0 / 8.0)).clamp(0.1, most_growth);
             if error <= 1.0 {
                 // A step that was cut short to reach `stop` says nothing against the longer one.
-                *h = if step.t == stop { proposal.max(*h) } else { proposal };
+                *h = if step.t == stop {
+                    proposal.max(*h)
+                } else {
+                    proposal
+                };
                 step.unit = length;
                 step.slope.copy_from_slice(&self.stages[END]);
                 self.is_flushed = cx.flush(x, length, step);
@@ -102,16 +115,31 @@ impl Dop853 {
     /// Leaves `h` times the weighted sum of the stages in `sum`.
     fn combine(&mut self, weights: &[f64], h: f64) {
         self.sum.fill(0.0);
-        for (stage, weight) in self.stages.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
-            self.sum.iter_mut().zip(stage).for_each(|(sum, rate)| *sum += h * weight * rate);
+        for (stage, weight) in self
+            .stages
+            .iter()
+            .zip(weights)
+            .filter(|(_, weight)| **weight != 0.0)
+        {
+            self.sum
+                .iter_mut()
+                .zip(stage)
+                .for_each(|(sum, rate)| *sum += h * weight * rate);
         }
     }
 
     fn stage(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, stage: usize) {
         self.combine(WEIGHTS[stage], h);
-        self.point.iter_mut().zip(x.iter().zip(&self.sum)).for_each(|(point, (x, change))| *point = x + change);
+        self.point
+            .iter_mut()
+            .zip(x.iter().zip(&self.sum))
+            .for_each(|(point, (x, change))| *point = x + change);
         let t = t + NODES[stage] * h;
-        let rates = if self.is_checked { cx.rhs(t, &self.point) } else { cx.unchecked_rhs(t, &self.point) };
+        let rates = if self.is_checked {
+            cx.rhs(t, &self.point)
+        } else {
+            cx.unchecked_rhs(t, &self.point)
+        };
         self.stages[stage].copy_from_slice(rates);
     }
 
@@ -119,20 +147,35 @@ impl Dop853 {
         self.combine(&ERROR_5, h);
         self.error.copy_from_slice(&self.sum);
         self.combine(&ERROR_3, h);
-        // Blended for each variable on its own, so that a rough one cannot hide the error of a smooth one.
-        for (fifth, third) in self.error.iter_mut().zip(&self.sum).filter(|(fifth, _)| **fifth != 0.0) {
+        // Blended for each variable on its own, so that a rough one cannot hide the error of a
+        // smooth one.
+        for (fifth, third) in self
+            .error
+            .iter_mut()
+            .zip(&self.sum)
+            .filter(|(fifth, _)| **fifth != 0.0)
+        {
             *fifth *= DENSE_MARGIN / (1.0 + 0.01 * (third / *fifth).powi(2)).sqrt();
         }
         cx.tolerance.norm(x, end, self.error.iter().copied())
     }
 
-    /// How far the dense output is from solving the equations. The pair's own estimate is all but blind to a step
-    /// that is far too long, where its two parts can happen to cancel.
-    fn defect(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, end: &[f64]) -> f64 {
+    /// How far the dense output is from solving the equations. The pair's own estimate is all but
+    /// blind to a step that is far too long, where its two parts can happen to cancel.
+    fn defect(
+        &mut self,
+        cx: &mut Context,
+        Origin { t, x, .. }: Origin,
+        h: f64,
+        end: &[f64],
+    ) -> f64 {
         for (i, row) in self.polynomials.chunks_exact(WIDTH).enumerate() {
             (self.point[i], self.sum[i]) = poly::value_and_slope(row, PROBE);
         }
-        self.sum.iter_mut().zip(cx.rhs(t + PROBE * h, &self.point)).for_each(|(slope, rate)| *slope -= h * rate);
+        self.sum
+            .iter_mut()
+            .zip(cx.rhs(t + PROBE * h, &self.point))
+            .for_each(|(slope, rate)| *slope -= h * rate);
         DEFECT_SHARE * cx.tolerance.norm(x, end, self.sum.iter().copied())
     }
 
@@ -140,19 +183,34 @@ impl Dop853 {
         (END + 1..NODES.len()).for_each(|stage| self.stage(cx, from, h, stage));
         for (k, weights) in DENSE.iter().enumerate() {
             self.combine(weights, h);
-            self.polynomials.chunks_exact_mut(WIDTH).zip(&self.sum).for_each(|(row, &sum)| row[4 + k] = sum);
+            self.polynomials
+                .chunks_exact_mut(WIDTH)
+                .zip(&self.sum)
+                .for_each(|(row, &sum)| row[4 + k] = sum);
         }
         for (i, row) in self.polynomials.chunks_exact_mut(WIDTH).enumerate() {
             let change = self.change[i];
             let first = h * self.stages[0][i];
             let last = h * self.stages[END][i];
-            let nested =
-                [from.x[i], change, first - change, 2.0 * change - first - last, row[4], row[5], row[6], row[7]];
+            let nested = [
+                from.x[i],
+                change,
+                first - change,
+                2.0 * change - first - last,
+                row[4],
+                row[5],
+                row[6],
+                row[7],
+            ];
             // From the inside of `n0 + u (n1 + (1 - u) (n2 + u (n3 + ...` outwards.
             row.fill(0.0);
             for (level, term) in nested.into_iter().enumerate().rev() {
                 for k in (1..WIDTH).rev() {
-                    row[k] = if level % 2 == 0 { row[k - 1] } else { row[k] - row[k - 1] };
+                    row[k] = if level % 2 == 0 {
+                        row[k - 1]
+                    } else {
+                        row[k] - row[k - 1]
+                    };
                 }
                 row[0] = term + if level % 2 == 0 { 0.0 } else { row[0] };
             }

@@ -1,7 +1,7 @@
 //! Single steps through a smooth stretch, and the choice of method.
 //!
-//! Every method gives its step as one polynomial for each variable, so rows, peaks and the roots of guards are
-//! found the same way whichever took it.
+//! Every method gives its step as one polynomial for each variable, so rows, peaks and the roots of
+//! guards are found the same way whichever took it.
 
 mod acceptance;
 mod context;
@@ -16,7 +16,9 @@ mod stiffness;
 mod taylor;
 mod tolerance;
 
-pub(crate) use self::acceptance::{Acceptance, Numbers, RESCALE, Trial, Verdict, onset, shortest_step};
+pub(crate) use self::acceptance::{
+    Acceptance, Numbers, RESCALE, Trial, Verdict, onset, shortest_step,
+};
 pub(crate) use self::context::Context;
 use self::dop853::Dop853;
 use self::radau::Stiff;
@@ -32,7 +34,8 @@ const DEFAULT_RTOL: f64 = 1e-9;
 /// At a looser tolerance an ordinary quick rise would pass for a blow-up.
 const MOST_DOUBT: f64 = 1e-6;
 
-/// A first step is at most this share of the way to its stop, in case the rates at the start are misleadingly slow.
+/// A first step is at most this share of the way to its stop, in case the rates at the start are
+/// misleadingly slow.
 const FIRST_SHARE: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,13 +54,20 @@ pub struct Settings {
     pub method: Option<Method>,
     /// An absolute tolerance for the variables that an analysis has added.
     pub added_atol: f64,
-    /// The order of the Taylor method, where the one that suits long runs is not wanted. It must be odd.
+    /// The order of the Taylor method, where the one that suits long runs is not wanted. It must be
+    /// odd.
     pub order: Option<usize>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { rtol: DEFAULT_RTOL, atol: None, method: None, added_atol: 0.0, order: None }
+        Self {
+            rtol: DEFAULT_RTOL,
+            atol: None,
+            method: None,
+            added_atol: 0.0,
+            order: None,
+        }
     }
 }
 
@@ -70,15 +80,17 @@ pub struct Work {
 }
 
 impl Settings {
-    /// The share of the time so far within which a blow-up may lie, for all that the solution can tell.
+    /// The share of the time so far within which a blow-up may lie, for all that the solution can
+    /// tell.
     pub(crate) fn doubt(&self) -> f64 {
         self.rtol.min(MOST_DOUBT)
     }
 
-    /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion to the order,
-    /// so the fastest is higher than the classical `-ln(rtol) / 2`.
+    /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion
+    /// to the order, so the fastest is higher than the classical `-ln(rtol) / 2`.
     pub(crate) fn order(&self) -> usize {
-        self.order.unwrap_or(2 * (1.7 - 0.39 * self.rtol.ln()).clamp(4.0, 12.0).round() as usize - 1)
+        self.order
+            .unwrap_or(2 * (1.7 - 0.39 * self.rtol.ln()).clamp(4.0, 12.0).round() as usize - 1)
     }
 }
 
@@ -103,16 +115,20 @@ pub(crate) struct Step {
 }
 
 impl Step {
-    /// Ends a step of about `h` from `t` on a float, and exactly at `stop` if that is near. Returns its length.
+    /// Ends a step of about `h` from `t` on a float, and exactly at `stop` if that is near. Returns
+    /// its length.
     #[inline]
     fn aim(&mut self, t: f64, h: f64, stop: f64) -> Result<f64, Stuck> {
         self.t = if t + 1.01 * h >= stop { stop } else { t + h };
         let moves_time = self.t == stop || h >= shortest_step(t);
-        Some(self.t - t).filter(|length| moves_time && length.is_finite()).ok_or(Stuck::Collapsed)
+        Some(self.t - t)
+            .filter(|length| moves_time && length.is_finite())
+            .ok_or(Stuck::Collapsed)
     }
 }
 
-/// The stiff solver must be compiled and warmed up, which fewer explicit steps than this do not repay.
+/// The stiff solver must be compiled and warmed up, which fewer explicit steps than this do not
+/// repay.
 const WORTH_SWITCHING: f64 = 100.0;
 
 /// A step of the stiff solver costs about this many explicit ones.
@@ -144,7 +160,11 @@ impl<'a> Solver<'a> {
             h: 0.0,
             is_primed: false,
             reviews: Reviews::default(),
-            step: Step { end: vec![0.0; size], slope: vec![0.0; size], ..Step::default() },
+            step: Step {
+                end: vec![0.0; size],
+                slope: vec![0.0; size],
+                ..Step::default()
+            },
         }
     }
 
@@ -180,7 +200,14 @@ impl<'a> Solver<'a> {
 
     /// The step ends at or before `stop`, in a run that goes on to `until`.
     #[inline]
-    pub fn step(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64, until: f64) -> Result<(), Stuck> {
+    pub fn step(
+        &mut self,
+        cx: &mut Context<'a>,
+        t: f64,
+        x: &[f64],
+        stop: f64,
+        until: f64,
+    ) -> Result<(), Stuck> {
         if self.reviews.is_due() {
             self.review(cx, t, x, until);
         }
@@ -196,8 +223,9 @@ impl<'a> Solver<'a> {
         result
     }
 
-    /// Takes up to `most` of the very steps that [`Self::step`] would, for as long as they are ordinary Taylor steps that
-    /// `passes` lets by, and moves `t` and `x` on. Returns how many it took. A call of `step` must follow.
+    /// Takes up to `most` of the very steps that [`Self::step`] would, for as long as they are
+    /// ordinary Taylor steps that `passes` lets by, and moves `t` and `x` on. Returns how many it
+    /// took. A call of `step` must follow.
     #[inline]
     pub fn coast(
         &mut self,
@@ -207,12 +235,15 @@ impl<'a> Solver<'a> {
         most: u32,
         passes: impl FnMut(&StepView) -> bool,
     ) -> u32 {
-        let is_settled = !(cx.is_extended() || cx.tolerance.needs_scales() || cx.tolerance.is_unsettled());
+        let is_settled =
+            !(cx.is_extended() || cx.tolerance.needs_scales() || cx.tolerance.is_unsettled());
         let is_ordinary = self.method == Method::Taylor && self.is_primed && is_settled;
         // The step that follows is computed here too, so it must not be due a review either.
-        let (Some(taylor), Some(left), true) =
-            (&mut self.taylor, self.reviews.steps_left().checked_sub(1), is_ordinary)
-        else {
+        let (Some(taylor), Some(left), true) = (
+            &mut self.taylor,
+            self.reviews.steps_left().checked_sub(1),
+            is_ordinary,
+        ) else {
             return 0;
         };
         let taken = taylor.coast((t, x, &mut self.h), stop, most.min(left), passes);
@@ -234,7 +265,12 @@ impl<'a> Solver<'a> {
 
     #[inline]
     fn attempt(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
-        let from = Origin { t, x, stop, is_primed: self.is_primed };
+        let from = Origin {
+            t,
+            x,
+            stop,
+            is_primed: self.is_primed,
+        };
         let (h, step) = (&mut self.h, &mut self.step);
         match self.method {
             // The series is computed in plain floats.
@@ -243,17 +279,30 @@ impl<'a> Solver<'a> {
                 .taylor
                 .get_or_insert_with(|| Taylor::new(cx.dynamics, self.settings.order()))
                 .step(cx, from, h, step),
-            Method::RungeKutta => self.runge_kutta.get_or_insert_with(|| Dop853::new(x.len())).step(cx, from, h, step),
-            Method::Stiff => {
-                self.stiff.get_or_insert_with(|| Stiff::new(cx.dynamics, self.settings.rtol)).step(cx, from, h, step)
-            }
+            Method::RungeKutta => self
+                .runge_kutta
+                .get_or_insert_with(|| Dop853::new(x.len()))
+                .step(cx, from, h, step),
+            Method::Stiff => self
+                .stiff
+                .get_or_insert_with(|| Stiff::new(cx.dynamics, self.settings.rtol))
+                .step(cx, from, h, step),
         }
     }
 
     #[cold]
-    fn fall_back(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) -> Result<(), Stuck> {
+    fn fall_back(
+        &mut self,
+        cx: &mut Context<'a>,
+        t: f64,
+        x: &[f64],
+        stop: f64,
+    ) -> Result<(), Stuck> {
         let failed = self.method;
-        for method in [Method::RungeKutta, Method::Stiff].into_iter().filter(|&method| method != failed) {
+        for method in [Method::RungeKutta, Method::Stiff]
+            .into_iter()
+            .filter(|&method| method != failed)
+        {
             if method == Method::Stiff && !cx.dynamics.jacobian_fits() {
                 break;
             }
@@ -268,13 +317,14 @@ impl<'a> Solver<'a> {
     }
 
     fn change_to(&mut self, method: Method) {
-        self.reviews.change(self.method == Method::Stiff, method == Method::Stiff);
+        self.reviews
+            .change(self.method == Method::Stiff, method == Method::Stiff);
         self.method = method;
         self.is_primed = false;
     }
 
-    /// An explicit method whose steps sit at its stability limit is wasting its time, and so is an implicit one
-    /// whose steps are not well beyond that limit.
+    /// An explicit method whose steps sit at its stability limit is wasting its time, and so is an
+    /// implicit one whose steps are not well beyond that limit.
     #[cold]
     fn review(&mut self, cx: &mut Context<'a>, t: f64, x: &[f64], stop: f64) {
         let mean_step = self.reviews.hold(t);
@@ -283,19 +333,32 @@ impl<'a> Solver<'a> {
         if self.settings.method.is_some() {
             return;
         }
-        let explicit = if cx.is_extended() { Method::RungeKutta } else { Method::Taylor };
+        let explicit = if cx.is_extended() {
+            Method::RungeKutta
+        } else {
+            Method::Taylor
+        };
         let is_runge_kutta = self.method == Method::RungeKutta || explicit == Method::RungeKutta;
-        let limit =
-            if is_runge_kutta { dop853::STABILITY_LIMIT } else { taylor::stability_limit(self.settings.order()) };
+        let limit = if is_runge_kutta {
+            dop853::STABILITY_LIMIT
+        } else {
+            taylor::stability_limit(self.settings.order())
+        };
         let dynamics = cx.dynamics;
         let is_long = stop - t > WORTH_SWITCHING * self.h;
-        let mut strain =
-            |h: f64| h * stiffness::fastest_rate(cx, t, x).max(stiffness::fastest_damping(cx, t, x)) / limit;
+        let mut strain = |h: f64| {
+            h * stiffness::fastest_rate(cx, t, x).max(stiffness::fastest_damping(cx, t, x)) / limit
+        };
         match self.method {
             // One short step, just after a kink, says little about those to come.
-            Method::Stiff if strain(self.h.max(mean_step)) < STIFF_STEP_COST => self.change_to(explicit),
+            Method::Stiff if strain(self.h.max(mean_step)) < STIFF_STEP_COST => {
+                self.change_to(explicit)
+            }
             Method::Stiff => {}
-            _ if is_long && strain(self.h) > stiffness::AT_THE_LIMIT && dynamics.jacobian_fits() => {
+            _ if is_long
+                && strain(self.h) > stiffness::AT_THE_LIMIT
+                && dynamics.jacobian_fits() =>
+            {
                 self.change_to(Method::Stiff)
             }
             Method::RungeKutta => self.change_to(explicit),
@@ -314,13 +377,24 @@ struct Origin<'x> {
 }
 
 impl Origin<'_> {
-    /// A first step for a method that finds its size by trial. `h` is the last size that worked, or zero.
+    /// A first step for a method that finds its size by trial. `h` is the last size that worked, or
+    /// zero.
     fn first_step(self, h: f64, rates: &[f64]) -> f64 {
         let pairs = || self.x.iter().zip(rates).filter(|(_, rate)| **rate != 0.0);
-        let fastest = pairs().filter(|(x, _)| **x != 0.0).fold(0.0, |fastest, (x, rate)| (rate / x).abs().max(fastest));
-        let guess = if h > 0.0 { h } else { (0.01 / fastest).min(FIRST_SHARE * (self.stop - self.t)) };
+        let fastest = pairs()
+            .filter(|(x, _)| **x != 0.0)
+            .fold(0.0, |fastest, (x, rate)| (rate / x).abs().max(fastest));
+        let guess = if h > 0.0 {
+            h
+        } else {
+            (0.01 / fastest).min(FIRST_SHARE * (self.stop - self.t))
+        };
         // A variable that leaves zero has no size yet to measure an error against.
-        let caution = if pairs().any(|(x, _)| *x == 0.0) { 0.01 } else { 1.0 };
+        let caution = if pairs().any(|(x, _)| *x == 0.0) {
+            0.01
+        } else {
+            1.0
+        };
         (caution * guess).max(16.0 * shortest_step(self.t))
     }
 }

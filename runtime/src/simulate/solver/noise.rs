@@ -1,11 +1,13 @@
 //! The rounding noise of the equations, which no step is short enough to resolve.
 //!
-//! A rate that is a difference of much larger terms is mostly noise, and so is the variable that it drives. Noise is
-//! looked for only when steps fail or shrink, and then followed for as long as it matters.
+//! A rate that is a difference of much larger terms is mostly noise, and so is the variable that it
+//! drives. Noise is looked for only when steps fail or shrink, and then followed for as long as it
+//! matters.
 
 use super::Context;
 
-/// An error estimate is a combination of many evaluations, and magnifies their noise about this much.
+/// An error estimate is a combination of many evaluations, and magnifies their noise about this
+/// much.
 const NOISE_GAIN: f64 = 10.0;
 
 /// Noise below this share of the relative tolerance is left out.
@@ -17,7 +19,8 @@ const LINKS: usize = 4;
 /// Noise grows with the step, so it is measured again for one that is this much shorter.
 const STALE_STEP_RATIO: f64 = 16.0;
 
-/// Looks for noise are costly and mostly find none, so they thin out from one in a few failed steps to one in many.
+/// Looks for noise are costly and mostly find none, so they thin out from one in a few failed steps
+/// to one in many.
 const FIRST_LOOK: u32 = 3;
 const RAREST_LOOK: u32 = 64;
 
@@ -71,9 +74,16 @@ impl Noise {
 }
 
 impl Context<'_> {
-    /// After a step of length `h` has failed or had to shrink: whether the floors have changed, so that it may be tried again. `damping` is the rate at
-    /// which the method damps a disturbance of each variable.
-    pub(super) fn blame_noise(&mut self, t: f64, x: &[f64], h: f64, damping: impl Fn(usize) -> f64) -> bool {
+    /// After a step of length `h` has failed or had to shrink: whether the floors have changed, so
+    /// that it may be tried again. `damping` is the rate at which the method damps a disturbance of
+    /// each variable.
+    pub(super) fn blame_noise(
+        &mut self,
+        t: f64,
+        x: &[f64],
+        h: f64,
+        damping: impl Fn(usize) -> f64,
+    ) -> bool {
         if self.tolerance.noise.is_present && STALE_STEP_RATIO * h < self.tolerance.noise.step {
             self.measure_noise(t, x, h, damping);
             return true;
@@ -94,7 +104,13 @@ impl Context<'_> {
 
     /// Before a step: keeps the measure of noise current for as long as it matters.
     #[inline]
-    pub(super) fn follow_noise(&mut self, t: f64, x: &[f64], h: f64, damping: impl Fn(usize) -> f64) {
+    pub(super) fn follow_noise(
+        &mut self,
+        t: f64,
+        x: &[f64],
+        h: f64,
+        damping: impl Fn(usize) -> f64,
+    ) {
         if self.tolerance.noise.is_present {
             self.measure_noise(t, x, h, damping);
             if !self.tolerance.noise.is_present {
@@ -115,7 +131,12 @@ impl Context<'_> {
             let bounds = rounding.bounds(t, x, params, |i| noise.levels[i] / NOISE_GAIN);
             let mut has_spread = false;
             // Each level is set once, or noise would feed on itself round a loop.
-            for (i, level) in noise.levels.iter_mut().enumerate().filter(|(_, level)| **level == 0.0) {
+            for (i, level) in noise
+                .levels
+                .iter_mut()
+                .enumerate()
+                .filter(|(_, level)| **level == 0.0)
+            {
                 let found = NOISE_GAIN * bounds[i] * h / (1.0 + h * damping(i));
                 if found > quietest * x[i].abs() && found.is_finite() {
                     *level = found;

@@ -1,10 +1,11 @@
-//! Radau IIA collocation for stiff systems (Hairer and Wanner, Solving Ordinary Differential Equations II,
-//! section IV.8), on the symbolic Jacobian.
+//! Radau IIA collocation for stiff systems (Hairer and Wanner, Solving Ordinary Differential
+//! Equations II, section IV.8), on the symbolic Jacobian.
 //!
-//! The error is estimated from the polynomial's defect in mid-step as well as at its start. The usual
-//! estimate lets a step grow until only its end is right, and here rows and events are read from all of it.
-//! A depleted variable gets the usual estimate's allowance. What it carries into the next step is still right to
-//! `rtol`, so it comes back on time, and its long fall to underflow takes a third of the steps.
+//! The error is estimated from the polynomial's defect in mid-step as well as at its start. The
+//! usual estimate lets a step grow until only its end is right, and here rows and events are read
+//! from all of it. A depleted variable gets the usual estimate's allowance. What it carries into
+//! the next step is still right to `rtol`, so it comes back on time, and its long fall to underflow
+//! takes a third of the steps.
 
 use std::sync::OnceLock;
 
@@ -26,17 +27,20 @@ const GOOD_CONTRACTION: f64 = 1e-3;
 /// A step is not lengthened by less than this, so that its factorisations can serve again.
 const WORTHWHILE_GROWTH: f64 = 1.2;
 
-/// The defect at the start is about three times that in mid-step, and should not set the step of a smooth solution.
+/// The defect at the start is about three times that in mid-step, and should not set the step of a
+/// smooth solution.
 const START_SHARE: f64 = 0.25;
 
 /// The tightest tolerances at which three stages, and five, are the fastest.
 const THREE_STAGES_FROM: f64 = 5e-6;
 const FIVE_STAGES_FROM: f64 = 5e-9;
 
-/// A factorisation serves a step that differs from its own by this share, which barely slows Newton's iteration.
+/// A factorisation serves a step that differs from its own by this share, which barely slows
+/// Newton's iteration.
 const SAME_LENGTH: f64 = 1e-3;
 
-/// The controller takes a step's error, and the last step's, as at least these tolerances: less is luck.
+/// The controller takes a step's error, and the last step's, as at least these tolerances: less is
+/// luck.
 const LEAST_ERROR: f64 = 1e-10;
 const LEAST_LAST_ERROR: f64 = 1e-2;
 
@@ -62,8 +66,12 @@ impl<'a> Stiff<'a> {
         static FIVE: OnceLock<Tableau<5>> = OnceLock::new();
         static SEVEN: OnceLock<Tableau<7>> = OnceLock::new();
         match rtol {
-            THREE_STAGES_FROM.. => Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new), rtol)),
-            FIVE_STAGES_FROM.. => Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new), rtol)),
+            THREE_STAGES_FROM.. => {
+                Self::Three(Radau::new(dynamics, THREE.get_or_init(Tableau::new), rtol))
+            }
+            FIVE_STAGES_FROM.. => {
+                Self::Five(Radau::new(dynamics, FIVE.get_or_init(Tableau::new), rtol))
+            }
             _ => Self::Seven(Radau::new(dynamics, SEVEN.get_or_init(Tableau::new), rtol)),
         }
     }
@@ -76,7 +84,13 @@ impl<'a> Stiff<'a> {
         }
     }
 
-    pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
+    pub(super) fn step(
+        &mut self,
+        cx: &mut Context,
+        from: Origin,
+        h: &mut f64,
+        step: &mut Step,
+    ) -> Result<(), Stuck> {
         match self {
             Self::Three(radau) => radau.step(cx, from, h, step),
             Self::Five(radau) => radau.step(cx, from, h, step),
@@ -91,8 +105,8 @@ pub struct Radau<'a, const S: usize> {
     /// The share of its size by which a depleted variable may be off inside a step.
     interior_rtol: f64,
     entries: Vec<f64>,
-    /// Empty variables that nothing else feeds. Their corrections are exactly zero, which rounding must not spoil:
-    /// a population that is absent would invade from 1e-30.
+    /// Empty variables that nothing else feeds. Their corrections are exactly zero, which rounding
+    /// must not spoil: a population that is absent would invade from 1e-30.
     dormant: Vec<usize>,
     real: Shifted<'a, f64>,
     complex: Vec<Shifted<'a, Complex64>>,
@@ -141,7 +155,13 @@ impl<'a, const S: usize> Radau<'a, S> {
         }
     }
 
-    fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
+    fn step(
+        &mut self,
+        cx: &mut Context,
+        from: Origin,
+        h: &mut f64,
+        step: &mut Step,
+    ) -> Result<(), Stuck> {
         let Origin { t, x, stop, .. } = from;
         if !from.is_primed {
             *h = from.first_step(*h, cx.rhs(t, x));
@@ -172,7 +192,8 @@ impl<'a, const S: usize> Radau<'a, S> {
             };
             let error = self.estimate(cx, from, length, &step.end).max(LEAST_ERROR);
             // A step that was hard to solve should not grow as much.
-            let safety = 0.9 * (2 * NEWTON_ITERATIONS + 1) as f64 / (2 * NEWTON_ITERATIONS + iterations) as f64;
+            let safety = 0.9 * (2 * NEWTON_ITERATIONS + 1) as f64
+                / (2 * NEWTON_ITERATIONS + iterations) as f64;
             let power = |x: f64| x.powf(1.0 / (S + 1) as f64);
             let mut growth = safety / power(error);
             if error > 1.0 {
@@ -190,7 +211,11 @@ impl<'a, const S: usize> Radau<'a, S> {
             if self.contraction <= GOOD_CONTRACTION && (1.0..WORTHWHILE_GROWTH).contains(&growth) {
                 growth = 1.0;
             }
-            *h = if step.t == stop { h.max(growth * length) } else { growth * length };
+            *h = if step.t == stop {
+                h.max(growth * length)
+            } else {
+                growth * length
+            };
             self.last_length = length;
             self.last_error = error.max(LEAST_LAST_ERROR);
             if growth < 1.0 {
@@ -219,17 +244,30 @@ impl<'a, const S: usize> Radau<'a, S> {
 
     fn differentiate(&mut self, cx: &mut Context, t: f64, x: &[f64]) {
         // An infinite slope, as of a root at zero, is left to the iteration to find.
-        let finite = cx.jacobian(t, x).iter().map(|&entry| if entry.is_finite() { entry } else { 0.0 });
+        let finite = cx
+            .jacobian(t, x)
+            .iter()
+            .map(|&entry| if entry.is_finite() { entry } else { 0.0 });
         self.entries.clear();
         self.entries.extend(finite);
         self.factored = 0.0;
         self.dormant.clear();
         if x.contains(&0.0) {
-            let mut awake: Vec<bool> = x.iter().zip(cx.rhs(t, x)).map(|(&x, &rate)| x != 0.0 || rate != 0.0).collect();
+            let mut awake: Vec<bool> = x
+                .iter()
+                .zip(cx.rhs(t, x))
+                .map(|(&x, &rate)| x != 0.0 || rate != 0.0)
+                .collect();
             let mut pending: Vec<usize> = (0..x.len()).filter(|&i| awake[i]).collect();
             while let Some(j) = pending.pop() {
-                let fed = self.pattern.column(&self.entries, j).filter(|entry| entry.1 != 0.0);
-                pending.extend(fed.map(|entry| entry.0).filter(|&i| !std::mem::replace(&mut awake[i], true)));
+                let fed = self
+                    .pattern
+                    .column(&self.entries, j)
+                    .filter(|entry| entry.1 != 0.0);
+                pending.extend(
+                    fed.map(|entry| entry.0)
+                        .filter(|&i| !std::mem::replace(&mut awake[i], true)),
+                );
             }
             self.dormant.extend((0..x.len()).filter(|&i| !awake[i]));
         }
@@ -240,7 +278,8 @@ impl<'a, const S: usize> Radau<'a, S> {
             *weight = 1.0 / (cx.tolerance.allowed(i, x[i].abs()) + LEAST_ALLOWED);
         }
         let modes = &self.tableau.modes;
-        self.real.factor(modes[0].eigenvalue.re / h, &self.entries, &self.point);
+        self.real
+            .factor(modes[0].eigenvalue.re / h, &self.entries, &self.point);
         for (lu, mode) in self.complex.iter_mut().zip(&modes[1..]) {
             lu.factor(mode.eigenvalue / h, &self.entries, &self.point);
         }
@@ -249,45 +288,82 @@ impl<'a, const S: usize> Radau<'a, S> {
 
     /// Starts from the last step's polynomial, carried on.
     fn predict(&mut self, x: &[f64], h: f64) {
-        let points = self.tableau.nodes.map(|node| 1.0 + node * h / self.last_length);
-        for ((changes, row), &x) in self.changes.iter_mut().zip(self.polynomials.chunks_exact(S + 1)).zip(x) {
+        let points = self
+            .tableau
+            .nodes
+            .map(|node| 1.0 + node * h / self.last_length);
+        for ((changes, row), &x) in self
+            .changes
+            .iter_mut()
+            .zip(self.polynomials.chunks_exact(S + 1))
+            .zip(x)
+        {
             let at_end: f64 = row[1..].iter().sum();
             let is_useful = self.last_length > 0.0 && x != 0.0;
-            *changes = if is_useful { points.map(|u| u * poly::value(&row[1..], u) - at_end) } else { [0.0; S] };
+            *changes = if is_useful {
+                points.map(|u| u * poly::value(&row[1..], u) - at_end)
+            } else {
+                [0.0; S]
+            };
         }
     }
 
     /// Solves for the changes at the nodes, and returns how many iterations that took.
-    fn iterate(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, end: &mut [f64]) -> Option<usize> {
+    fn iterate(
+        &mut self,
+        cx: &mut Context,
+        Origin { t, x, .. }: Origin,
+        h: f64,
+        end: &mut [f64],
+    ) -> Option<usize> {
         let mut last_size = f64::INFINITY;
-        // Until it is measured, the contraction is guessed from the last step's, with growing doubt.
+        // Until it is measured, the contraction is guessed from the last step's, with growing
+        // doubt.
         self.contraction = self.contraction.max(BEST_CONTRACTION).powf(0.8).min(0.5);
         for iteration in 1..=NEWTON_ITERATIONS {
-            for (stage, (node, slopes)) in self.tableau.nodes.iter().zip(&self.tableau.slopes).enumerate() {
+            for (stage, (node, slopes)) in self
+                .tableau
+                .nodes
+                .iter()
+                .zip(&self.tableau.slopes)
+                .enumerate()
+            {
                 self.point
                     .iter_mut()
                     .zip(x.iter().zip(&self.changes))
                     .for_each(|(point, (x, z))| *point = x + z[stage]);
                 let rates = cx.rhs(t + node * h, &self.point).iter();
-                for ((residual, rate), z) in self.residuals.iter_mut().zip(rates).zip(&self.changes) {
+                for ((residual, rate), z) in self.residuals.iter_mut().zip(rates).zip(&self.changes)
+                {
                     residual[stage] = rate - dot(slopes, z) / h;
                 }
             }
             self.correct();
             for (i, (z, correction)) in self.changes.iter_mut().zip(&self.corrections).enumerate() {
-                z.iter_mut().zip(correction).for_each(|(z, correction)| *z += correction);
+                z.iter_mut()
+                    .zip(correction)
+                    .for_each(|(z, correction)| *z += correction);
                 end[i] = x[i] + z[S - 1];
             }
-            let sizes = self.corrections.iter().map(|row| row.iter().map(|c| c.abs()).sum::<f64>() / S as f64);
+            let sizes = self
+                .corrections
+                .iter()
+                .map(|row| row.iter().map(|c| c.abs()).sum::<f64>() / S as f64);
             let size = cx.tolerance.norm(x, end, sizes);
             if iteration > 1 {
                 self.contraction = size / last_size;
             }
-            if size < NEGLIGIBLE_CORRECTION || size * self.contraction < NEWTON_TOLERANCE * (1.0 - self.contraction) {
+            if size < NEGLIGIBLE_CORRECTION
+                || size * self.contraction < NEWTON_TOLERANCE * (1.0 - self.contraction)
+            {
                 return Some(iteration);
             }
-            let at_the_last = size * self.contraction.powi((NEWTON_ITERATIONS - iteration) as i32);
-            if size.is_infinite() || iteration > 1 && (self.contraction >= 1.0 || at_the_last > 1.0) {
+            let at_the_last = size
+                * self
+                    .contraction
+                    .powi((NEWTON_ITERATIONS - iteration) as i32);
+            if size.is_infinite() || iteration > 1 && (self.contraction >= 1.0 || at_the_last > 1.0)
+            {
                 break;
             }
             last_size = size;
@@ -300,21 +376,40 @@ impl<'a, const S: usize> Radau<'a, S> {
     fn correct(&mut self) {
         let real = &self.tableau.modes[0];
         let (left, right) = (real.left.map(|c| c.re), real.right.map(|c| c.re));
-        self.error.iter_mut().zip(&self.residuals).for_each(|(side, residual)| *side = dot(&left, residual));
+        self.error
+            .iter_mut()
+            .zip(&self.residuals)
+            .for_each(|(side, residual)| *side = dot(&left, residual));
         solve(&mut self.real, &mut self.error, &self.dormant);
-        self.corrections.iter_mut().zip(&self.error).for_each(|(row, w)| *row = right.map(|right| right * w));
+        self.corrections
+            .iter_mut()
+            .zip(&self.error)
+            .for_each(|(row, w)| *row = right.map(|right| right * w));
         for (lu, mode) in self.complex.iter_mut().zip(&self.tableau.modes[1..]) {
             for (side, residual) in self.complex_side.iter_mut().zip(&self.residuals) {
-                *side = mode.left.iter().zip(residual).map(|(left, r)| left * r).sum();
+                *side = mode
+                    .left
+                    .iter()
+                    .zip(residual)
+                    .map(|(left, r)| left * r)
+                    .sum();
             }
             solve(lu, &mut self.complex_side, &self.dormant);
             for (row, w) in self.corrections.iter_mut().zip(&self.complex_side) {
-                row.iter_mut().zip(&mode.right).for_each(|(c, right)| *c += right.re * w.re - right.im * w.im);
+                row.iter_mut()
+                    .zip(&mode.right)
+                    .for_each(|(c, right)| *c += right.re * w.re - right.im * w.im);
             }
         }
     }
 
-    fn estimate(&mut self, cx: &mut Context, Origin { t, x, .. }: Origin, h: f64, end: &[f64]) -> f64 {
+    fn estimate(
+        &mut self,
+        cx: &mut Context,
+        Origin { t, x, .. }: Origin,
+        h: f64,
+        end: &[f64],
+    ) -> f64 {
         let probe = self.tableau.probe;
         for (i, row) in self.trial.chunks_exact_mut(S + 1).enumerate() {
             row[0] = x[i];
@@ -331,12 +426,19 @@ impl<'a, const S: usize> Radau<'a, S> {
         solve(&mut self.real, &mut self.error, &self.dormant);
         // A kink before the first node shows only at the start.
         let starts = self.trial.chunks_exact(S + 1).zip(cx.rhs(t, x));
-        self.point.iter_mut().zip(starts).for_each(|(defect, (row, rate))| *defect = START_SHARE * (rate - row[1] / h));
+        self.point
+            .iter_mut()
+            .zip(starts)
+            .for_each(|(defect, (row, rate))| *defect = START_SHARE * (rate - row[1] / h));
         solve(&mut self.real, &mut self.point, &self.dormant);
         let tolerance = &cx.tolerance;
         for (i, (at_start, &inside)) in self.point.iter_mut().zip(&self.error).enumerate() {
             let size = x[i].abs().max(end[i].abs());
-            *at_start = if at_start.abs() > inside.abs() { *at_start } else { inside };
+            *at_start = if at_start.abs() > inside.abs() {
+                *at_start
+            } else {
+                inside
+            };
             if tolerance.is_depleted(i, size) {
                 let allowed = tolerance.allowed(i, size);
                 *at_start *= allowed / allowed.max(self.interior_rtol * size);
@@ -346,8 +448,8 @@ impl<'a, const S: usize> Radau<'a, S> {
     }
 }
 
-/// The error inside a step, of order `stages + 1`, that goes with one of `rtol` at its end, of order `2 stages`.
-/// The rule and its margin are those of Hairer and Wanner's code RADAU.
+/// The error inside a step, of order `stages + 1`, that goes with one of `rtol` at its end, of
+/// order `2 stages`. The rule and its margin are those of Hairer and Wanner's code RADAU.
 fn interior_rtol(stages: usize, rtol: f64) -> f64 {
     rtol.max(0.1 * rtol.powf((stages + 1) as f64 / (2 * stages) as f64))
 }

@@ -31,20 +31,35 @@ impl<const S: usize> Tableau<S> {
             let mut c = vec![0.0, 1.0 / own];
             for other in nodes.into_iter().filter(|&other| other != own) {
                 c.push(0.0);
-                (1..c.len()).rev().for_each(|k| c[k] = (c[k - 1] - other * c[k]) / (own - other));
+                (1..c.len())
+                    .rev()
+                    .for_each(|k| c[k] = (c[k - 1] - other * c[k]) / (own - other));
             }
             c
         });
         // The barycentric formula keeps digits that differentiating the monomials would lose.
-        let weight =
-            |i: usize| nodes[i] * nodes.iter().filter(|&&c| c != nodes[i]).map(|c| nodes[i] - c).product::<f64>();
+        let weight = |i: usize| {
+            nodes[i]
+                * nodes
+                    .iter()
+                    .filter(|&&c| c != nodes[i])
+                    .map(|c| nodes[i] - c)
+                    .product::<f64>()
+        };
         let slope = |i: usize, j: usize| match i == j {
             true => {
-                1.0 / nodes[i] + nodes.iter().filter(|&&c| c != nodes[i]).map(|c| 1.0 / (nodes[i] - c)).sum::<f64>()
+                1.0 / nodes[i]
+                    + nodes
+                        .iter()
+                        .filter(|&&c| c != nodes[i])
+                        .map(|c| 1.0 / (nodes[i] - c))
+                        .sum::<f64>()
             }
             false => weight(i) / (weight(j) * (nodes[i] - nodes[j])),
         };
-        let eigen = Mat::from_fn(S, S, slope).eigen().expect("a small fixed matrix with distinct eigenvalues");
+        let eigen = Mat::from_fn(S, S, slope)
+            .eigen()
+            .expect("a small fixed matrix with distinct eigenvalues");
         let (right, left) = (eigen.U(), eigen.U().partial_piv_lu().inverse());
         let mode = |m: usize| {
             let eigenvalue = eigen.S()[m];
@@ -55,9 +70,14 @@ impl<const S: usize> Tableau<S> {
                 right: std::array::from_fn(|i| copies * right[(i, m)]),
             }
         };
-        let mut modes: Vec<Mode<S>> = (0..S).map(mode).filter(|mode| mode.eigenvalue.im >= 0.0).collect();
+        let mut modes: Vec<Mode<S>> = (0..S)
+            .map(mode)
+            .filter(|mode| mode.eigenvalue.im >= 0.0)
+            .collect();
         modes.sort_by(|a, b| a.eigenvalue.im.total_cmp(&b.eigenvalue.im));
-        let widest = nodes.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+        let widest = nodes
+            .windows(2)
+            .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
         Self {
             nodes,
             slopes: std::array::from_fn(|i| std::array::from_fn(|j| slope(i, j))),
@@ -68,11 +88,17 @@ impl<const S: usize> Tableau<S> {
     }
 }
 
-/// Root `k` of the difference of the Legendre polynomials of degrees `s` and `s - 1`, moved to [0, 1].
+/// Root `k` of the difference of the Legendre polynomials of degrees `s` and `s - 1`, moved to [0,
+/// 1].
 fn node(s: usize, k: usize) -> f64 {
     let difference = |u: f64| {
         let z = 2.0 * u - 1.0;
-        let next = |(low, high), n: usize| (high, ((2 * n + 1) as f64 * z * high - n as f64 * low) / (n + 1) as f64);
+        let next = |(low, high), n: usize| {
+            (
+                high,
+                ((2 * n + 1) as f64 * z * high - n as f64 * low) / (n + 1) as f64,
+            )
+        };
         let (low, high) = (1..s).fold((1.0, z), next);
         high - low
     };
@@ -81,7 +107,11 @@ fn node(s: usize, k: usize) -> f64 {
     let (mut a, mut b) = (edge(k), edge(k + 1));
     for _ in 0..f64::MANTISSA_DIGITS + 8 {
         let middle = 0.5 * (a + b);
-        *(if (difference(middle) < 0.0) == (difference(a) < 0.0) { &mut a } else { &mut b }) = middle;
+        *(if (difference(middle) < 0.0) == (difference(a) < 0.0) {
+            &mut a
+        } else {
+            &mut b
+        }) = middle;
     }
     a
 }
@@ -104,7 +134,11 @@ mod tests {
         let tableau = Tableau::<7>::new();
         assert!(tableau.nodes.is_sorted_by(|a, b| a + 0.01 < *b) && tableau.modes.len() == 4);
         for (row, node) in tableau.slopes.iter().zip(tableau.nodes) {
-            let slope: f64 = row.iter().zip(tableau.nodes).map(|(weight, c)| weight * c.powi(7)).sum();
+            let slope: f64 = row
+                .iter()
+                .zip(tableau.nodes)
+                .map(|(weight, c)| weight * c.powi(7))
+                .sum();
             assert!((slope - 7.0 * node.powi(6)).abs() < 1e-12);
         }
     }

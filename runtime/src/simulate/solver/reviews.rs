@@ -1,4 +1,5 @@
-//! When to look at whether another method would do better. Reviews grow rarer, so changing back and forth costs little.
+//! When to look at whether another method would do better. Reviews grow rarer, so changing back and
+//! forth costs little.
 
 /// Steps between reviews, at first and at most.
 const FIRST: u32 = 24;
@@ -20,7 +21,12 @@ struct Probation {
 
 impl Default for Reviews {
     fn default() -> Self {
-        Self { steps: 0, interval: FIRST, last_time: None, probation: None }
+        Self {
+            steps: 0,
+            interval: FIRST,
+            last_time: None,
+            probation: None,
+        }
     }
 }
 
@@ -43,23 +49,39 @@ impl Reviews {
 
     /// Returns the mean step since the last review, or zero.
     pub fn hold(&mut self, t: f64) -> f64 {
-        let mean_step = self.last_time.replace(t).map_or(0.0, |last| (t - last) / f64::from(self.steps));
+        let mean_step = self
+            .last_time
+            .replace(t)
+            .map_or(0.0, |last| (t - last) / f64::from(self.steps));
         self.steps = 0;
-        self.interval = (self.interval + self.interval / 2).min(LAST).max(self.interval);
-        self.probation.iter_mut().for_each(|probation| probation.reviews += 1);
+        self.interval = (self.interval + self.interval / 2)
+            .min(LAST)
+            .max(self.interval);
+        self.probation
+            .iter_mut()
+            .for_each(|probation| probation.reviews += 1);
         mean_step
     }
 
-    /// A cycle may be at the limit of stability for a moment in every turn. So the stiff solver is reviewed soon, and
-    /// each time that it is found to be of no use, it has to wait twice as long for another try.
+    /// A cycle may be at the limit of stability for a moment in every turn. So the stiff solver is
+    /// reviewed soon, and each time that it is found to be of no use, it has to wait twice as long
+    /// for another try.
     pub fn change(&mut self, was_stiff: bool, is_stiff: bool) {
         const BRIEF: u32 = 2;
         self.steps = 0;
         if is_stiff && !was_stiff {
-            self.probation = Some(Probation { interval: self.interval, reviews: 0 });
+            self.probation = Some(Probation {
+                interval: self.interval,
+                reviews: 0,
+            });
             self.interval = FIRST;
-        } else if let Some(Probation { interval, reviews }) = self.probation.take_if(|_| !is_stiff) {
-            self.interval = if reviews <= BRIEF { 2 * interval.min(LAST * 16) } else { interval.min(LAST) };
+        } else if let Some(Probation { interval, reviews }) = self.probation.take_if(|_| !is_stiff)
+        {
+            self.interval = if reviews <= BRIEF {
+                2 * interval.min(LAST * 16)
+            } else {
+                interval.min(LAST)
+            };
         }
     }
 }

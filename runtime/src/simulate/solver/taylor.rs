@@ -1,9 +1,9 @@
 //! The Taylor method with adaptive steps (Jorba and Zou 2005).
 //!
-//! The compiled [`Stepper`] does an ordinary step whole; this deals with the others. A step's length comes from
-//! its last two coefficients. Those can happen to vanish, so a step stands only if its slope at the end agrees
-//! with the equations. A pulse between two flat tails would pass that check, and is left to the landmarks among the
-//! switches.
+//! The compiled [`Stepper`] does an ordinary step whole; this deals with the others. A step's
+//! length comes from its last two coefficients. Those can happen to vanish, so a step stands only
+//! if its slope at the end agrees with the equations. A pulse between two flat tails would pass
+//! that check, and is left to the landmarks among the switches.
 
 use modelc_compiler::kernel::{Ports, Stepper};
 
@@ -12,12 +12,13 @@ use super::tolerance::{UNDERFLOW, flushed};
 use super::{Context, Origin, Step, Stuck};
 use crate::simulate::dynamics::Dynamics;
 
-/// Coefficients that overflow may only have a time unit that is far too long; if shrinking it by this much
-/// several times does not help, there is no series.
+/// Coefficients that overflow may only have a time unit that is far too long; if shrinking it by
+/// this much several times does not help, there is no series.
 const OVERFLOW_SHRINK: f64 = 1e-12;
 const OVERFLOW_TRIES: u32 = 4;
 
-/// The allowed error itself depends a little on the unit, so finding one may take a few rounds, but not this many.
+/// The allowed error itself depends a little on the unit, so finding one may take a few rounds, but
+/// not this many.
 const MOST_RESCALES: u32 = 24;
 
 /// The step times the fastest rate at which the method turns unstable, from Stirling's formula.
@@ -65,14 +66,24 @@ impl<'a> Taylor<'a> {
 
     #[inline]
     pub fn polynomials(&self) -> (&[f64], usize) {
-        (&self.cells[self.ports.row(0)..self.ports.row(self.ports.variables)], self.ports.order + 1)
+        (
+            &self.cells[self.ports.row(0)..self.ports.row(self.ports.variables)],
+            self.ports.order + 1,
+        )
     }
 
     #[inline]
-    pub(super) fn step(&mut self, cx: &mut Context, from: Origin, h: &mut f64, step: &mut Step) -> Result<(), Stuck> {
+    pub(super) fn step(
+        &mut self,
+        cx: &mut Context,
+        from: Origin,
+        h: &mut f64,
+        step: &mut Step,
+    ) -> Result<(), Stuck> {
         let is_ahead = std::mem::take(&mut self.is_ahead);
         let is_stale = is_ahead && self.cells[self.ports.stop] != from.stop;
-        let is_ordinary = from.is_primed && self.is_current && !is_stale && !cx.tolerance.is_unsettled();
+        let is_ordinary =
+            from.is_primed && self.is_current && !is_stale && !cx.tolerance.is_unsettled();
         if is_ordinary && !is_ahead {
             self.cells[self.ports.length] = *h;
             self.cells[self.ports.stop] = from.stop;
@@ -86,7 +97,9 @@ impl<'a> Taylor<'a> {
         step.t = self.cells[p.end];
         step.unit = self.cells[p.unit];
         *h = self.cells[p.length];
-        let ends = self.cells[p.values..][..n].iter().zip(&self.cells[p.rates..][..n]);
+        let ends = self.cells[p.values..][..n]
+            .iter()
+            .zip(&self.cells[p.rates..][..n]);
         for ((end, slope), (&value, &rate)) in step.end.iter_mut().zip(&mut step.slope).zip(ends) {
             *end = value;
             *slope = rate;
@@ -103,8 +116,9 @@ impl<'a> Taylor<'a> {
         Ok(())
     }
 
-    /// Takes ordinary steps from the end of the last, for as long as `passes` lets each by. Returns how many it took,
-    /// and moves `t`, `x` and `h` on. The one that did not pass is kept for [`Self::step`].
+    /// Takes ordinary steps from the end of the last, for as long as `passes` lets each by. Returns
+    /// how many it took, and moves `t`, `x` and `h` on. The one that did not pass is kept for
+    /// [`Self::step`].
     #[inline]
     pub(super) fn coast(
         &mut self,
@@ -139,7 +153,9 @@ impl<'a> Taylor<'a> {
         self.is_ahead = true;
         *t = self.cells[p.start];
         *h = self.cells[p.unit];
-        x.iter_mut().enumerate().for_each(|(i, x)| *x = self.cells[p.row(i)]);
+        x.iter_mut()
+            .enumerate()
+            .for_each(|(i, x)| *x = self.cells[p.row(i)]);
         taken
     }
 
@@ -164,13 +180,19 @@ impl<'a> Taylor<'a> {
         let mut unit = if h > 0.0 { h } else { stop - t };
         let mut longest = RESCALE;
         cx.follow_noise(t, x, unit, |_| 0.0);
-        cx.params.sync(&mut self.seen, |values| self.stepper.set_params(&mut self.cells, values));
+        cx.params.sync(&mut self.seen, |values| {
+            self.stepper.set_params(&mut self.cells, values)
+        });
         let mut rescales = 0;
         let mut overflows = 0;
         loop {
             let trial = self.attempt(cx, from, unit, longest);
-            // So short a unit may have lost the last terms to underflow, and would hold the step back besides.
-            let is_timid = trial.reach > RESCALE && trial.end < stop && longest == RESCALE && rescales < OVERFLOW_TRIES;
+            // So short a unit may have lost the last terms to underflow, and would hold the step
+            // back besides.
+            let is_timid = trial.reach > RESCALE
+                && trial.end < stop
+                && longest == RESCALE
+                && rescales < OVERFLOW_TRIES;
             match self.acceptance.verdict(trial) {
                 Verdict::UnitTooLong if trial.reach.is_nan() => {
                     overflows += 1;
@@ -183,7 +205,8 @@ impl<'a> Taylor<'a> {
                 Verdict::Stands => break,
                 Verdict::Mismatched if cx.blame_noise(t, x, trial.end - t, |_| 0.0) => {}
                 Verdict::Mismatched => {
-                    // The unit shrinks with the step, since the allowed error counts the change over it.
+                    // The unit shrinks with the step, since the allowed error counts the change
+                    // over it.
                     unit = 0.5 * (trial.end - t);
                     longest = 1.0;
                 }

@@ -1,26 +1,29 @@
 //! How much error each variable may take in one step.
 //!
-//! By default that is `rtol` of the variable's own size, with three floors under it, none of which depends on a
-//! variable that it has nothing to do with:
+//! By default that is `rtol` of the variable's own size, with three floors under it, none of which
+//! depends on a variable that it has nothing to do with:
 //! - near underflow, where a falling value is finally set to zero;
 //! - for a variable that is leaving zero, until a step first resolves it (see `filling`);
-//! - the rounding noise of its equation, when that is a difference of much larger terms (see `noise`).
+//! - the rounding noise of its equation, when that is a difference of much larger terms (see
+//! `noise`).
 
 use super::Settings;
 use super::noise::Noise;
 use crate::simulate::dynamics::Dynamics;
 
-/// A falling value below this becomes zero. It leaves room for a Taylor series' last terms above the denormals.
+/// A falling value below this becomes zero. It leaves room for a Taylor series' last terms above
+/// the denormals.
 pub const UNDERFLOW: f64 = 1e-285;
 
 /// Sizes below this are not resolved, so that errors stay well under [`UNDERFLOW`].
 const SMALLEST: f64 = 1e-283;
 
-/// The error allowed to a variable that has underflowed. It has been moved by about this much already, and
-/// following its recovery more closely would take the steps of its fastest transient.
+/// The error allowed to a variable that has underflowed. It has been moved by about this much
+/// already, and following its recovery more closely would take the steps of its fastest transient.
 const FADED_FLOOR: f64 = 100.0 * UNDERFLOW;
 
-/// Below this share of its own peak a variable is depleted: it would vanish in a sum with what it once was.
+/// Below this share of its own peak a variable is depleted: it would vanish in a sum with what it
+/// once was.
 const DEPLETED: f64 = f64::EPSILON;
 
 pub struct Tolerance {
@@ -42,9 +45,24 @@ pub struct Tolerance {
 }
 
 impl Tolerance {
-    pub fn new(dynamics: &Dynamics, &Settings { rtol, atol, added_atol, .. }: &Settings) -> Self {
+    pub fn new(
+        dynamics: &Dynamics,
+        &Settings {
+            rtol,
+            atol,
+            added_atol,
+            ..
+        }: &Settings,
+    ) -> Self {
         let size = dynamics.size();
-        let absolute = |i: usize| atol.unwrap_or(0.0) + if i < dynamics.primary() { 0.0 } else { added_atol };
+        let absolute = |i: usize| {
+            atol.unwrap_or(0.0)
+                + if i < dynamics.primary() {
+                    0.0
+                } else {
+                    added_atol
+                }
+        };
         Self {
             rtol,
             absolute: (0..size).map(absolute).collect(),
@@ -69,7 +87,8 @@ impl Tolerance {
         self.mark_zeros(x);
     }
 
-    /// To be called whenever a variable may have become exactly zero, or what feeds one may have jumped.
+    /// To be called whenever a variable may have become exactly zero, or what feeds one may have
+    /// jumped.
     #[inline]
     pub fn notice_zeros(&mut self, x: &[f64]) {
         self.needs_scales = self.is_filling;
@@ -117,7 +136,10 @@ impl Tolerance {
     }
 
     pub(super) fn record_peaks(&mut self, x: &[f64]) {
-        self.peaks.iter_mut().zip(x).for_each(|(peak, x)| *peak = peak.max(x.abs()));
+        self.peaks
+            .iter_mut()
+            .zip(x)
+            .for_each(|(peak, x)| *peak = peak.max(x.abs()));
     }
 
     pub(super) fn is_depleted(&self, i: usize, size: f64) -> bool {
@@ -148,14 +170,17 @@ impl Tolerance {
         self.filling[i].is_some()
     }
 
-    /// The largest of the errors over what each is allowed in a step from `x` to `end`; infinite if any is NaN.
+    /// The largest of the errors over what each is allowed in a step from `x` to `end`; infinite if
+    /// any is NaN.
     #[inline]
     pub fn norm(&mut self, x: &[f64], end: &[f64], errors: impl Iterator<Item = f64>) -> f64 {
         let sizes = x.iter().zip(end).map(|(x, end)| x.abs().max(end.abs()));
         errors
             .zip(sizes)
             .zip(&self.floors)
-            .fold(0.0, |worst, ((error, size), floor)| worse(worst, error.abs() / (self.rtol * size + floor)))
+            .fold(0.0, |worst, ((error, size), floor)| {
+                worse(worst, error.abs() / (self.rtol * size + floor))
+            })
     }
 
     /// Ends an accepted step, given each variable's estimated error.
@@ -198,5 +223,9 @@ fn worse(worst: f64, error: f64) -> f64 {
 /// `end`, or zero if it is about to underflow.
 #[inline]
 pub fn flushed(start: f64, end: f64) -> f64 {
-    if end.abs() < UNDERFLOW && (end.abs() < start.abs() || end.is_subnormal()) { 0.0 } else { end }
+    if end.abs() < UNDERFLOW && (end.abs() < start.abs() || end.is_subnormal()) {
+        0.0
+    } else {
+        end
+    }
 }

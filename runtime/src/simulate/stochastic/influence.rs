@@ -1,7 +1,9 @@
-//! Why formulas vary over a box of times and states: through which variables, and whether by a switch.
+//! Why formulas vary over a box of times and states: through which variables, and whether by a
+//! switch.
 //!
-//! Every part of the formulas is bounded, and then they are walked from the top down. The walk stops at a part that
-//! is constant over the box and passes over branches that are not taken, so what is switched off has no influence.
+//! Every part of the formulas is bounded, and then they are walked from the top down. The walk
+//! stops at a part that is constant over the box and passes over branches that are not taken, so
+//! what is switched off has no influence.
 
 use std::sync::OnceLock;
 
@@ -28,7 +30,10 @@ pub(super) struct Parts {
 
 impl Parts {
     pub fn new(roots: Vec<Id>) -> Self {
-        Self { roots, kernel: OnceLock::new() }
+        Self {
+            roots,
+            kernel: OnceLock::new(),
+        }
     }
 }
 
@@ -44,7 +49,14 @@ pub(super) struct Tracer<'a> {
 
 impl<'a> Tracer<'a> {
     pub fn new(graph: &'a Graph, parts: &'a Parts) -> Self {
-        Self { graph, parts, enclosure: None, seen: 0, influences: Vec::new(), variables: Vec::new() }
+        Self {
+            graph,
+            parts,
+            enclosure: None,
+            seen: 0,
+            influences: Vec::new(),
+            variables: Vec::new(),
+        }
     }
 
     /// Traces the chosen formulas, and returns whether a switch moves any of them.
@@ -69,14 +81,23 @@ impl<'a> Tracer<'a> {
         self.variables.clear();
         self.influences.clear();
         self.influences.resize(ids.len(), Influence::None);
-        for (_, &root) in self.parts.roots.iter().enumerate().filter(|&(k, _)| is_chosen(k)) {
+        for (_, &root) in self
+            .parts
+            .roots
+            .iter()
+            .enumerate()
+            .filter(|&(k, _)| is_chosen(k))
+        {
             self.influences[place(root)] = Influence::Smooth;
         }
         let mut has_switch = false;
         for (k, &id) in ids.iter().enumerate().rev() {
             let node = self.graph[id];
             let above = self.influences[k];
-            if above == Influence::None || !self.graph.is_live(id) || enclosure.results()[k].is_point() {
+            if above == Influence::None
+                || !self.graph.is_live(id)
+                || enclosure.results()[k].is_point()
+            {
                 continue;
             }
             if let Node::Var(i) = node {
@@ -85,7 +106,11 @@ impl<'a> Tracer<'a> {
             for (operand, own) in node.operands().zip(influences(node, range)) {
                 has_switch |= own == Influence::Switch;
                 let slot = &mut self.influences[place(operand)];
-                *slot = if own == Influence::None { *slot } else { own.max(above).max(*slot) };
+                *slot = if own == Influence::None {
+                    *slot
+                } else {
+                    own.max(above).max(*slot)
+                };
             }
         }
         has_switch
@@ -98,10 +123,15 @@ fn influences(node: Node, range: impl Fn(Id) -> Interval) -> [Influence; 3] {
     match node {
         Node::Unary(op, _) if matches!(op.course(), Course::Steps | Course::Truth) => [Switch; 3],
         Node::Unary(Unary::Abs, a) if range(a).contains(0.0) => [Kink; 3],
-        Node::Binary(op, ..) if op.is_comparison() || matches!(op, Binary::And | Binary::Or) => [Switch; 3],
+        Node::Binary(op, ..) if op.is_comparison() || matches!(op, Binary::And | Binary::Or) => {
+            [Switch; 3]
+        }
         Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
             let (a, b) = (range(a), range(b));
-            match (a.high <= b.low || b.high <= a.low, (a.high <= b.low) == (op == Binary::Min)) {
+            match (
+                a.high <= b.low || b.high <= a.low,
+                (a.high <= b.low) == (op == Binary::Min),
+            ) {
                 (false, _) => [Kink; 3],
                 (true, true) => [Smooth, None, None],
                 (true, false) => [None, Smooth, None],
@@ -109,8 +139,18 @@ fn influences(node: Node, range: impl Fn(Id) -> Interval) -> [Influence; 3] {
         }
         Node::Binary(Binary::Mod, a, b) => {
             let (a, b) = (range(a), range(b));
-            let turns = [a.low / b.low, a.low / b.high, a.high / b.low, a.high / b.high].map(f64::floor);
-            if b.contains(0.0) || turns.iter().any(|&other| other != turns[0]) { [Switch; 3] } else { [Smooth; 3] }
+            let turns = [
+                a.low / b.low,
+                a.low / b.high,
+                a.high / b.low,
+                a.high / b.high,
+            ]
+            .map(f64::floor);
+            if b.contains(0.0) || turns.iter().any(|&other| other != turns[0]) {
+                [Switch; 3]
+            } else {
+                [Smooth; 3]
+            }
         }
         Node::Select(condition, ..) => match range(condition) {
             truth if !truth.contains(0.0) => [None, Smooth, None],

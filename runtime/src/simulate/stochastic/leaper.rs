@@ -1,12 +1,14 @@
 //! What a path keeps from one leap to the next.
 
 pub(super) struct Leaper {
-    /// The counts that no leap may move, because they are at a threshold, and for how many more leaps.
+    /// The counts that no leap may move, because they are at a threshold, and for how many more
+    /// leaps.
     pub is_pinned: Vec<bool>,
     pub pinned_leaps: u32,
     /// The flows that leap.
     pub is_bulk: Vec<bool>,
-    /// The rate at which each variable gains and loses by those, and the most that one jump moves it.
+    /// The rate at which each variable gains and loses by those, and the most that one jump moves
+    /// it.
     pub gross: Vec<Turnover>,
     /// Their rates at the start, the middle and the end of the leap.
     pub stages: [Vec<f64>; 3],
@@ -47,16 +49,28 @@ impl Leaper {
         self.pinned_leaps = 0;
     }
 
-    /// A flow's integral over the first `share` of a leap of unit length, by the parabola through its stages.
+    /// A flow's integral over the first `share` of a leap of unit length, by the parabola through
+    /// its stages.
     pub fn integral(&self, flow: usize, share: f64) -> f64 {
         let [a, b, c] = self.stages.each_ref().map(|stage| stage[flow]);
-        share * (a + share * ((4.0 * b - 3.0 * a - c) / 2.0 + share * (a - 2.0 * b + c) * 2.0 / 3.0))
+        share
+            * (a + share * ((4.0 * b - 3.0 * a - c) / 2.0 + share * (a - 2.0 * b + c) * 2.0 / 3.0))
     }
 
-    /// The coefficients of `share`, its square and its cube in that integral, scaled to end at the jumps drawn.
+    /// The coefficients of `share`, its square and its cube in that integral, scaled to end at the
+    /// jumps drawn.
     pub fn cubic(&self, flow: usize) -> [f64; 3] {
         let [a, b, c] = self.stages.each_ref().map(|stage| stage[flow]);
-        let scale = if self.counts[flow] > 0.0 { self.counts[flow] / self.integral(flow, 1.0) } else { 0.0 };
-        [a, (4.0 * b - 3.0 * a - c) / 2.0, (a - 2.0 * b + c) * 2.0 / 3.0].map(|term| scale * term)
+        let scale = if self.counts[flow] > 0.0 {
+            self.counts[flow] / self.integral(flow, 1.0)
+        } else {
+            0.0
+        };
+        [
+            a,
+            (4.0 * b - 3.0 * a - c) / 2.0,
+            (a - 2.0 * b + c) * 2.0 / 3.0,
+        ]
+        .map(|term| scale * term)
     }
 }

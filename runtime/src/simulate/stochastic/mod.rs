@@ -1,4 +1,5 @@
-//! Flows as a jump process: many paths, on all cores, each a function of the seed and its own number alone.
+//! Flows as a jump process: many paths, on all cores, each a function of the seed and its own
+//! number alone.
 
 mod bounds;
 mod cancellation;
@@ -44,7 +45,8 @@ pub struct Sample {
     pub jumps: u64,
     pub leaps: u64,
     pub events: u64,
-    /// Draws that led to no jump, and searches for bounds: the work that is spent on anything but jumps and leaps.
+    /// Draws that led to no jump, and searches for bounds: the work that is spent on anything but
+    /// jumps and leaps.
     pub overhead: u64,
     /// The first flow that had a rate but too few to take from, and when.
     pub blocked: Option<(usize, f64)>,
@@ -69,8 +71,9 @@ pub enum Halt {
 pub type Ending = Result<Sample, (Halt, Snapshot)>;
 
 impl Trial<'_> {
-    /// Hands `sink` the paths in order, some at a time, with the share of the work that is done. While waiting it
-    /// calls `sink` with none, so that an error from it can stop the work at any time.
+    /// Hands `sink` the paths in order, some at a time, with the share of the work that is done.
+    /// While waiting it calls `sink` with none, so that an error from it can stop the work at any
+    /// time.
     pub fn run<E>(
         &self,
         runs: u64,
@@ -90,7 +93,12 @@ impl Trial<'_> {
                 while let Some((batch, runs)) = batches.claim(true) {
                     let mut endings: Vec<Ending> = Vec::new();
                     for run in runs {
-                        endings.extend(endings.last().is_none_or(Result::is_ok).then(|| path.sample(run)));
+                        endings.extend(
+                            endings
+                                .last()
+                                .is_none_or(Result::is_ok)
+                                .then(|| path.sample(run)),
+                        );
                     }
                     partial.store(0, Ordering::Relaxed);
                     batches.count_finished(endings.len());

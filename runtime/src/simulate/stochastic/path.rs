@@ -18,7 +18,8 @@ use crate::simulate::integrate::{Cause, Snapshot};
 const SHORTEST_BURST: u64 = 64;
 const LONGEST_BURST: u64 = 4096;
 
-/// Work, in jumps, between looks at the pace; and the work still to do at that pace that counts as never finishing.
+/// Work, in jumps, between looks at the pace; and the work still to do at that pace that counts as
+/// never finishing.
 const PACE_INTERVAL: u64 = 1 << 28;
 const HOPELESS: f64 = 1e13;
 
@@ -36,7 +37,8 @@ pub(super) struct Path<'a> {
     pub bounds: Bounds<'a>,
     /// The length of the last stretch over which the rates were bounded.
     pub window: f64,
-    /// How far each count may stray before they are bounded again, where a threshold nearby has set a limit.
+    /// How far each count may stray before they are bounded again, where a threshold nearby has set
+    /// a limit.
     pub reaches: Vec<f64>,
     pub leaper: Leaper,
     pub totals: Option<Totals<'a>>,
@@ -63,7 +65,10 @@ impl<'a> Path<'a> {
             bounds: Bounds::new(network),
             window: 0.0,
             reaches: vec![f64::INFINITY; x.len()],
-            totals: network.totals.as_ref().map(|kernels| Totals::new(kernels, x.len())),
+            totals: network
+                .totals
+                .as_ref()
+                .map(|kernels| Totals::new(kernels, x.len())),
             leaper: Leaper::new(network.reactions.len(), x.len()),
             sample: Sample::default(),
             events: Events::new(&network.events),
@@ -76,13 +81,22 @@ impl<'a> Path<'a> {
     }
 
     pub fn sample(&mut self, run: u64) -> Ending {
-        let Trial { initial, times, seed, to, .. } = self.trial;
+        let Trial {
+            initial,
+            times,
+            seed,
+            to,
+            ..
+        } = self.trial;
         self.t = initial.t;
         self.window = to - initial.t;
         self.random = Random::new(*seed, run);
         self.x.copy_from_slice(&initial.x);
         self.params.reset(&initial.params, 0);
-        self.sample = Sample { values: Vec::with_capacity(times.len() * self.network.width), ..Sample::default() };
+        self.sample = Sample {
+            values: Vec::with_capacity(times.len() * self.network.width),
+            ..Sample::default()
+        };
         self.await_row(0);
         self.reaches.fill(f64::INFINITY);
         self.leaper.begin();
@@ -90,7 +104,14 @@ impl<'a> Path<'a> {
         self.events.begin();
         match self.run() {
             Ok(()) => Ok(std::mem::take(&mut self.sample)),
-            Err(halt) => Err((halt, Snapshot::new(self.t, &self.network.in_units(&self.x), self.params.values()))),
+            Err(halt) => Err((
+                halt,
+                Snapshot::new(
+                    self.t,
+                    &self.network.in_units(&self.x),
+                    self.params.values(),
+                ),
+            )),
         }
     }
 
@@ -118,9 +139,17 @@ impl<'a> Path<'a> {
                     next_try = work + burst;
                     burst = longest.min(2 * burst);
                 }
-                let most = if self.trial.may_leap { next_try - work } else { LONGEST_BURST };
-                work +=
-                    ROUND_WORK + if self.network.is_forced { self.thin(stop, most) } else { self.jump(stop, most) }?;
+                let most = if self.trial.may_leap {
+                    next_try - work
+                } else {
+                    LONGEST_BURST
+                };
+                work += ROUND_WORK
+                    + if self.network.is_forced {
+                        self.thin(stop, most)
+                    } else {
+                        self.jump(stop, most)
+                    }?;
             }
             if self.t >= stop || self.has_new_condition() {
                 self.settle()?;
@@ -147,27 +176,44 @@ impl<'a> Path<'a> {
 
     /// Fires the events that are due.
     fn settle(&mut self) -> Result<(), Halt> {
-        while let Some(event) = self.events.next_due(&self.params, self.t, &self.x).map_err(Halt::Run)? {
-            self.events.fire(event, &mut self.params, self.t, &mut self.x).map_err(Halt::Run)?;
+        while let Some(event) = self
+            .events
+            .next_due(&self.params, self.t, &self.x)
+            .map_err(Halt::Run)?
+        {
+            self.events
+                .fire(event, &mut self.params, self.t, &mut self.x)
+                .map_err(Halt::Run)?;
             self.sample.events += 1;
             self.round(event)?;
         }
         self.refresh()
     }
 
-    /// Makes counts of what an event assigned. Shares of a population are rounded up or down at random, without
-    /// bias and with one draw for all, so that a total which the event keeps is kept.
+    /// Makes counts of what an event assigned. Shares of a population are rounded up or down at
+    /// random, without bias and with one draw for all, so that a total which the event keeps is
+    /// kept.
     fn round(&mut self, event: usize) -> Result<(), Halt> {
         let mut carry = None;
         for &target in &self.network.events.targets[event] {
-            let Target::Var(variable) = target else { continue };
+            let Target::Var(variable) = target else {
+                continue;
+            };
             let value = self.x[variable];
             let role = self.network.roles[variable];
             let count = match whole(value) {
-                Some(0.0) if role == Role::Tally && value < 0.0 && self.network.compartments[variable] => Some(0.0),
+                Some(0.0)
+                    if role == Role::Tally
+                        && value < 0.0
+                        && self.network.compartments[variable] =>
+                {
+                    Some(0.0)
+                }
                 _ if role == Role::Tally => Some(snapped(value)),
                 _ if role != Role::Count => Some(value),
-                None if self.network.population.is_some() && (value > 0.0 || !self.network.compartments[variable]) => {
+                None if self.network.population.is_some()
+                    && (value > 0.0 || !self.network.compartments[variable]) =>
+                {
                     let carry = carry.get_or_insert_with(|| self.random.uniform());
                     let fraction = *carry + (value - value.floor());
                     *carry = fraction.fract();
@@ -192,7 +238,8 @@ impl<'a> Path<'a> {
         self.rates.refresh(&self.params, self.t, &self.x)
     }
 
-    /// Makes one jump. False if there are too few to take from: passing it over is the same as a rate of zero.
+    /// Makes one jump. False if there are too few to take from: passing it over is the same as a
+    /// rate of zero.
     #[inline(always)]
     pub fn fire(&mut self, flow: usize) -> Result<bool, Halt> {
         if self.network.is_blocked(flow, |i| self.x[i]) {
@@ -204,7 +251,10 @@ impl<'a> Path<'a> {
         if let Some(totals) = &mut self.totals {
             totals.gain(flow, 1.0, &self.params, self.t, &mut self.x)?;
         }
-        self.network.reactions[flow].changes.iter().for_each(|&(i, change)| self.x[i] += change);
+        self.network.reactions[flow]
+            .changes
+            .iter()
+            .for_each(|&(i, change)| self.x[i] += change);
         self.sample.jumps += 1;
         Ok(true)
     }
@@ -225,12 +275,18 @@ impl<'a> Path<'a> {
     #[inline(never)]
     fn accumulate_until(&mut self, t: f64) -> Result<(), Halt> {
         let stretch = self.stretch(t);
-        let Some(totals) = &mut self.totals else { return Ok(()) };
-        totals.wait(stretch, &self.params, &mut self.x).map_err(|stopped| self.stop(stopped))?;
+        let Some(totals) = &mut self.totals else {
+            return Ok(());
+        };
+        totals
+            .wait(stretch, &self.params, &mut self.x)
+            .map_err(|stopped| self.stop(stopped))?;
         if !stretch.rows.is_empty() {
             let end = self.x.clone();
             for row in 0..stretch.rows.len() {
-                self.totals.iter().for_each(|totals| totals.restore(row, &mut self.x));
+                self.totals
+                    .iter()
+                    .for_each(|totals| totals.restore(row, &mut self.x));
                 self.record();
             }
             self.x = end;
@@ -241,7 +297,11 @@ impl<'a> Path<'a> {
     /// From now until `to`, with the rows that are to be recorded before then.
     pub fn stretch(&self, to: f64) -> Stretch<'a> {
         let later = &self.trial.times[self.row..];
-        Stretch { from: self.t, to, rows: &later[..later.iter().take_while(|&&t| t + slack(t) < to).count()] }
+        Stretch {
+            from: self.t,
+            to,
+            rows: &later[..later.iter().take_while(|&&t| t + slack(t) < to).count()],
+        }
     }
 
     #[cold]
@@ -259,12 +319,20 @@ impl<'a> Path<'a> {
 
     /// Takes the present state as the next row.
     pub fn record(&mut self) {
-        self.sample.values.extend(self.columns.call(&self.params, self.trial.times[self.row], &self.x));
+        self.sample.values.extend(self.columns.call(
+            &self.params,
+            self.trial.times[self.row],
+            &self.x,
+        ));
         self.await_row(self.row + 1);
     }
 
     fn await_row(&mut self, row: usize) {
         self.row = row;
-        self.row_passed_by = self.trial.times.get(row).map_or(f64::INFINITY, |&t| t + slack(t));
+        self.row_passed_by = self
+            .trial
+            .times
+            .get(row)
+            .map_or(f64::INFINITY, |&t| t + slack(t));
     }
 }

@@ -11,7 +11,9 @@ pub(super) struct Random(pub Xoshiro256PlusPlus);
 impl Random {
     /// One of many unrelated streams.
     pub fn new(seed: u64, stream: u64) -> Self {
-        Self(Xoshiro256PlusPlus::seed_from_u64(Xoshiro256PlusPlus::seed_from_u64(seed).next_u64() ^ stream))
+        Self(Xoshiro256PlusPlus::seed_from_u64(
+            Xoshiro256PlusPlus::seed_from_u64(seed).next_u64() ^ stream,
+        ))
     }
 
     #[inline]
@@ -28,6 +30,10 @@ impl Random {
     #[inline]
     pub fn wait(&mut self, rate: f64) -> f64 {
         let unit: f64 = rand_distr::Distribution::sample(&rand_distr::Exp1, &mut self.0);
-        if rate > 0.0 { unit / rate } else { f64::INFINITY }
+        if rate > 0.0 {
+            unit / rate
+        } else {
+            f64::INFINITY
+        }
     }
 }

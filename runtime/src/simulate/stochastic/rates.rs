@@ -12,12 +12,14 @@ pub(super) struct Rates<'a> {
     all: Bound<'a>,
     updates: Vec<Option<Bound<'a>>>,
     pub values: Vec<f64>,
-    /// The sums of groups of `1 << shift` flows. They are added afresh, never adjusted, so no error builds up.
+    /// The sums of groups of `1 << shift` flows. They are added afresh, never adjusted, so no error
+    /// builds up.
     sums: Vec<f64>,
     shift: u32,
     pub total: f64,
     largest: f64,
-    /// The flows that have had a rate but too few to take from. Their rate is zero whenever that is so again.
+    /// The flows that have had a rate but too few to take from. Their rate is zero whenever that is
+    /// so again.
     pub is_starved: Vec<bool>,
     has_starved: bool,
 }
@@ -54,7 +56,9 @@ impl<'a> Rates<'a> {
 
     #[inline(never)]
     fn stop_starved(&mut self, flows: impl Iterator<Item = usize>, x: &[f64]) {
-        for flow in flows.filter(|&flow| self.is_starved[flow] && self.network.is_blocked(flow, |i| x[i])) {
+        for flow in
+            flows.filter(|&flow| self.is_starved[flow] && self.network.is_blocked(flow, |i| x[i]))
+        {
             self.values[flow] = self.values[flow].min(0.0);
         }
     }
@@ -75,7 +79,11 @@ impl<'a> Rates<'a> {
             self.stop_starved(0..self.values.len(), x);
         }
         self.total = 0.0;
-        for (sum, group) in self.sums.iter_mut().zip(self.values.chunks(1 << self.shift)) {
+        for (sum, group) in self
+            .sums
+            .iter_mut()
+            .zip(self.values.chunks(1 << self.shift))
+        {
             *sum = group.iter().sum();
             self.total += *sum;
         }
@@ -85,9 +93,13 @@ impl<'a> Rates<'a> {
     /// As `refresh`, when nothing but one jump of `flow` has happened.
     #[inline]
     pub fn follow(&mut self, flow: usize, params: &Params, t: f64, x: &[f64]) -> Result<(), Halt> {
-        let Some(update) = self.network.update(flow) else { return self.refresh(params, t, x) };
+        let Some(update) = self.network.update(flow) else {
+            return self.refresh(params, t, x);
+        };
         let mut is_sound = true;
-        let rates = self.updates[flow].get_or_insert_with(|| Bound::new(&update.rates)).call(params, t, x);
+        let rates = self.updates[flow]
+            .get_or_insert_with(|| Bound::new(&update.rates))
+            .call(params, t, x);
         for (&flow, &rate) in update.flows.iter().zip(rates) {
             self.values[flow] = rate;
             is_sound &= rate >= 0.0;
@@ -96,13 +108,19 @@ impl<'a> Rates<'a> {
             self.stop_starved(update.flows.iter().copied(), x);
         }
         let shift = self.shift;
-        update.flows.chunk_by(|a, b| a >> shift == b >> shift).for_each(|flows| self.add_up(flows[0] >> shift));
+        update
+            .flows
+            .chunk_by(|a, b| a >> shift == b >> shift)
+            .for_each(|flows| self.add_up(flows[0] >> shift));
         self.total = self.sums.iter().sum();
         self.verify(is_sound, x)
     }
 
     fn add_up(&mut self, group: usize) {
-        self.sums[group] = self.values[group << self.shift..].iter().take(1 << self.shift).sum();
+        self.sums[group] = self.values[group << self.shift..]
+            .iter()
+            .take(1 << self.shift)
+            .sum();
     }
 
     #[inline]
@@ -110,19 +128,30 @@ impl<'a> Rates<'a> {
         if !(is_sound && self.total.is_finite()) {
             self.mend(x)?;
         }
-        self.largest = if self.total > self.largest { self.total } else { self.largest };
+        self.largest = if self.total > self.largest {
+            self.total
+        } else {
+            self.largest
+        };
         Ok(())
     }
 
-    /// A flow out of an empty compartment may be undefined, as `S * I / N` is once everyone has died.
+    /// A flow out of an empty compartment may be undefined, as `S * I / N` is once everyone has
+    /// died.
     #[cold]
     fn mend(&mut self, x: &[f64]) -> Result<(), Halt> {
-        let scale = self.values.iter().filter(|rate| rate.is_finite()).fold(self.largest, |most, &rate| most.max(rate));
+        let scale = self
+            .values
+            .iter()
+            .filter(|rate| rate.is_finite())
+            .fold(self.largest, |most, &rate| most.max(rate));
         for (flow, rate) in self.values.iter_mut().enumerate() {
             match *rate {
                 value if value >= 0.0 && value.is_finite() => {}
                 value if value < 0.0 && value >= -ROUNDING * scale => *rate = 0.0,
-                value if !value.is_finite() && self.network.is_blocked(flow, |i| x[i]) => *rate = 0.0,
+                value if !value.is_finite() && self.network.is_blocked(flow, |i| x[i]) => {
+                    *rate = 0.0
+                }
                 _ => return Err(Halt::Rate(flow)),
             }
         }
@@ -134,12 +163,21 @@ impl<'a> Rates<'a> {
     /// The flow whose stretch of the line from zero to the total holds `point`.
     #[inline]
     pub fn pick(&self, mut point: f64) -> usize {
-        let first = if self.sums.len() > 1 { locate(&self.sums, &mut point) << self.shift } else { 0 };
-        first + locate(&self.values[first..self.values.len().min(first + (1 << self.shift))], &mut point)
+        let first = if self.sums.len() > 1 {
+            locate(&self.sums, &mut point) << self.shift
+        } else {
+            0
+        };
+        first
+            + locate(
+                &self.values[first..self.values.len().min(first + (1 << self.shift))],
+                &mut point,
+            )
     }
 }
 
-/// Leaves in `point` its place within the stretch. Rounding may push it past the last, which it then counts as.
+/// Leaves in `point` its place within the stretch. Rounding may push it past the last, which it
+/// then counts as.
 #[inline]
 fn locate(lengths: &[f64], point: &mut f64) -> usize {
     // Which stretch it is cannot be predicted, so counting is faster than stopping there.
@@ -152,5 +190,12 @@ fn locate(lengths: &[f64], point: &mut f64) -> usize {
         passed += usize::from(end <= *point);
     }
     *point -= start;
-    if passed < lengths.len() { passed } else { lengths.iter().rposition(|&length| length > 0.0).unwrap_or(0) }
+    if passed < lengths.len() {
+        passed
+    } else {
+        lengths
+            .iter()
+            .rposition(|&length| length > 0.0)
+            .unwrap_or(0)
+    }
 }

@@ -1,5 +1,5 @@
-//! Gives the values of a recording their registers. When none is free, the value that is needed last makes room
-//! (Belady's rule).
+//! Gives the values of a recording their registers. When none is free, the value that is needed
+//! last makes room (Belady's rule).
 
 use rustc_hash::FxHashMap;
 
@@ -12,8 +12,9 @@ use crate::kernel::machine::Cell;
 const NEVER: u32 = 1 << 24;
 const MOST_REGISTERS: usize = 32;
 
-/// Adds code that works on one vector of each cell, and returns the number of scratch slots that it uses. Those begin
-/// with the `constants`, the three operands of a call, and room to save the registers during one.
+/// Adds code that works on one vector of each cell, and returns the number of scratch slots that it
+/// uses. Those begin with the `constants`, the three operands of a call, and room to save the
+/// registers during one.
 pub fn assemble(code: &mut Assembler, ops: &[Op], constants: usize) -> usize {
     let width = code.width();
     let mut values = vec![UNUSED; ops.len()];
@@ -29,7 +30,13 @@ pub fn assemble(code: &mut Assembler, ops: &[Op], constants: usize) -> usize {
         width,
         values,
         registers: vec![None; width.registers()],
-        claims: std::array::from_fn(|register| if register < width.registers() { claim(register, NEVER) } else { 0 }),
+        claims: std::array::from_fn(|register| {
+            if register < width.registers() {
+                claim(register, NEVER)
+            } else {
+                0
+            }
+        }),
         busy: Vec::new(),
         tenants: FxHashMap::default(),
         free_slots: Vec::new(),
@@ -40,9 +47,9 @@ pub fn assemble(code: &mut Assembler, ops: &[Op], constants: usize) -> usize {
         op.operands().clone_into(&mut allocator.busy);
         for (&operand, next_use) in op.operands().iter().zip(later[at]) {
             allocator.values[operand].next_use = next_use;
-            allocator.values[operand]
-                .register
-                .inspect(|&register| allocator.claims[register as usize] = claim(register.into(), next_use));
+            allocator.values[operand].register.inspect(|&register| {
+                allocator.claims[register as usize] = claim(register.into(), next_use)
+            });
         }
         match *op {
             Op::Nothing => {}
@@ -55,7 +62,10 @@ pub fn assemble(code: &mut Assembler, ops: &[Op], constants: usize) -> usize {
             Op::MulAdd(signs, operands) => allocator.mul_add(at, signs, operands),
             Op::Output(address, [value]) => allocator.output(value, place(width, address)),
         }
-        op.operands().iter().chain([&at]).for_each(|&value| allocator.release_if_dead(value));
+        op.operands()
+            .iter()
+            .chain([&at])
+            .for_each(|&value| allocator.release_if_dead(value));
     }
     allocator.slots
 }
@@ -80,7 +90,12 @@ fn claim(register: usize, next_use: u32) -> i32 {
     (next_use as usize * MOST_REGISTERS + register) as i32
 }
 
-const UNUSED: Held = Held { next_use: NEVER, register: None, home: None, is_spilled: false };
+const UNUSED: Held = Held {
+    next_use: NEVER,
+    register: None,
+    home: None,
+    is_spilled: false,
+};
 
 #[derive(Clone)]
 struct Held {
@@ -114,7 +129,10 @@ impl Allocator<'_> {
 
     fn place(&self, value: Value) -> Place {
         let Held { register, home, .. } = self.values[value];
-        register.map(Place::Register).or(home).expect("a live value is somewhere")
+        register
+            .map(Place::Register)
+            .or(home)
+            .expect("a live value is somewhere")
     }
 
     fn is_loaded(&self, value: Value) -> bool {
@@ -129,7 +147,10 @@ impl Allocator<'_> {
     /// The register that is best given up, and when its value is next needed.
     fn victim(&self) -> (usize, u32) {
         let mut claims = self.claims;
-        self.busy.iter().filter_map(|&value| self.values[value].register).for_each(|busy| claims[busy as usize] = 0);
+        self.busy
+            .iter()
+            .filter_map(|&value| self.values[value].register)
+            .for_each(|busy| claims[busy as usize] = 0);
         let weakest = claims.into_iter().fold(0, i32::max) as usize;
         (weakest % MOST_REGISTERS, (weakest / MOST_REGISTERS) as u32)
     }
@@ -142,9 +163,13 @@ impl Allocator<'_> {
         self.claims[register] = claim(register, NEVER);
         if let Some(value) = self.registers[register].take() {
             if self.values[value].home.is_none() {
-                let place = self.free_slots.pop().unwrap_or(slot(self.width, self.slots));
+                let place = self
+                    .free_slots
+                    .pop()
+                    .unwrap_or(slot(self.width, self.slots));
                 self.slots += usize::from(place == slot(self.width, self.slots));
-                self.code.emit(Opcode::Store, register as Register, 0, place);
+                self.code
+                    .emit(Opcode::Store, register as Register, 0, place);
                 self.values[value].home = Some(place);
                 self.values[value].is_spilled = true;
             }
@@ -170,7 +195,8 @@ impl Allocator<'_> {
         })
     }
 
-    /// An operand that may stay in memory, unless it is needed again before something that has a register.
+    /// An operand that may stay in memory, unless it is needed again before something that has a
+    /// register.
     fn third(&mut self, value: Value) -> Place {
         if !self.is_loaded(value) && self.next_use(value) < self.victim().1 {
             self.load(value);
@@ -185,14 +211,23 @@ impl Allocator<'_> {
     }
 
     fn spent_register(&self, value: Value) -> Option<Register> {
-        self.values[value].register.filter(|_| self.next_use(value) == NEVER)
+        self.values[value]
+            .register
+            .filter(|_| self.next_use(value) == NEVER)
     }
 
     fn binary(&mut self, result: Value, opcode: Opcode, [a, b]: [Value; 2]) {
-        let [a, b] = if opcode.commutes() { self.ordered(a, b) } else { [a, b] };
+        let [a, b] = if opcode.commutes() {
+            self.ordered(a, b)
+        } else {
+            [a, b]
+        };
         let second = self.load(a);
         let third = self.third(b);
-        let first = self.spent_register(a).or(self.spent_register(b)).unwrap_or_else(|| self.vacate());
+        let first = self
+            .spent_register(a)
+            .or(self.spent_register(b))
+            .unwrap_or_else(|| self.vacate());
         self.code.emit(opcode, first, second, third);
         self.assign(result, first);
     }
@@ -200,21 +235,38 @@ impl Allocator<'_> {
     fn root(&mut self, result: Value, a: Value) {
         let operand = self.load(a);
         let first = self.spent_register(a).unwrap_or_else(|| self.vacate());
-        let second = if self.width == Width::Scalar { operand } else { 0 };
-        self.code.emit(Opcode::Sqrt, first, second, Place::Register(operand));
+        let second = if self.width == Width::Scalar {
+            operand
+        } else {
+            0
+        };
+        self.code
+            .emit(Opcode::Sqrt, first, second, Place::Register(operand));
         self.assign(result, first);
     }
 
     fn call(&mut self, result: Value, callee: Callee, operands: [Value; 3]) {
         for (k, operand) in operands.into_iter().enumerate() {
             let register = self.load(operand);
-            self.code.emit(Opcode::Store, register, 0, slot(self.width, self.arguments + k));
+            self.code.emit(
+                Opcode::Store,
+                register,
+                0,
+                slot(self.width, self.arguments + k),
+            );
         }
-        operands.into_iter().for_each(|operand| self.release_if_dead(operand));
+        operands
+            .into_iter()
+            .for_each(|operand| self.release_if_dead(operand));
         (0..self.registers.len()).for_each(|register| _ = self.spill(register));
         let (function, argument) = callee.entry(self.width);
-        self.code.call(function, offset(self.width, self.arguments as Cell), argument);
-        self.code.emit(Opcode::Load, 0, 0, slot(self.width, self.arguments));
+        self.code.call(
+            function,
+            offset(self.width, self.arguments as Cell),
+            argument,
+        );
+        self.code
+            .emit(Opcode::Load, 0, 0, slot(self.width, self.arguments));
         self.assign(result, 0);
     }
 
@@ -222,7 +274,8 @@ impl Allocator<'_> {
     fn mend(&mut self, result: Value, callee: Callee, operands: [Value; 3]) {
         let own = self.spent_register(operands[0]).unwrap_or_else(|| {
             let copy = self.vacate();
-            self.code.emit(Opcode::Load, copy, 0, self.place(operands[0]));
+            self.code
+                .emit(Opcode::Load, copy, 0, self.place(operands[0]));
             copy
         });
         self.assign(result, own);
@@ -230,14 +283,20 @@ impl Allocator<'_> {
         let spare = self.vacate();
         let mut detour = Assembler::new(self.width);
         let at = |k: usize| slot(self.width, self.arguments + k);
-        let kept = (0..self.registers.len()).filter(|&k| self.registers[k].is_some() && k != own.into());
-        kept.clone().for_each(|k| detour.emit(Opcode::Store, k as Register, 0, at(3 + k)));
+        let kept =
+            (0..self.registers.len()).filter(|&k| self.registers[k].is_some() && k != own.into());
+        kept.clone()
+            .for_each(|k| detour.emit(Opcode::Store, k as Register, 0, at(3 + k)));
         for (k, value) in [result, operands[1], operands[2]].into_iter().enumerate() {
             detour.emit(Opcode::Load, spare, 0, self.place(value));
             detour.emit(Opcode::Store, spare, 0, at(k));
         }
         let (function, argument) = callee.entry(self.width);
-        detour.call(function, offset(self.width, self.arguments as Cell), argument);
+        detour.call(
+            function,
+            offset(self.width, self.arguments as Cell),
+            argument,
+        );
         kept.for_each(|k| detour.emit(Opcode::Load, k as Register, 0, at(3 + k)));
         detour.emit(Opcode::Load, own, 0, at(0));
         self.code.if_any_nan(own, spare, detour);
@@ -246,11 +305,14 @@ impl Allocator<'_> {
     /// The result replaces one of the operands, so the form depends on which of them is spent.
     fn mul_add(&mut self, result: Value, signs: Signs, [a, b, c]: [Value; 3]) {
         let [a, b] = self.ordered(a, b);
-        let spent_factor =
-            [(a, b), (b, a)].into_iter().find_map(|(own, other)| Some((self.spent_register(own)?, other)));
+        let spent_factor = [(a, b), (b, a)]
+            .into_iter()
+            .find_map(|(own, other)| Some((self.spent_register(own)?, other)));
         let (opcode, first, [second, third]) = match (self.spent_register(c), spent_factor) {
             (Some(sum), _) => (Opcode::MulAdd231, sum, [a, b]),
-            (None, Some((factor, other))) if self.is_loaded(other) => (Opcode::MulAdd213, factor, [other, c]),
+            (None, Some((factor, other))) if self.is_loaded(other) => {
+                (Opcode::MulAdd213, factor, [other, c])
+            }
             (None, Some((factor, other))) => (Opcode::MulAdd132, factor, [c, other]),
             (None, None) => {
                 let sum = self.vacate();
@@ -268,7 +330,11 @@ impl Allocator<'_> {
 
     fn output(&mut self, value: Value, cell: Place) {
         let register = self.load(value);
-        if let Some(tenant) = self.tenants.remove(&cell).filter(|&tenant| self.next_use(tenant) != NEVER) {
+        if let Some(tenant) = self
+            .tenants
+            .remove(&cell)
+            .filter(|&tenant| self.next_use(tenant) != NEVER)
+        {
             self.load(tenant);
             self.values[tenant].home = None;
         }
@@ -280,7 +346,12 @@ impl Allocator<'_> {
 
     fn release_if_dead(&mut self, value: Value) {
         if self.next_use(value) == NEVER {
-            let Held { register, home, is_spilled, .. } = std::mem::replace(&mut self.values[value], UNUSED);
+            let Held {
+                register,
+                home,
+                is_spilled,
+                ..
+            } = std::mem::replace(&mut self.values[value], UNUSED);
             if let Some(register) = register.map(usize::from) {
                 self.registers[register] = None;
                 self.claims[register] = claim(register, NEVER);

@@ -10,8 +10,8 @@ pub enum Callee {
 }
 
 impl Callee {
-    /// The address of a function of three slots, and its second argument. It puts the operator's value at the second
-    /// and third into each lane of the first that is NaN.
+    /// The address of a function of three slots, and its second argument. It puts the operator's
+    /// value at the second and third into each lane of the first that is NaN.
     pub fn entry(self, width: Width) -> (usize, u32) {
         let function = match (self, width) {
             (Callee::Unary(_), Width::Scalar) => unary::<1> as *const (),

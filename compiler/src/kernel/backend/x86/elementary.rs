@@ -1,10 +1,13 @@
-//! The common functions as vector instructions: each is reduced to a small range and summed as a Taylor series, to
-//! within a few ulps. A lane that the reduction cannot take is made NaN, and then mended by the function's definition.
+//! The common functions as vector instructions: each is reduced to a small range and summed as a
+//! Taylor series, to within a few ulps. A lane that the reduction cannot take is made NaN, and then
+//! mended by the function's definition.
 
 use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LOG2_E, PI};
 
 use super::callee::Callee;
-use super::encode::Opcode::{self, Add, AddBits, And, Div, Mul, Or, ShiftLeft, ShiftRight, Sub, Xor};
+use super::encode::Opcode::{
+    self, Add, AddBits, And, Div, Mul, Or, ShiftLeft, ShiftRight, Sub, Xor,
+};
 use super::record::{Op, Recorder, SIGN, Value};
 use crate::kernel::machine::Machine;
 use crate::symbolic::{Binary, Unary};
@@ -64,11 +67,15 @@ impl Recorder<'_> {
         self.apply(Or, value, is_beyond)
     }
 
-    /// The sum of `coefficient(k) x^k` for `k` below `terms`, by Estrin's scheme, whose chains are short.
+    /// The sum of `coefficient(k) x^k` for `k` below `terms`, by Estrin's scheme, whose chains are
+    /// short.
     fn series(&mut self, mut x: Value, terms: usize, coefficient: impl Fn(usize) -> f64) -> Value {
         let mut sums: Vec<Value> = (0..terms).map(|k| self.constant(coefficient(k))).collect();
         while sums.len() > 1 {
-            let join = |pair: &[Value]| pair.get(1).map_or(pair[0], |&high| self.mul_add(high, x, pair[0]));
+            let join = |pair: &[Value]| {
+                pair.get(1)
+                    .map_or(pair[0], |&high| self.mul_add(high, x, pair[0]))
+            };
             sums = sums.chunks(2).map(join).collect();
             x = self.apply(Mul, x, x);
         }
@@ -84,7 +91,10 @@ impl Recorder<'_> {
         let r = self.times_plus(n, -LN_2_LOW, r);
         let square = self.apply(Mul, r, r);
         let rest = self.series(r, 12, |k| inverse_factorial(k + 2));
-        (self.with_bits(ShiftLeft, rounded, FRACTION_BITS), self.mul_add(square, rest, r))
+        (
+            self.with_bits(ShiftLeft, rounded, FRACTION_BITS),
+            self.mul_add(square, rest, r),
+        )
     }
 
     fn exp(&mut self, x: Value) -> Value {
@@ -107,7 +117,8 @@ impl Recorder<'_> {
         self.apply(Or, value, sign)
     }
 
-    /// In two parts, of which the first is exact. With `m` near 1, `ln m = 2 atanh((m - 1) / (m + 1))`.
+    /// In two parts, of which the first is exact. With `m` near 1,
+    /// `ln m = 2 atanh((m - 1) / (m + 1))`.
     fn log(&mut self, x: Value) -> (Value, Value) {
         let lowest = FRAC_1_SQRT_2.to_bits();
         let shifted = self.with_bits(AddBits, x, 1f64.to_bits() - lowest);
@@ -133,7 +144,8 @@ impl Recorder<'_> {
 
     fn pow(&mut self, base: Value, exponent: Value) -> Value {
         let halves = self.value(exponent).map(|exponent| 2.0 * exponent);
-        if let Some(halves) = halves.filter(|&halves| halves % 2.0 == 1.0 && halves <= MOST_HALVES) {
+        if let Some(halves) = halves.filter(|&halves| halves % 2.0 == 1.0 && halves <= MOST_HALVES)
+        {
             let root = self.unary(Unary::Sqrt, base);
             return (0..halves as usize / 2).fold(root, |power, _| self.apply(Mul, power, base));
         }
@@ -158,7 +170,8 @@ impl Recorder<'_> {
         let r = self.times_plus(n, -PI, x);
         let r = self.times_plus(n, -PI_LOW, r);
         let square = self.apply(Mul, r, r);
-        let coefficient = |k: usize| inverse_factorial(2 * k + 3) * if k.is_multiple_of(2) { -1.0 } else { 1.0 };
+        let coefficient =
+            |k: usize| inverse_factorial(2 * k + 3) * if k.is_multiple_of(2) { -1.0 } else { 1.0 };
         let cube = self.apply(Mul, square, r);
         let sum = self.series(square, 10, coefficient);
         let value = self.mul_add(cube, sum, r);

@@ -23,7 +23,11 @@ impl Width {
 
     #[cfg(target_arch = "x86_64")]
     pub fn is_supported(self) -> bool {
-        if self == Width::Avx512 { pulp::x86::V4::is_available() } else { pulp::x86::V3::is_available() }
+        if self == Width::Avx512 {
+            pulp::x86::V4::is_available()
+        } else {
+            pulp::x86::V3::is_available()
+        }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
@@ -32,7 +36,8 @@ impl Width {
     }
 }
 
-/// A comparison's predicate, the opcode map, and the opcode in it. A comparison gives all ones where it holds.
+/// A comparison's predicate, the opcode map, and the opcode in it. A comparison gives all ones
+/// where it holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[repr(u32)]
 pub enum Opcode {
@@ -74,8 +79,8 @@ impl Opcode {
         matches!(self, Opcode::Add | Opcode::Mul | Opcode::And | Opcode::Or)
     }
 
-    /// The prefix bits and the change to the opcode that make it work on one number. Those that have no such form
-    /// work on two, and so may read the number after their operand.
+    /// The prefix bits and the change to the opcode that make it work on one number. Those that
+    /// have no such form work on two, and so may read the number after their operand.
     fn scalar(self, third: Place) -> (u8, u8) {
         match self {
             Opcode::MulAdd132 | Opcode::MulAdd213 | Opcode::MulAdd231 => (PACKED, 1),
@@ -97,8 +102,8 @@ pub struct Signs {
 
 pub type Register = u8;
 
-/// The general registers that hold addresses, by their numbers. The first two are the function's arguments, and the rest
-/// serve loops, in which nothing is called.
+/// The general registers that hold addresses, by their numbers. The first two are the function's
+/// arguments, and the rest serve loops, in which nothing is called.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Pointer {
     Cells = 7,
@@ -135,7 +140,11 @@ pub struct Assembler {
 
 impl Assembler {
     pub fn new(width: Width) -> Self {
-        Self { width, bytes: Vec::new(), detours: Vec::new() }
+        Self {
+            width,
+            bytes: Vec::new(),
+            detours: Vec::new(),
+        }
     }
 
     pub fn width(&self) -> Width {
@@ -158,62 +167,121 @@ impl Assembler {
         // cmp; jne
         self.on_pointers(0x3B, 0xC0, a, b);
         let back = top as i32 - (self.bytes.len() + 6) as i32;
-        self.bytes.extend([0x0F, 0x85].into_iter().chain(back.to_le_bytes()));
+        self.bytes
+            .extend([0x0F, 0x85].into_iter().chain(back.to_le_bytes()));
     }
 
     fn on_pointers(&mut self, code: u8, mode: u8, first: Pointer, second: Pointer) {
         let first = first as u8;
         let second = second as u8;
-        self.bytes.extend([0x48 | (first >> 3) << 2 | second >> 3, code, mode | (first & 7) << 3 | second & 7]);
+        self.bytes.extend([
+            0x48 | (first >> 3) << 2 | second >> 3,
+            code,
+            mode | (first & 7) << 3 | second & 7,
+        ]);
     }
 
     /// A load, a store or a root has no second operand, and takes 0 for it.
     pub fn emit(&mut self, opcode: Opcode, first: Register, second: Register, third: Place) {
         let [_, predicate, _, code] = (opcode as u32).to_be_bytes();
         let goes_by_mask = code == COMPARE && self.width == Width::Avx512;
-        self.instruction(opcode, 0, if goes_by_mask { 1 } else { first }, second, third);
+        self.instruction(
+            opcode,
+            0,
+            if goes_by_mask { 1 } else { first },
+            second,
+            third,
+        );
         self.bytes.extend((code == COMPARE).then_some(predicate));
         if goes_by_mask {
             // vpmovm2q first, k1
             let high = (!first >> 3 & 1) << 7 | (!first >> 4 & 1) << 4 | 0x62;
-            self.bytes.extend([0x62, high, 0xFE, 0x48, 0x38, 0xC1 | (first & 7) << 3]);
+            self.bytes
+                .extend([0x62, high, 0xFE, 0x48, 0x38, 0xC1 | (first & 7) << 3]);
         }
     }
 
-    pub fn mul_add(&mut self, opcode: Opcode, signs: Signs, first: Register, second: Register, third: Place) {
-        self.instruction(opcode, 4 * u8::from(signs.product) + 2 * u8::from(signs.term), first, second, third);
+    pub fn mul_add(
+        &mut self,
+        opcode: Opcode,
+        signs: Signs,
+        first: Register,
+        second: Register,
+        third: Place,
+    ) {
+        self.instruction(
+            opcode,
+            4 * u8::from(signs.product) + 2 * u8::from(signs.term),
+            first,
+            second,
+            third,
+        );
     }
 
     /// Calls `function(scratch + offset, argument)`, which may change every vector register.
     pub fn call(&mut self, function: usize, offset: u32, argument: u32) {
         self.bytes.extend(VZEROUPPER);
         // push rdi; push rsi; push rax, to align the stack; lea rdi, [rsi + offset]
-        self.bytes.extend([0x57, 0x56, 0x50, 0x48, 0x8D, 0xBE].into_iter().chain(offset.to_le_bytes()));
+        self.bytes.extend(
+            [0x57, 0x56, 0x50, 0x48, 0x8D, 0xBE]
+                .into_iter()
+                .chain(offset.to_le_bytes()),
+        );
         // mov esi, argument; mov rax, function
-        self.bytes.extend([0xBE].into_iter().chain(argument.to_le_bytes()));
-        self.bytes.extend([0x48, 0xB8].into_iter().chain((function as u64).to_le_bytes()));
+        self.bytes
+            .extend([0xBE].into_iter().chain(argument.to_le_bytes()));
+        self.bytes.extend(
+            [0x48, 0xB8]
+                .into_iter()
+                .chain((function as u64).to_le_bytes()),
+        );
         // call rax; pop rax; pop rsi; pop rdi
         self.bytes.extend([0xFF, 0xD0, 0x58, 0x5E, 0x5F]);
     }
 
     /// Runs `detour` if any lane of a register is NaN. This changes the `spare` register.
     pub fn if_any_nan(&mut self, register: Register, spare: Register, detour: Assembler) {
-        let flags = if self.width == Width::Avx512 { 1 } else { spare };
-        self.instruction(Opcode::Unordered, 0, flags, register, Place::Register(register));
+        let flags = if self.width == Width::Avx512 {
+            1
+        } else {
+            spare
+        };
+        self.instruction(
+            Opcode::Unordered,
+            0,
+            flags,
+            register,
+            Place::Register(register),
+        );
         self.bytes.push((Opcode::Unordered as u32 >> 16) as u8);
         if self.width == Width::Avx512 {
             // kortestw k1, k1
             self.bytes.extend([0xC5, 0xF8, 0x98, 0xC9]);
         } else {
             // vmovmskpd eax, spare; test eax, eax
-            self.bytes.extend([0xC4, 0xC1 | (!spare >> 3 & 1) << 5, 0x7D, 0x50, 0xC0 | spare & 7, 0x85, 0xC0]);
+            self.bytes.extend([
+                0xC4,
+                0xC1 | (!spare >> 3 & 1) << 5,
+                0x7D,
+                0x50,
+                0xC0 | spare & 7,
+                0x85,
+                0xC0,
+            ]);
         }
         // jnz
         self.bytes.extend([0x0F, 0x85, 0, 0, 0, 0]);
         self.detours.push((self.bytes.len(), detour.bytes));
     }
 
-    fn instruction(&mut self, opcode: Opcode, variant: u8, first: Register, second: Register, third: Place) {
+    fn instruction(
+        &mut self,
+        opcode: Opcode,
+        variant: u8,
+        first: Register,
+        second: Register,
+        third: Place,
+    ) {
         let (base, offset) = match third {
             Place::Register(register) => (register, None),
             Place::Memory(pointer, offset) => (pointer as u8, Some(offset)),
@@ -226,12 +294,24 @@ impl Assembler {
         let short_unit = if self.width == Width::Avx512 {
             let high = high | not(first, 4) << 4;
             let last = 0x40 | not(second, 4) << 3;
-            self.bytes.extend([0x62, high, WIDE | middle | LONG | PACKED, last, code + variant]);
+            self.bytes.extend([
+                0x62,
+                high,
+                WIDE | middle | LONG | PACKED,
+                last,
+                code + variant,
+            ]);
             64
         } else {
-            let (prefix, change) = if self.width == Width::Scalar { opcode.scalar(third) } else { (LONG | PACKED, 0) };
+            let (prefix, change) = if self.width == Width::Scalar {
+                opcode.scalar(third)
+            } else {
+                (LONG | PACKED, 0)
+            };
             match map {
-                1 if base < 8 => self.bytes.extend([0xC5, not(first, 3) << 7 | middle | prefix]),
+                1 if base < 8 => self
+                    .bytes
+                    .extend([0xC5, not(first, 3) << 7 | middle | prefix]),
                 1 => self.bytes.extend([0xC4, high, middle | prefix]),
                 _ => self.bytes.extend([0xC4, high, WIDE | middle | prefix]),
             }
@@ -242,9 +322,12 @@ impl Assembler {
         match offset {
             None => self.bytes.push(0xC0 | operands),
             Some(offset) if offset % short_unit == 0 && offset / short_unit < 128 => {
-                self.bytes.extend([0x40 | operands, (offset / short_unit) as u8]);
+                self.bytes
+                    .extend([0x40 | operands, (offset / short_unit) as u8]);
             }
-            Some(offset) => self.bytes.extend([0x80 | operands].into_iter().chain(offset.to_le_bytes())),
+            Some(offset) => self
+                .bytes
+                .extend([0x80 | operands].into_iter().chain(offset.to_le_bytes())),
         }
     }
 

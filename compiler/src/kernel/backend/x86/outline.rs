@@ -1,7 +1,7 @@
 //! The outline of each function: lists of operations, and loops over the orders of a Taylor series.
 //!
-//! A processor runs straight-line code at full speed only while its cache of decoded instructions holds it all. Beyond
-//! that, a loop is faster, although it does the same arithmetic.
+//! A processor runs straight-line code at full speed only while its cache of decoded instructions
+//! holds it all. Beyond that, a loop is faster, although it does the same arithmetic.
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -39,32 +39,53 @@ pub struct Outline {
 }
 
 impl Outline {
-    /// A function for each list of parts, or `None` if that would be too long. They write only the ports, and the cells
-    /// that one of them reads.
+    /// A function for each list of parts, or `None` if that would be too long. They write only the
+    /// ports, and the cells that one of them reads.
     pub fn of(step: &Step, functions: &[&[Part]], width: Width) -> Option<Self> {
         let mut fixed = vec![None; step.tape().cells];
-        step.tape().constants.iter().for_each(|&(cell, value)| fixed[cell as usize] = Some(value));
-        let mut writer = Writer { step, fixed, width, constants: IndexSet::new() };
+        step.tape()
+            .constants
+            .iter()
+            .for_each(|&(cell, value)| fixed[cell as usize] = Some(value));
+        let mut writer = Writer {
+            step,
+            fixed,
+            width,
+            constants: IndexSet::new(),
+        };
         // A loop adds in another order, and the scalar machines must round alike.
-        let wants_loop = width != Width::Scalar && step.stages.is_none() && step.size() > LARGEST_WITHOUT_LOOP;
-        let mut orders = if wants_loop { writer.loop_over_orders() } else { None };
+        let wants_loop =
+            width != Width::Scalar && step.stages.is_none() && step.size() > LARGEST_WITHOUT_LOOP;
+        let mut orders = if wants_loop {
+            writer.loop_over_orders()
+        } else {
+            None
+        };
         let rounds = orders.as_ref().map_or(1, |orders| orders.rounds as usize);
         if step.size() > LARGEST_STRAIGHT * rounds {
             return None;
         }
         let function = |parts: &&[Part]| match orders.take_if(|_| parts[0] == Part::Expand) {
             Some(orders) => writer.around(orders, &parts[1..]),
-            None => vec![writer.straight(|m| parts.iter().for_each(|&part| step.run_part(part, m)))],
+            None => {
+                vec![writer.straight(|m| parts.iter().for_each(|&part| step.run_part(part, m)))]
+            }
         };
         let mut functions: Vec<Vec<Stretch>> = functions.iter().map(function).collect();
         let mut is_read = vec![false; step.tape().cells];
         is_read[..step.ports.private].fill(true);
-        functions.iter().flatten().for_each(|stretch| stretch.mark_reads(&mut is_read));
+        functions
+            .iter()
+            .flatten()
+            .for_each(|stretch| stretch.mark_reads(&mut is_read));
         for stretch in functions.iter_mut().flatten() {
             let (Stretch::Straight(ops) | Stretch::Loop(Loop { body: ops, .. })) = stretch;
             prune(ops, &is_read);
         }
-        Some(Self { functions, constants: writer.constants })
+        Some(Self {
+            functions,
+            constants: writer.constants,
+        })
     }
 }
 
@@ -92,7 +113,12 @@ impl Writer<'_> {
             (1..orders.first_order).for_each(|k| recurrences.run_order(m, k, Sums::Steps));
         });
         let sums = recurrences.inner_sums(recurrences.order);
-        let last = Loop { first_order: recurrences.order, rounds: 1, sums, body: Vec::new() };
+        let last = Loop {
+            first_order: recurrences.order,
+            rounds: 1,
+            sums,
+            body: Vec::new(),
+        };
         let after = self.straight(|m| {
             recurrences.run_order(m, recurrences.order, Sums::Caller);
             step.choose_end(m);
@@ -102,8 +128,8 @@ impl Writer<'_> {
         vec![before, Stretch::Loop(orders), Stretch::Loop(last), after]
     }
 
-    /// The orders below the last, from as low as they all have the same operations. The first has no inner sums, and
-    /// the next few may still have terms of a polynomial in time.
+    /// The orders below the last, from as low as they all have the same operations. The first has
+    /// no inner sums, and the next few may still have terms of a polynomial in time.
     fn loop_over_orders(&mut self) -> Option<Loop> {
         let recurrences = &self.step.recurrences;
         let mut fixed = self.fixed.clone();
@@ -119,15 +145,28 @@ impl Writer<'_> {
         let mut found: Option<Loop> = None;
         for k in (2..recurrences.order - 1).rev() {
             let own = record(k);
-            let Some(body) = common_body(&own, &next) else { break };
-            if found.as_ref().is_some_and(|later| !body.iter().map(moves).eq(later.body.iter().map(moves))) {
+            let Some(body) = common_body(&own, &next) else {
+                break;
+            };
+            if found
+                .as_ref()
+                .is_some_and(|later| !body.iter().map(moves).eq(later.body.iter().map(moves)))
+            {
                 break;
             }
-            found = Some(Loop { first_order: k, rounds: recurrences.order - k, sums: Vec::new(), body });
+            found = Some(Loop {
+                first_order: k,
+                rounds: recurrences.order - k,
+                sums: Vec::new(),
+                body,
+            });
             next = own;
         }
         let found = found?;
-        Some(Loop { sums: sharing_factors(recurrences.inner_sums(found.first_order)), ..found })
+        Some(Loop {
+            sums: sharing_factors(recurrences.inner_sums(found.first_order)),
+            ..found
+        })
     }
 }
 
@@ -138,7 +177,9 @@ fn common_body(own: &[Op], next: &[Op]) -> Option<Vec<Op>> {
         (Op::Input(Address::Fixed(a)), Op::Input(Address::Fixed(b))) if b == a + 1 => {
             Some(Op::Input(Address::Moving(a)))
         }
-        (Op::Output(Address::Fixed(a), value), Op::Output(Address::Fixed(b), same)) if b == a + 1 && value == same => {
+        (Op::Output(Address::Fixed(a), value), Op::Output(Address::Fixed(b), same))
+            if b == a + 1 && value == same =>
+        {
             Some(Op::Output(Address::Moving(a), value))
         }
         _ => None,
@@ -147,14 +188,21 @@ fn common_body(own: &[Op], next: &[Op]) -> Option<Vec<Op>> {
 }
 
 fn moves(op: &Op) -> bool {
-    matches!(op, Op::Input(Address::Moving(_)) | Op::Output(Address::Moving(_), _))
+    matches!(
+        op,
+        Op::Input(Address::Moving(_)) | Op::Output(Address::Moving(_), _)
+    )
 }
 
 /// Puts side by side the sums that can have the same first factor, which is then loaded once.
 fn sharing_factors(mut sums: Vec<InnerSum>) -> Vec<InnerSum> {
     let mut uses = FxHashMap::default();
-    sums.iter().flat_map(|sum| [sum.a, sum.b]).for_each(|row| *uses.entry(row).or_insert(0) += 1);
-    sums.iter_mut().filter(|sum| uses[&sum.b] > uses[&sum.a]).for_each(|sum| std::mem::swap(&mut sum.a, &mut sum.b));
+    sums.iter()
+        .flat_map(|sum| [sum.a, sum.b])
+        .for_each(|row| *uses.entry(row).or_insert(0) += 1);
+    sums.iter_mut()
+        .filter(|sum| uses[&sum.b] > uses[&sum.a])
+        .for_each(|sum| std::mem::swap(&mut sum.a, &mut sum.b));
     sums.sort_by_key(|sum| sum.a);
     sums
 }
@@ -163,7 +211,12 @@ impl Stretch {
     fn mark_reads(&self, is_read: &mut [bool]) {
         let (ops, rounds) = match self {
             Stretch::Straight(ops) => (ops, 1),
-            Stretch::Loop(Loop { first_order, rounds, sums, body }) => {
+            Stretch::Loop(Loop {
+                first_order,
+                rounds,
+                sums,
+                body,
+            }) => {
                 for row in sums.iter().flat_map(|sum| [sum.a, sum.b]) {
                     is_read[row as usize + 1..(row + first_order + rounds - 1) as usize].fill(true);
                 }
@@ -189,7 +242,9 @@ fn prune(ops: &mut [Op], is_read: &[bool]) {
             _ => is_used[at],
         };
         if is_needed {
-            op.operands().iter().for_each(|&operand| is_used[operand] = true);
+            op.operands()
+                .iter()
+                .for_each(|&operand| is_used[operand] = true);
         } else {
             *op = Op::Nothing;
         }

@@ -55,7 +55,8 @@ pub(super) struct Recorder<'a> {
     /// The value of each cell that never changes.
     fixed: &'a [Option<f64>],
     in_cell: Vec<Option<Value>>,
-    /// The same operation comes up again where a condition is tested at every order, or guards differ by a constant.
+    /// The same operation comes up again where a condition is tested at every order, or guards
+    /// differ by a constant.
     known: FxHashMap<Op, Value>,
     /// It must round as the other scalar machines do.
     is_exact: bool,
@@ -100,17 +101,29 @@ impl<'a> Recorder<'a> {
 
     /// The number that a value always is, if any.
     pub(super) fn value(&self, value: Value) -> Option<f64> {
-        if let Op::Constant(place) = self.ops[value] { Some(f64::from_bits(self.constants[place])) } else { None }
+        if let Op::Constant(place) = self.ops[value] {
+            Some(f64::from_bits(self.constants[place]))
+        } else {
+            None
+        }
     }
 
     /// What a value is the negative of, if it was made so.
     fn negated(&self, value: Value) -> Option<Value> {
-        let Op::Binary(Opcode::Xor, [a, sign]) = self.ops[value] else { return None };
-        self.value(sign).is_some_and(|sign| sign.to_bits() == SIGN).then_some(a)
+        let Op::Binary(Opcode::Xor, [a, sign]) = self.ops[value] else {
+            return None;
+        };
+        self.value(sign)
+            .is_some_and(|sign| sign.to_bits() == SIGN)
+            .then_some(a)
     }
 
     fn call(&mut self, callee: Callee, a: Value, b: Value) -> Value {
-        let quick = if self.is_exact { None } else { self.elementary(callee, a, b) };
+        let quick = if self.is_exact {
+            None
+        } else {
+            self.elementary(callee, a, b)
+        };
         quick.unwrap_or_else(|| {
             let unknown = self.constant(f64::NAN);
             self.push(Op::Call(callee, [unknown, a, b]))
@@ -190,9 +203,15 @@ impl Machine for Recorder<'_> {
             Binary::And | Binary::Or => {
                 let (zero, one) = (self.constant(0.0), self.constant(1.0));
                 let second = self.truth(Opcode::NotEqual, b, zero);
-                if op == Binary::And { self.select(a, second, zero) } else { self.select(a, one, second) }
+                if op == Binary::And {
+                    self.select(a, second, zero)
+                } else {
+                    self.select(a, one, second)
+                }
             }
-            Binary::Pow | Binary::Min | Binary::Max | Binary::Mod => self.call(Callee::Binary(op), a, b),
+            Binary::Pow | Binary::Min | Binary::Max | Binary::Mod => {
+                self.call(Callee::Binary(op), a, b)
+            }
         }
     }
 
@@ -211,8 +230,14 @@ impl Machine for Recorder<'_> {
 
     fn mul_add(&mut self, a: Value, b: Value, c: Value) -> Value {
         let (factor, term) = (self.negated(a), self.negated(c));
-        let signs = Signs { product: factor.is_some(), term: term.is_some() };
-        self.push(Op::MulAdd(signs, [factor.unwrap_or(a), b, term.unwrap_or(c)]))
+        let signs = Signs {
+            product: factor.is_some(),
+            term: term.is_some(),
+        };
+        self.push(Op::MulAdd(
+            signs,
+            [factor.unwrap_or(a), b, term.unwrap_or(c)],
+        ))
     }
 
     fn lesser(&mut self, a: Value, b: Value) -> Value {

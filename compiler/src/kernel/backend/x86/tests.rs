@@ -15,7 +15,10 @@ fn listing(code: Assembler) -> Vec<String> {
         formatter.format(&instruction, &mut text);
         text
     };
-    Decoder::new(64, &bytes, DecoderOptions::NONE).into_iter().map(line).collect()
+    Decoder::new(64, &bytes, DecoderOptions::NONE)
+        .into_iter()
+        .map(line)
+        .collect()
 }
 
 const ARITHMETIC: [(Opcode, &str); 18] = [
@@ -51,35 +54,64 @@ const COMPARISONS: [(Opcode, &str); 5] = [
 fn every_vector_instruction_reads_back_with_every_register() {
     for (width, v) in [(Width::Avx2, "ymm"), (Width::Avx512, "zmm")] {
         let registers = width.registers() as u8;
-        let mut places: Vec<(Place, String)> =
-            (0..registers).map(|k| (Place::Register(k), format!("{v}{k}"))).collect();
+        let mut places: Vec<(Place, String)> = (0..registers)
+            .map(|k| (Place::Register(k), format!("{v}{k}")))
+            .collect();
         for offset in [32, 64, 128, 8128, 8192, 1 << 20] {
-            places.push((Place::Memory(Pointer::Cells, offset), format!("[rdi+{offset}]")));
-            places.push((Place::Memory(Pointer::Scratch, offset), format!("[rsi+{offset}]")));
-            places.push((Place::Memory(Pointer::Moving, offset), format!("[rdx+{offset}]")));
-            places.push((Place::Memory(Pointer::Up, offset), format!("[rax+{offset}]")));
-            places.push((Place::Memory(Pointer::Down, offset), format!("[rcx+{offset}]")));
+            places.push((
+                Place::Memory(Pointer::Cells, offset),
+                format!("[rdi+{offset}]"),
+            ));
+            places.push((
+                Place::Memory(Pointer::Scratch, offset),
+                format!("[rsi+{offset}]"),
+            ));
+            places.push((
+                Place::Memory(Pointer::Moving, offset),
+                format!("[rdx+{offset}]"),
+            ));
+            places.push((
+                Place::Memory(Pointer::Up, offset),
+                format!("[rax+{offset}]"),
+            ));
+            places.push((
+                Place::Memory(Pointer::Down, offset),
+                format!("[rcx+{offset}]"),
+            ));
         }
         let mut code = Assembler::new(width);
         let mut wanted = Vec::new();
-        for (first, (third, name)) in (0..registers).flat_map(|first| places.iter().map(move |place| (first, place))) {
+        for (first, (third, name)) in
+            (0..registers).flat_map(|first| places.iter().map(move |place| (first, place)))
+        {
             let second = (7 * first + wanted.len() as u8 % 5) % registers;
             let operands = format!("{v}{first},{v}{second},{name}");
             for (opcode, mnemonic) in ARITHMETIC {
                 code.emit(opcode, first, second, *third);
                 wanted.push(format!("{mnemonic} {operands}"));
             }
-            for (product, term, mnemonic) in
-                [(false, true, "vfmsub"), (true, false, "vfnmadd"), (true, true, "vfnmsub")]
-            {
-                code.mul_add(Opcode::MulAdd213, Signs { product, term }, first, second, *third);
+            for (product, term, mnemonic) in [
+                (false, true, "vfmsub"),
+                (true, false, "vfnmadd"),
+                (true, true, "vfnmsub"),
+            ] {
+                code.mul_add(
+                    Opcode::MulAdd213,
+                    Signs { product, term },
+                    first,
+                    second,
+                    *third,
+                );
                 wanted.push(format!("{mnemonic}213pd {operands}"));
             }
             for (opcode, mnemonic) in COMPARISONS {
                 code.emit(opcode, first, second, *third);
                 wanted.extend(match width {
                     Width::Avx512 => {
-                        vec![format!("{mnemonic} k1,{v}{second},{name}"), format!("vpmovm2q {v}{first},k1")]
+                        vec![
+                            format!("{mnemonic} k1,{v}{second},{name}"),
+                            format!("vpmovm2q {v}{first},k1"),
+                        ]
                     }
                     _ => vec![format!("{mnemonic} {operands}")],
                 });
@@ -87,12 +119,16 @@ fn every_vector_instruction_reads_back_with_every_register() {
             [Opcode::Load, Opcode::Sqrt, Opcode::Store]
                 .into_iter()
                 .for_each(|opcode| code.emit(opcode, first, 0, *third));
-            wanted.extend(["vmovupd", "vsqrtpd"].map(|mnemonic| format!("{mnemonic} {v}{first},{name}")));
+            wanted.extend(
+                ["vmovupd", "vsqrtpd"].map(|mnemonic| format!("{mnemonic} {v}{first},{name}")),
+            );
             wanted.push(format!("vmovupd {name},{v}{first}"));
         }
         wanted.extend(["vzeroupper", "ret"].map(String::from));
         let got = listing(code);
-        got.iter().zip(&wanted).for_each(|(got, wanted)| assert_eq!(got, wanted));
+        got.iter()
+            .zip(&wanted)
+            .for_each(|(got, wanted)| assert_eq!(got, wanted));
         assert_eq!(got.len(), wanted.len());
     }
 }
@@ -108,12 +144,13 @@ fn a_detour_leaves_and_comes_back() {
     };
     assert_eq!(
         with_detour(Width::Avx2),
-        "vcmpunordpd ymm10,ymm9,ymm9; vmovmskpd eax,ymm10; test eax,eax; jne 23; vzeroupper; ret; \
-         vmovupd ymm1,ymm2; jmp 19"
+        "vcmpunordpd ymm10,ymm9,ymm9; vmovmskpd eax,ymm10; test eax,eax; jne 23; vzeroupper; \
+         ret; vmovupd ymm1,ymm2; jmp 19"
     );
     assert_eq!(
         with_detour(Width::Avx512),
-        "vcmpunordpd k1,zmm9,zmm9; kortestw k1,k1; jne 21; vzeroupper; ret; vmovupd zmm1,zmm2; jmp 17"
+        "vcmpunordpd k1,zmm9,zmm9; kortestw k1,k1; jne 21; vzeroupper; ret; vmovupd zmm1,zmm2; \
+         jmp 17"
     );
 }
 
@@ -124,5 +161,8 @@ fn a_loop_moves_its_pointer_to_the_end() {
     let top = code.here();
     code.point(Pointer::Down, Pointer::Down, -32);
     code.repeat_until_equal(top, Pointer::Down, Pointer::End);
-    assert_eq!(listing(code).join("; "), "lea r8,[rdi+320]; lea rcx,[rcx-32]; cmp rcx,r8; jne 7; vzeroupper; ret");
+    assert_eq!(
+        listing(code).join("; "),
+        "lea r8,[rdi+320]; lea rcx,[rcx-32]; cmp rcx,r8; jne 7; vzeroupper; ret"
+    );
 }

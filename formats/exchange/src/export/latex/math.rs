@@ -35,7 +35,8 @@ impl Writer<'_> {
         self.operand(id, Level::Logic)
     }
 
-    /// The formula spelt out, in lines of about `widest` characters that break between the terms of a sum.
+    /// The formula spelt out, in lines of about `widest` characters that break between the terms of
+    /// a sum.
     pub fn lines(&self, root: Id, is_definition: bool, widest: usize) -> Vec<String> {
         let mut terms = Vec::new();
         let mut id = root;
@@ -84,15 +85,25 @@ impl Writer<'_> {
             Node::Const(bits) => number(f64::from_bits(bits)).len(),
             Node::Binary(Binary::Div, a, b) => self.width(a).max(self.width(b)) + 1,
             Node::Binary(Binary::Mul | Binary::Pow, a, b) => self.width(a) + self.width(b) + 1,
-            node => node.operands().map(|operand| self.width(operand)).sum::<usize>() + 3,
+            node => {
+                node.operands()
+                    .map(|operand| self.width(operand))
+                    .sum::<usize>()
+                    + 3
+            }
         }
     }
 
     fn operand(&self, id: Id, loosest: Level) -> String {
-        let (level, text) = self.names.get(&id).map_or_else(|| self.layout(id), |name| (Level::Atom, name.clone()));
+        let (level, text) = self
+            .names
+            .get(&id)
+            .map_or_else(|| self.layout(id), |name| (Level::Atom, name.clone()));
         match level {
             // A condition used as a number is written as an indicator.
-            Level::Logic | Level::Compare if loosest >= Level::Sum => format!(r"\mathbf{{1}}_{{{text}}}"),
+            Level::Logic | Level::Compare if loosest >= Level::Sum => {
+                format!(r"\mathbf{{1}}_{{{text}}}")
+            }
             _ if level < loosest => format!(r"\left({text}\right)"),
             _ => text,
         }
@@ -105,7 +116,9 @@ impl Writer<'_> {
     fn layout(&self, id: Id) -> (Level, String) {
         let inner = |id| self.operand(id, Level::Sum);
         match self.graph[id] {
-            Node::Const(bits) if f64::from_bits(bits) == std::f64::consts::PI => (Level::Atom, r"\pi".to_string()),
+            Node::Const(bits) if f64::from_bits(bits) == std::f64::consts::PI => {
+                (Level::Atom, r"\pi".to_string())
+            }
             Node::Const(bits) => {
                 let text = number(f64::from_bits(bits));
                 (
@@ -119,22 +132,34 @@ impl Writer<'_> {
                     text,
                 )
             }
-            Node::Time | Node::Var(_) | Node::Param(_) => {
-                (Level::Atom, self.names.get(&id).map_or("t", String::as_str).to_string())
-            }
+            Node::Time | Node::Var(_) | Node::Param(_) => (
+                Level::Atom,
+                self.names.get(&id).map_or("t", String::as_str).to_string(),
+            ),
             Node::Unary(Unary::Neg, a) => (Level::Sum, format!("-{}", self.factor(a))),
-            Node::Unary(Unary::Not, a) => (Level::Logic, format!(r"\text{{not }} \left({}\right)", self.value(a))),
-            Node::Unary(Unary::Factorial, a) => (Level::Fraction, format!("{}!", self.operand(a, Level::Atom))),
+            Node::Unary(Unary::Not, a) => (
+                Level::Logic,
+                format!(r"\text{{not }} \left({}\right)", self.value(a)),
+            ),
+            Node::Unary(Unary::Factorial, a) => (
+                Level::Fraction,
+                format!("{}!", self.operand(a, Level::Atom)),
+            ),
             Node::Unary(Unary::Sqrt, a) => (Level::Fraction, format!(r"\sqrt{{{}}}", inner(a))),
             Node::Unary(op, a) => (Level::Atom, function(op, &inner(a))),
-            Node::Lookup(_, t) => (Level::Atom, format!(r"\operatorname{{row}}\left({}\right)", inner(t))),
+            Node::Lookup(_, t) => (
+                Level::Atom,
+                format!(r"\operatorname{{row}}\left({}\right)", inner(t)),
+            ),
             Node::Select(c, a, b) => {
                 let c = self.value(c);
                 let a = inner(a);
                 let b = inner(b);
                 (
                     Level::Sum,
-                    format!(r"\begin{{cases}} {a} & \text{{if }} {c} \\ {b} & \text{{otherwise}} \end{{cases}}"),
+                    format!(
+                        r"\begin{{cases}} {a} & \text{{if }} {c} \\ {b} & \text{{otherwise}} \end{{cases}}"
+                    ),
                 )
             }
             Node::Binary(op, a, b) => self.binary(op, a, b),
@@ -147,25 +172,58 @@ impl Writer<'_> {
             Binary::Add | Binary::Sub => {
                 return (
                     Level::Sum,
-                    format!("{} {} {}", inner(a), if op == Binary::Add { '+' } else { '-' }, self.factor(b)),
+                    format!(
+                        "{} {} {}",
+                        inner(a),
+                        if op == Binary::Add { '+' } else { '-' },
+                        self.factor(b)
+                    ),
                 );
             }
             Binary::Mul | Binary::Scale => {
-                let is_signed = matches!(self.graph[a], Node::Unary(Unary::Neg, _) | Node::Const(_))
-                    && !self.names.contains_key(&a);
+                let is_signed =
+                    matches!(self.graph[a], Node::Unary(Unary::Neg, _) | Node::Const(_))
+                        && !self.names.contains_key(&a);
                 let left = if is_signed { inner(a) } else { self.factor(a) };
                 let right = self.factor(b);
                 let is_word = |text: &str| text.contains("\\textit");
-                let dot =
-                    right.starts_with(|c: char| c.is_ascii_digit()) || is_word(&left) && right.starts_with("\\textit");
-                let level = if left.starts_with('-') { Level::Sum } else { Level::Product };
-                return (level, format!("{left} {} {right}", if dot { r"\cdot" } else { r"\," }));
+                let dot = right.starts_with(|c: char| c.is_ascii_digit())
+                    || is_word(&left) && right.starts_with("\\textit");
+                let level = if left.starts_with('-') {
+                    Level::Sum
+                } else {
+                    Level::Product
+                };
+                return (
+                    level,
+                    format!("{left} {} {right}", if dot { r"\cdot" } else { r"\," }),
+                );
             }
-            Binary::Div => return (Level::Fraction, format!(r"\frac{{{}}}{{{}}}", inner(a), inner(b))),
-            Binary::Pow => return (Level::Fraction, format!("{{{}}}^{{{}}}", self.operand(a, Level::Atom), inner(b))),
+            Binary::Div => {
+                return (
+                    Level::Fraction,
+                    format!(r"\frac{{{}}}{{{}}}", inner(a), inner(b)),
+                );
+            }
+            Binary::Pow => {
+                return (
+                    Level::Fraction,
+                    format!("{{{}}}^{{{}}}", self.operand(a, Level::Atom), inner(b)),
+                );
+            }
             Binary::Min | Binary::Max | Binary::Mod => {
-                let name = Binary::FUNCTIONS.iter().find(|entry| entry.1 == op).map_or("", |entry| entry.0);
-                return (Level::Atom, format!(r"\operatorname{{{name}}}\left({}, {}\right)", inner(a), inner(b)));
+                let name = Binary::FUNCTIONS
+                    .iter()
+                    .find(|entry| entry.1 == op)
+                    .map_or("", |entry| entry.0);
+                return (
+                    Level::Atom,
+                    format!(
+                        r"\operatorname{{{name}}}\left({}, {}\right)",
+                        inner(a),
+                        inner(b)
+                    ),
+                );
             }
             Binary::And | Binary::Or => {
                 let [a, b] = [a, b].map(|id| self.operand(id, Level::Compare));
@@ -179,7 +237,10 @@ impl Writer<'_> {
             Binary::Equal => "=",
             Binary::NotEqual => r"\ne",
         };
-        (Level::Compare, format!("{} {relation} {}", inner(a), inner(b)))
+        (
+            Level::Compare,
+            format!("{} {relation} {}", inner(a), inner(b)),
+        )
     }
 }
 
@@ -190,7 +251,10 @@ fn function(op: Unary, argument: &str) -> String {
         Unary::Ceil => return format!(r"\left\lceil {argument} \right\rceil"),
         Unary::Log => r"\ln".to_string(),
         Unary::Log10 => r"\log_{10}".to_string(),
-        _ => format!(r"\operatorname{{{}}}", op.function_name().unwrap_or_default()),
+        _ => format!(
+            r"\operatorname{{{}}}",
+            op.function_name().unwrap_or_default()
+        ),
     };
     format!(r"{name}\left({argument}\right)")
 }

@@ -4,7 +4,8 @@ use crate::names::{greek_name, is_greek_name, subscript_digit};
 use modelc_compiler::diagnostic::printable;
 
 /// Greek letters that look like Latin ones, and so have no command.
-const LATIN_LOOKS: &str = "AlphaA BetaB EpsilonE ZetaZ EtaH IotaI KappaK MuM NuN OmicronO RhoP TauT ChiX omicrono";
+const LATIN_LOOKS: &str =
+    "AlphaA BetaB EpsilonE ZetaZ EtaH IotaI KappaK MuM NuN OmicronO RhoP TauT ChiX omicrono";
 
 pub fn escape(text: &str) -> String {
     let spell = |c: char| match c {
@@ -23,23 +24,43 @@ pub fn escape(text: &str) -> String {
         '−' => "$-$".to_string(),
         _ if let Some(name) = greek_name(c) => format!("${}$", greek(&name)),
         _ if let Some(digit) = subscript_digit(c) => format!("$_{digit}$"),
-        ' '..='ÿ' | '–' | '—' | '‘' | '’' | '“' | '”' | '…' | '€' | 'Ā'..='ĥ' | 'Ł'..='ň' | 'Ō'..='ť' | 'Ũ'..='ž' => {
-            c.to_string()
-        }
+        ' '..='ÿ'
+        | '–'
+        | '—'
+        | '‘'
+        | '’'
+        | '“'
+        | '”'
+        | '…'
+        | '€'
+        | 'Ā'..='ĥ'
+        | 'Ł'..='ň'
+        | 'Ō'..='ť'
+        | 'Ũ'..='ž' => c.to_string(),
         _ => format!("\\unicodechar{{{:04X}}}", c as u32),
     };
     printable(text).chars().map(spell).collect()
 }
 
 fn greek(name: &str) -> String {
-    let latin = LATIN_LOOKS.split(' ').find(|entry| entry[..entry.len() - 1] == *name);
-    latin.map_or(format!("\\{name}"), |entry| format!("\\mathrm{{{}}}", &entry[entry.len() - 1..]))
+    let latin = LATIN_LOOKS
+        .split(' ')
+        .find(|entry| entry[..entry.len() - 1] == *name);
+    latin.map_or(format!("\\{name}"), |entry| {
+        format!("\\mathrm{{{}}}", &entry[entry.len() - 1..])
+    })
 }
 
 /// A name as a paper would set it: `beta1[young]` has a Greek letter and the subscripts `1,young`.
 pub fn symbol(name: &str) -> String {
-    let name: String = name.chars().map(|c| subscript_digit(c).unwrap_or(c)).collect();
-    let (name, indices) = name.trim_end_matches(']').split_once('[').unwrap_or((&name, ""));
+    let name: String = name
+        .chars()
+        .map(|c| subscript_digit(c).unwrap_or(c))
+        .collect();
+    let (name, indices) = name
+        .trim_end_matches(']')
+        .split_once('[')
+        .unwrap_or((&name, ""));
     let (stem, tail) = match name.split_once('_') {
         Some((stem, tail)) if is_letter(stem) && !tail.is_empty() => (stem, tail),
         _ => name.split_at(name.trim_end_matches(|c: char| c.is_ascii_digit()).len()),
@@ -51,7 +72,11 @@ pub fn symbol(name: &str) -> String {
         .map(|part| word(part, "textrm"))
         .collect();
     let stem = word(stem, "textit");
-    if subscripts.is_empty() { stem } else { format!("{stem}_{{{}}}", subscripts.join(",")) }
+    if subscripts.is_empty() {
+        stem
+    } else {
+        format!("{stem}_{{{}}}", subscripts.join(","))
+    }
 }
 
 /// A name exactly as it is written.

@@ -3,7 +3,8 @@
 use modelc_compiler::symbolic::{Binary, Graph, Id, Node, Unary};
 use rustc_hash::FxHashMap;
 
-pub const TIME: &str = r#"<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>"#;
+pub const TIME: &str =
+    r#"<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>"#;
 
 pub struct Writer<'a> {
     pub graph: &'a Graph,
@@ -26,7 +27,9 @@ pub fn number(value: f64) -> String {
         _ if value.is_nan() => "<notanumber/>".to_string(),
         _ if value == f64::INFINITY => "<infinity/>".to_string(),
         _ if value.is_infinite() => apply("minus", &["<infinity/>"]),
-        Some((digits, exponent)) => format!(r#"<cn type="e-notation">{digits}<sep/>{exponent}</cn>"#),
+        Some((digits, exponent)) => {
+            format!(r#"<cn type="e-notation">{digits}<sep/>{exponent}</cn>"#)
+        }
         None => format!("<cn>{text}</cn>"),
     }
 }
@@ -40,7 +43,16 @@ pub fn lambdas() -> [String; 2] {
     let [a, b, zero] = [identifier("a"), identifier("b"), number(0.0)];
     let negative = choice(&apply("lt", &[&a, &zero]), &number(-1.0), &zero);
     let sign = choice(&apply("gt", &[&a, &zero]), &number(1.0), &negative);
-    let modulo = apply("minus", &[&a, &apply("times", &[&b, &apply("floor", &[&apply("divide", &[&a, &b])])])]);
+    let modulo = apply(
+        "minus",
+        &[
+            &a,
+            &apply(
+                "times",
+                &[&b, &apply("floor", &[&apply("divide", &[&a, &b])])],
+            ),
+        ],
+    );
     [
         format!("<lambda><bvar>{a}</bvar>{sign}</lambda>"),
         format!("<lambda><bvar>{a}</bvar><bvar>{b}</bvar>{modulo}</lambda>"),
@@ -49,13 +61,19 @@ pub fn lambdas() -> [String; 2] {
 
 impl Writer<'_> {
     pub fn value(&self, id: Id) -> String {
-        self.ids.get(&id).map_or_else(|| self.definition(id), |id| identifier(id))
+        self.ids
+            .get(&id)
+            .map_or_else(|| self.definition(id), |id| identifier(id))
     }
 
     /// As `value`, but spelt out even if it has an id.
     pub fn definition(&self, id: Id) -> String {
         let call = |function: &str, operands: &[String]| {
-            format!("<apply>{}{}</apply>", identifier(function), operands.concat())
+            format!(
+                "<apply>{}{}</apply>",
+                identifier(function),
+                operands.concat()
+            )
         };
         if let Some(condition) = self.test(id) {
             return choice(&condition, &number(1.0), &number(0.0));
@@ -67,7 +85,9 @@ impl Writer<'_> {
             Node::Lookup(..) => unreachable!("tables are written out before an export"),
             Node::Select(c, a, b) => choice(&self.condition(c), &self.value(a), &self.value(b)),
             Node::Unary(Unary::Sign, a) => call(&self.functions[0], &[self.value(a)]),
-            Node::Binary(Binary::Mod, a, b) => call(&self.functions[1], &[self.value(a), self.value(b)]),
+            Node::Binary(Binary::Mod, a, b) => {
+                call(&self.functions[1], &[self.value(a), self.value(b)])
+            }
             Node::Unary(op, a) => {
                 let operator = match op.function_name().unwrap_or("minus") {
                     "ceil" => "ceiling".to_string(),
@@ -97,7 +117,9 @@ impl Writer<'_> {
     }
 
     pub fn condition(&self, id: Id) -> String {
-        let test = (!self.ids.contains_key(&id)).then(|| self.test(id)).flatten();
+        let test = (!self.ids.contains_key(&id))
+            .then(|| self.test(id))
+            .flatten();
         test.unwrap_or_else(|| apply("neq", &[&self.value(id), &number(0.0)]))
     }
 

@@ -16,11 +16,19 @@ pub struct Writers<'a> {
 
 impl<'a> Writers<'a> {
     pub fn new(system: &'a System) -> Self {
-        let mut writers = Self { system, of_target: FxHashMap::default(), at_moment: FxHashMap::default() };
+        let mut writers = Self {
+            system,
+            of_target: FxHashMap::default(),
+            at_moment: FxHashMap::default(),
+        };
         for (k, event) in system.events.iter().enumerate() {
             for &(target, _) in &event.assignments {
                 writers.of_target.entry(target).or_default().push(k);
-                writers.at_moment.entry((target, moment(system, event))).or_default().push(k);
+                writers
+                    .at_moment
+                    .entry((target, moment(system, event)))
+                    .or_default()
+                    .push(k);
             }
         }
         writers
@@ -31,14 +39,22 @@ impl<'a> Writers<'a> {
         any_but(self.of_target.get(&target), event)
     }
 
-    /// Whether one event sets what another sets or reads. Two at different, fixed times cannot meet.
+    /// Whether one event sets what another sets or reads. Two at different, fixed times cannot
+    /// meet.
     pub fn order_matters(&self) -> bool {
         self.system.events.iter().enumerate().any(|(k, event)| {
-            let (targets, values): (Vec<Target>, Vec<Id>) = event.assignments.iter().copied().unzip();
-            self.system.inputs(&values).into_iter().chain(targets).any(|target| match moment(self.system, event) {
-                None => self.has_other(target, k),
-                own => [own, None].into_iter().any(|moment| any_but(self.at_moment.get(&(target, moment)), k)),
-            })
+            let (targets, values): (Vec<Target>, Vec<Id>) =
+                event.assignments.iter().copied().unzip();
+            self.system
+                .inputs(&values)
+                .into_iter()
+                .chain(targets)
+                .any(|target| match moment(self.system, event) {
+                    None => self.has_other(target, k),
+                    own => [own, None]
+                        .into_iter()
+                        .any(|moment| any_but(self.at_moment.get(&(target, moment)), k)),
+                })
         })
     }
 }

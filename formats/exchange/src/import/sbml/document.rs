@@ -89,139 +89,277 @@ impl Document {
         for node in model.list("listOfReactions") {
             document.reaction(node, notes)?;
         }
-        for node in [model.list("listOfInitialAssignments"), model.list("listOfRules")].concat() {
+        for node in [
+            model.list("listOfInitialAssignments"),
+            model.list("listOfRules"),
+        ]
+        .concat()
+        {
             document.rule(node)?;
         }
         for node in model.list("listOfEvents") {
             document.event(node)?;
         }
-        let checks = model.list("listOfConstraints").into_iter().filter(|node| node.child("math").is_some());
-        notes.extend(checks.map(|node| node.refusal("this constraint is not checked during a run").to_string()));
+        let checks = model
+            .list("listOfConstraints")
+            .into_iter()
+            .filter(|node| node.child("math").is_some());
+        notes.extend(checks.map(|node| {
+            node.refusal("this constraint is not checked during a run")
+                .to_string()
+        }));
         Ok(document)
     }
 
     fn name_ids(&mut self, model: Node) -> Result<(), Refusal> {
-        let lists = ["listOfCompartments", "listOfSpecies", "listOfParameters", "listOfReactions"];
-        let references = model.list("listOfReactions").into_iter().flat_map(sides).flatten();
+        let lists = [
+            "listOfCompartments",
+            "listOfSpecies",
+            "listOfParameters",
+            "listOfReactions",
+        ];
+        let references = model
+            .list("listOfReactions")
+            .into_iter()
+            .flat_map(sides)
+            .flatten();
         let nodes: Vec<Node> = (lists.into_iter().flat_map(|list| model.list(list)))
             .chain(references.filter(|node| node.has_attribute("id")))
             .collect();
-        let ids: Vec<&str> = nodes.iter().map(|node| node.required("id")).collect::<Result<_, _>>()?;
-        for ((node, id), name) in nodes.iter().zip(&ids).zip(self.scope.names.claim(&ids, to_name)) {
+        let ids: Vec<&str> = nodes
+            .iter()
+            .map(|node| node.required("id"))
+            .collect::<Result<_, _>>()?;
+        for ((node, id), name) in nodes
+            .iter()
+            .zip(&ids)
+            .zip(self.scope.names.claim(&ids, to_name))
+        {
             if self.scope.values.insert(id.to_string(), name).is_some() {
                 return Err(node.refusal(format!("the id `{id}` is used twice")));
             }
         }
         let functions = model.list("listOfFunctionDefinitions");
-        let ids: Vec<&str> = functions.iter().map(|node| node.required("id")).collect::<Result<_, _>>()?;
-        self.scope.functions = ids.iter().map(|id| id.to_string()).zip(function_names().claim(&ids, to_name)).collect();
+        let ids: Vec<&str> = functions
+            .iter()
+            .map(|node| node.required("id"))
+            .collect::<Result<_, _>>()?;
+        self.scope.functions = ids
+            .iter()
+            .map(|id| id.to_string())
+            .zip(function_names().claim(&ids, to_name))
+            .collect();
         Ok(())
     }
 
     /// The spec's name for the id in an attribute.
     fn name(&self, node: Node, attribute: &str) -> Result<String, Refusal> {
         let id = node.required(attribute)?;
-        self.scope.values.get(id).cloned().ok_or_else(|| node.refusal(format!("`{id}` is not declared")))
+        self.scope
+            .values
+            .get(id)
+            .cloned()
+            .ok_or_else(|| node.refusal(format!("`{id}` is not declared")))
     }
 
     fn quantity(&mut self, node: Node, attribute: &str) -> Result<&mut Quantity, Refusal> {
         let name = self.name(node, attribute)?;
-        self.quantities.get_mut(&name).ok_or_else(|| node.refusal(format!("`{name}` is a reaction, and cannot be set")))
+        self.quantities
+            .get_mut(&name)
+            .ok_or_else(|| node.refusal(format!("`{name}` is a reaction, and cannot be set")))
     }
 
     fn function(&mut self, node: Node) -> Result<(), Refusal> {
-        let Some(lambda) = node.child("math").and_then(|math| math.descendants().find(|node| node.tag() == "lambda"))
+        let Some(lambda) = node
+            .child("math")
+            .and_then(|math| math.descendants().find(|node| node.tag() == "lambda"))
         else {
             return Ok(());
         };
-        let (bound, body): (Vec<Node>, Vec<Node>) = lambda.elements().partition(|part| part.tag() == "bvar");
-        let arguments: Vec<String> = bound.into_iter().flat_map(Element::elements).map(content).collect();
-        self.scope.locals = arguments.iter().cloned().zip((0..).map(Formula::Argument)).collect();
-        let body = self.scope.formula(*body.first().ok_or_else(|| lambda.refusal("this function has no body"))?)?;
+        let (bound, body): (Vec<Node>, Vec<Node>) =
+            lambda.elements().partition(|part| part.tag() == "bvar");
+        let arguments: Vec<String> = bound
+            .into_iter()
+            .flat_map(Element::elements)
+            .map(content)
+            .collect();
+        self.scope.locals = arguments
+            .iter()
+            .cloned()
+            .zip((0..).map(Formula::Argument))
+            .collect();
+        let body = self.scope.formula(
+            *body
+                .first()
+                .ok_or_else(|| lambda.refusal("this function has no body"))?,
+        )?;
         self.scope.locals.clear();
         let name = self.scope.functions[node.required("id")?].clone();
-        self.functions.push(Function { name, arguments, body, description: description(node) });
+        self.functions.push(Function {
+            name,
+            arguments,
+            body,
+            description: description(node),
+        });
         Ok(())
     }
 
     fn declarations(&mut self, model: Node) -> Result<(), Refusal> {
         let mut points = Vec::new();
         for node in model.list("listOfCompartments") {
-            points.extend((node.number("spatialDimensions")? == Some(0.0)).then_some(self.name(node, "id")?));
-            self.declare(node, Quantity { is_compartment: true, value: node.number("size")?, ..Quantity::default() })?;
+            points.extend(
+                (node.number("spatialDimensions")? == Some(0.0)).then_some(self.name(node, "id")?),
+            );
+            self.declare(
+                node,
+                Quantity {
+                    is_compartment: true,
+                    value: node.number("size")?,
+                    ..Quantity::default()
+                },
+            )?;
         }
         for node in model.list("listOfSpecies") {
             let amount = node.number("initialAmount")?;
             let home = self.name(node, "compartment")?;
-            if !self.quantities.get(&home).is_some_and(|home| home.is_compartment) {
+            if !self
+                .quantities
+                .get(&home)
+                .is_some_and(|home| home.is_compartment)
+            {
                 return Err(node.refusal(format!("`{home}` is not a compartment")));
             }
-            let converter = [node, model].into_iter().find(|node| node.has_attribute("conversionFactor"));
+            let converter = [node, model]
+                .into_iter()
+                .find(|node| node.has_attribute("conversionFactor"));
             let species = Species {
                 home: Some(home).filter(|home| !points.contains(home)),
                 means_amount: node.flag("hasOnlySubstanceUnits", false)?,
                 value_is_amount: amount.is_some(),
-                is_boundary: node.flag("boundaryCondition", false)? || node.flag("constant", false)?,
-                conversion: converter.map(|node| self.name(node, "conversionFactor")).transpose()?,
+                is_boundary: node.flag("boundaryCondition", false)?
+                    || node.flag("constant", false)?,
+                conversion: converter
+                    .map(|node| self.name(node, "conversionFactor"))
+                    .transpose()?,
             };
             let value = amount.or(node.number("initialConcentration")?);
-            self.declare(node, Quantity { species: Some(species), value, ..Quantity::default() })?;
+            self.declare(
+                node,
+                Quantity {
+                    species: Some(species),
+                    value,
+                    ..Quantity::default()
+                },
+            )?;
         }
         for node in model.list("listOfParameters") {
-            self.declare(node, Quantity { value: node.number("value")?, ..Quantity::default() })?;
+            self.declare(
+                node,
+                Quantity {
+                    value: node.number("value")?,
+                    ..Quantity::default()
+                },
+            )?;
         }
         Ok(())
     }
 
     fn declare(&mut self, node: Node, quantity: Quantity) -> Result<(), Refusal> {
-        self.quantities.insert(self.name(node, "id")?, Quantity { description: description(node), ..quantity });
+        self.quantities.insert(
+            self.name(node, "id")?,
+            Quantity {
+                description: description(node),
+                ..quantity
+            },
+        );
         Ok(())
     }
 
     fn reaction(&mut self, node: Node, notes: &mut Vec<String>) -> Result<(), Refusal> {
         let name = self.name(node, "id")?;
         if node.flag("fast", false)? {
-            return Err(node.refusal(format!("fast reactions are not supported, and `{name}` is one")));
+            return Err(node.refusal(format!(
+                "fast reactions are not supported, and `{name}` is one"
+            )));
         }
-        let [left, right] =
-            sides(node).map(|side| side.into_iter().map(|node| self.share(node)).collect::<Result<Vec<_>, _>>());
+        let [left, right] = sides(node).map(|side| {
+            side.into_iter()
+                .map(|node| self.share(node))
+                .collect::<Result<Vec<_>, _>>()
+        });
         let law = node.child("kineticLaw");
-        for local in
-            law.into_iter().flat_map(|law| [law.list("listOfLocalParameters"), law.list("listOfParameters")].concat())
-        {
+        for local in law.into_iter().flat_map(|law| {
+            [
+                law.list("listOfLocalParameters"),
+                law.list("listOfParameters"),
+            ]
+            .concat()
+        }) {
             let id = local.required("id")?;
             let own = self.scope.names.fresh(&to_name(&format!("{name}_{id}")));
-            self.scope.locals.insert(id.to_string(), Formula::name(&own));
+            self.scope
+                .locals
+                .insert(id.to_string(), Formula::name(&own));
             self.quantities.insert(
                 own,
-                Quantity { description: description(local), value: local.number("value")?, ..Quantity::default() },
+                Quantity {
+                    description: description(local),
+                    value: local.number("value")?,
+                    ..Quantity::default()
+                },
             );
         }
         let rate = law.map(|law| self.scope.math(law)).transpose()?.flatten();
         self.scope.locals.clear();
-        // With no line number, which costs a pass over the file, since a flux-balance model has thousands of these.
-        notes.extend(rate.is_none().then(|| format!("the reaction `{name}` has no rate, so it is given 0")));
+        // With no line number, which costs a pass over the file, since a flux-balance model has
+        // thousands of these.
+        notes.extend(
+            rate.is_none()
+                .then(|| format!("the reaction `{name}` has no rate, so it is given 0")),
+        );
         let rate = rate.unwrap_or(Formula::Number(0.0));
-        self.reactions.push(Reaction { name, description: description(node), sides: [left?, right?], rate });
+        self.reactions.push(Reaction {
+            name,
+            description: description(node),
+            sides: [left?, right?],
+            rate,
+        });
         Ok(())
     }
 
     fn share(&mut self, node: Node) -> Result<(String, Formula), Refusal> {
         let species = self.name(node, "species")?;
-        if self.quantities.get(&species).is_none_or(|quantity| quantity.species.is_none()) {
+        if self
+            .quantities
+            .get(&species)
+            .is_none_or(|quantity| quantity.species.is_none())
+        {
             return Err(node.refusal(format!("`{species}` is not a species")));
         }
-        let formula = node.child("stoichiometryMath").map(|inner| self.scope.math(inner)).transpose()?.flatten();
+        let formula = node
+            .child("stoichiometryMath")
+            .map(|inner| self.scope.math(inner))
+            .transpose()?
+            .flatten();
         let value = node.number("stoichiometry")?.unwrap_or(1.0);
         if !node.has_attribute("id") {
             return Ok((species, formula.unwrap_or(Formula::Number(value))));
         }
-        self.declare(node, Quantity { value: Some(value), assignment_rule: formula, ..Quantity::default() })?;
+        self.declare(
+            node,
+            Quantity {
+                value: Some(value),
+                assignment_rule: formula,
+                ..Quantity::default()
+            },
+        )?;
         Ok((species, Formula::Name(self.name(node, "id")?)))
     }
 
     fn rule(&mut self, node: Node) -> Result<(), Refusal> {
-        let Some(formula) = self.scope.math(node)? else { return Ok(()) };
+        let Some(formula) = self.scope.math(node)? else {
+            return Ok(());
+        };
         let slot = match node.tag() {
             "initialAssignment" => &mut self.quantity(node, "symbol")?.initial,
             "assignmentRule" => &mut self.quantity(node, "variable")?.assignment_rule,
@@ -229,11 +367,18 @@ impl Document {
             "algebraicRule" => return Err(node.refusal("algebraic rules are not supported")),
             other => return Err(node.refusal(format!("<{other}> is not supported"))),
         };
-        slot.replace(formula).map_or(Ok(()), |_| Err(node.refusal(format!("a second <{}> for one value", node.tag()))))
+        slot.replace(formula).map_or(Ok(()), |_| {
+            Err(node.refusal(format!("a second <{}> for one value", node.tag())))
+        })
     }
 
     fn event(&mut self, node: Node) -> Result<(), Refusal> {
-        let mut part = |tag| node.child(tag).map(|inner| self.scope.math(inner)).transpose().map(Option::flatten);
+        let mut part = |tag| {
+            node.child(tag)
+                .map(|inner| self.scope.math(inner))
+                .transpose()
+                .map(Option::flatten)
+        };
         let trigger = part("trigger")?;
         let delay = part("delay")?;
         let priority = part("priority")?;
@@ -244,9 +389,15 @@ impl Document {
         let priority = match priority {
             None => f64::NEG_INFINITY,
             Some(Formula::Number(priority)) => priority,
-            Some(_) => return Err(node.refusal("an event's priority is supported only if it is a plain number")),
+            Some(_) => {
+                return Err(
+                    node.refusal("an event's priority is supported only if it is a plain number")
+                );
+            }
         };
-        let Some((trigger, flags)) = trigger.zip(node.child("trigger")) else { return Ok(()) };
+        let Some((trigger, flags)) = trigger.zip(node.child("trigger")) else {
+            return Ok(());
+        };
         let mut assignments = Vec::new();
         for assignment in node.list("listOfEventAssignments") {
             if let Some(value) = self.scope.math(assignment)? {
@@ -254,16 +405,20 @@ impl Document {
                 assignments.push((self.name(assignment, "variable")?, value));
             }
         }
-        self.events.extend((!assignments.is_empty()).then_some(Event {
-            name: node.attribute("id").map_or_else(|| format!("event{}", self.events.len() + 1), to_name),
-            description: description(node),
-            trigger,
-            fires_at_start: !flags.flag("initialValue", true)?,
-            is_persistent: flags.flag("persistent", true)?,
-            uses_trigger_time: node.flag("useValuesFromTriggerTime", true)?,
-            priority,
-            assignments,
-        }));
+        self.events.extend(
+            (!assignments.is_empty()).then_some(Event {
+                name: node
+                    .attribute("id")
+                    .map_or_else(|| format!("event{}", self.events.len() + 1), to_name),
+                description: description(node),
+                trigger,
+                fires_at_start: !flags.flag("initialValue", true)?,
+                is_persistent: flags.flag("persistent", true)?,
+                uses_trigger_time: node.flag("useValuesFromTriggerTime", true)?,
+                priority,
+                assignments,
+            }),
+        );
         Ok(())
     }
 }
@@ -271,24 +426,45 @@ impl Document {
 /// The model, if the file is SBML of a level and with packages that can be read.
 fn core_model<'a>(root: Node<'a, 'a>, notes: &mut Vec<String>) -> Result<Node<'a, 'a>, Refusal> {
     if root.tag() != "sbml" {
-        return Err(refusal!("it is XML, but its root is <{}> and not <sbml>", root.tag()));
+        return Err(refusal!(
+            "it is XML, but its root is <{}> and not <sbml>",
+            root.tag()
+        ));
     }
     let level = root.required("level")?;
     if !matches!(level, "2" | "3") {
-        return Err(root.refusal(format!("SBML Level {level} is not supported, only Levels 2 and 3")));
+        return Err(root.refusal(format!(
+            "SBML Level {level} is not supported, only Levels 2 and 3"
+        )));
     }
     let mut optional = Vec::new();
-    for attribute in root.attributes().filter(|attribute| attribute.name() == "required") {
-        let package = attribute.namespace().unwrap_or_default().rsplit('/').nth(1).unwrap_or("unnamed");
+    for attribute in root
+        .attributes()
+        .filter(|attribute| attribute.name() == "required")
+    {
+        let package = attribute
+            .namespace()
+            .unwrap_or_default()
+            .rsplit('/')
+            .nth(1)
+            .unwrap_or("unnamed");
         match attribute.value().trim() {
             // This one only backports the mathematics of Version 2.
             _ if package == "l3v2extendedmath" => {}
             "false" | "0" => optional.push(package),
-            _ => return Err(root.refusal(format!("the required package `{package}` is not supported"))),
+            _ => {
+                return Err(
+                    root.refusal(format!("the required package `{package}` is not supported"))
+                );
+            }
         }
     }
-    notes.extend((!optional.is_empty()).then(|| format!("optional packages are left out: {}", list(optional))));
-    root.child("model").ok_or_else(|| root.refusal("there is no <model>"))
+    notes.extend(
+        (!optional.is_empty())
+            .then(|| format!("optional packages are left out: {}", list(optional))),
+    );
+    root.child("model")
+        .ok_or_else(|| root.refusal("there is no <model>"))
 }
 
 fn sides<'a>(reaction: Node<'a, 'a>) -> [Vec<Node<'a, 'a>>; 2] {
@@ -303,8 +479,13 @@ fn description(node: Node) -> Option<String> {
 }
 
 fn time_span(model: Node) -> Result<Option<TimeSpan>, Refusal> {
-    let mut notes = model.child("annotation").into_iter().flat_map(Element::elements);
-    let Some(node) = notes.find(|node| node.has_tag_name((ANNOTATION_NAMESPACE, "time"))) else { return Ok(None) };
+    let mut notes = model
+        .child("annotation")
+        .into_iter()
+        .flat_map(Element::elements);
+    let Some(node) = notes.find(|node| node.has_tag_name((ANNOTATION_NAMESPACE, "time"))) else {
+        return Ok(None);
+    };
     let span = node.number("from")?.zip(node.number("to")?);
     let step = node.number("step")?;
     Ok(span.map(|span| (span.into(), step, node.attribute("unit").map(String::from))))

@@ -30,7 +30,11 @@ pub struct Scope {
 impl Scope {
     /// The formula in an element's `<math>`. Level 3 Version 2 lets that be missing.
     pub fn math(&mut self, parent: Node) -> Result<Option<Formula>, Refusal> {
-        parent.child("math").and_then(|math| math.elements().next()).map(|node| self.formula(node)).transpose()
+        parent
+            .child("math")
+            .and_then(|math| math.elements().next())
+            .map(|node| self.formula(node))
+            .transpose()
     }
 
     pub fn formula(&mut self, node: Node) -> Result<Formula, Refusal> {
@@ -41,8 +45,11 @@ impl Scope {
             "cn" => Formula::Number(number(node)?),
             "ci" => {
                 let id = content(node);
-                let found =
-                    self.locals.get(&id).cloned().or_else(|| self.values.get(&id).map(|name| Formula::name(name)));
+                let found = self
+                    .locals
+                    .get(&id)
+                    .cloned()
+                    .or_else(|| self.values.get(&id).map(|name| Formula::name(name)));
                 found.ok_or_else(|| node.refusal(format!("`{id}` is not declared")))?
             }
             "csymbol" if symbol(node) == "time" => Formula::Time,
@@ -54,13 +61,21 @@ impl Scope {
             "exponentiale" => Formula::builtin("exp", [Formula::Number(1.0)]),
             "infinity" => Formula::Number(f64::INFINITY),
             "notanumber" => Formula::UNDEFINED,
-            "csymbol" => return Err(node.refusal(format!("the symbol `{}` is not supported", symbol(node)))),
-            other => return Err(node.refusal(format!("the MathML element <{other}> is not supported"))),
+            "csymbol" => {
+                return Err(node.refusal(format!("the symbol `{}` is not supported", symbol(node))));
+            }
+            other => {
+                return Err(node.refusal(format!("the MathML element <{other}> is not supported")));
+            }
         })
     }
 
     fn inner(&mut self, node: Node) -> Result<Formula, Refusal> {
-        self.formula(node.elements().next().ok_or_else(|| node.refusal(format!("<{}> is empty", node.tag())))?)
+        self.formula(
+            node.elements()
+                .next()
+                .ok_or_else(|| node.refusal(format!("<{}> is empty", node.tag())))?,
+        )
     }
 
     fn piecewise(&mut self, node: Node) -> Result<Formula, Refusal> {
@@ -68,17 +83,29 @@ impl Scope {
         let mut otherwise = Formula::UNDEFINED;
         for part in node.elements() {
             match (part.tag(), &part.elements().collect::<Vec<_>>()[..]) {
-                ("piece", &[value, condition]) => operands.extend([self.formula(condition)?, self.formula(value)?]),
+                ("piece", &[value, condition]) => {
+                    operands.extend([self.formula(condition)?, self.formula(value)?])
+                }
                 ("otherwise", &[value]) => otherwise = self.formula(value)?,
-                _ => return Err(part.refusal("a <piecewise> holds pieces of a value and a condition, and <otherwise>")),
+                _ => {
+                    return Err(part.refusal(
+                        "a <piecewise> holds pieces of a value and a condition, and <otherwise>",
+                    ));
+                }
             }
         }
-        Ok(if operands.is_empty() { otherwise } else { Formula::Apply(Op::If, [operands, vec![otherwise]].concat()) })
+        Ok(if operands.is_empty() {
+            otherwise
+        } else {
+            Formula::Apply(Op::If, [operands, vec![otherwise]].concat())
+        })
     }
 
     fn apply(&mut self, node: Node) -> Result<Formula, Refusal> {
         let mut children = node.elements();
-        let head = children.next().ok_or_else(|| node.refusal("<apply> is empty"))?;
+        let head = children
+            .next()
+            .ok_or_else(|| node.refusal("<apply> is empty"))?;
         let mut operands = Vec::new();
         let mut qualifier = None;
         for child in children {
@@ -89,20 +116,41 @@ impl Scope {
         }
         match (head.tag(), symbol(head), &operands[..]) {
             ("ci", ..) => {
-                let unknown = || head.refusal(format!("the function `{}` is not declared", content(head)));
-                Ok(Formula::Apply(Op::Call(self.functions.get(&content(head)).ok_or_else(unknown)?.clone()), operands))
+                let unknown =
+                    || head.refusal(format!("the function `{}` is not declared", content(head)));
+                Ok(Formula::Apply(
+                    Op::Call(
+                        self.functions
+                            .get(&content(head))
+                            .ok_or_else(unknown)?
+                            .clone(),
+                    ),
+                    operands,
+                ))
             }
             ("csymbol", "rateOf", [Formula::Name(name)]) => {
-                let rate =
-                    self.rates.entry(name.clone()).or_insert_with(|| self.names.fresh(&format!("rate_of_{name}")));
+                let rate = self
+                    .rates
+                    .entry(name.clone())
+                    .or_insert_with(|| self.names.fresh(&format!("rate_of_{name}")));
                 Ok(Formula::name(rate))
             }
-            ("csymbol", "rateOf", _) => Err(head.refusal("`rateOf` needs the id of one of the model's values")),
-            ("csymbol", "delay", _) => Err(head.refusal("delays are not supported: this formula calls `delay`")),
-            ("csymbol", other, _) => Err(head.refusal(format!("the function `{other}` is not supported"))),
+            ("csymbol", "rateOf", _) => {
+                Err(head.refusal("`rateOf` needs the id of one of the model's values"))
+            }
+            ("csymbol", "delay", _) => {
+                Err(head.refusal("delays are not supported: this formula calls `delay`"))
+            }
+            ("csymbol", other, _) => {
+                Err(head.refusal(format!("the function `{other}` is not supported")))
+            }
             (tag, ..) => {
                 let count = operands.len();
-                let unknown = || head.refusal(format!("<{tag}> with {count} arguments is not MathML that SBML allows"));
+                let unknown = || {
+                    head.refusal(format!(
+                        "<{tag}> with {count} arguments is not MathML that SBML allows"
+                    ))
+                };
                 operator(tag, operands, qualifier).ok_or_else(unknown)
             }
         }
@@ -112,15 +160,24 @@ impl Scope {
 fn operator(tag: &str, mut operands: Vec<Formula>, qualifier: Option<Formula>) -> Option<Formula> {
     let truth = |operand: Formula| operand.infix("!=", Formula::Number(0.0));
     let infix = |op, operands| Formula::Apply(Op::Infix(op), operands);
-    let chained = [("plus", "+"), ("times", "*"), ("and", "and"), ("or", "or")].into_iter().chain([
-        ("eq", "=="),
-        ("lt", "<"),
-        ("gt", ">"),
-        ("leq", "<="),
-        ("geq", ">="),
-    ]);
-    let paired = [("minus", "-"), ("divide", "/"), ("power", "^"), ("neq", "!=")];
-    let op = chained.chain(paired.into_iter().filter(|_| operands.len() == 2)).find(|entry| entry.0 == tag);
+    let chained = [("plus", "+"), ("times", "*"), ("and", "and"), ("or", "or")]
+        .into_iter()
+        .chain([
+            ("eq", "=="),
+            ("lt", "<"),
+            ("gt", ">"),
+            ("leq", "<="),
+            ("geq", ">="),
+        ]);
+    let paired = [
+        ("minus", "-"),
+        ("divide", "/"),
+        ("power", "^"),
+        ("neq", "!="),
+    ];
+    let op = chained
+        .chain(paired.into_iter().filter(|_| operands.len() == 2))
+        .find(|entry| entry.0 == tag);
     Some(match (tag, operands.len()) {
         ("plus" | "or" | "xor", 0) => Formula::Number(0.0),
         ("times" | "and", 0) => Formula::Number(1.0),
@@ -129,10 +186,16 @@ fn operator(tag: &str, mut operands: Vec<Formula>, qualifier: Option<Formula>) -
         (_, 1) => return unary(tag, operands.remove(0), qualifier),
         (_, 0) => return None,
         ("xor", 2) => Formula::builtin("xor", operands),
-        ("xor", _) => {
-            Formula::builtin("mod", [infix("+", operands.into_iter().map(truth).collect()), Formula::Number(2.0)])
+        ("xor", _) => Formula::builtin(
+            "mod",
+            [
+                infix("+", operands.into_iter().map(truth).collect()),
+                Formula::Number(2.0),
+            ],
+        ),
+        ("implies", 2) => {
+            Formula::Apply(Op::Not, vec![operands.remove(0)]).infix("or", operands.remove(0))
         }
-        ("implies", 2) => Formula::Apply(Op::Not, vec![operands.remove(0)]).infix("or", operands.remove(0)),
         ("min", _) => Formula::builtin("min", operands),
         ("max", _) => Formula::builtin("max", operands),
         ("rem", 2) => Formula::builtin("rem", operands),
@@ -164,23 +227,46 @@ fn unary(tag: &str, x: Formula, qualifier: Option<Formula>) -> Option<Formula> {
 }
 
 pub fn content(node: Node) -> String {
-    node.children().filter(Node::is_text).filter_map(|part| part.text()).collect::<String>().trim().to_string()
+    node.children()
+        .filter(Node::is_text)
+        .filter_map(|part| part.text())
+        .collect::<String>()
+        .trim()
+        .to_string()
 }
 
 /// The last part of a `<csymbol>`'s address.
 fn symbol<'a>(node: Node<'a, '_>) -> &'a str {
-    node.attribute("definitionURL").unwrap_or_default().trim().rsplit('/').next().unwrap_or_default()
+    node.attribute("definitionURL")
+        .unwrap_or_default()
+        .trim()
+        .rsplit('/')
+        .next()
+        .unwrap_or_default()
 }
 
 fn number(node: Node) -> Result<f64, Refusal> {
-    let texts = node.children().filter(Node::is_text).filter_map(|part| part.text());
-    let parts: Vec<&str> = texts.map(str::trim).filter(|part| !part.is_empty()).collect();
+    let texts = node
+        .children()
+        .filter(Node::is_text)
+        .filter_map(|part| part.text());
+    let parts: Vec<&str> = texts
+        .map(str::trim)
+        .filter(|part| !part.is_empty())
+        .collect();
     let parse = |text: &str| text.parse::<f64>().ok();
     let value = match (node.attribute("type").unwrap_or("real").trim(), &parts[..]) {
-        _ if node.attribute("base").is_some_and(|base| base.trim() != "10") => None,
+        _ if node
+            .attribute("base")
+            .is_some_and(|base| base.trim() != "10") =>
+        {
+            None
+        }
         ("real" | "integer" | "double", [text]) => parse(text),
         ("e-notation", [digits, exponent]) => parse(&format!("{digits}e{exponent}")),
-        ("rational", [top, bottom]) => parse(top).zip(parse(bottom)).map(|(top, bottom)| top / bottom),
+        ("rational", [top, bottom]) => parse(top)
+            .zip(parse(bottom))
+            .map(|(top, bottom)| top / bottom),
         _ => None,
     };
     value.ok_or_else(|| node.refusal(format!("`{}` is not a decimal number", parts.join(" "))))

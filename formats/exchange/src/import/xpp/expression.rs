@@ -1,4 +1,5 @@
-//! XPPAUT's formulas, with its own order of operators: all group to the left, and comparisons bind as tightly as `^`.
+//! XPPAUT's formulas, with its own order of operators: all group to the left, and comparisons bind
+//! as tightly as `^`.
 
 use std::collections::HashMap;
 
@@ -45,15 +46,32 @@ struct Parser<'a> {
 
 impl Scope {
     pub fn parse(&self, text: &str) -> Result<Formula, Refusal> {
-        let mut parser = Parser { scope: self, rest: text, index: None, depth: 0, operands: 0 };
+        let mut parser = Parser {
+            scope: self,
+            rest: text,
+            index: None,
+            depth: 0,
+            operands: 0,
+        };
         let formula = parser.expression(1)?;
-        if parser.rest.trim().is_empty() { Ok(formula) } else { Err(parser.expected("an operator")) }
+        if parser.rest.trim().is_empty() {
+            Ok(formula)
+        } else {
+            Err(parser.expected("an operator"))
+        }
     }
 }
 
 impl Parser<'_> {
     fn expected(&self, what: &str) -> Refusal {
-        match self.rest.trim().chars().take(20).collect::<String>().as_str() {
+        match self
+            .rest
+            .trim()
+            .chars()
+            .take(20)
+            .collect::<String>()
+            .as_str()
+        {
             "" => refusal!("the formula ends where {what} should be"),
             rest => refusal!("expected {what} at `{rest}`"),
         }
@@ -61,23 +79,34 @@ impl Parser<'_> {
 
     fn eat(&mut self, token: &str) -> bool {
         self.rest = self.rest.trim_start();
-        let is_next = self.rest.get(..token.len()).is_some_and(|next| next.eq_ignore_ascii_case(token));
+        let is_next = self
+            .rest
+            .get(..token.len())
+            .is_some_and(|next| next.eq_ignore_ascii_case(token));
         self.rest = &self.rest[if is_next { token.len() } else { 0 }..];
         is_next
     }
 
     fn require(&mut self, token: &str) -> Result<(), Refusal> {
-        if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{token}`")))
+        }
     }
 
     fn expression(&mut self, loosest: u8) -> Result<Formula, Refusal> {
         self.depth += 1;
         if self.depth > limits::NESTING {
-            return Err(refusal!("the formula nests past the limit of {}", limits::NESTING));
+            return Err(refusal!(
+                "the formula nests past the limit of {}",
+                limits::NESTING
+            ));
         }
         let mut left = self.operand()?;
-        while let Some(&(spelling, op, level)) =
-            OPERATORS.iter().find(|entry| self.rest.trim_start().starts_with(entry.0))
+        while let Some(&(spelling, op, level)) = OPERATORS
+            .iter()
+            .find(|entry| self.rest.trim_start().starts_with(entry.0))
             && level >= loosest
         {
             self.eat(spelling);
@@ -90,7 +119,10 @@ impl Parser<'_> {
     fn operand(&mut self) -> Result<Formula, Refusal> {
         self.operands += 1;
         if self.operands > limits::XPP_OPERANDS {
-            return Err(refusal!("written out, the formula passes the limit of {} terms", limits::XPP_OPERANDS));
+            return Err(refusal!(
+                "written out, the formula passes the limit of {} terms",
+                limits::XPP_OPERANDS
+            ));
         }
         if self.eat("-") {
             return Ok(self.expression(TIGHTEST)?.negated());
@@ -101,14 +133,20 @@ impl Parser<'_> {
         if self.rest.starts_with('(') {
             return self.bracketed();
         }
-        if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
+        if self
+            .rest
+            .starts_with(|c: char| c.is_ascii_digit() || c == '.')
+        {
             return self.number();
         }
         if let Some(index) = self.index.filter(|_| self.eat("i'")) {
             return Ok(Formula::Number(index));
         }
-        let (word, rest) =
-            self.rest.split_at(self.rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(self.rest.len()));
+        let (word, rest) = self.rest.split_at(
+            self.rest
+                .find(|c: char| !c.is_alphanumeric() && c != '_')
+                .unwrap_or(self.rest.len()),
+        );
         if word.is_empty() {
             return Err(self.expected("a value"));
         }
@@ -118,10 +156,14 @@ impl Parser<'_> {
 
     fn number(&mut self) -> Result<Formula, Refusal> {
         let is_part = |&(k, c): &(usize, char)| {
-            c.is_ascii_digit() || ".eE".contains(c) || "+-".contains(c) && self.rest[..k].ends_with(['e', 'E'])
+            c.is_ascii_digit()
+                || ".eE".contains(c)
+                || "+-".contains(c) && self.rest[..k].ends_with(['e', 'E'])
         };
         let end = self.rest.char_indices().take_while(is_part).count();
-        let value = self.rest[..end].parse().map_err(|_| self.expected("a number"))?;
+        let value = self.rest[..end]
+            .parse()
+            .map_err(|_| self.expected("a number"))?;
         self.rest = &self.rest[end..];
         Ok(Formula::Number(value))
     }
@@ -135,18 +177,30 @@ impl Parser<'_> {
     fn named(&mut self, word: &str) -> Result<Formula, Refusal> {
         let key = word.to_lowercase();
         let is_call = self.rest.starts_with('(');
-        if let Some(k) = self.scope.arguments.iter().position(|argument| *argument == key).filter(|_| !is_call) {
+        if let Some(k) = self
+            .scope
+            .arguments
+            .iter()
+            .position(|argument| *argument == key)
+            .filter(|_| !is_call)
+        {
             return Ok(Formula::Argument(k));
         }
         match key.as_str() {
-            "int" if self.rest.starts_with(['{', '[']) => Err("Volterra integrals are not supported".into()),
+            "int" if self.rest.starts_with(['{', '[']) => {
+                Err("Volterra integrals are not supported".into())
+            }
             "t" => Ok(Formula::Time),
             "pi" => Ok(Formula::Pi),
             "not" => Ok(Formula::Apply(Op::Not, vec![self.expression(TIGHTEST)?])),
             "if" => {
                 let condition = self.bracketed()?;
                 let yes = self.require("then").and_then(|()| self.bracketed())?;
-                Ok(Formula::choice(condition, yes, self.require("else").and_then(|()| self.bracketed())?))
+                Ok(Formula::choice(
+                    condition,
+                    yes,
+                    self.require("else").and_then(|()| self.bracketed())?,
+                ))
             }
             _ if is_call => self.call(word, &key),
             _ => self
@@ -168,21 +222,31 @@ impl Parser<'_> {
             return Ok(Formula::Apply(Op::Call(name.clone()), arguments));
         }
         let builtin = match (key, &arguments[..]) {
-            ("sum", &[Formula::Number(first), Formula::Number(last)]) => return self.sum(first, last),
-            ("sum", _) => return Err("a sum is supported only if its limits are plain numbers".into()),
+            ("sum", &[Formula::Number(first), Formula::Number(last)]) => {
+                return self.sum(first, last);
+            }
+            ("sum", _) => {
+                return Err("a sum is supported only if its limits are plain numbers".into());
+            }
             ("heav", [x]) => return Ok(x.clone().infix(">=", Formula::Number(0.0))),
             ("delay" | "del_shft", _) => return Err("delays are not supported".into()),
-            ("ran" | "normal" | "poisson", _) => return Err(refusal!("random numbers (`{word}`) are not supported")),
+            ("ran" | "normal" | "poisson", _) => {
+                return Err(refusal!("random numbers (`{word}`) are not supported"));
+            }
             ("ln", [_]) => Some("log"),
             ("flr", [_]) => Some("floor"),
             ("mod", [_, Formula::Number(0.0..)]) => Some("mod"),
             ("mod", [_, _]) => Some("xpp_mod"),
-            (_, [_, _]) => ["min", "max", "atan2"].into_iter().find(|&known| known == key),
+            (_, [_, _]) => ["min", "max", "atan2"]
+                .into_iter()
+                .find(|&known| known == key),
             (_, [_]) => unary_function(key),
             _ => None,
         };
-        let unknown =
-            format!("the function `{word}` with {} arguments is not declared, or not supported", arguments.len());
+        let unknown = format!(
+            "the function `{word}` with {} arguments is not declared, or not supported",
+            arguments.len()
+        );
         Ok(Formula::builtin(builtin.ok_or(unknown)?, arguments))
     }
 

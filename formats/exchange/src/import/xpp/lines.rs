@@ -23,13 +23,25 @@ pub fn read(text: &str) -> Result<(Vec<String>, Vec<Statement>), Refusal> {
     let mut heading = Vec::new();
     let mut written = Vec::<Statement>::new();
     let mut goes_on = false;
-    for (k, line) in text.replace("\r\n", "\n").split(['\n', '\r']).map(str::trim).enumerate() {
-        let statement = Statement { line: k + 1, text: String::new() };
+    for (k, line) in text
+        .replace("\r\n", "\n")
+        .split(['\n', '\r'])
+        .map(str::trim)
+        .enumerate()
+    {
+        let statement = Statement {
+            line: k + 1,
+            text: String::new(),
+        };
         if line.starts_with("#include") {
             return Err(statement.refusal("`#include` is not supported; paste that file in"));
         }
         if line.starts_with(['#', '"']) || line.is_empty() {
-            heading.extend(line.strip_prefix('#').filter(|_| written.is_empty()).map(|text| text.trim().to_string()));
+            heading.extend(
+                line.strip_prefix('#')
+                    .filter(|_| written.is_empty())
+                    .map(|text| text.trim().to_string()),
+            );
             continue;
         }
         // Inside an integral, `#` is a convolution.
@@ -38,7 +50,11 @@ pub fn read(text: &str) -> Result<(Vec<String>, Vec<Statement>), Refusal> {
         } else {
             line.split('#').next().unwrap_or(line).trim()
         };
-        if !goes_on && ["d", "done"].iter().any(|end| line.eq_ignore_ascii_case(end)) {
+        if !goes_on
+            && ["d", "done"]
+                .iter()
+                .any(|end| line.eq_ignore_ascii_case(end))
+        {
             break;
         }
         written.extend((!goes_on).then_some(statement));
@@ -57,7 +73,9 @@ fn expanded(mut rest: &[Statement]) -> Result<Vec<Statement>, Refusal> {
     while let [first, others @ ..] = rest {
         let range = range(&first.text);
         let is_block = first.text.starts_with("%[");
-        let end = others.iter().position(|other| is_block && other.text.starts_with('%'));
+        let end = others
+            .iter()
+            .position(|other| is_block && other.text.starts_with('%'));
         let body = match end {
             Some(end) => &others[..end],
             None if is_block => return Err(first.refusal("this block has no closing `%`")),
@@ -66,14 +84,19 @@ fn expanded(mut rest: &[Statement]) -> Result<Vec<Statement>, Refusal> {
         rest = &others[end.map_or(0, |end| end + 1)..];
         let (low, high) = range.unwrap_or((0, 0));
         // A lone `%` line is how some files write a comment.
-        for j in (low..=high).filter(|_| is_block || !first.text.starts_with('%')).take_while(|_| !body.is_empty()) {
+        for j in (low..=high)
+            .filter(|_| is_block || !first.text.starts_with('%'))
+            .take_while(|_| !body.is_empty())
+        {
             for statement in body {
                 let text = if statement.text.contains("int[") {
                     Some(statement.text.clone())
                 } else {
                     with_index(&statement.text, range.map(|_| j))
                 };
-                let text = text.ok_or_else(|| statement.refusal("a subscript must be like [j], [j+1] or [2*j]"))?;
+                let text = text.ok_or_else(|| {
+                    statement.refusal("a subscript must be like [j], [j+1] or [2*j]")
+                })?;
                 bytes += text.len() + 64;
                 if bytes > limits::FILE_BYTES {
                     return Err(statement.refusal(format!(
@@ -81,7 +104,10 @@ fn expanded(mut rest: &[Statement]) -> Result<Vec<Statement>, Refusal> {
                         limits::FILE_BYTES >> 20
                     )));
                 }
-                all.push(Statement { line: statement.line, text });
+                all.push(Statement {
+                    line: statement.line,
+                    text,
+                });
             }
         }
     }
@@ -92,7 +118,11 @@ fn expanded(mut rest: &[Statement]) -> Result<Vec<Statement>, Refusal> {
 fn range(text: &str) -> Option<(i64, i64)> {
     text.split('[').skip(1).find_map(|inner| {
         let (low, high) = inner.split_once(']')?.0.split_once("..")?;
-        low.trim().parse::<i32>().ok().zip(high.trim().parse::<i32>().ok()).map(|(low, high)| (low.into(), high.into()))
+        low.trim()
+            .parse::<i32>()
+            .ok()
+            .zip(high.trim().parse::<i32>().ok())
+            .map(|(low, high)| (low.into(), high.into()))
     })
 }
 
@@ -102,10 +132,18 @@ fn with_index(text: &str, j: Option<i64>) -> Option<String> {
     let mut result = parts.next()?.to_string();
     for part in parts {
         let (subscript, after) = part.split_once(']')?;
-        let factor = |text: &str| if text.eq_ignore_ascii_case("j") { j } else { text.parse().ok() };
+        let factor = |text: &str| {
+            if text.eq_ignore_ascii_case("j") {
+                j
+            } else {
+                text.parse().ok()
+            }
+        };
         let term = |text: &str| {
             let (sign, text) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
-            text.split('*').try_fold(sign, |product: i64, text| product.checked_mul(factor(text)?))
+            text.split('*').try_fold(sign, |product: i64, text| {
+                product.checked_mul(factor(text)?)
+            })
         };
         let terms = subscript.replace(' ', "").replace('-', "+-");
         let mut terms = terms.split('+').filter(|term| !term.is_empty());
@@ -115,7 +153,11 @@ fn with_index(text: &str, j: Option<i64>) -> Option<String> {
             terms.try_fold(0, |sum: i64, text| sum.checked_add(term(text)?))?
         };
         let is_in_name = result.ends_with(|c: char| c.is_alphanumeric() || c == '_');
-        result += &if value < 0 && !is_in_name { format!("({value}){after}") } else { format!("{value}{after}") };
+        result += &if value < 0 && !is_in_name {
+            format!("({value}){after}")
+        } else {
+            format!("{value}{after}")
+        };
     }
     Some(result)
 }

@@ -1,4 +1,5 @@
-//! What each statement of an `.ode` file declares. XPPAUT knows a keyword by its first letter or two.
+//! What each statement of an `.ode` file declares. XPPAUT knows a keyword by its first letter or
+//! two.
 
 use crate::import::refusal::{Refusal, refusal};
 
@@ -28,8 +29,14 @@ pub fn parse(text: &str) -> Result<Declaration<'_>, Refusal> {
     if let Some(options) = text.strip_prefix('@') {
         return Ok(Declaration::Options(pairs(options)));
     }
-    match text.split_once(char::is_whitespace).map(|(word, rest)| (word, rest.trim_start())) {
-        Some((word, rest)) if word.chars().all(char::is_alphabetic) && !rest.starts_with(['=', '\'', '(', '/']) => {
+    match text
+        .split_once(char::is_whitespace)
+        .map(|(word, rest)| (word, rest.trim_start()))
+    {
+        Some((word, rest))
+            if word.chars().all(char::is_alphabetic)
+                && !rest.starts_with(['=', '\'', '(', '/']) =>
+        {
             directive(word, rest)
         }
         _ => equation(text),
@@ -49,12 +56,22 @@ fn directive<'a>(word: &str, rest: &'a str) -> Result<Declaration<'a>, Refusal> 
             let form = "this is written `global SIGN CONDITION {NAME=FORMULA;...}`";
             let (sign, rest) = rest.split_once(char::is_whitespace).ok_or(form)?;
             let (condition, body) = rest.rsplit_once('{').ok_or(form)?;
-            let assignments = body.trim_end_matches('}').split(';').filter(|part| !part.trim().is_empty());
-            let condition = condition.trim_matches(|c: char| c.is_whitespace() || c == '{' || c == '}');
-            Declaration::Global(sign, condition, assignments.map(assignment).collect::<Result<_, _>>()?)
+            let assignments = body
+                .trim_end_matches('}')
+                .split(';')
+                .filter(|part| !part.trim().is_empty());
+            let condition =
+                condition.trim_matches(|c: char| c.is_whitespace() || c == '{' || c == '}');
+            Declaration::Global(
+                sign,
+                condition,
+                assignments.map(assignment).collect::<Result<_, _>>()?,
+            )
         }
         [b's', b'e', ..] => {
-            let (name, body) = rest.split_once('{').ok_or("this is written `set NAME {NAME=VALUE,...}`")?;
+            let (name, body) = rest
+                .split_once('{')
+                .ok_or("this is written `set NAME {NAME=VALUE,...}`")?;
             Declaration::Set(name.trim(), pairs(body.trim_end_matches('}')))
         }
         [b'b', ..] => Declaration::Aside("boundary conditions are left out"),
@@ -75,9 +92,13 @@ fn equation(text: &str) -> Result<Declaration<'_>, Refusal> {
     let (left, right) = assignment(text)?;
     let derivative = left.strip_suffix('\'').or_else(|| {
         let (top, bottom) = left.split_once('/')?;
-        top.strip_prefix(['d', 'D']).filter(|_| bottom.trim().eq_ignore_ascii_case("dt"))
+        top.strip_prefix(['d', 'D'])
+            .filter(|_| bottom.trim().eq_ignore_ascii_case("dt"))
     });
-    let (role, name) = match (derivative, left.strip_suffix(')').and_then(|call| call.split_once('('))) {
+    let (role, name) = match (
+        derivative,
+        left.strip_suffix(')').and_then(|call| call.split_once('(')),
+    ) {
         _ if left == "0" => return Err("algebraic equations are not supported".into()),
         (Some(name), _) => (Role::Derivative, name),
         (_, Some((name, inside))) => {
@@ -89,24 +110,38 @@ fn equation(text: &str) -> Result<Declaration<'_>, Refusal> {
                     Err("Volterra equations are not supported".into())
                 }
 
-                _ => Ok(Declaration::Function(name, inside.split(',').map(checked).collect::<Result<_, _>>()?, right)),
+                _ => Ok(Declaration::Function(
+                    name,
+                    inside.split(',').map(checked).collect::<Result<_, _>>()?,
+                    right,
+                )),
             };
         }
-        _ => left.strip_prefix('!').map_or((Role::Fixed, left), |name| (Role::Derived, name)),
+        _ => left
+            .strip_prefix('!')
+            .map_or((Role::Fixed, left), |name| (Role::Derived, name)),
     };
     Ok(Declaration::Formula(role, checked(name)?, right))
 }
 
 fn assignment(text: &str) -> Result<(&str, &str), Refusal> {
-    let sides = text.split_once('=').map(|(left, right)| (left.trim(), right.trim()));
-    sides.filter(|sides| !sides.0.is_empty()).ok_or_else(|| refusal!("expected NAME=FORMULA, not `{}`", text.trim()))
+    let sides = text
+        .split_once('=')
+        .map(|(left, right)| (left.trim(), right.trim()));
+    sides
+        .filter(|sides| !sides.0.is_empty())
+        .ok_or_else(|| refusal!("expected NAME=FORMULA, not `{}`", text.trim()))
 }
 
 fn checked(name: &str) -> Result<&str, Refusal> {
     let name = name.trim();
-    let is_name =
-        name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    if is_name { Ok(name) } else { Err(refusal!("`{name}` is not a name")) }
+    let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    if is_name {
+        Ok(name)
+    } else {
+        Err(refusal!("`{name}` is not a name"))
+    }
 }
 
 /// `a=1, b=2 c`, where a name alone has an empty value.
@@ -115,10 +150,12 @@ fn pairs(text: &str) -> Vec<(&str, &str)> {
     let mut found = Vec::new();
     let mut rest = text.trim_start_matches(is_gap);
     while !rest.is_empty() {
-        let (name, after) = rest.split_at(rest.find(|c| is_gap(c) || c == '=').unwrap_or(rest.len()));
+        let (name, after) =
+            rest.split_at(rest.find(|c| is_gap(c) || c == '=').unwrap_or(rest.len()));
         let value = after.trim_start().strip_prefix('=').map(str::trim_start);
-        let (value, after) =
-            value.map_or(("", after), |value| value.split_at(value.find(is_gap).unwrap_or(value.len())));
+        let (value, after) = value.map_or(("", after), |value| {
+            value.split_at(value.find(is_gap).unwrap_or(value.len()))
+        });
         found.push((name, value));
         rest = after.trim_start_matches(is_gap);
     }
@@ -126,12 +163,23 @@ fn pairs(text: &str) -> Vec<(&str, &str)> {
 }
 
 fn numbers(text: &str) -> Result<Vec<(&str, f64)>, Refusal> {
-    let value_of = |name: &str, value: &str| if value.is_empty() { Ok(0.0) } else { number(name, value) };
-    pairs(text).into_iter().map(|(name, value)| Ok((checked(name)?, value_of(name, value)?))).collect()
+    let value_of = |name: &str, value: &str| {
+        if value.is_empty() {
+            Ok(0.0)
+        } else {
+            number(name, value)
+        }
+    };
+    pairs(text)
+        .into_iter()
+        .map(|(name, value)| Ok((checked(name)?, value_of(name, value)?)))
+        .collect()
 }
 
 /// XPPAUT reads `1/4` as 1, which can hardly be what was meant.
 pub fn number(name: &str, text: &str) -> Result<f64, Refusal> {
     let value = text.parse().ok().filter(|value: &f64| value.is_finite());
-    value.ok_or_else(|| refusal!("`{name}` is given `{text}`, but XPPAUT reads only a plain number here"))
+    value.ok_or_else(|| {
+        refusal!("`{name}` is given `{text}`, but XPPAUT reads only a plain number here")
+    })
 }

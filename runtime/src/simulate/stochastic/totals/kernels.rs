@@ -37,20 +37,46 @@ pub(super) struct Gains {
 
 impl TotalKernels {
     /// `derivatives` has every integrated variable, in order.
-    pub fn new(graph: &Graph, params: usize, derivatives: &[(usize, Id)], reactions: &[Reaction]) -> Self {
+    pub fn new(
+        graph: &Graph,
+        params: usize,
+        derivatives: &[(usize, Id)],
+        reactions: &[Reaction],
+    ) -> Self {
         let (variables, derivatives): (Vec<usize>, Vec<Id>) = derivatives.iter().copied().unzip();
         let is_total = |i: &usize| variables.binary_search(i).is_ok();
         let gains = |reaction: &Reaction| {
-            let place = |&(i, amount): &(usize, Id)| (variables.partition_point(|&other| other < i), amount);
-            let (totals, formulas): (Vec<usize>, Vec<Id>) = reaction.gains.iter().map(place).unzip();
-            let amounts = (!totals.is_empty()).then(|| Function::new(graph, &formulas, Engine::Tiered))?;
-            Some(Gains { totals, formulas, amounts })
+            let place = |&(i, amount): &(usize, Id)| {
+                (variables.partition_point(|&other| other < i), amount)
+            };
+            let (totals, formulas): (Vec<usize>, Vec<Id>) =
+                reaction.gains.iter().map(place).unzip();
+            let amounts =
+                (!totals.is_empty()).then(|| Function::new(graph, &formulas, Engine::Tiered))?;
+            Some(Gains {
+                totals,
+                formulas,
+                amounts,
+            })
         };
-        let amounts = reactions.iter().flat_map(|reaction| &reaction.gains).map(|gain| gain.1);
-        let mut inputs = graph.variables(&derivatives.iter().copied().chain(amounts).collect::<Vec<_>>());
+        let amounts = reactions
+            .iter()
+            .flat_map(|reaction| &reaction.gains)
+            .map(|gain| gain.1);
+        let mut inputs = graph.variables(
+            &derivatives
+                .iter()
+                .copied()
+                .chain(amounts)
+                .collect::<Vec<_>>(),
+        );
         inputs.retain(|i| !is_total(i));
         inputs.sort_unstable();
-        let drifts = |i: &usize| variables.binary_search(i).is_ok_and(|k| derivatives[k] != Id::ZERO);
+        let drifts = |i: &usize| {
+            variables
+                .binary_search(i)
+                .is_ok_and(|k| derivatives[k] != Id::ZERO)
+        };
         Self {
             graph: graph.clone(),
             params,
@@ -68,18 +94,36 @@ impl TotalKernels {
 
     /// The derivatives and the amounts.
     pub fn formulas(&self) -> Vec<Id> {
-        self.derivatives.iter().chain(self.gains.iter().flatten().flat_map(|gains| &gains.formulas)).copied().collect()
+        self.derivatives
+            .iter()
+            .chain(
+                self.gains
+                    .iter()
+                    .flatten()
+                    .flat_map(|gains| &gains.formulas),
+            )
+            .copied()
+            .collect()
     }
 
-    /// For each flow, whether what its jump adds depends on what its earlier jumps added, as interest does. The
-    /// jumps of such a flow cannot be spread over a leap.
+    /// For each flow, whether what its jump adds depends on what its earlier jumps added, as
+    /// interest does. The jumps of such a flow cannot be spread over a leap.
     pub fn compounding(&self) -> Vec<bool> {
-        let mut formulas: Vec<Vec<Id>> = self.derivatives.iter().map(|&slope| vec![slope]).collect();
+        let mut formulas: Vec<Vec<Id>> =
+            self.derivatives.iter().map(|&slope| vec![slope]).collect();
         for gains in self.gains.iter().flatten() {
-            gains.totals.iter().zip(&gains.formulas).for_each(|(&k, &amount)| formulas[k].push(amount));
+            gains
+                .totals
+                .iter()
+                .zip(&gains.formulas)
+                .for_each(|(&k, &amount)| formulas[k].push(amount));
         }
         let read = |roots: &[Id]| -> Vec<usize> {
-            self.graph.variables(roots).iter().filter_map(|i| self.variables.binary_search(i).ok()).collect()
+            self.graph
+                .variables(roots)
+                .iter()
+                .filter_map(|i| self.variables.binary_search(i).ok())
+                .collect()
         };
         let sources: Vec<Vec<usize>> = formulas.iter().map(|formulas| read(formulas)).collect();
         let compounds = |gains: &Gains| {
@@ -92,29 +136,44 @@ impl TotalKernels {
             }
             gains.totals.iter().any(|k| found.contains(k))
         };
-        self.gains.iter().map(|gains| gains.as_ref().is_some_and(compounds)).collect()
+        self.gains
+            .iter()
+            .map(|gains| gains.as_ref().is_some_and(compounds))
+            .collect()
     }
 
     /// The totals alone. After the model's parameters comes one for each input.
     pub(super) fn between_jumps(&self) -> &Dynamics {
         self.between_jumps.get_or_init(|| {
-            let mut draft = Draft { graph: self.graph.clone(), params: self.params };
+            let mut draft = Draft {
+                graph: self.graph.clone(),
+                params: self.params,
+            };
             let inputs: Vec<Id> = self.inputs.iter().map(|_| draft.param()).collect();
             self.dynamics(draft, &self.derivatives, &inputs)
         })
     }
 
-    /// The totals while the counts move along cubics, and the flows' jumps are spread out to match. After the model's
-    /// parameters come the leap's start and length, each input's cubic, and for each flow with gains the parabola of
-    /// its jumps in a unit of time. The polynomials are in the share of the leap, with their lowest terms first.
+    /// The totals while the counts move along cubics, and the flows' jumps are spread out to match.
+    /// After the model's parameters come the leap's start and length, each input's cubic, and for
+    /// each flow with gains the parabola of its jumps in a unit of time. The polynomials are in the
+    /// share of the leap, with their lowest terms first.
     pub(super) fn through_leap(&self) -> &Dynamics {
         self.through_leap.get_or_init(|| {
-            let mut draft = Draft { graph: self.graph.clone(), params: self.params };
+            let mut draft = Draft {
+                graph: self.graph.clone(),
+                params: self.params,
+            };
             let [start, length] = [(); 2].map(|()| draft.param());
             let elapsed = draft.graph.sub(Id::TIME, start);
             let share = draft.graph.div(elapsed, length);
-            let inputs: Vec<Id> = self.inputs.iter().map(|_| draft.polynomial(3, share).0).collect();
-            let mut terms: Vec<Vec<Id>> = self.derivatives.iter().map(|&slope| vec![slope]).collect();
+            let inputs: Vec<Id> = self
+                .inputs
+                .iter()
+                .map(|_| draft.polynomial(3, share).0)
+                .collect();
+            let mut terms: Vec<Vec<Id>> =
+                self.derivatives.iter().map(|&slope| vec![slope]).collect();
             for gains in self.gains.iter().flatten() {
                 let (density, has_jumps) = draft.polynomial(2, share);
                 for (&k, &amount) in gains.totals.iter().zip(&gains.formulas) {
@@ -128,10 +187,31 @@ impl TotalKernels {
         })
     }
 
-    fn dynamics(&self, Draft { mut graph, params }: Draft, slopes: &[Id], inputs: &[Id]) -> Dynamics {
-        let mut values: FxHashMap<usize, Id> = self.inputs.iter().copied().zip(inputs.iter().copied()).collect();
-        values.extend(self.variables.iter().enumerate().map(|(k, &i)| (i, graph.var(k))));
-        let value = |node| if let Node::Var(i) = node { Some(values[&(i as usize)]) } else { None };
+    fn dynamics(
+        &self,
+        Draft { mut graph, params }: Draft,
+        slopes: &[Id],
+        inputs: &[Id],
+    ) -> Dynamics {
+        let mut values: FxHashMap<usize, Id> = self
+            .inputs
+            .iter()
+            .copied()
+            .zip(inputs.iter().copied())
+            .collect();
+        values.extend(
+            self.variables
+                .iter()
+                .enumerate()
+                .map(|(k, &i)| (i, graph.var(k))),
+        );
+        let value = |node| {
+            if let Node::Var(i) = node {
+                Some(values[&(i as usize)])
+            } else {
+                None
+            }
+        };
         let rates = graph.rewrite(slopes, |_, _, node| value(node));
         Dynamics::new(System {
             graph,
@@ -156,12 +236,19 @@ impl Draft {
         self.graph.param(self.params - 1)
     }
 
-    /// A polynomial whose coefficients are new parameters, and the condition that they are not all zero.
+    /// A polynomial whose coefficients are new parameters, and the condition that they are not all
+    /// zero.
     fn polynomial(&mut self, degree: usize, x: Id) -> (Id, Id) {
         let coefficients: Vec<Id> = (0..=degree).map(|_| self.param()).collect();
-        coefficients.into_iter().rev().fold((Id::ZERO, Id::ZERO), |(higher, any), coefficient| {
-            let product = self.graph.mul(higher, x);
-            (self.graph.add(coefficient, product), self.graph.binary(Binary::Or, any, coefficient))
-        })
+        coefficients
+            .into_iter()
+            .rev()
+            .fold((Id::ZERO, Id::ZERO), |(higher, any), coefficient| {
+                let product = self.graph.mul(higher, x);
+                (
+                    self.graph.add(coefficient, product),
+                    self.graph.binary(Binary::Or, any, coefficient),
+                )
+            })
     }
 }
