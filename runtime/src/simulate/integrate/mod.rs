@@ -7,10 +7,12 @@ mod assist;
 mod changes;
 mod composer;
 pub(crate) mod events;
+mod forced;
 mod jumps;
 mod monitor;
 mod outcome;
 mod piece;
+mod progress;
 mod rows;
 mod slides;
 mod switches;
@@ -24,46 +26,23 @@ use self::jumps::Jumps;
 use self::monitor::Monitor;
 pub use self::outcome::{Cause, Failure, Notice, NoticeKind, Snapshot};
 pub use self::piece::Piece;
+use self::progress::PACE_INTERVAL;
 use self::rows::Rows;
 use self::slides::Slides;
 use self::switches::{Change, Switches};
 pub(crate) use self::tracker::Tracker;
-use crate::numerics::poly;
 use crate::simulate::dynamics::Dynamics;
 use crate::simulate::dynamics::Passage;
-use crate::simulate::solver::{
-    Context, Method, Settings, Solver, StepView, Stuck, Work, shortest_step,
-};
+use crate::simulate::solver::{Context, Settings, Solver, StepView, Work, shortest_step};
 
 /// Within this many of the shortest steps, no time has passed to speak of.
 const PILED: f64 = 256.0;
 
-/// Steps without error control, to pass a point where the solution is not smooth: how many in a
-/// row, and the share of a variable's largest size that one may change it by.
-const MOST_FORCED_STEPS: u32 = 100;
-const FORCED_CHANGE: f64 = 1e-6;
-
 /// Modes that change this often at one instant, beyond a few times each, will never settle.
 const MOST_DEPARTURES: usize = 10_000;
 
-/// A step off the edge of a formula's domain is this share of an ordinary one, which keeps its
-/// error out of sight.
-const EDGE_SHARE: f64 = 1e-12;
-
-/// The pace is checked after this many steps, and the run is given up if it would need more than
-/// the most.
-const PACE_INTERVAL: u64 = 1 << 17;
-const MOST_STEPS: f64 = 1e11;
-
 /// Steps between looks at variables that have underflowed.
 const FADED_INTERVAL: u64 = 16;
-
-/// What a variable that has always been zero counts as, in that share.
-const LEAST_SIZE: f64 = 1e-50;
-
-/// A variable beyond this has blown up, and so has one beyond the next if a rate is then undefined.
-const NEAR_OVERFLOW: f64 = 1e-20 * f64::MAX;
-const HUGE: f64 = 1e100;
 
 pub struct Integrator<'a> {
     cx: Context<'a>,
@@ -338,60 +317,6 @@ impl<'a> Integrator<'a> {
         }
     }
 
-    /// One tiny Euler step, where no method can meet the tolerance: at a root of zero, say, or the
-    /// edge of a domain that a switch guards. If the step would matter, or does not help, the run
-    /// has failed.
-    #[cold]
-    fn force_step(&mut self, stuck: Stuck, stop: f64) -> Result<(), Cause> {
-        let t = self.t;
-        let rates = self.cx.rhs(t, &self.x).to_vec();
-        if let Some(i) = rates.iter().position(|rate| !rate.is_finite()) {
-            return Err(self
-                .x
-                .iter()
-                .position(|x| x.abs() > HUGE)
-                .map_or(Cause::Undefined(i), Cause::BlowUp));
-        }
-        if stuck == Stuck::NotAnalytic {
-            return Err(Cause::NotAnalytic);
-        }
-        let step = &mut self.solver.step;
-        step.t = stop.min(t + shortest_step(t) * f64::from(1 << (self.forced_steps / 2).min(10)));
-        step.unit = step.t - t;
-        let share = |i: usize| {
-            if self.cx.tolerance.is_filling(i) {
-                0.0
-            } else {
-                (step.unit * rates[i]).abs() / (self.monitor.peaks[i] + LEAST_SIZE)
-            }
-        };
-        let worst = (0..rates.len())
-            .max_by(|&i, &j| share(i).total_cmp(&share(j)))
-            .unwrap_or(0);
-        let huge = self.x.iter().position(|x| x.abs() > NEAR_OVERFLOW);
-        if share(worst) > FORCED_CHANGE || self.forced_steps >= MOST_FORCED_STEPS || huge.is_some()
-        {
-            let is_growing = self.x[worst] * rates[worst] > 0.0
-                && self.x[worst].abs() >= self.monitor.peaks[worst];
-            return Err(huge
-                .or(is_growing.then_some(worst))
-                .map_or(Cause::Singular(worst), Cause::BlowUp));
-        }
-        self.forced.clear();
-        self.forced_steps += 1;
-        for ((end, &x), rate) in step.end.iter_mut().zip(&self.x).zip(&rates) {
-            // Landing exactly on zero lets `x' = -sqrt(x)` come to rest there.
-            *end = if (x + step.unit * rate) * x.signum() < 0.0 && x != 0.0 {
-                0.0
-            } else {
-                x + step.unit * rate
-            };
-            self.forced.extend([x, *end - x]);
-        }
-        step.slope.copy_from_slice(&rates);
-        Ok(())
-    }
-
     #[inline]
     fn find_change(&mut self) -> Option<Change> {
         self.mark_slides();
@@ -416,42 +341,6 @@ impl<'a> Integrator<'a> {
         self.switches
             .as_ref()
             .is_some_and(|switches| switches.is_landmark(switch))
-    }
-
-    /// A rate may be undefined only because rounding has put the solution a hair past a switch.
-    #[cold]
-    fn pass_boundaries(&mut self, cause: Cause) -> Option<usize> {
-        let switches = self
-            .switches
-            .as_mut()
-            .filter(|_| matches!(cause, Cause::Undefined(_)))?;
-        switches.pass_boundaries(&mut self.cx.params, self.t, &self.x)
-    }
-
-    /// A rate may be undefined only at the very boundary that the solution is leaving, as the share
-    /// of a group that begins to fill is. One tiny step with the boundary's own formula gets off
-    /// it. If the rate is undefined beyond as well, the run then fails at a point that shows why.
-    #[cold]
-    fn step_off_edge(&mut self, cause: Cause, stop: f64) -> Result<(), Cause> {
-        let t = self.t;
-        let tries = self.forced_steps;
-        let switches = self
-            .switches
-            .as_mut()
-            .filter(|_| matches!(cause, Cause::Undefined(_)));
-        if tries >= MOST_FORCED_STEPS
-            || !switches.is_some_and(|s| s.return_to_boundaries(&mut self.cx.params, t, &self.x))
-        {
-            return Err(cause);
-        }
-        let length = (EDGE_SHARE * self.solver.step.unit).max(PILED * shortest_step(t))
-            * f64::from(1 << tries.min(10));
-        self.solver.take_over(Method::Taylor, length);
-        self.step(stop.min(t + length), stop)?;
-        self.commit(None);
-        self.forced_steps = tries + 1;
-        self.is_off_edge = true;
-        Ok(())
     }
 
     fn cut_short(&mut self, end: f64) {
@@ -529,56 +418,6 @@ impl<'a> Integrator<'a> {
             self.exhaust(members);
         }
         self.jumps.iter_mut().for_each(Jumps::clear);
-    }
-
-    #[cold]
-    fn check_pace(&mut self, until: f64) -> Result<(), Cause> {
-        if self.monitor.has_faded() {
-            self.monitor.review_faded(&mut self.cx, self.t, &self.x);
-        }
-        if self.steps.is_multiple_of(PACE_INTERVAL) {
-            let gained = self.t - std::mem::replace(&mut self.paced_at, self.t);
-            if (until - self.t) / gained * PACE_INTERVAL as f64 > MOST_STEPS {
-                return Err(self
-                    .arrival
-                    .map_or(Cause::Stalled, |arrival| Cause::Chattering(arrival.switch)));
-            }
-        }
-        Ok(())
-    }
-
-    /// A run that ends within its own error of a blow-up has no meaningful end value.
-    fn check_end(&mut self) -> Result<(), Cause> {
-        if self.monitor.has_faded() {
-            self.monitor.review_faded(&mut self.cx, self.t, &self.x);
-        }
-        let doubt = self.settings.doubt() * (self.t - self.start);
-        if self.t - self.previous >= doubt || self.previous == self.t {
-            return Ok(());
-        }
-        let piece = self.piece();
-        let is_exploding = |&i: &usize| {
-            let (value, slope) =
-                poly::value_and_slope(piece.row(i), (piece.to - piece.from) / piece.unit);
-            value.abs() >= 0.5 * self.monitor.peaks[i]
-                && slope / value * doubt / piece.unit > 0.1
-                && piece.row(i)[0] != 0.0
-        };
-        let Some(suspect) = (0..self.x.len()).find(is_exploding) else {
-            return Ok(());
-        };
-        // In a very long run an ordinary rise is as quick, so only going on tells them apart.
-        let mut ahead = Integrator::new(self.cx.dynamics, &self.settings);
-        match ahead
-            .begin(self.t, &self.x, self.params())
-            .and_then(|()| ahead.run_to(self.t + 100.0 * doubt))
-        {
-            Err(Failure {
-                cause: Cause::BlowUp(_),
-                ..
-            }) => Err(Cause::BlowUp(suspect)),
-            _ => Ok(()),
-        }
     }
 
     #[cold]

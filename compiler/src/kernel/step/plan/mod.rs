@@ -3,14 +3,16 @@
 //! Above order 0 a constant has no coefficients, so sums and constant factors fold into weights,
 //! and only a product, quotient or function of changing values costs a convolution.
 
+mod cells;
+mod shapes;
+
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::ports::{Ports, TIME, row_cell};
-use super::recurrences::{Factor, Multiple, Recurrences, Row, Rule, Step, Weight};
+use super::recurrences::{Factor, Multiple, Recurrences, Rule, Step, Weight};
 use crate::kernel::machine::Cell;
-use crate::kernel::tape::{Tape, whole_power};
-use crate::symbolic::{Binary, Graph, Id, Node, Unary};
+use crate::symbolic::{Graph, Id};
 
 /// An index into [`Planner::tails`].
 type TailId = usize;
@@ -224,11 +226,6 @@ impl Planner {
         )
     }
 
-    fn take_cells(&mut self, count: usize) -> Cell {
-        self.cells += count as Cell;
-        self.cells - count as Cell
-    }
-
     /// Leaves the orders above zero in consecutive rows from `first`, and returns their degrees.
     fn fill_rows(&mut self, roots: &[Id], first: Cell) -> Vec<u32> {
         self.plan(roots);
@@ -282,197 +279,6 @@ impl Planner {
             .reachable(roots)
             .into_iter()
             .for_each(|id| self.visit(id));
-    }
-
-    /// Operands are visited first, so this recurses only through the few nodes that a derivative
-    /// adds.
-    fn visit(&mut self, id: Id) {
-        if self.graph.is_live(id) && !self.shapes.contains_key(&id) {
-            self.graph[id]
-                .operands()
-                .for_each(|operand| self.visit(operand));
-            if !self.shapes.contains_key(&id) {
-                let shape = self.shape(id);
-                self.shapes.insert(id, shape);
-            }
-        }
-    }
-
-    fn shape(&mut self, id: Id) -> Shape {
-        let minus = self.graph.neg(Id::ONE);
-        match self.graph[id] {
-            Node::Unary(Unary::Neg, a) => self.scaled(a, minus),
-            Node::Unary(op, a) => {
-                let slope = op.derivative(&mut self.graph, a, id);
-                self.function(id, a, slope)
-            }
-            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
-                let mut terms = self.terms(a, Id::ONE);
-                terms.extend(self.terms(b, if op == Binary::Add { Id::ONE } else { minus }));
-                Shape::Sum(terms)
-            }
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(a) => {
-                self.scaled(b, a)
-            }
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) if !self.graph.is_live(b) => {
-                self.scaled(a, b)
-            }
-            Node::Binary(Binary::Mul | Binary::Scale, a, b) => {
-                let ((p, a), (q, b)) = (self.operand(a), self.operand(b));
-                Shape::Scaled(self.graph.mul(p, q), self.product(a, b))
-            }
-            Node::Binary(Binary::Div, a, b) if !self.graph.is_live(b) => {
-                let inverse = self.graph.div(Id::ONE, b);
-                self.scaled(a, inverse)
-            }
-            Node::Binary(Binary::Div, a, b) => {
-                let (p, a) = self
-                    .graph
-                    .is_live(a)
-                    .then(|| self.operand(a))
-                    .map_or((a, None), |(p, a)| (p, Some(a)));
-                let (q, b) = self.operand(b);
-                Shape::Scaled(self.graph.div(p, q), self.quotient(a, b))
-            }
-            Node::Binary(Binary::Pow, a, b) => self.power(id, a, b),
-            Node::Select(condition, a, b) => {
-                let [a, b] =
-                    [a, b].map(|branch| self.graph.is_live(branch).then(|| self.whole(branch)));
-                let rule = Rule::Select(self.place(condition), a, b);
-                Shape::Scaled(Id::ONE, self.push(rule, Factor::One, Some(id)))
-            }
-            _ => unreachable!("switches are taken out before series are planned"),
-        }
-    }
-
-    fn power(&mut self, id: Id, base: Id, exponent: Id) -> Shape {
-        if self.graph.is_live(exponent) {
-            let log = self.graph.unary(Unary::Log, base);
-            let argument = self.graph.mul(exponent, log);
-            self.visit(argument);
-            return self.function(id, argument, id);
-        }
-        let Some(n) = whole_power(&self.graph, exponent) else {
-            let ratio = self.graph.div(id, base);
-            let slope = self.graph.mul(exponent, ratio);
-            return self.function(id, base, slope);
-        };
-        let (factor, x) = self.operand(base);
-        let mut power = x;
-        for bit in (0..n.unsigned_abs().ilog2()).rev() {
-            power = self.product(power, power);
-            if n.unsigned_abs() >> bit & 1 == 1 {
-                power = self.product(power, x);
-            }
-        }
-        let factor = self.graph.binary(Binary::Pow, factor, exponent);
-        Shape::Scaled(
-            factor,
-            if n < 0 {
-                self.quotient(None, power)
-            } else {
-                power
-            },
-        )
-    }
-
-    /// Any smooth `y = f(u)`, from `y' = slope * u'`. Order `k` of `y` needs the slope only below
-    /// order `k`, so the slope may be a formula of `y` itself, planned afterwards.
-    fn function(&mut self, y: Id, u: Id, slope: Id) -> Shape {
-        let terms = self.terms(u, Id::ONE);
-        if !self.graph.is_live(slope) {
-            return Shape::Sum(
-                terms
-                    .into_iter()
-                    .map(|(weight, tail)| (self.graph.mul(slope, weight), tail))
-                    .collect(),
-            );
-        }
-        let divisor = match self.graph[slope] {
-            Node::Binary(Binary::Div, numerator, divisor) if !self.graph.is_live(numerator) => {
-                Some((numerator, divisor))
-            }
-            _ => None,
-        };
-        let first = self.steps.len();
-        let pending = |this: &mut Self, factor, head| {
-            let out = this.push(Rule::Linear(Vec::new()), factor, head);
-            this.tails[out.tail].degree = this.order;
-            out
-        };
-        let du = pending(self, Factor::Order, None);
-        let dy = divisor.map(|_| pending(self, Factor::One, None));
-        let out = pending(self, Factor::InverseOrder, Some(y));
-        self.tails[du.tail].degree = terms
-            .iter()
-            .map(|term| self.tails[term.1].degree)
-            .max()
-            .unwrap_or(0);
-        self.shapes.insert(y, Shape::Scaled(Id::ONE, out));
-
-        let other = divisor.map_or(slope, |(_, divisor)| divisor);
-        self.visit(other);
-        let (factor, other) = self.operand(other);
-        let factor = divisor.map_or(factor, |(numerator, _)| self.graph.div(numerator, factor));
-        let terms = terms
-            .into_iter()
-            .map(|(weight, tail)| (self.graph.mul(factor, weight), tail))
-            .collect();
-        self.steps[first].rule = self.weighted(terms);
-        match dy {
-            Some(dy) => {
-                self.steps[first + 1].rule = self.quotient_rule(Some(du), other);
-                self.steps[first + 2].rule = Rule::Linear(vec![(Weight::Plus, dy)]);
-            }
-            None => self.steps[first + 1].rule = Rule::Product(other, du),
-        }
-        Shape::Scaled(Id::ONE, out)
-    }
-
-    fn product(&mut self, a: Operand, b: Operand) -> Operand {
-        let value = self.graph.mul(head(a), head(b));
-        let rule = match a.tail.cmp(&b.tail) {
-            _ if a == b => Rule::Square(a),
-            std::cmp::Ordering::Less => Rule::Product(a, b),
-            _ => Rule::Product(b, a),
-        };
-        self.once(value, rule)
-    }
-
-    fn quotient(&mut self, numerator: Option<Operand>, denominator: Operand) -> Operand {
-        let value = self
-            .graph
-            .div(numerator.map_or(Id::ONE, head), head(denominator));
-        let rule = self.quotient_rule(numerator, denominator);
-        self.once(value, rule)
-    }
-
-    fn quotient_rule(&mut self, numerator: Option<Operand>, denominator: Operand) -> Rule<Operand> {
-        let inverse = self.graph.div(Id::ONE, head(denominator));
-        Rule::Quotient(numerator, denominator, self.place(inverse))
-    }
-
-    fn once(&mut self, value: Id, rule: Rule<Operand>) -> Operand {
-        if let Some(&known) = self.known.get(&value) {
-            return known;
-        }
-        let out = self.push(rule, Factor::One, Some(value));
-        self.known.insert(value, out);
-        out
-    }
-
-    fn scaled(&mut self, id: Id, factor: Id) -> Shape {
-        match self.shapes[&id] {
-            Shape::Scaled(before, operand) => {
-                Shape::Scaled(self.graph.mul(factor, before), operand)
-            }
-            // The sum stays whole, so that products with it can be shared whatever their constant
-            // factors.
-            Shape::Sum(_) => {
-                let (before, operand) = self.operand(id);
-                Shape::Scaled(self.graph.mul(factor, before), operand)
-            }
-        }
     }
 
     /// The weighted tails of `factor * id`. A sum that is used elsewhere too is computed once, on
@@ -580,122 +386,4 @@ impl Planner {
         });
         out
     }
-
-    /// A cell in which the tape will leave the value of `id`.
-    fn place(&mut self, id: Id) -> Cell {
-        if let Some(&cell) = self.inputs.get(&id).or(self.placed.get(&id)) {
-            return cell;
-        }
-        self.cells += 1;
-        self.results.push((id, self.cells - 1));
-        self.placed.insert(id, self.cells - 1);
-        self.cells - 1
-    }
-
-    /// Gives the tails their cells.
-    fn finish(mut self) -> Recurrences {
-        let steps = std::mem::take(&mut self.steps);
-        for step in &steps {
-            match step.rule {
-                Rule::Product(a, b) => [a, b]
-                    .iter()
-                    .for_each(|operand| self.tails[operand.tail].history = true),
-                Rule::Quotient(_, b, _) => [b, step.out]
-                    .iter()
-                    .for_each(|operand| self.tails[operand.tail].history = true),
-                Rule::Square(a) => self.tails[a.tail].history = true,
-                Rule::Linear(_) | Rule::Select(..) => {}
-            }
-        }
-        for tail in self.tails.iter_mut().filter(|tail| tail.base.is_none()) {
-            // Order 0 lives elsewhere, so a row with a history begins one cell early.
-            tail.base = Some(self.cells - Cell::from(tail.history));
-            self.cells += if tail.history { tail.degree } else { 1 };
-        }
-        let steps = steps
-            .into_iter()
-            .map(|step| self.with_cells(step))
-            .collect();
-        let orders = self.take_cells(self.order as usize + 2);
-        let inverse_orders = self.take_cells(self.order as usize + 2);
-        let mut tape = Tape::new(
-            &self.graph,
-            &self.inputs,
-            &self.results,
-            self.cells as usize,
-        );
-        for k in 1..=self.order + 1 {
-            tape.constants.extend([
-                (orders + k, f64::from(k)),
-                (inverse_orders + k, 1.0 / f64::from(k)),
-            ]);
-        }
-        Recurrences {
-            tape,
-            orders,
-            inverse_orders,
-            steps,
-            order: self.order,
-            steps_at_last_order: self.steps_at_last_order,
-            advance: self.advance,
-            advanced: self.advanced,
-        }
-    }
-
-    fn with_cells(
-        &mut self,
-        Step {
-            out, rule, factor, ..
-        }: Step<Operand>,
-    ) -> Step<Row> {
-        let mut row = |operand: Operand, needs_head: bool| {
-            let head = operand.head.filter(|_| needs_head).map(|id| self.place(id));
-            let Tail {
-                base,
-                history,
-                degree,
-            } = self.tails[operand.tail];
-            Row {
-                head,
-                base: base.unwrap_or_default(),
-                stride: Cell::from(history),
-                degree,
-            }
-        };
-        let out = row(out, matches!(rule, Rule::Quotient(..)));
-        let rule = match rule {
-            Rule::Linear(terms) => Rule::Linear(
-                terms
-                    .into_iter()
-                    .map(|(weight, a)| (weight, row(a, false)))
-                    .collect(),
-            ),
-            Rule::Product(a, b) => Rule::Product(row(a, true), row(b, true)),
-            Rule::Square(a) => Rule::Square(row(a, true)),
-            Rule::Quotient(a, b, inverse) => {
-                Rule::Quotient(a.map(|a| row(a, false)), row(b, false), inverse)
-            }
-            Rule::Select(condition, a, b) => Rule::Select(
-                condition,
-                a.map(|a| row(a, false)),
-                b.map(|b| row(b, false)),
-            ),
-        };
-        let is_long = match rule {
-            Rule::Product(a, b) => a.degree.min(b.degree) == self.order,
-            Rule::Square(b) | Rule::Quotient(_, b, _) => b.degree == self.order,
-            _ => false,
-        };
-        self.cells += Cell::from(is_long);
-        Step {
-            out,
-            rule,
-            factor,
-            carry: is_long.then(|| self.cells - 1),
-        }
-    }
-}
-
-fn head(operand: Operand) -> Id {
-    operand.head.unwrap_or(Id::ZERO)
 }
