@@ -1,4 +1,5 @@
-//! The two special functions that a fit needs.
+//! The two special functions that a fit needs. Student's quantile in `statrs` 0.19 loses digits
+//! from 1e5 degrees of freedom, and gives 1.83 at 1e7.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -8,8 +9,8 @@ pub const NORMAL_95: f64 = 1.959_963_984_540_054;
 pub fn digamma(mut x: f64) -> f64 {
     let mut sum = 0.0;
     while x > 0.0 && x < 15.0 {
-        sum = sum - 1.0 / x;
-        x = x + 1.0;
+        sum -= 1.0 / x;
+        x += 1.0;
     }
     let s = 1.0 / (x * x);
     sum + x.ln() - 0.5 / x - s * (1.0 / 12.0 - s * (1.0 / 120.0 - s * (1.0 / 252.0 - s / 240.0)))
@@ -62,6 +63,7 @@ mod tests {
             (12, 2.178813),
             (1000, 1.962339),
             (1001, 1.962337),
+            (10_000_000, 1.959964),
         ] {
             assert!(
                 (super::student_95(freedom) - wanted).abs() < 1e-6,
