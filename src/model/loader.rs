@@ -121,7 +121,7 @@ impl Loader for Disk {
         Ok(TimeSeries {
             rows: series.rows,
             is_dated: series.is_dated,
-            notes: sheet.notes().to_vec(),
+            notes: series.notes,
         })
     }
 

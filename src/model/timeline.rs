@@ -2,6 +2,7 @@
 
 use modelc_compiler::Diagnostic;
 use modelc_compiler::diagnostic::list;
+use modelc_compiler::symbolic::Id;
 use modelc_compiler::system::Trigger;
 use modelc_runtime::numerics::grid::{Period, Progression, round_step, slack};
 
@@ -105,12 +106,22 @@ impl Model {
 
     /// A warning about timed events that come before `from`, and so never fire.
     pub(crate) fn skipped_events(&self, from: f64) -> Option<Diagnostic> {
-        let model = self.checked();
         let (params, _) = self.values_at(from);
+        let graph = &self.checked().system.graph;
+        self.events_before(from, |time| graph.evaluate(&[time], from, &[], &params)[0])
+    }
+
+    /// The same, given the earliest value that the formula of an event's time takes.
+    pub(crate) fn events_before(
+        &self,
+        from: f64,
+        earliest: impl Fn(Id) -> f64,
+    ) -> Option<Diagnostic> {
+        let model = self.checked();
         let origin = self.declared_time().from;
         let is_skipped = |trigger| match trigger {
             Trigger::At { time, every } => {
-                let first = model.system.graph.evaluate(&[time], from, &[], &params)[0];
+                let first = earliest(time);
                 // A repeating event may begin before the spec's own start just to set its phase.
                 first < from - slack(from) && (every.is_none() || from > origin)
             }

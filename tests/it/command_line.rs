@@ -36,7 +36,7 @@ impl Folder {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_modelc"));
+        let mut command = crate::binary();
         command
             .args(arguments.split_whitespace())
             .current_dir(self.0.path());

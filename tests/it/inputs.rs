@@ -1,6 +1,6 @@
 //! Input series and sensitivities.
 
-use modelc::{Model, Output};
+use modelc::Model;
 
 use crate::command_line::Folder;
 use crate::{SOLVERS, assert_near, last, model, until};
@@ -38,7 +38,7 @@ fn inputs_are_integrated_exactly_and_never_extrapolated() {
             let mut options = until(5.0, solver);
             let run = model.run(&options).unwrap();
             assert_near(last(&run, "x"), whole, 1e-10);
-            assert!(run.summary("y").unwrap().end == 7.0 && run.warnings().is_empty());
+            assert_eq!(run.summary("y").unwrap().end, 7.0);
             options.time.from = Some(3.0);
             assert_near(last(&model.run(&options).unwrap(), "x"), late, 1e-10);
         }
@@ -47,6 +47,7 @@ fn inputs_are_integrated_exactly_and_never_extrapolated() {
                 .output("show m.nera --format table")
                 .contains(&format!("{shape}(\"u.csv\", \"rain\")"))
         );
+        assert!(model.warnings()[0].contains("row 4, column `Rain`: the value is missing"));
         folder.assert_refuses(&[
             ("run m.nera --to 6", "u.csv covers 0 to 5"),
             ("run m.nera --to 5 -o u.csv", "overwritten"),
@@ -106,5 +107,39 @@ fn the_time_column_is_found_or_the_doubt_is_told() {
         call("week,V\n2020-01,0\n2020-02,8\n")
             .stderr
             .contains("2020-W01")
+    );
+}
+
+#[test]
+fn a_series_that_only_touches_a_level_does_not_pass_it() {
+    for (rows, level) in [
+        ("0,0\n1,5\n2,10\n3,5\n10,0", 10.0),
+        ("0,1000.1\n0.7,1000.3\n10,1000", 1000.3),
+        ("0,0.1\n3,0.7\n3.3,0.2\n7.7,0.7\n10,0", 0.7),
+    ] {
+        let folder = Folder::with(format!(
+            "input u = linear(\"u.csv\", \"u\"); state passed = 0; state reached = 0
+             event over when u > {level} {{ passed = 1 }}
+             event level when u >= {level} {{ reached = 1 }}"
+        ));
+        folder.write("u.csv", format!("t,u\n{rows}\n"));
+        let model = Model::load(folder.path("m.nera")).unwrap();
+        for solver in SOLVERS {
+            let run = model.run(&until(10.0, solver)).unwrap();
+            assert_eq!((last(&run, "passed"), last(&run, "reached")), (0.0, 1.0));
+        }
+    }
+}
+
+#[test]
+fn a_column_of_weeks_in_a_model_of_days_is_pointed_out() {
+    let folder =
+        Folder::with("time 0 to 2 \"days\"; input u = steps(\"u.csv\", \"u\"); state x = 0");
+    folder.write("u.csv", "week,u\n0,1\n2,1\n");
+    assert!(
+        folder
+            .call("run m.nera")
+            .stderr
+            .contains("are taken as days")
     );
 }

@@ -29,6 +29,16 @@ use modelc::{Model, Output, Run, RunOptions, Solver};
 
 const SOLVERS: [Solver; 3] = [Solver::Auto, Solver::Rk, Solver::Stiff];
 
+/// `MODELC_RUNNER` names an emulator to run it with.
+fn binary() -> std::process::Command {
+    let mut words = std::env::var_os("MODELC_RUNNER")
+        .into_iter()
+        .chain([env!("CARGO_BIN_EXE_modelc").into()]);
+    let mut command = std::process::Command::new(words.next().unwrap());
+    command.args(words);
+    command
+}
+
 fn model(text: &str) -> Model {
     Model::parse(text).unwrap()
 }

@@ -391,3 +391,18 @@ fn a_pool_that_fills_each_weekend_is_emptied_each_week() {
         assert_near(row["RB"].as_f64().unwrap(), 600.0, 1e-7);
     }
 }
+
+#[test]
+fn a_rate_that_is_all_rounding_at_first_stops_no_solver() {
+    let model = model(
+        "compartment S = 1e6; compartment I = 10; compartment H = 0; compartment D = 0
+         let admitted = if H < 200 then 0.004 * I else 0
+         flow infection: S -> I @ 0.3 * S * I / 1e6; flow recovery: I -> @ 0.1 * I
+         flow admission: -> H @ admitted; flow discharge: H -> @ 0.1 * H
+         flow refusal: -> D @ 0.004 * I - admitted",
+    );
+    let refused = |solver| last(&model.run(&until(200.0, solver)).unwrap(), "D");
+    for solver in SOLVERS {
+        assert_near(refused(solver), refused(SOLVERS[0]), 1e-6);
+    }
+}

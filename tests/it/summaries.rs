@@ -113,7 +113,7 @@ fn an_output_that_is_undefined_only_at_the_start_has_a_mean() {
 
 #[test]
 fn an_output_of_which_a_part_underflows_has_a_summary() {
-    let spec = "compartment i = 1000; compartment j = 10; i' = -1.5 * i; j' = -1.5 * j; output x \
+    let spec = "compartment i = 1000; compartment j = 10; i' = -1.5 * i; j' = -1.5 * j; output y \
                 = i * j / (i + j)";
     assert_near(
         summary(spec, 365.0, None, Solver::Auto).mean,

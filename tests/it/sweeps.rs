@@ -481,3 +481,49 @@ fn a_plateau_is_a_peak_at_its_first_time() {
         .zip(firsts)
         .for_each(|(got, wanted)| assert_near(got, wanted, 1e-7));
 }
+
+#[test]
+fn an_event_that_a_varied_time_puts_before_the_start_is_pointed_out() {
+    let folder = crate::command_line::Folder::with(
+        "time 0 to 20; param T = 10; state x = 0; event on at T { x = 1 }",
+    );
+    let warning = |values| {
+        folder
+            .call(&format!("sweep m.nera --from 5 --vary T={values}"))
+            .stderr
+    };
+    assert!(warning("10,2").contains("skips the earlier event `on`"));
+    assert_eq!(warning("6:10:3"), "");
+}
+
+#[test]
+fn equal_peaks_are_dated_by_the_first() {
+    let folder = crate::command_line::Folder::with(
+        "time 0 to 60; param a = 2; state x = 0; x' = 1; output y = 3 + a * sin(t)",
+    );
+    let table = folder.output("sweep m.nera --vary a=1:2:8 --measure summary --select y");
+    let mut rows = table
+        .lines()
+        .map(|line| line.split(',').collect::<Vec<_>>());
+    let names = rows.next().unwrap();
+    let column = names
+        .iter()
+        .position(|name| name.contains("t_max"))
+        .unwrap();
+    for row in rows {
+        assert_near(
+            row[column].parse().unwrap(),
+            std::f64::consts::FRAC_PI_2,
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn a_rise_that_the_last_event_ends_is_a_peak() {
+    let folder = crate::command_line::Folder::with(
+        "time 0 to 4; param a = 1; state x = 0; x' = a; event reset at 2 every 2 { x = 0 }",
+    );
+    let table = folder.output("sweep m.nera --vary a=1,1 --measure peaks --select x --window 0:4");
+    assert_eq!(table.lines().count(), 5, "{table}");
+}

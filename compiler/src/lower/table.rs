@@ -100,6 +100,10 @@ fn arrange(
         );
         let error =
             Diagnostic::error(message).help(format!("its rows are for {}", down.describe()));
+        let last = &grid[0][grid[0].len() - 1].text;
+        if across.is_some() && ["total", "sum", "all"].contains(&folded(last).as_str()) {
+            return Err(error.help(format!("remove the column `{last}` if it holds totals")));
+        }
         let has_choice = across.is_none() && grid[0].len() > 1 + skip;
         return Err(if has_choice {
             error.help(format!(

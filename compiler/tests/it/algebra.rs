@@ -70,7 +70,7 @@ fn derivatives_of_every_order_match_dual_numbers() {
                 s.value(slope)
             );
             s.root = slope;
-            compared = compared + usize::from(wanted != 0.0);
+            compared += usize::from(wanted != 0.0);
         }
     }
     assert!(compared > 300, "{compared}");

@@ -5,13 +5,15 @@ use crate::calendar::{days, decimal_year};
 use crate::date::parse_date;
 use crate::error::{Result, error};
 use crate::sheet::{Sheet, Times};
-use crate::words::list;
+use crate::words::{list, quote, unit_of_time};
 
 /// One column over times that rise. It has at least one row, and no missing value.
 pub struct Series {
     pub rows: Vec<(f64, f64)>,
     /// The times were calendar dates.
     pub is_dated: bool,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
 }
 
 impl Sheet {
@@ -31,6 +33,22 @@ impl Sheet {
                 )),
             },
         }
+    }
+
+    /// A note if the times are numbers, and their column is named for another unit than the
+    /// model's.
+    pub fn unit_note(&self, unit: Option<&str>) -> Option<String> {
+        let column = self.time_column();
+        let name = &self.columns()[column];
+        let own = unit_of_time(name)?;
+        let wanted = unit_of_time(unit?.split(" since ").next()?)?;
+        (own != wanted && matches!(self.times(column), Ok(Times::Numbers(_)))).then(|| {
+            format!(
+                "{}: the numbers under {} are taken as {wanted}s, the model's unit of time",
+                self.name,
+                quote(name)
+            )
+        })
     }
 
     /// A column as an `input`. Rows with no value are left out.
@@ -68,11 +86,30 @@ impl Sheet {
         if rows.is_empty() {
             return Err(error!("{} has no values in the column `{name}`", self.name));
         }
-        let rows = rows
+        let rows: Vec<(f64, f64)> = rows
             .into_iter()
             .map(|row| (times[row], values[row]))
             .collect();
-        Ok(Series { rows, is_dated })
+        let period = rows[0].0..rows[rows.len() - 1].0;
+        let mut gaps =
+            (0..self.rows()).filter(|&row| values[row].is_nan() && period.contains(&times[row]));
+        let gap_note = gaps.next().map(|first| {
+            let more = match gaps.count() {
+                0 => String::new(),
+                more => format!(", as are {more} more"),
+            };
+            format!(
+                "{}: the value is missing{more}; the input bridges each gap from the rows beside it",
+                self.place(first, column)
+            )
+        });
+        let mut notes = self.notes().to_vec();
+        notes.extend(gap_note.into_iter().chain(self.unit_note(unit)));
+        Ok(Series {
+            rows,
+            is_dated,
+            notes,
+        })
     }
 }
 

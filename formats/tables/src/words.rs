@@ -12,7 +12,9 @@ const MISSING: &str =
     "na n/a #n/a #na n.a. n.a <na> nan -nan nat null none missing \\n ? - -- --- – — − . .. ... …";
 /// The first words of rows that sum up or annotate a table.
 const FOOTER_LABELS: &str =
-    "total subtotal grand sum mean average median source note footnote copyright";
+    "total subtotal overall grand sum mean average median source note footnote copyright";
+/// What follows "All" in the label of such a row.
+const GROUPINGS: &str = "age group person people region area sexes";
 const REMARK_NAMES: &str = "note comment remark";
 
 pub fn is_missing(text: &str) -> bool {
@@ -60,6 +62,14 @@ pub fn time_rank(name: &str) -> Option<usize> {
         .then_some(rank)
 }
 
+/// The unit of time that a name holds, as "Time (weeks)" and "day" do.
+pub fn unit_of_time(name: &str) -> Option<&'static str> {
+    let words = || name.split(|c: char| !c.is_alphabetic());
+    ["hour", "day", "week", "month", "year"]
+        .into_iter()
+        .find(|unit| words().any(|word| is_among(word, unit)))
+}
+
 pub fn is_unit(text: &str) -> bool {
     is_bracketed(text)
         || text.contains('/')
@@ -68,11 +78,10 @@ pub fn is_unit(text: &str) -> bool {
 }
 
 pub fn is_footer_label(text: &str) -> bool {
-    let word = text
-        .split(|c: char| !c.is_alphabetic())
-        .next()
-        .unwrap_or_default();
+    let mut words = text.split(|c: char| !c.is_alphabetic());
+    let word = words.next().unwrap_or_default();
     is_among(word, FOOTER_LABELS)
+        || word.eq_ignore_ascii_case("all") && words.next().is_none_or(|w| is_among(w, GROUPINGS))
         || text.starts_with("```")
         || text.starts_with(['*', '†', '©']) && has_word(text)
 }

@@ -6,6 +6,10 @@ use crate::numerics::poly;
 /// return to, is dated by its first time.
 pub(crate) const TIE: f64 = 1e-12;
 
+/// A peak must beat one of an earlier step by more than the solver's error, so that the peaks of an
+/// oscillation are dated by the first.
+const RIVAL_TIE: f64 = 1e-9;
+
 /// A formula that is undefined for less than this share of the window, as 0 / 0 at the start is,
 /// still has a mean.
 const INSTANT: f64 = 1e-11;
@@ -53,9 +57,23 @@ impl Summary {
         }
         self.consider(from, c[0]);
         poly::turning_points(c, |u, _| {
-            self.consider(from + u * (to - from), poly::value(c, u))
+            self.consider_turn(from, from + u * (to - from), poly::value(c, u))
         });
         self.consider(to, poly::value(c, 1.0));
+    }
+
+    /// For a turning point in a step that began at `from`.
+    #[inline]
+    pub(crate) fn consider_turn(&mut self, from: f64, t: f64, value: f64) {
+        let before = *self;
+        self.consider(t, value);
+        let margin = RIVAL_TIE * value.abs();
+        if before.t_max < from && value - before.max <= margin {
+            self.t_max = before.t_max;
+        }
+        if before.t_min < from && before.min - value <= margin {
+            self.t_min = before.t_min;
+        }
     }
 
     #[inline]

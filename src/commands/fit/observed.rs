@@ -46,6 +46,7 @@ impl Observed {
         let (places, observations): (Vec<usize>, Vec<Observation>) =
             matches(model, sheet, &mut warnings)?.into_iter().unzip();
         let (row_times, _) = sheet.model_times(model.time_unit())?;
+        warnings.extend(sheet.unit_note(model.time_unit()).map(Diagnostic::warning));
         let from = options.time.from.unwrap_or(model.declared_time().from);
         let (first, last) = options.window.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
         let period = first..=last.min(options.time.to.unwrap_or(last));

@@ -157,7 +157,7 @@ impl<'a> SweepPlan<'a> {
             self.points.notes.iter().map(Diagnostic::warning).collect();
         warnings.extend(self.idle_names());
         warnings.extend(self.stale_starts());
-        warnings.extend(self.model.skipped_events(self.span.from));
+        warnings.extend(self.skipped_events());
         let of_all =
             |some: u64| format!("{some} of {}", count(self.point_count() as usize, "point"));
         if let Some((first, labels)) = first {
@@ -189,6 +189,29 @@ impl<'a> SweepPlan<'a> {
             );
         }
         self.model.report(warnings)
+    }
+
+    /// A warning about timed events that come before the start at any point.
+    fn skipped_events(&self) -> Option<Diagnostic> {
+        let from = self.span.from;
+        let system = &self.model.checked().system;
+        self.model.events_before(from, |time| {
+            let (mut params, _) = self.model.values_at(from);
+            let mut earliest = f64::INFINITY;
+            let sources = system.sources(&[time]);
+            self.points.for_each_of(
+                |target| sources.contains(target),
+                |setting| {
+                    for &(target, value) in setting {
+                        if let Target::Param(i) = target {
+                            params[i] = value;
+                        }
+                    }
+                    earliest = earliest.min(system.graph.evaluate(&[time], from, &[], &params)[0]);
+                },
+            );
+            earliest
+        })
     }
 
     /// Warnings for the varied parameters that this variant never uses.

@@ -110,7 +110,6 @@ impl Points {
         Ok(self)
     }
 
-    /// Writes the value of each varied name at a point.
     pub fn targets(&self) -> Vec<Target> {
         self.varied
             .iter()
@@ -118,6 +117,42 @@ impl Points {
             .collect()
     }
 
+    /// Calls `look` with each setting of those names that vary a wanted target. Of a range in a
+    /// grid it takes the two ends alone.
+    pub fn for_each_of(
+        &self,
+        is_target: impl Fn(&Target) -> bool,
+        mut look: impl FnMut(&[(Target, f64)]),
+    ) {
+        let is_wanted = |varied: &&Varied| varied.targets.iter().any(&is_target);
+        let choices = |varied: &Varied| match &varied.values {
+            Values::Listed(values) => values.clone(),
+            range => vec![range.at(0), range.at(range.count() - 1)],
+        };
+        let wanted: Vec<(&Varied, Vec<f64>)> = self
+            .varied
+            .iter()
+            .filter(is_wanted)
+            .map(|varied| (varied, choices(varied)))
+            .collect();
+        let counts = wanted.iter().map(|(_, values)| values.len());
+        let count = if self.is_grid {
+            counts.product()
+        } else {
+            counts.max().unwrap_or(1)
+        };
+        for mut point in 0..count {
+            let mut setting = Vec::new();
+            for (varied, values) in &wanted {
+                let value = values[point % values.len()];
+                setting.extend(varied.targets.iter().map(|&target| (target, value)));
+                point /= if self.is_grid { values.len() } else { 1 };
+            }
+            look(&setting);
+        }
+    }
+
+    /// Writes the value of each varied name at a point.
     pub fn values_at(&self, mut point: u64, values: &mut [f64]) {
         for (value, varied) in values.iter_mut().zip(&self.varied).rev() {
             let count = varied.values.count();

@@ -370,8 +370,8 @@ fn convolution<M: Machine>(m: &mut M, a: Row, b: Row, k: u32, top: u32) -> Optio
     }
     let mut upper = add_product(m, None, a.base + up, b.base + k - up);
     while up < high {
-        down = down - 1;
-        up = up + 1;
+        down -= 1;
+        up += 1;
         lower = add_product(m, Some(lower), a.base + down, b.base + k - down);
         upper = add_product(m, Some(upper), a.base + up, b.base + k - up);
     }

@@ -269,7 +269,7 @@ impl Probe for Estimator<'_> {
         orthonormalise(vectors, self.window.growth());
         self.window.record(self.t, t, state);
         self.t = t;
-        self.steps = self.steps + u64::from(Self::ADJUST_EVERY);
+        self.steps += u64::from(Self::ADJUST_EVERY);
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], _: &[f64]) -> Option<Spectrum> {

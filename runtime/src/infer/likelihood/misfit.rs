@@ -65,8 +65,8 @@ impl Misfit {
         };
         let arguments = [outputs[0], outputs[1]];
         let derivatives = &outputs[2..];
-        part.count = part.count + 1;
-        part.cost = part.cost + noise::cost(noise, y, arguments);
+        part.count += 1;
+        part.cost += noise::cost(noise, y, arguments);
         self.sse += (y - arguments[0]).powi(2);
         if derivatives.is_empty() {
             return;

@@ -114,7 +114,7 @@ impl Extremes {
                 .fold(0.0, |sum, k| sum * (s * s) + pair(k));
             let mut summary = Summary::BLANK;
             record.get(lane, &mut summary);
-            summary.consider(start + elapsed, value);
+            summary.consider_turn(start, start + elapsed, value);
             record.set(lane, &summary);
         });
     }

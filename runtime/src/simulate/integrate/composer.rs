@@ -215,7 +215,12 @@ impl<'a> Composer<'a> {
         // Over a step of a few floats every formula looks quiet, and such a step may be all that
         // crosses a switch.
         let is_long = piece.to - piece.from > 1e4 * slack(piece.from);
-        is_long && (high - level).max(level - low) <= QUIET * self.noise(params, piece)[row]
+        is_long && (high - level).max(level - low) <= self.rounding(params, piece, row)
+    }
+
+    /// How far rounding may move a formula's polynomial.
+    pub fn rounding(&self, params: &Params, piece: &Piece, row: usize) -> f64 {
+        QUIET * self.noise(params, piece)[row]
     }
 
     /// How far rounding may move each formula, here and in the piece's own polynomials.

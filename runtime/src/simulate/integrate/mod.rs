@@ -330,6 +330,13 @@ impl<'a> Integrator<'a> {
                 Some(Change::Departure(switch)) if from > piece.from => {
                     return Some(Change::Arrival(switch, from));
                 }
+                // A series that only touches a level at a row must not pass it by rounding.
+                Some(Change::Arrival(switch, t))
+                    if piece.to == self.rows.next_time
+                        && switches.only_touches_at_end(&self.cx.params, &piece, switch, t) =>
+                {
+                    return Some(Change::Arrival(switch, piece.to));
+                }
                 None => from = switches.composer.segment.to,
                 change => return change,
             }

@@ -92,10 +92,11 @@ impl Probe for Peaks<'_> {
     }
 
     fn reach(&mut self, t: f64, x: &mut [f64], params: &[f64]) -> Option<Vec<PeakList>> {
-        self.lists
-            .iter_mut()
-            .zip(self.tracker.values(t, x, params))
-            .for_each(|(list, &end)| list.end = end);
+        for (list, &end) in self.lists.iter_mut().zip(self.tracker.values(t, x, params)) {
+            // An event at the last instant may end a rise.
+            list.pass(t, end, list.least);
+            list.end = end;
+        }
         Some(std::mem::take(&mut self.lists))
     }
 }

@@ -102,6 +102,16 @@ impl Context<'_> {
         self.tolerance.noise.is_present
     }
 
+    /// When no step can be found: whether there is noise that was not allowed for.
+    #[cold]
+    pub(super) fn finds_noise(&mut self, t: f64, x: &[f64], h: f64) -> bool {
+        if self.tolerance.noise.is_present {
+            return false;
+        }
+        self.measure_noise(t, x, h, |_| 0.0);
+        self.tolerance.noise.is_present
+    }
+
     /// Before a step: keeps the measure of noise current for as long as it matters.
     #[inline]
     pub(super) fn follow_noise(

@@ -90,7 +90,14 @@ impl<'a> Taylor<'a> {
             self.stepper.run(&mut self.cells);
         }
         if !(is_ordinary && self.acceptance.stands(self.trial())) {
-            self.search(cx, from, *h)?;
+            // A variable that is all rounding has no leading term for any step to be held to.
+            self.search(cx, from, *h).or_else(|stuck| {
+                let span = if *h > 0.0 { *h } else { from.stop - from.t };
+                match cx.finds_noise(from.t, from.x, span) {
+                    true => self.search(cx, from, *h),
+                    false => Err(stuck),
+                }
+            })?;
         }
         let p = &self.ports;
         let n = from.x.len();
@@ -234,7 +241,7 @@ impl<'a> Taylor<'a> {
         let mut has_onset = false;
         for i in (0..p.variables).filter(|&i| cx.tolerance.is_filling(i)) {
             if let Some(size) = onset(self.row(i)) {
-                self.cells[p.floors + i] = cx.tolerance.rtol * size + cx.tolerance.least(i);
+                self.cells[p.floors + i] = cx.tolerance.rtol * size + cx.tolerance.unavoidable(i);
                 has_onset = true;
             }
         }

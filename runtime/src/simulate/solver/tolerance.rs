@@ -5,7 +5,7 @@
 //! - near underflow, where a falling value is finally set to zero;
 //! - for a variable that is leaving zero, until a step first resolves it (see `filling`);
 //! - the rounding noise of its equation, when that is a difference of much larger terms (see
-//! `noise`).
+//!   `noise`).
 
 use super::Settings;
 use super::noise::Noise;
@@ -154,6 +154,11 @@ impl Tolerance {
     /// The floor that a variable always has.
     pub fn least(&self, i: usize) -> f64 {
         self.absolute[i] + self.rtol * SMALLEST
+    }
+
+    /// The same with the rounding in the variable's rate.
+    pub fn unavoidable(&self, i: usize) -> f64 {
+        self.least(i) + self.noise.level(i)
     }
 
     pub fn floors(&self) -> &[f64] {

@@ -133,7 +133,7 @@ impl<'a> Path<'a> {
             let is_try = self.trial.may_leap && work >= next_try;
             if is_try && self.leap(stop)? {
                 burst = shortest;
-                work = work + shortest;
+                work += shortest;
             } else {
                 if is_try {
                     next_try = work + burst;

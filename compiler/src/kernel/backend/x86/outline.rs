@@ -141,7 +141,7 @@ impl Writer<'_> {
             recurrences.run_order(&mut recorder, k, Sums::Caller);
             recorder.finish()
         };
-        let mut next: _ = record(recurrences.order - 1);
+        let mut next = record(recurrences.order - 1);
         let mut found: Option<Loop> = None;
         for k in (2..recurrences.order - 1).rev() {
             let own = record(k);

@@ -50,6 +50,18 @@ impl Switches<'_> {
         first.map(|(switch, t)| Change::Arrival(switch, t))
     }
 
+    /// Whether a guard that arrives at `t` gets no further than rounding by the end of the piece.
+    pub fn only_touches_at_end(&self, params: &Params, piece: &Piece, k: usize, t: f64) -> bool {
+        let segment = &self.composer.segment;
+        if segment.to < piece.to || piece.to - t > GUESS_ERROR * (piece.to - piece.from) {
+            return false;
+        }
+        let end = segment.ends[k];
+        self.reached(params, k, end).is_some_and(|boundary| {
+            (end - boundary.level).abs() <= self.composer.rounding(params, piece, k)
+        })
+    }
+
     /// Moves each switch that sits on a boundary, and is heading out, by one mode.
     fn depart(&mut self, params: &mut Params, piece: &Piece) -> Option<usize> {
         let mut has_departed = false;
