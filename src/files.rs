@@ -78,8 +78,14 @@ impl Replacement {
             .map_err(|error| cannot_write(&self.path, &error))
     }
 
-    /// Keeps an unfinished file, beside the old one if there is one. Returns where it is.
+    /// Keeps an unfinished file. Returns where it is.
     pub fn keep_partial(mut self) -> Result<PathBuf> {
+        let path = self.spare_old_file();
+        self.commit().map(|()| path)
+    }
+
+    /// Has the file put beside the old one, if there is one. Returns where it will be.
+    pub fn spare_old_file(&mut self) -> PathBuf {
         if let Draft::Beside(_, target) = &mut self.draft
             && target.exists()
         {
@@ -105,8 +111,7 @@ impl Replacement {
                 .unwrap_or_default();
             self.path.clone_from(target);
         }
-        let path = self.path.clone();
-        self.commit().map(|()| path)
+        self.path.clone()
     }
 
     pub fn write_whole(mut self, bytes: &[u8]) -> Result<()> {

@@ -30,7 +30,7 @@ mod model;
 mod options;
 mod report;
 
-pub use commands::bifurcate::{BifurcateOptions, Bifurcations, Branch, SpecialPoint};
+pub use commands::bifurcate::{BifurcateOptions, Bifurcations, Branch, GlobalPoint, SpecialPoint};
 pub use commands::compare::{Comparison, compare, compare_fits};
 pub use commands::cycle::Cycle;
 pub use commands::equilibria::{Equilibria, Equilibrium};

@@ -153,6 +153,7 @@ impl<'py> Keywords<'py> {
         options.vary = self.names("vary")?;
         options.select = self.names("select")?;
         options.doublings = self.get("doublings")?;
+        options.effort = self.get("effort")?;
         options.regimes = self.get("regimes")?;
         options.no_cycles = self.get("cycles")? == Some(false);
         options.steady = self.steady()?;

@@ -198,10 +198,18 @@ impl Session {
         plot: Option<&PlotArgs>,
         work: impl FnOnce() -> Result<P>,
     ) -> Result<()> {
-        let destination = output.open(self, Format::Csv)?;
-        let canvas = plot.map_or(Ok(None), |plot| plot.open(self))?;
+        let mut destination = output.open(self, Format::Csv)?;
+        let mut canvas = plot.map_or(Ok(None), |plot| plot.open(self))?;
         let result = work()?;
         self.console.end_progress();
+        if result.is_interrupted() {
+            let files = destination.file.iter_mut().map(|(_, file)| file);
+            for file in files.chain(canvas.iter_mut().map(|canvas| &mut canvas.file)) {
+                let path = file.spare_old_file();
+                self.console
+                    .note(&format!("what was done is in {}", path.display()));
+            }
+        }
         let mut figure = match canvas {
             Some(_) => Some(result.picture()?),
             None => (destination.form == Form::Text)
@@ -220,7 +228,11 @@ impl Session {
             destination,
             &result,
             figure.as_ref().and_then(|figure| figure.panels.first()),
-        )
+        )?;
+        match result.is_interrupted() {
+            true => Err(Error::interrupted()),
+            false => Ok(()),
+        }
     }
 
     /// Writes a whole result, with a chart if it is for people, and then its warnings.

@@ -187,7 +187,9 @@ impl Session {
             threads: self.threads,
             ..analysis.options.clone()
         };
-        self.present(&analysis.output, Some(plot), || model.bifurcate(&options))
+        self.present(&analysis.output, Some(plot), || {
+            model.bifurcate_until_stopped(&options)
+        })
     }
 
     fn check(&mut self, args: &CheckArgs) -> Result<()> {

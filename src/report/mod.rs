@@ -46,6 +46,12 @@ pub trait Output: Serialize {
 
     #[doc(hidden)]
     fn report(&self) -> &Report;
+
+    /// Whether it holds only what was done before the work was stopped.
+    #[doc(hidden)]
+    fn is_interrupted(&self) -> bool {
+        false
+    }
 }
 
 /// The form in which a result is written while it is still being made.

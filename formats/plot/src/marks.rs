@@ -9,6 +9,8 @@ const RADIUS: f64 = 3.2;
 /// With its white rim.
 const OUTER_RADIUS: f64 = 4.2;
 const WIDEST_LABEL: f64 = 140.0;
+/// Marks this near one another share a label.
+const CROWD: f64 = 12.0;
 /// Kept clear around the capitals of a label.
 const LABEL_MARGIN: f64 = 2.0;
 /// How far a label may stand from its point. All but the nearest get a leader line.
@@ -59,8 +61,8 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect, data: &[Item]) ->
     }
     let mut leaders = Vec::new();
     let mut labels = Vec::new();
-    for (point, label) in marks {
-        let label = text::fit(label, SMALL_SIZE, WIDEST_LABEL);
+    for (point, label) in crowds(&marks) {
+        let label = text::fit(&label, SMALL_SIZE, WIDEST_LABEL);
         let Some(place) = space.best_place(point, &label) else {
             continue;
         };
@@ -91,6 +93,30 @@ pub fn draw(panel: &Panel, scales: (Scale, Scale), area: Rect, data: &[Item]) ->
     ];
     items.extend(labels);
     items
+}
+
+/// One label for the marks of a kind that lie together, as "3 PD".
+fn crowds(marks: &[(Point, &str)]) -> Vec<(Point, String)> {
+    let mut crowds: Vec<(Point, &str, usize)> = Vec::new();
+    for &(point, label) in marks {
+        let is_near = |first: Point| (first.0 - point.0).hypot(first.1 - point.1) < CROWD;
+        match crowds
+            .iter_mut()
+            .find(|crowd| crowd.1 == label && is_near(crowd.0))
+        {
+            Some(crowd) => crowd.2 += 1,
+            None => crowds.push((point, label, 1)),
+        }
+    }
+    let counted = |(point, label, count): (Point, &str, usize)| match count {
+        1 => (point, label.to_string()),
+        _ => (point, format!("{count} {label}")),
+    };
+    crowds
+        .into_iter()
+        .filter(|crowd| !crowd.1.is_empty())
+        .map(counted)
+        .collect()
 }
 
 struct Place {

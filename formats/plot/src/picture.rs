@@ -34,6 +34,8 @@ pub struct Axis {
     pub label: String,
     /// Values that are not positive are left out of a log axis.
     pub log: bool,
+    /// A log axis goes no lower than this.
+    pub log_floor: Option<f64>,
     /// The sign is what matters, so a request for logarithms does not apply.
     pub is_signed: bool,
     /// The ends, in either order; data beyond them is clipped. `None` fits the data, as does an end

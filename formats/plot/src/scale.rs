@@ -81,6 +81,8 @@ impl Scale {
     fn fit(axis: &Axis, extent: Option<(f64, f64)>, pad: bool) -> Self {
         let log = axis.log;
         let (low, high) = extent.unwrap_or(if log { (1.0, 10.0) } else { (0.0, 1.0) });
+        let floor = axis.log_floor.filter(|&floor| log && floor < high);
+        let low = floor.map_or(low, |floor| low.max(floor));
         let mut scale = Self { low, high, log };
         if scale.is_narrower_than(NOISE) {
             scale = Self::around(low, log);

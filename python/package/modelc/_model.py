@@ -229,6 +229,7 @@ class Model:
         select: Names = None,
         at: float | None = None,
         threads: int | None = None,
+        effort: float | None = None,
     ) -> _results.Bifurcations:
         """The bifurcation diagram over one parameter or two, each with its lowest and highest value."""
         return _results.Bifurcations(self._core.bifurcate(locals() | {"vary": ranges(vary, ":")}))

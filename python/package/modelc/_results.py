@@ -158,6 +158,11 @@ class Bifurcations(Result):
     points: list[dict[str, Any]]
     branches: list[dict[str, Any]]
 
+    @property
+    def global_(self) -> list[dict[str, Any]]:
+        """The JSON key `global`, which is a keyword in Python."""
+        return list(self._data["global"])
+
 
 def _with_arrays(value: Any) -> Any:
     if isinstance(value, dict):

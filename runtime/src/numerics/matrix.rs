@@ -1,6 +1,7 @@
 //! Small dense matrices for the analyses. Eigenvalues and singular values come from faer.
 
-use faer::MatRef;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
 
 use crate::numerics::linear::{Scalar, eliminate, substitute};
@@ -8,6 +9,9 @@ use crate::numerics::linear::{Scalar, eliminate, substitute};
 /// Inverse iteration aims this share beside the eigenvalue, so that its matrix is not exactly
 /// singular.
 const SHIFT: f64 = 1e-11;
+
+/// From this size faer's product is the faster.
+const BLOCKED: usize = 12;
 
 #[derive(Clone, Debug, Default)]
 pub struct Matrix {
@@ -58,19 +62,6 @@ impl Matrix {
         (0..self.rows).map(|i| self[(i, j)]).collect()
     }
 
-    pub fn set_column(&mut self, j: usize, values: &[f64]) {
-        values
-            .iter()
-            .enumerate()
-            .for_each(|(i, &value)| self[(i, j)] = value);
-    }
-
-    pub fn with_row(mut self, row: &[f64]) -> Self {
-        self.entries.extend(row);
-        self.rows += 1;
-        self
-    }
-
     pub fn select(&self, rows: &[usize], columns: &[usize]) -> Self {
         Self::from_fn(rows.len(), columns.len(), |i, j| {
             self[(rows[i], columns[j])]
@@ -83,6 +74,19 @@ impl Matrix {
 
     pub fn times(&self, other: &Matrix) -> Self {
         let mut product = Self::zeros(self.rows, other.columns);
+        if self.rows >= BLOCKED {
+            let target =
+                MatMut::from_row_major_slice_mut(&mut product.entries, self.rows, other.columns);
+            matmul(
+                target,
+                Accum::Replace,
+                self.view(),
+                other.view(),
+                1.0,
+                Par::Seq,
+            );
+            return product;
+        }
         for i in 0..self.rows {
             for (k, &weight) in self
                 .row(i)
@@ -102,6 +106,10 @@ impl Matrix {
 
     pub fn largest(&self) -> f64 {
         largest(&self.entries)
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        self.entries.iter_mut().for_each(|entry| *entry *= factor);
     }
 
     pub fn is_finite(&self) -> bool {
@@ -264,6 +272,34 @@ impl std::ops::IndexMut<(usize, usize)> for Matrix {
     #[inline]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         &mut self.entries[i * self.columns + j]
+    }
+}
+
+/// Householder's reflection, which takes a vector to the first axis.
+pub struct Reflection(Vec<f64>);
+
+impl Reflection {
+    pub fn new(vector: &[f64]) -> Self {
+        let mut normal = vector.to_vec();
+        normal[0] += dot(vector, vector).sqrt().copysign(vector[0]);
+        let factor = (2.0 / dot(&normal, &normal)).sqrt();
+        let factor = if factor.is_finite() { factor } else { 0.0 };
+        Self(normal.into_iter().map(|part| part * factor).collect())
+    }
+
+    pub fn apply(&self, vector: &mut [f64]) {
+        add_multiple(vector, -dot(&self.0, vector), &self.0);
+    }
+
+    /// To each column of the rows from `first` on.
+    pub fn apply_to_rows(&self, matrix: &mut Matrix, first: usize) {
+        let mut along = vec![0.0; matrix.columns];
+        for (a, &part) in (first..).zip(&self.0) {
+            add_multiple(&mut along, part, matrix.row(a));
+        }
+        for (a, &part) in (first..).zip(&self.0) {
+            add_multiple(matrix.row_mut(a), -part, &along);
+        }
     }
 }
 

@@ -30,7 +30,11 @@ pub struct BifurcateOptions {
     )]
     pub regimes: Option<u32>,
 
-    /// The values to draw, with one parameter [default: the variables]
+    /// How many times the usual budget of work to allow [default: 1]
+    #[arg(long, value_name = "N")]
+    pub effort: Option<f64>,
+
+    /// The values to draw, with one parameter; `period` is the cycles' [default: the variables]
     #[arg(long, value_name = "NAMES")]
     pub select: Vec<String>,
 

@@ -1,14 +1,29 @@
 //! A bifurcation diagram as a table, and in words.
 
-use super::{Bifurcations, Branch, SpecialPoint};
+use super::{Bifurcations, Branch, GlobalPoint, SpecialPoint};
 use crate::commands::steady::values_text;
 use crate::error::Result;
 use crate::report::number::{rough, significant};
 use crate::report::{Cell, Grid, Output, Table};
+use indexmap::IndexMap;
 use modelc_compiler::Report;
 use modelc_compiler::diagnostic::count;
 use modelc_plot::Picture;
 use modelc_runtime::analyse::continuation::Kind;
+
+/// The columns after `numbers` are left empty.
+fn push_point(table: &mut Table, kind: &'static str, numbers: impl Iterator<Item = f64>) {
+    let numbers = numbers.chain(std::iter::repeat(f64::NAN)).map(Cell::Number);
+    let row = [f64::NAN.into(), Cell::word(kind)]
+        .into_iter()
+        .chain(numbers);
+    table.rows.push(row.take(table.columns.len()).collect());
+}
+
+fn place_text(params: &IndexMap<String, f64>) -> String {
+    let text = |(name, &value): (&String, &f64)| format!("{name} = {}", significant(value, 7));
+    params.iter().map(text).collect::<Vec<_>>().join(", ")
+}
 
 impl Output for Bifurcations {
     /// A row for each point of each branch, and then for each special point.
@@ -55,24 +70,19 @@ impl Output for Bifurcations {
                 .into_iter()
                 .chain(point.params.values().copied())
                 .chain(extremes);
-            table.rows.push(
-                [f64::NAN.into(), Cell::word(point.kind)]
-                    .into_iter()
-                    .chain(numbers.map(Cell::Number))
-                    .collect(),
-            );
+            push_point(&mut table, point.kind, numbers);
+        }
+        for global in &self.global {
+            let numbers = [f64::NAN; 2]
+                .into_iter()
+                .chain(global.params.values().copied());
+            push_point(&mut table, global.kind, numbers);
         }
         table
     }
 
     fn text(&self) -> String {
         let point = |point: &SpecialPoint| {
-            let place = point
-                .params
-                .iter()
-                .map(|(name, &value)| format!("{name} = {}", significant(value, 7)))
-                .collect::<Vec<_>>()
-                .join(", ");
             let what = point.period.map_or_else(
                 || values_text(&point.state),
                 |period| format!("period {}", rough(period)),
@@ -83,7 +93,12 @@ impl Output for Bifurcations {
                 .chain((!point.converged).then_some("did not converge"))
                 .collect::<Vec<_>>()
                 .join(", ");
-            vec![point.kind.to_string(), place, notes, what]
+            vec![
+                point.kind.to_string(),
+                place_text(&point.params),
+                notes,
+                what,
+            ]
         };
         let branch = |branch: &Branch| {
             let end = |k: usize, why: &str| {
@@ -112,9 +127,22 @@ impl Output for Bifurcations {
             indent: 2,
             ..Grid::default()
         };
-        let points = count(self.points.len(), "special point");
+        let points = count(self.points.len() + self.global.len(), "special point");
         let branches = count(self.branches.len(), "branch").replace("chs", "ches");
-        let point_rows = self.points.iter().map(point).collect();
+        let global = |global: &GlobalPoint| {
+            vec![
+                global.kind.to_string(),
+                place_text(&global.params),
+                String::new(),
+                values_text(&global.state),
+            ]
+        };
+        let point_rows = self
+            .points
+            .iter()
+            .map(point)
+            .chain(self.global.iter().map(global))
+            .collect();
         let branch_rows = self.branches.iter().map(branch).collect();
         format!(
             "{}\n\n{points}\n{}\n{branches}\n{}",
@@ -126,6 +154,10 @@ impl Output for Bifurcations {
 
     fn picture(&self) -> Result<Picture> {
         Ok(self.figure.clone())
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.is_interrupted
     }
 
     fn report(&self) -> &Report {

@@ -1,354 +1,304 @@
-//! The defining system for equilibria, and for curves of their folds, branch points and Hopf
-//! points.
-//!
-//! The unknowns are the chart's coordinates and the free values. A curve of special points adds its
-//! test function as one more equation. Where branches cross the equations are singular, so that
-//! curve also has an unfolding term, which must stay zero (Moore 1980).
+//! Equilibria as solutions to follow. The unknowns are a chart's coordinates and the moving values.
 
-use super::critical::Condition;
-use super::engine::{Defining, Domain, Point, Survey, Watch};
+use std::sync::Arc;
+
+use super::engine::{Budget, Domain, Metric, Point, Solutions, Solved};
 use super::normal_form::first_lyapunov;
-use super::{End, Kind, Sample};
-use crate::analyse::steady::{Chart, Instance, Spectrum};
-use crate::numerics::matrix::{Matrix, add_multiple, largest, moved};
+use super::scales::Scales;
+use super::{End, Request, Sample};
+use crate::analyse::steady::{Chart, Linearised, Spectrum};
+use crate::numerics::matrix::{Lu, Matrix, largest};
 
-/// The share of an unknown's scale for a central difference.
-const NUDGE: f64 = 1e-6;
+const MOST_ITERATIONS: usize = 10;
 
-/// The usual floor of a variable's scale, and one past which rounding would look like folds.
-const FLOORS: (f64, f64) = (0.2, 1e-6);
+/// Newton's method has converged when nothing moves by more than this share of its scale; or by the
+/// next, if rounding keeps it from doing better.
+const CONVERGED: f64 = 1e-10;
+const NOISY: f64 = 1e-6;
+
+/// Rounding is taken to do this many times its estimate, but no more than the next.
+const NOISE_GAIN: f64 = 30.0;
+const MOST_DOUBT: f64 = 1e-4;
+
+/// In one step a compartment falls and rises, and any other variable moves, by at most these shares
+/// of its scale.
+const MOST_FALL: f64 = 0.6;
+const MOST_RISE: f64 = 1.0;
+const MOST_MOVE: f64 = 0.25;
 
 /// A variable this many times its typical size is on its way to infinity.
-const ESCAPE: f64 = 1e7;
+const ESCAPED: f64 = 1e7;
+
+/// A compartment under this share of its typical size is reaching zero if it falls by the next
+/// factor while the free values move by less than the last share of their scale.
+const FAINT: f64 = 1e-6;
+const FADING: f64 = 5.0;
+const SETTLED: f64 = 1e-8;
+
+/// The work of an eigenvalue problem, in products of dense matrices; and of a solve apart from its
+/// matrices.
+const EIGENVALUE_WORK: f64 = 4.0;
+const OVERHEAD: f64 = 2e4;
 
 pub(super) struct Equilibria<'a> {
-    pub instance: Instance<'a>,
-    pub domain: &'a Domain,
-    pub sizes: &'a [f64],
-    /// From [`finest_features`].
-    pub features: &'a [f64],
-    /// A typical size of an eigenvalue.
-    pub rate: f64,
-    pub condition: Option<Condition>,
+    pub field: Linearised<'a>,
+    request: &'a Request<'a>,
+    domain: &'a Domain,
+    scales: &'a Scales,
+    budget: &'a Budget<'a>,
 }
 
-#[derive(Clone)]
-pub(super) struct Frame {
-    pub chart: Chart,
-    /// A compartment is measured against at least this share of its typical size.
-    floor: f64,
-    /// For a crossing: the left and the right null vector of the Jacobian, and the free value that
-    /// parts the branches.
-    unfolding: Option<(Vec<f64>, Vec<f64>, usize)>,
-}
-
-/// For each compartment, the share of its size down to which the equations still bend, as they do
-/// where treatment saturates at a hundred cases in a hundred million. It is one where there is
-/// nothing so fine.
-pub(super) fn finest_features(instance: &mut Instance, sizes: &[f64]) -> Vec<f64> {
-    const MOST_VARIABLES: usize = 50;
-    const DECADES: i32 = 11;
-    let n = sizes.len();
-    let field = instance.field;
-    let mut finest = |i: usize| {
-        let column = |decade: i32| {
-            let mut x = sizes.to_vec();
-            x[i] *= 0.1f64.powi(decade);
-            let jacobian = instance.jacobian(&x);
-            (0..n).map(|row| jacobian[(row, i)]).collect::<Vec<_>>()
-        };
-        let columns: Vec<Vec<f64>> = (0..=DECADES).map(column).collect();
-        // Where a slope is as good as linear, its change falls tenfold with each decade.
-        let bends = |k: &usize| {
-            (0..n).any(|row| {
-                let [above, here, below] = [k - 1, *k, k + 1].map(|k| columns[k][row]);
-                (here - below).abs()
-                    > (0.5 * (above - here).abs()).max(1e-6 * (here.abs() + columns[0][row].abs()))
-            })
-        };
-        (3..DECADES as usize)
-            .rfind(bends)
-            .map_or(1.0, |k| 0.1f64.powi(k as i32 + 1))
-    };
-    (0..n)
-        .map(|i| {
-            if field.is_compartment(i) && n <= MOST_VARIABLES {
-                finest(i)
-            } else {
-                1.0
-            }
-        })
-        .collect()
-}
-
-impl Equilibria<'_> {
-    /// The frame and the unknowns for a known solution.
-    pub fn begin(
-        &mut self,
-        chart: Chart,
-        state: &[f64],
-        values: &[f64],
-        parting: usize,
-    ) -> (Frame, Vec<f64>) {
-        let unfolding = (self.condition == Some(Condition::Crossing))
-            .then(|| (Vec::new(), Vec::new(), parting));
-        let u = chart
-            .coordinates(state)
-            .into_iter()
-            .chain(unfolding.as_ref().map(|_| 0.0))
-            .chain(self.domain.unknowns(values))
-            .collect::<Vec<_>>();
-        let mut frame = Frame {
-            chart,
-            floor: FLOORS.0,
-            unfolding,
-        };
-        self.unfold(&mut frame, &u);
-        (frame, u)
-    }
-
-    pub fn state(&mut self, chart: &Chart, u: &[f64]) -> Vec<f64> {
-        self.instance.set(&self.domain.values(u));
-        chart.state(&u[..chart.own.len()], &self.instance.totals)
-    }
-
-    pub fn reduced_jacobian(&mut self, chart: &Chart, u: &[f64], among: &[usize]) -> Matrix {
-        let x = self.state(chart, u);
-        chart.reduce(&self.instance.jacobian(&x), among)
-    }
-
-    fn unfold(&mut self, frame: &mut Frame, u: &[f64]) {
-        if let Some((left, right, _)) = &mut frame.unfolding {
-            let jacobian = self.reduced_jacobian(&frame.chart, u, &frame.chart.own);
-            (*left, *right) = (
-                jacobian.transposed().real_eigenvector(0.0),
-                jacobian.real_eigenvector(0.0),
-            );
+impl<'a> Equilibria<'a> {
+    pub fn new(
+        request: &'a Request<'a>,
+        domain: &'a Domain,
+        scales: &'a Scales,
+        budget: &'a Budget<'a>,
+    ) -> Self {
+        Self {
+            field: Linearised::new(request.field, &domain.fixed),
+            request,
+            domain,
+            scales,
+            budget,
         }
     }
 
-    fn rates(&mut self, chart: &Chart, u: &[f64]) -> Vec<f64> {
-        let x = self.state(chart, u);
-        chart.coordinates(self.instance.rates(&x))
+    pub fn unknowns(&self, chart: &Chart, state: &[f64], values: &[f64]) -> Vec<f64> {
+        [chart.coordinates(state), self.domain.unknowns(values)].concat()
     }
 
-    /// The derivative of `function` with respect to unknown `k`.
-    fn difference(
-        &mut self,
-        u: &[f64],
-        k: usize,
-        h: f64,
-        function: impl Fn(&mut Self, &[f64]) -> Vec<f64>,
-    ) -> Vec<f64> {
-        let [above, below] = [h, -h].map(|h| {
-            let mut u = u.to_vec();
-            u[k] += h;
-            function(self, &u)
-        });
-        moved(&above, -1.0, &below)
-            .into_iter()
-            .map(|change| change / (2.0 * h))
+    /// It also sets the free values.
+    pub fn state(&mut self, chart: &Chart, u: &[f64]) -> Vec<f64> {
+        self.field.set(&self.domain.values(u));
+        chart.state(&u[..chart.own.len()], &self.field.instance.totals)
+    }
+
+    pub fn jacobian(&mut self, chart: &Chart, u: &[f64]) -> Matrix {
+        let x = self.state(chart, u);
+        self.field.at(&x).jacobian()
+    }
+
+    fn scales(&self, chart: &Chart, u: &[f64]) -> Vec<f64> {
+        let own = chart.own.iter().zip(u).map(|(&i, &x)| self.scales.of(i, x));
+        let moving = self.domain.places(u.len());
+        own.chain(moving.map(|(place, k)| self.domain.scale(k, u[place])))
             .collect()
     }
 
-    /// The equations that make a point special.
-    fn conditions(&mut self, frame: &Frame, u: &[f64]) -> Vec<f64> {
-        let (Some(condition), chart) = (self.condition, &frame.chart) else {
-            return Vec::new();
-        };
-        let mut jacobian = self.reduced_jacobian(
-            chart,
-            u,
-            if condition == Condition::Invasion {
-                &chart.absent
-            } else {
-                &chart.own
-            },
-        );
-        let rate = self.rate;
-        let test = |matrix: &Matrix| {
-            matrix.eigenvalues().map_or(f64::NAN, |own| {
-                Spectrum {
-                    invaders: own.clone(),
-                    own,
-                    of_cycle: false,
-                }
-                .test(condition, rate)
-            })
-        };
-        let mut values = vec![test(&jacobian)];
-        if let Some((_, right, parting)) = &frame.unfolding {
-            // It stays singular with the free value's column mixed in only if that column is in its
-            // range.
-            let (k, scales) = (
-                u.len() - self.domain.moving.len() + parting,
-                self.scales(frame, u),
-            );
-            let column = self.difference(u, k, 1e3 * NUDGE * scales[k], |this, u| {
-                this.rates(chart, u)
-            });
-            let weight = 0.01 * scales[k] / largest(&scales[..right.len()]);
-            column
-                .iter()
-                .enumerate()
-                .for_each(|(i, entry)| add_multiple(jacobian.row_mut(i), weight * entry, right));
-            values.push(test(&jacobian));
+    /// The rates, and the factors of their derivatives by the scaled unknowns with the normals as
+    /// further rows.
+    fn linearise(
+        &mut self,
+        chart: &Chart,
+        u: &[f64],
+        scales: &[f64],
+        normals: &[&[f64]],
+    ) -> (Vec<f64>, Lu<f64>) {
+        let x = self.state(chart, u);
+        let own = chart.own.len();
+        let pushes: Vec<Vec<f64>> = (self
+            .domain
+            .moving
+            .iter()
+            .map(|&k| self.field.push(chart, k)))
+        .collect();
+        let slopes = self.field.at(&x);
+        let reduced = chart.reduce(&slopes.jacobian(), &chart.own);
+        let mut matrix = Matrix::from_fn(u.len(), u.len(), |i, j| match (i < own, j < own) {
+            (true, true) => reduced[(i, j)] * scales[j],
+            (true, false) => 0.0,
+            (false, _) => normals[i - own][j] * scales[j],
+        });
+        let mut column = vec![0.0; x.len()];
+        for ((place, k), push) in self.domain.places(u.len()).zip(&pushes) {
+            slopes.by_value(k, push, &mut column);
+            for (row, &i) in chart.own.iter().enumerate() {
+                matrix[(row, place)] = column[i] * scales[place];
+            }
         }
-        values
+        self.budget.spend(OVERHEAD + (own as f64).powi(3) / 3.0);
+        (chart.coordinates(slopes.rates), matrix.lu())
     }
 
-    fn readings(
-        &mut self,
-        frame: &Frame,
-        u: &[f64],
-        x: &[f64],
-        spectrum: &Spectrum,
-    ) -> Vec<(Watch, f64)> {
-        use Condition::*;
-        let rate = self.rate;
-        let Some(condition) = self.condition else {
-            return [Singular, Crossing, Invasion, Pair]
-                .map(|test| (Watch::Condition(test), spectrum.test(test, rate)))
-                .to_vec();
-        };
-        let rest = spectrum.without(condition);
-        let degenerate = |kind, value| (Watch::Degenerate(kind), value);
-        match condition {
-            Singular => vec![
-                degenerate(Kind::Cusp, 0.0),
-                degenerate(Kind::BogdanovTakens, rest.test(Singular, rate)),
-                degenerate(Kind::ZeroHopf, rest.test(Pair, rate)),
-            ],
-            Pair => {
-                let [a, b] = spectrum.critical(Pair);
-                let squared = (a * b).re;
-                let coefficient =
-                    first_lyapunov(&mut self.instance, &frame.chart, x, squared.sqrt());
-                // In units of the variables' size, so that rounding is told from a value.
-                let coefficient = coefficient * largest(self.sizes).powi(2);
-                vec![
-                    (
-                        Watch::Limit(End::Joined, Some(Kind::BogdanovTakens)),
-                        squared / (rate * rate),
-                    ),
-                    degenerate(Kind::GeneralizedHopf, coefficient),
-                    degenerate(Kind::ZeroHopf, rest.test(Singular, rate)),
-                    degenerate(Kind::HopfHopf, rest.test(Pair, rate)),
-                ]
-            }
-            Crossing => vec![(
-                Watch::Limit(End::Failed, None),
-                1e-6 - (u[frame.chart.own.len()] / self.scales(frame, u)[frame.chart.own.len()])
-                    .abs(),
-            )],
-            _ => Vec::new(),
-        }
+    /// How far the rounding in the rates moves the scaled unknowns. It is large where a formula
+    /// cancels, as `1 - exp(-x)` does at a trace of `x`.
+    fn doubt(&self, chart: &Chart, x: &[f64], factors: &Lu<f64>) -> f64 {
+        let mut noise = chart.coordinates(&self.field.instance.noise(x, f64::EPSILON));
+        // Irregular signs, so that nothing cancels by symmetry.
+        (noise.iter_mut().zip(1..)).for_each(|(noise, k)| *noise *= (1.9 * f64::from(k)).sin());
+        noise.resize(chart.own.len() + self.domain.moving.len(), 0.0);
+        (NOISE_GAIN * largest(&factors.solve(&noise))).min(MOST_DOUBT)
     }
 }
 
-impl Defining for Equilibria<'_> {
-    type Frame = Frame;
+fn unscaled(mut vector: Vec<f64>, scales: &[f64]) -> Vec<f64> {
+    (vector.iter_mut().zip(scales)).for_each(|(entry, scale)| *entry *= scale);
+    vector
+}
 
-    const LONGEST_STEP: f64 = 0.1;
-
-    fn linearise(&mut self, frame: &Frame, u: &[f64], _: bool) -> Option<(Vec<f64>, Matrix)> {
-        let (chart, m, scales) = (&frame.chart, frame.chart.own.len(), self.scales(frame, u));
-        let (mut residuals, own) = (
-            self.rates(chart, u),
-            self.reduced_jacobian(chart, u, &chart.own),
-        );
-        let mut jacobian = Matrix::from_fn(u.len() - 1, u.len(), |i, j| {
-            if i < m && j < m { own[(i, j)] } else { 0.0 }
-        });
-        for (k, scale) in scales
-            .iter()
-            .enumerate()
-            .skip(u.len() - self.domain.moving.len())
-        {
-            jacobian.set_column(
-                k,
-                &self.difference(u, k, NUDGE * scale, |this, u| this.rates(chart, u)),
-            );
-        }
-        if let Some((left, ..)) = &frame.unfolding {
-            add_multiple(&mut residuals, u[m], left);
-            jacobian.set_column(m, left);
-        }
-        residuals.extend(self.conditions(frame, u));
-        for (k, scale) in scales.iter().enumerate().filter(|_| residuals.len() > m) {
-            let slopes = self.difference(u, k, NUDGE * scale, |this, u| this.conditions(frame, u));
-            slopes
-                .into_iter()
-                .enumerate()
-                .for_each(|(i, slope)| jacobian[(m + i, k)] = slope);
-        }
-        Some((residuals, jacobian))
+impl Solutions for Equilibria<'_> {
+    fn domain(&self) -> &Domain {
+        self.domain
     }
 
-    fn survey(&mut self, frame: &Frame, u: &[f64]) -> Option<Survey> {
-        let x = self.state(&frame.chart, u);
-        let spectrum = Spectrum::of_jacobian(&frame.chart, &self.instance.jacobian(&x))?;
-        let mut readings = self.readings(frame, u, &x, &spectrum);
-        let compartments = (0..x.len())
-            .filter(|&i| self.instance.field.is_compartment(i) && !frame.chart.is_absent()[i]);
-        // The margin lets a compartment that is zero all along stay so despite rounding.
-        readings.push((
-            Watch::Limit(End::LeftRegion, None),
-            compartments
-                .map(|i| x[i] / (self.sizes[i] * self.features[i]) + 1e-12)
-                .fold(1.0, f64::min),
-        ));
-        let extent = x
-            .iter()
-            .zip(self.sizes)
-            .fold(0.0, |extent, (x, size)| (x / size).abs().max(extent));
-        let sample = Sample {
-            values: self.domain.values(u),
-            low: x.clone(),
-            high: x.clone(),
-            state: x,
-            period: None,
-            spectrum,
-        };
-        Some(Survey {
-            sample,
-            readings,
-            room: f64::INFINITY,
-            fade: (extent > ESCAPE).then_some((End::Unbounded, -extent)),
+    fn solve(&mut self, chart: &Arc<Chart>, mut u: Vec<f64>, normals: &[&[f64]]) -> Option<Solved> {
+        let scales = self.scales(chart, &u);
+        let mut last = f64::INFINITY;
+        let factors = (0..MOST_ITERATIONS).find_map(|iteration| {
+            let (mut side, factors) = self.linearise(chart, &u, &scales, normals);
+            side.resize(u.len(), 0.0);
+            let step = factors.solve(&side);
+            let size = largest(&step);
+            if !size.is_finite() || iteration > 2 && size > last && size > NOISY {
+                return Some(None);
+            }
+            for (k, change) in step.into_iter().enumerate() {
+                u[k] -= change * scales[k];
+            }
+            let is_done = size < CONVERGED || size < NOISY && size > 0.5 * last;
+            last = size;
+            is_done.then_some(Some(factors))
+        })??;
+        let x = self.state(chart, &u);
+        let is_negative =
+            |i: usize| self.request.field.is_compartment(i) && x[i] < -0.5 * self.scales.of(i, 0.0);
+        if (0..x.len()).any(is_negative) {
+            return None;
+        }
+        let tangents: Vec<Vec<f64>> = (chart.own.len()..u.len())
+            .map(|row| {
+                let side: Vec<f64> = (0..u.len()).map(|k| f64::from(k == row)).collect();
+                unscaled(factors.solve(&side), &scales)
+            })
+            .collect();
+        Some(Solved {
+            spectrum: Spectrum {
+                doubt: self.doubt(chart, &x, &factors),
+                ..self.spectrum(chart, &u)?
+            },
+            u,
+            tangents,
+            loads: Vec::new(),
         })
     }
 
-    fn scales(&self, frame: &Frame, u: &[f64]) -> Vec<f64> {
-        let floor = |i: usize| {
-            if self.instance.field.is_compartment(i) {
-                frame.floor.min(self.features[i])
-            } else {
-                FLOORS.0
-            }
+    fn spectrum(&mut self, chart: &Arc<Chart>, u: &[f64]) -> Option<Spectrum> {
+        let jacobian = self.jacobian(chart, u);
+        (self.budget).spend(OVERHEAD + EIGENVALUE_WORK * (jacobian.rows as f64).powi(3));
+        Spectrum::of_jacobian(chart, &jacobian)
+    }
+
+    fn metric(&self, chart: &Chart, u: &[f64]) -> Metric {
+        Metric {
+            weights: self.scales(chart, u).into_iter().map(f64::recip).collect(),
+            nodes: None,
+        }
+    }
+
+    fn room(&self, point: &Point) -> f64 {
+        let room = |(k, &i): (usize, &usize)| {
+            let slope = point.tangent[k] * point.metric.weights[k];
+            let most = match self.request.field.is_compartment(i) {
+                true if slope < 0.0 => MOST_FALL,
+                true => MOST_RISE,
+                false => MOST_MOVE,
+            };
+            most / slope.abs()
         };
-        let own = frame
-            .chart
-            .own
-            .iter()
-            .zip(u)
-            .map(|(&i, x)| x.abs().max(floor(i) * self.sizes[i]));
-        own.chain(
-            frame
-                .unfolding
-                .as_ref()
-                .map(|_| self.rate * largest(self.sizes)),
-        )
-        .chain(self.domain.scales(u))
-        .collect()
+        (point.chart.own.iter().enumerate().map(room)).fold(f64::INFINITY, f64::min)
     }
 
-    fn reframe(&mut self, point: &mut Point<Frame>) {
-        self.unfold(&mut point.frame, &point.u);
+    /// A total is solved for its largest variable, which changes along a branch.
+    fn adapt(&mut self, point: &Point) -> Option<Point> {
+        if self.request.field.totals.is_empty() {
+            return None;
+        }
+        let old = &point.chart;
+        let x = self.state(old, &point.u);
+        let chart = Chart::new(self.request.field, old.is_absent().to_vec(), &x);
+        if chart.own == old.own {
+            return None;
+        }
+        let carried = |direction: &[f64]| {
+            let (own, moving) = direction.split_at(old.own.len().min(direction.len()));
+            let mut change = old.state(own, &[]);
+            for (&k, &slope) in self.domain.moving.iter().zip(moving) {
+                crate::numerics::matrix::add_multiple(&mut change, slope, &self.field.push(old, k));
+            }
+            [&chart.coordinates(&change), moving].concat()
+        };
+        let u = self.unknowns(&chart, &x, &self.domain.values(&point.u));
+        let mut guess = Point::guess(self, Arc::new(chart.clone()), u, carried(&point.tangent));
+        guess.bearings = point.bearings.clone();
+        if !point.bearings.across.is_empty() {
+            guess.bearings.across = carried(&point.bearings.across);
+        }
+        Some(guess)
     }
 
-    fn magnify(&self, frame: &mut Frame) -> bool {
-        let has_room = frame.floor > FLOORS.1 && self.condition.is_none();
-        frame.floor *= if has_room { 0.01 } else { 1.0 };
-        has_room
+    fn sample(&mut self, point: &Point) -> Sample {
+        let x = self.state(&point.chart, &point.u);
+        let mut sample = self
+            .scales
+            .sample(self.domain, self.domain.values(&point.u), x);
+        if let Some(outputs) = self.request.outputs {
+            sample.low.extend(outputs.at(&sample.values)(&sample.state));
+            sample.high.clone_from(&sample.low);
+        }
+        sample
+    }
+
+    fn end(&mut self, point: &Point, samples: &[Sample]) -> Option<End> {
+        let (last, earlier) = samples.split_last()?;
+        let sizes = &self.scales.sizes;
+        let is_bounded = |i: usize| self.scales.period(i).is_some();
+        let has_escaped = |i: usize| {
+            let size = last.state[i].abs();
+            !is_bounded(i) && size > ESCAPED * sizes[i] && size > samples[0].state[i].abs()
+        };
+        if (0..sizes.len()).any(has_escaped) {
+            return Some(End::Unbounded);
+        }
+        let mut recent = (earlier.iter().rev())
+            .take_while(|old| last.value_distance(old) < SETTLED + point.spectrum.doubt);
+        let fades = |old: &Sample, i: usize| {
+            self.request.field.is_compartment(i)
+                && last.state[i] < FAINT * sizes[i]
+                && FADING * last.state[i].abs() < old.state[i]
+        };
+        let faded: Vec<bool> = recent
+            .find(|old| (0..sizes.len()).any(|i| fades(old, i)))
+            .map(|old| (0..sizes.len()).map(|i| fades(old, i)).collect())?;
+        // A population that can stay at zero has met the branch on which it does.
+        let stays = self
+            .scales
+            .without_traces(&mut self.field.instance, &last.state);
+        Some(match (0..sizes.len()).any(|i| faded[i] && stays[i]) {
+            true => End::Joined,
+            false => End::LeftRegion,
+        })
+    }
+
+    fn response(&mut self, point: &Point, rng: &mut fastrand::Rng) -> Option<Vec<f64>> {
+        let scales = self.scales(&point.chart, &point.u);
+        let (_, factors) = self.linearise(&point.chart, &point.u, &scales, &[&point.normal()]);
+        let own = point.chart.own.len();
+        let mut vector: Vec<f64> = (0..own).map(|_| rng.f64() - 0.5).collect();
+        // Inverse iteration, with the unknowns' scales as the equations' units.
+        for _ in 0..2 {
+            let size = largest(&vector[..own]);
+            let mut side: Vec<f64> = (0..own).map(|k| vector[k] / size * scales[k]).collect();
+            side.push(0.0);
+            vector = factors.solve(&side);
+        }
+        largest(&vector)
+            .is_finite()
+            .then(|| unscaled(vector, &scales))
+    }
+
+    fn lyapunov(&mut self, point: &Point, frequency: f64) -> f64 {
+        let x = self.state(&point.chart, &point.u);
+        first_lyapunov(&mut self.field.instance, &point.chart, &x, frequency)
     }
 }

@@ -5,6 +5,9 @@ use num_complex::Complex64;
 
 use crate::analyse::steady::{Chart, Instance};
 
+/// A coefficient this small, in units of the variables' size, decides nothing.
+pub(super) const DEGENERATE: f64 = 1e-9;
+
 /// Negative if the cycles that are born are stable, for an eigenvector of length one.
 pub(super) fn first_lyapunov(
     instance: &mut Instance,

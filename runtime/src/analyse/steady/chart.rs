@@ -4,6 +4,8 @@
 //! rest are the coordinates. So no Jacobian is singular on account of a total, and the eigenvalues
 //! that decide whether an absent population can invade come apart from the others.
 
+use rustc_hash::FxHashMap;
+
 use super::Field;
 use crate::numerics::matrix::{Matrix, add_multiple};
 
@@ -25,6 +27,14 @@ struct Dependent {
     variable: usize,
     by_variables: Vec<f64>,
     by_totals: Vec<f64>,
+}
+
+/// As [`Chart::reduce`], for the entries of a sparse Jacobian.
+pub(crate) struct Reduction {
+    /// The row and the column of each entry that is left, the diagonal first.
+    pub places: Vec<(usize, usize)>,
+    /// Each adds an entry of the field's to one of those, with a weight.
+    pub terms: Vec<(usize, usize, f64)>,
 }
 
 impl Chart {
@@ -110,6 +120,33 @@ impl Chart {
             x[*variable] = crate::numerics::matrix::dot(by_totals, totals)
                 - crate::numerics::matrix::dot(by_variables, x);
         }
+    }
+
+    pub fn reduction(&self, field: &Field, among: &[usize]) -> Reduction {
+        let mut places: Vec<(usize, usize)> = (0..among.len()).map(|k| (k, k)).collect();
+        let mut numbers: FxHashMap<(usize, usize), usize> =
+            places.iter().copied().zip(0..).collect();
+        let mut terms = Vec::new();
+        for (entry, (i, j)) in field.places.iter().enumerate() {
+            let Ok(row) = among.binary_search(i) else {
+                continue;
+            };
+            let dependent = self
+                .dependents
+                .iter()
+                .find(|dependent| dependent.variable == *j);
+            let weight = |k: usize| {
+                dependent.map_or(f64::from(among[k] == *j), |d| -d.by_variables[among[k]])
+            };
+            for column in (0..among.len()).filter(|&column| weight(column) != 0.0) {
+                let number = *numbers.entry((row, column)).or_insert_with(|| {
+                    places.push((row, column));
+                    places.len() - 1
+                });
+                terms.push((entry, number, weight(column)));
+            }
+        }
+        Reduction { places, terms }
     }
 
     /// A derivative with respect to all variables, as one of the variables `among` with the totals

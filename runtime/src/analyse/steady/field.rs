@@ -4,9 +4,10 @@ use std::sync::OnceLock;
 
 use modelc_compiler::System;
 use modelc_compiler::kernel::{Engine, Evaluator, Function};
-use modelc_compiler::symbolic::{Form, Id, Node, Rounding};
+use modelc_compiler::symbolic::{Form, Graph, Id, Node, Rounding};
 use modelc_compiler::system::{Start, Target};
 
+use super::linearised::Kernels;
 use crate::Dynamics;
 use crate::numerics::matrix::Matrix;
 use crate::simulate::ensemble::Starter;
@@ -19,15 +20,18 @@ pub struct Field {
     /// The weights of each conserved total.
     pub totals: Vec<Vec<(usize, f64)>>,
     /// What each free value sets.
-    free: Vec<Vec<Target>>,
+    pub(super) free: Vec<Vec<Target>>,
+    /// The parameters and the kept variables' starts, by the given values.
+    pub(super) start_formulas: Start,
     start: Function,
     rhs: Function,
     /// The places of the Jacobian's entries, and their values.
     jacobian: Function,
     /// The row and the column of each of its entries.
-    places: Vec<(usize, usize)>,
+    pub(super) places: Vec<(usize, usize)>,
     rounding: Rounding,
     curvature: OnceLock<Function>,
+    pub(super) linearisation: OnceLock<Kernels>,
     flow: OnceLock<Flow>,
 }
 
@@ -44,7 +48,7 @@ impl Field {
     /// `system` must have no events, and must not use the time. The variables in `pinned` are kept
     /// in any case.
     pub fn new(system: &System, free: Vec<Vec<Target>>, pinned: &[usize]) -> Self {
-        let start = Start::new(system, &free.concat());
+        let mut start = Start::new(system, &free.concat());
         let totals = system
             .with_numbers_except(&free.concat())
             .conserved_totals();
@@ -52,20 +56,10 @@ impl Field {
         let (core, kept) =
             system.without_passive(&in_totals.chain(pinned.iter().copied()).collect::<Vec<_>>());
         let place = |(i, weight): (usize, f64)| (kept.partition_point(|&k| k < i), weight);
-        let roots: Vec<Id> = start
-            .params
-            .iter()
-            .copied()
-            .chain(kept.iter().map(|&i| start.starts[i]))
-            .collect();
+        start.starts = kept.iter().map(|&i| start.starts[i]).collect();
+        let roots = [&start.params[..], &start.starts].concat();
         let mut graph = core.graph.clone();
-        let rows = graph
-            .jacobian(&core.rates, Form::Numeric)
-            .into_iter()
-            .enumerate();
-        let (places, entries): (Vec<_>, Vec<_>) = rows
-            .flat_map(|(i, row)| row.into_iter().map(move |(j, entry)| ((i, j), entry)))
-            .unzip();
+        let (places, entries) = jacobian_entries(&mut graph, &core.rates);
         Self {
             totals: totals
                 .into_iter()
@@ -73,11 +67,13 @@ impl Field {
                 .collect(),
             free,
             start: Function::new(&start.graph, &roots, Engine::Tiered),
+            start_formulas: start,
             rhs: Function::new(&graph, &core.rates, Engine::Tiered),
             jacobian: Function::new(&graph, &entries, Engine::Tiered),
             places,
             rounding: Rounding::new(&graph, &core.rates),
             curvature: OnceLock::new(),
+            linearisation: OnceLock::new(),
             flow: OnceLock::new(),
             dynamics: Dynamics::new(core),
             kept,
@@ -90,6 +86,19 @@ impl Field {
 
     pub(crate) fn is_compartment(&self, variable: usize) -> bool {
         self.dynamics.system().compartments[variable]
+    }
+
+    /// Each free value, once for each thing that it sets.
+    pub(super) fn given(&self, values: &[f64]) -> Vec<f64> {
+        let pairs = self.free.iter().zip(values);
+        pairs
+            .flat_map(|(targets, &value)| targets.iter().map(move |_| value))
+            .collect()
+    }
+
+    pub(super) fn totals_at(&self, x: &[f64]) -> Vec<f64> {
+        let sum = |total: &Vec<(usize, f64)>| total.iter().map(|&(i, weight)| weight * x[i]).sum();
+        self.totals.iter().map(sum).collect()
     }
 
     /// The field with its free values set.
@@ -150,6 +159,13 @@ impl Field {
     }
 }
 
+/// The row and the column of each of the Jacobian's entries, and their formulas.
+pub(super) fn jacobian_entries(graph: &mut Graph, rates: &[Id]) -> (Vec<(usize, usize)>, Vec<Id>) {
+    let rows = graph.jacobian(rates, Form::Numeric).into_iter().enumerate();
+    rows.flat_map(|(i, row)| row.into_iter().map(move |(j, entry)| ((i, j), entry)))
+        .unzip()
+}
+
 pub(crate) struct Instance<'a> {
     pub field: &'a Field,
     start: Evaluator<'a>,
@@ -168,13 +184,7 @@ impl Instance<'_> {
         if self.values == values && !values.is_empty() {
             return;
         }
-        let given: Vec<f64> = self
-            .field
-            .free
-            .iter()
-            .zip(values)
-            .flat_map(|(targets, &value)| targets.iter().map(move |_| value))
-            .collect();
+        let given = self.field.given(values);
         let all = self.start.call(0.0, &given).to_vec();
         let (params, first) = all.split_at(all.len() - self.field.size());
         self.place(params, first);
@@ -185,12 +195,7 @@ impl Instance<'_> {
     pub fn place(&mut self, params: &[f64], first: &[f64]) {
         params.clone_into(&mut self.params);
         first.clone_into(&mut self.first);
-        self.totals = self
-            .field
-            .totals
-            .iter()
-            .map(|total| total.iter().map(|&(i, weight)| weight * first[i]).sum())
-            .collect();
+        self.totals = self.field.totals_at(first);
         [&mut self.rhs, &mut self.jacobian]
             .into_iter()
             .for_each(|kernel| kernel.set_params(params));

@@ -13,6 +13,9 @@ const SAMPLED_FACES: usize = 200;
 /// A face gets at least this many starts; beyond that the effort goes by the cost of a Newton step.
 const FEWEST_STARTS: usize = 3;
 
+const MANY: usize = 6;
+const MOST_ROUNDS: usize = 16;
+
 /// A periodic formula has equilibria without end; those nearest the start are kept.
 const MOST_EQUILIBRIA: usize = 1100;
 
@@ -38,7 +41,7 @@ pub struct Equilibrium {
 
 pub struct Search {
     pub found: Vec<Equilibrium>,
-    /// There were too many to list.
+    /// There were too many to list, or to find.
     pub is_cut: bool,
 }
 
@@ -47,13 +50,13 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
     find_all(&mut field.at(&[]), 2000, go_on)
 }
 
-/// `effort` is the number of starts for a model of a few variables.
+/// `effort` is the number of starts in a round, for a model of a few variables. Where there are many
+/// equilibria, rounds follow one another for as long as they find more.
 pub(crate) fn find_all(
     instance: &mut Instance,
     effort: usize,
     go_on: &dyn Fn(f64) -> bool,
 ) -> Option<Search> {
-    let field = instance.field;
     let n = instance.field.size();
     let visited = instance.simulate(&instance.first.clone(), 2000);
     let sizes = instance.sizes(&visited);
@@ -61,99 +64,46 @@ pub(crate) fn find_all(
     let faces = faces(instance, &sizes, &mut rng);
     let starts = (effort / faces.len() / (1 + n * n / 200)).max(FEWEST_STARTS);
     let mut found: Vec<Equilibrium> = Vec::new();
-    // Where the solution goes comes first, so that it stands for a continuum.
-    let guesses = visited.iter().rev().take(1).map(|x| {
-        (
-            x.clone(),
-            instance.invariant_part(x.iter().map(|&x| x == 0.0).collect(), &sizes),
-        )
-    });
-    let mut guesses: Vec<(Vec<f64>, Vec<bool>)> = guesses.collect();
-    for face in &faces {
-        for k in 0..starts {
-            let near = visited
-                .get(visited.len().wrapping_sub(1 + 7 * k))
-                .filter(|_| k < 2);
-            // Mostly near the sizes that the model shows, and now and then decades away.
-            let spread = [1.0, 1.0, 3.0, 6.0][k % 4];
-            let mut draw = |i: usize| {
-                let sign = if field.is_compartment(i) || rng.bool() {
-                    1.0
-                } else {
-                    -1.0
-                };
-                sign * if k % 4 == 0 {
-                    2.0 * rng.f64() * sizes[i]
-                } else {
-                    sizes[i] * 10f64.powf(spread * (2.0 * rng.f64() - 1.0))
-                }
-            };
-            guesses.push((
-                (0..n)
-                    .map(|i| {
-                        near.map(|x| x[i])
-                            .filter(|&x| x != 0.0)
-                            .unwrap_or_else(|| draw(i))
-                    })
-                    .collect(),
-                face.clone(),
-            ));
+    let mut is_growing = false;
+    for round in 0..MOST_ROUNDS {
+        // Where the solution goes comes first, so that it stands for a continuum.
+        let mut guesses = Vec::new();
+        if let Some(x) = visited.last().filter(|_| round == 0) {
+            let zeros = x.iter().map(|&x| x == 0.0).collect();
+            guesses.push((x.clone(), instance.invariant_part(zeros, &sizes)));
         }
-    }
-    let count = guesses.len();
-    for (k, (guess, face)) in guesses.into_iter().enumerate() {
-        if k % 16 == 0 && !go_on(k as f64 / count as f64) {
-            return None;
+        for face in &faces {
+            for k in round * starts..(round + 1) * starts {
+                // Patches or strains that are weakly coupled rest in mixtures of known states.
+                let mixed = |i: usize| found[rng.usize(..found.len())].state[i];
+                let mixture = (round > 0 && k % 3 > 0).then(|| (0..n).map(mixed).collect());
+                let late = visited
+                    .get(visited.len().wrapping_sub(1 + 7 * k))
+                    .filter(|_| k < 2);
+                let near = mixture.as_ref().or(late);
+                guesses.push((
+                    guess(instance.field, k, near, &sizes, &mut rng),
+                    face.clone(),
+                ));
+            }
         }
-        let Some(x) = instance.solve(&guess, face, &sizes) else {
-            continue;
-        };
-        let near: Vec<&Equilibrium> = found
-            .iter()
-            .filter(|known| is_same(&known.state, &x, &sizes))
-            .collect();
-        if near.iter().any(|known| {
-            known
-                .state
-                .iter()
-                .zip(&x)
-                .all(|(a, b)| (*a == 0.0) == (*b == 0.0))
-        }) {
-            continue;
+        let (count, known) = (guesses.len(), found.len());
+        for (k, (guess, face)) in guesses.into_iter().enumerate() {
+            if k % 16 == 0 && !go_on(k as f64 / count as f64) {
+                return None;
+            }
+            if let Some(x) = instance.solve(&guess, face, &sizes) {
+                add(instance, &mut found, x, &sizes);
+            }
         }
-        // Extinction and a tiny threshold above it are close, but not alike.
-        let new = instance.describe(x, &sizes);
-        if near
-            .iter()
-            .any(|known| !known.spectrum.differs_from(&new.spectrum))
-        {
-            continue;
+        is_growing = found.len() > known.max(MANY);
+        if !is_growing || found.len() > MOST_EQUILIBRIA {
+            break;
         }
-        if new.dimension > 0 && instance.rests_by_underflow(&new.state) {
-            continue;
-        }
-        if new.dimension == 0 {
-            found.push(new);
-            continue;
-        }
-        // A point may show that two continua found so far are one, as opposite points of a circle
-        // are.
-        let joined: Vec<usize> = (0..found.len())
-            .filter(|&k| {
-                found[k].dimension > 0
-                    && instance.are_connected(&new.state, &found[k].state, &sizes)
-            })
-            .collect();
-        joined
-            .iter()
-            .skip(1)
-            .rev()
-            .for_each(|&k| drop(found.remove(k)));
-        found.extend(joined.is_empty().then_some(new));
     }
     let distance = |e: &Equilibrium| largest(&moved(&e.state, -1.0, &instance.first));
     found.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let is_cut = found.len() > MOST_EQUILIBRIA;
+    let is_cut = is_growing || found.len() > MOST_EQUILIBRIA;
     found.truncate(MOST_EQUILIBRIA);
     let key = |e: &Equilibrium| {
         (
@@ -167,6 +117,74 @@ pub(crate) fn find_all(
             .unwrap_or(std::cmp::Ordering::Equal)
     });
     Some(Search { found, is_cut })
+}
+
+/// The `k`th start: mostly near the sizes that the model shows, and now and then decades away.
+fn guess(
+    field: &Field,
+    k: usize,
+    near: Option<&Vec<f64>>,
+    sizes: &[f64],
+    rng: &mut fastrand::Rng,
+) -> Vec<f64> {
+    let spread = [1.0, 1.0, 3.0, 6.0][k % 4];
+    let mut draw = |i: usize| {
+        let sign = if field.is_compartment(i) || rng.bool() {
+            1.0
+        } else {
+            -1.0
+        };
+        sign * sizes[i]
+            * match k % 4 {
+                0 => 2.0 * rng.f64(),
+                _ => 10f64.powf(spread * (2.0 * rng.f64() - 1.0)),
+            }
+    };
+    let given = |i: usize| near.map(|x| x[i]).filter(|&x| x != 0.0);
+    (0..sizes.len())
+        .map(|i| given(i).unwrap_or_else(|| draw(i)))
+        .collect()
+}
+
+/// Adds an equilibrium, unless it is known.
+fn add(instance: &mut Instance, found: &mut Vec<Equilibrium>, x: Vec<f64>, sizes: &[f64]) {
+    let near: Vec<&Equilibrium> = found
+        .iter()
+        .filter(|known| is_same(&known.state, &x, sizes))
+        .collect();
+    let has_same_zeros = |known: &&Equilibrium| {
+        known
+            .state
+            .iter()
+            .zip(&x)
+            .all(|(a, b)| (*a == 0.0) == (*b == 0.0))
+    };
+    if near.iter().any(has_same_zeros) {
+        return;
+    }
+    // Extinction and a tiny threshold above it are close, but not alike.
+    let new = instance.describe(x, sizes);
+    if near
+        .iter()
+        .any(|known| !known.spectrum.differs_from(&new.spectrum))
+    {
+        return;
+    }
+    if new.dimension == 0 {
+        return found.push(new);
+    }
+    if instance.rests_by_underflow(&new.state) {
+        return;
+    }
+    // A point may show that two continua found so far are one, as opposite points of a circle are.
+    let mut joined = 0;
+    found.retain(|known| {
+        let is_joined =
+            known.dimension > 0 && instance.are_connected(&new.state, &known.state, sizes);
+        joined += usize::from(is_joined);
+        !is_joined || joined == 1
+    });
+    found.extend((joined == 0).then_some(new));
 }
 
 fn is_same(a: &[f64], b: &[f64], sizes: &[f64]) -> bool {

@@ -20,6 +20,8 @@ pub(crate) struct Spectrum {
     /// Of the populations that are absent.
     pub invaders: Vec<Complex64>,
     pub of_cycle: bool,
+    /// How far rounding may have left the solution from the true one, as a share of its scale.
+    pub doubt: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +47,7 @@ impl Spectrum {
             own: own?,
             invaders: invaders?,
             of_cycle: false,
+            doubt: 0.0,
         })
     }
 
@@ -72,13 +75,18 @@ impl Spectrum {
         }
     }
 
+    /// A growth has no sure sign within this of zero.
+    pub fn margin(&self) -> f64 {
+        if self.of_cycle {
+            NEUTRAL_MULTIPLIER + self.doubt
+        } else {
+            (NEUTRAL_EIGENVALUE + self.doubt) * self.all().fold(0.0, |size, z| z.norm().max(size))
+        }
+    }
+
     /// How many directions are surely unstable, and how many have no sure sign.
     pub fn signs(&self) -> (usize, usize) {
-        let margin = if self.of_cycle {
-            NEUTRAL_MULTIPLIER
-        } else {
-            NEUTRAL_EIGENVALUE * self.all().fold(0.0, |size, z| z.norm().max(size))
-        };
+        let margin = self.margin();
         let count = |test: &dyn Fn(f64) -> bool| {
             self.all().filter(|&value| test(self.growth(value))).count()
         };

@@ -13,7 +13,6 @@ mod pool;
 mod review;
 mod roots;
 mod scan;
-mod shooting;
 mod single;
 mod stepping;
 mod trajectory;
@@ -26,7 +25,6 @@ use modelc_compiler::system::Start;
 
 use self::feed::Feed;
 use self::lanes::LaneRunner;
-pub(crate) use self::shooting::{SegmentRunner, ShootingSegment};
 pub use self::single::follow;
 use crate::numerics::batches::Batches;
 use crate::simulate::integrate::{Failure, Integrator, NoticeKind, Piece};

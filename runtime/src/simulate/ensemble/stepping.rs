@@ -115,16 +115,6 @@ impl<'a> Stepping<'a> {
         self.set.dispatch(Judge {
             stepping: self,
             lanes,
-            has_advanced: false,
-        })
-    }
-
-    /// After the advance: those of the lanes whose steps stand.
-    pub fn standing(&self, lanes: Mask) -> Mask {
-        self.set.dispatch(Judge {
-            stepping: self,
-            lanes,
-            has_advanced: true,
         })
     }
 
@@ -253,7 +243,6 @@ impl<'a> Stepping<'a> {
 struct Judge<'s, 'a> {
     stepping: &'s Stepping<'a>,
     lanes: Mask,
-    has_advanced: bool,
 }
 
 impl WithSimd for Judge<'_, '_> {
@@ -269,14 +258,8 @@ impl WithSimd for Judge<'_, '_> {
         } = self.stepping;
         let mut good = 0;
         for slice in Slice::covering(simd, self.lanes) {
-            good |= match self.has_advanced {
-                true => self.stepping.judge(slice).0,
-                false => slice.mask(
-                    slice
-                        .splat(acceptance.least_reach)
-                        .le(slice.of(&block.cells).get(ports.reach)),
-                ),
-            };
+            let reach = slice.of(&block.cells).get(ports.reach);
+            good |= slice.mask(slice.splat(acceptance.least_reach).le(reach));
         }
         good & self.lanes
     }

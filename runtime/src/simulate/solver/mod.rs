@@ -54,9 +54,6 @@ pub struct Settings {
     pub method: Option<Method>,
     /// An absolute tolerance for the variables that an analysis has added.
     pub added_atol: f64,
-    /// The order of the Taylor method, where the one that suits long runs is not wanted. It must be
-    /// odd.
-    pub order: Option<usize>,
 }
 
 impl Default for Settings {
@@ -66,7 +63,6 @@ impl Default for Settings {
             atol: None,
             method: None,
             added_atol: 0.0,
-            order: None,
         }
     }
 }
@@ -89,8 +85,7 @@ impl Settings {
     /// The order of the Taylor method, which is odd. Much of a step's cost grows only in proportion
     /// to the order, so the fastest is higher than the classical `-ln(rtol) / 2`.
     pub(crate) fn order(&self) -> usize {
-        self.order
-            .unwrap_or(2 * (1.7 - 0.39 * self.rtol.ln()).clamp(4.0, 12.0).round() as usize - 1)
+        2 * (1.7 - 0.39 * self.rtol.ln()).clamp(4.0, 12.0).round() as usize - 1
     }
 }
 

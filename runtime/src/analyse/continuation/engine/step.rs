@@ -1,0 +1,188 @@
+//! One step along a curve: a tangent predictor, a corrector, and the length of the next.
+
+use super::domain::Edge;
+use super::{Curve, Point, Test};
+use crate::numerics::matrix::moved;
+
+const FIRST_STEP: f64 = 0.02;
+
+/// A step this short that still fails has met a corner, or the end of the curve.
+const LEAST_STEP: f64 = 1e-9;
+
+/// A corner is turned in a step of this length.
+const CORNER_STEP: f64 = 2e-8;
+
+/// Steps aim to bend by the first angle, and are refused beyond the second.
+const USUAL_BEND: f64 = 0.17;
+const MOST_BEND: f64 = 0.36;
+
+/// Nodes that slide round a cycle's own bends add to both angles, so those count for this much.
+const ON_A_MESH: f64 = 0.6;
+
+/// A step that overloads the mesh this much is taken again on a finer one, and halved if that does
+/// not help or the load is beyond the next. A load may jump, so after a few halvings it stands.
+const MOST_LOAD: f64 = 1.6;
+const WILD_LOAD: f64 = 4.0;
+const MOST_OVERLOADS: usize = 5;
+
+/// A step goes this far past where a test is heading for zero, so that the test cannot dip through
+/// and back unseen; but it need not be shorter than the next.
+const OVERSHOOT: f64 = 1.3;
+const LEAST_WARY_STEP: f64 = 1e-3;
+
+/// An edge that cannot be landed on has been reached within this share of the range.
+const AT_EDGE: f64 = 1e-12;
+
+pub(super) enum Step {
+    To(Point),
+    ToEdge(Point),
+    /// The mesh must first be refined for these loads.
+    Overloads(Vec<f64>),
+    AtEdge,
+    Stuck,
+}
+
+pub(super) struct Stepper {
+    length: f64,
+    /// The last step was refused at first, so the next does not grow.
+    was_refused: bool,
+    overloads: usize,
+}
+
+impl Stepper {
+    pub fn new() -> Self {
+        Self {
+            length: FIRST_STEP,
+            was_refused: false,
+            overloads: 0,
+        }
+    }
+
+    /// Makes the next step shorter than one of `length`. False if it cannot be.
+    pub fn refuse(&mut self, length: f64) -> bool {
+        self.length = 0.5 * length;
+        self.was_refused = true;
+        self.length >= LEAST_STEP
+    }
+
+    pub fn step(&mut self, curve: &mut dyn Curve, from: &Point) -> Step {
+        let solutions = curve.solutions();
+        let room = solutions.room(from);
+        let domain = solutions.domain().clone();
+        self.length = self
+            .length
+            .min(room)
+            .min(domain.room(&from.u, &from.tangent));
+        let ahead = domain.edge_ahead(&from.u, &from.tangent);
+        if ahead.is_some_and(|edge| edge.distance <= 0.0) {
+            return Step::AtEdge;
+        }
+        let normal = from.normal();
+        loop {
+            let mut edge = ahead.filter(|edge| edge.distance <= self.length);
+            let length = edge.map_or(self.length, |edge| edge.distance);
+            let guess = moved(&from.u, length, &from.tangent);
+            let mut point = match edge {
+                Some(edge) => land(curve, from, guess, edge),
+                None => curve.correct(from, guess, &normal),
+            };
+            if let Some(beyond) = point.take_if(|point| !domain.contains(&point.u)) {
+                let chord = moved(&beyond.u, -1.0, &from.u);
+                edge = domain.edge_ahead(&from.u, &chord);
+                point = edge
+                    .and_then(|edge| land(curve, from, moved(&from.u, edge.distance, &chord), edge))
+                    .filter(|point| domain.contains(&point.u));
+            }
+            point = point.filter(|point| bend(from, point) <= MOST_BEND);
+            let is_overloaded =
+                |point: &mut Point| point.load() > MOST_LOAD && self.overloads < MOST_OVERLOADS;
+            if let Some(point) = point.take_if(is_overloaded) {
+                self.overloads += 1;
+                if self.overloads % 2 == 1 && point.load() < WILD_LOAD {
+                    return Step::Overloads(point.loads);
+                }
+            }
+            if let Some(point) = point {
+                self.plan_next(from, &point);
+                return match edge {
+                    Some(_) => Step::ToEdge(point),
+                    None => Step::To(point),
+                };
+            }
+            if edge.is_some_and(|edge| edge.gap < AT_EDGE) {
+                return Step::AtEdge;
+            }
+            if !self.refuse(length) {
+                self.length = CORNER_STEP;
+                return turn_corner(curve, from).map_or(Step::Stuck, Step::To);
+            }
+        }
+    }
+
+    fn plan_next(&mut self, from: &Point, to: &Point) {
+        let length = from.metric.distance(&from.u, &to.u);
+        let most = if self.was_refused { 1.0 } else { 2.0 };
+        let wary = (OVERSHOOT * steps_to_zero(from, to) * length).max(LEAST_WARY_STEP);
+        *self = Self {
+            length: (length * (USUAL_BEND / bend(from, to)).min(most)).min(wary),
+            ..Self::new()
+        };
+    }
+}
+
+fn bend(from: &Point, to: &Point) -> f64 {
+    let turn = from.metric.angle_to(&from.tangent, &to.metric, &to.tangent);
+    let miss = from
+        .metric
+        .angle(&from.tangent, &moved(&to.u, -1.0, &from.u));
+    match from.metric.nodes {
+        _ if (turn + miss).is_nan() => f64::INFINITY,
+        // On a circle the chord turns half as far as the tangent.
+        None => turn.max(2.0 * miss),
+        Some(_) => ON_A_MESH * turn.max(miss),
+    }
+}
+
+/// How many steps like this one would bring a test to zero, by extrapolation.
+fn steps_to_zero(from: &Point, to: &Point) -> f64 {
+    let pairs = from.readings.iter().zip(&to.readings);
+    pairs
+        .filter(|(_, b)| b.is_sure && matches!(b.test, Test::Growth(..) | Test::Degenerate(_)))
+        .map(|(a, b)| b.value / (a.value - b.value))
+        .filter(|&steps| steps > 0.0)
+        .fold(f64::INFINITY, f64::min)
+}
+
+fn land(curve: &mut dyn Curve, from: &Point, mut guess: Vec<f64>, edge: Edge) -> Option<Point> {
+    let mut normal = vec![0.0; guess.len()];
+    normal[edge.place] = from.metric.weights[edge.place].copysign(edge.value - from.u[edge.place]);
+    guess[edge.place] = edge.value;
+    let mut point = curve.correct(from, guess, &normal)?;
+    point.u[edge.place] = edge.value;
+    Some(point)
+}
+
+/// Where the rates have a kink, as of `min`, the curve goes on in a new direction. It goes on within
+/// a quarter turn of one of the axes, and of the ways that it might leave, only that leads anywhere.
+fn turn_corner(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
+    if from.metric.nodes.is_some() {
+        return None;
+    }
+    let past = moved(&from.u, 0.25 * CORNER_STEP, &from.tangent);
+    let ways = (0..past.len()).rev().flat_map(|k| [(k, 1.0), (k, -1.0)]);
+    ways.take(MOST_WAYS).find_map(|(k, sign)| {
+        let mut way = vec![0.0; past.len()];
+        way[k] = sign / from.metric.weights[k];
+        let guess = moved(&past, CORNER_STEP, &way);
+        let point = curve.correct(from, guess, &from.metric.dual(&way))?;
+        let back: Vec<f64> = from.tangent.iter().map(|slope| -slope).collect();
+        let is_near = from.metric.distance(&from.u, &point.u) < CORNER_REACH;
+        (is_near && from.metric.angle(&back, &point.tangent) > HAIRPIN).then_some(point)
+    })
+}
+
+const MOST_WAYS: usize = 40;
+
+/// The far side of a corner is no further than this, and parts from the way back by this angle.
+const CORNER_REACH: f64 = 1e-6;
+const HAIRPIN: f64 = 1e-4;

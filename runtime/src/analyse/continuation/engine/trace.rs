@@ -1,0 +1,398 @@
+//! Follows a curve until it ends, and keeps its samples and special points.
+
+use std::rc::Rc;
+
+use super::locate::{Crossing, Station, crossings};
+use super::overlap::chord_under;
+use super::step::{Step, Stepper};
+use super::{Budget, Curve, Point, Test, adapted, adapted_once, reversed};
+use crate::analyse::continuation::{Branch, End, Kind, Sample};
+
+/// No one way along a branch takes more than this share of the budget that is left, nor more steps
+/// than this.
+const SHARE_OF_BUDGET: f64 = 0.4;
+const MOST_STEPS: usize = 5000;
+
+/// This many points in a row on a known branch, over at least this length, show that it is the same.
+const OVERLAP: usize = 3;
+const OVERLAP_LENGTH: f64 = 0.03;
+
+/// A trace that does so after no more points than this was on it all along.
+const STUB: usize = 4;
+
+/// A point this near the last adds nothing to the picture.
+const LEAST_SPACING: f64 = 1e-5;
+
+/// A special point, with what is needed to go on from it.
+pub(crate) struct Found {
+    pub kind: Kind,
+    pub point: Point,
+    pub sample: Sample,
+    pub is_converged: bool,
+    /// The tests that change sign there.
+    pub changed: Vec<Test>,
+    /// Whether more directions are unstable further along the tangent.
+    pub destabilises: bool,
+}
+
+pub(crate) struct Trace {
+    pub samples: Vec<Sample>,
+    pub found: Vec<Found>,
+    pub end: End,
+    pub last: Point,
+    /// It lies wholly on branches that were known.
+    pub is_known: bool,
+    /// It ends where it began to run along a branch.
+    pub is_overlap: bool,
+}
+
+impl Trace {
+    /// The branch of what `both_ways` gives, unless it is known.
+    pub fn joined(kind: Kind, traces: &[Trace]) -> Option<Branch> {
+        let (ahead, behind) = traces.split_first()?;
+        let back = behind
+            .iter()
+            .flat_map(|trace| trace.samples.iter().skip(1).rev());
+        (!traces.iter().all(|trace| trace.is_known)).then(|| Branch {
+            kind,
+            samples: back.chain(&ahead.samples).cloned().collect(),
+            ends: [behind.first().unwrap_or(ahead).end, ahead.end],
+        })
+    }
+}
+
+pub(crate) struct Tracer<'a> {
+    pub kind: Kind,
+    pub known: &'a [Branch],
+    pub budget: &'a Budget<'a>,
+    /// Stops at the first special point of this kind.
+    pub until: Option<Kind>,
+}
+
+impl Tracer<'_> {
+    /// Forwards from a point, and then backwards unless the curve has closed.
+    pub fn both_ways(&self, curve: &mut dyn Curve, first: Point) -> Vec<Trace> {
+        let back = reversed(curve, &first);
+        let ahead = self.trace(curve, first, &[]);
+        let behind = back
+            .filter(|_| ahead.end != End::Closed && !(ahead.is_known && ahead.is_overlap))
+            .map(|back| self.trace(curve, back, &ahead.samples));
+        [ahead].into_iter().chain(behind).collect()
+    }
+
+    /// `other_way` is what has been followed from the same point in the opposite direction.
+    pub fn trace(&self, curve: &mut dyn Curve, first: Point, other_way: &[Sample]) -> Trace {
+        let reserve = (1.0 - SHARE_OF_BUDGET) * self.budget.left();
+        let mut log = Log::new(curve, first);
+        let mut stepper = Stepper::new();
+        let mut end = End::TooLong;
+        let mut is_overlap = false;
+        for _ in 0..MOST_STEPS {
+            if self.budget.left() <= reserve {
+                break;
+            }
+            let (point, is_last) = match stepper.step(curve, &log.last.point) {
+                Step::To(point) => (point, false),
+                Step::ToEdge(point) => (point, true),
+                Step::Overloads(loads) => {
+                    let mut point = Point::clone(&log.last.point);
+                    point
+                        .loads
+                        .iter_mut()
+                        .zip(loads)
+                        .for_each(|(load, ahead)| *load = load.max(ahead));
+                    if let Some(finer) = adapted_once(curve, &point) {
+                        log.last.point = Rc::new(finer);
+                    }
+                    continue;
+                }
+                Step::AtEdge => {
+                    end = End::LeftRange;
+                    break;
+                }
+                Step::Stuck => {
+                    end = End::Failed;
+                    break;
+                }
+            };
+            let length = log.last.point.metric.distance(&log.last.point.u, &point.u);
+            let next = Station {
+                point: Rc::new(point),
+                arc: log.last.arc + length,
+            };
+            let crossings = log.crossings_up_to(curve, &next);
+            // The curve may leave the range and come back within one step.
+            let domain = curve.solutions().domain();
+            if crossings
+                .iter()
+                .any(|crossing| !domain.contains(&crossing.point.u))
+            {
+                if stepper.refuse(length) {
+                    continue;
+                }
+                end = End::LeftRange;
+                break;
+            }
+            let stop = log.advance(curve, next, crossings);
+            if let Some(joined) = self.overlap(&mut log, other_way) {
+                end = joined;
+                is_overlap = true;
+                break;
+            }
+            let is_sought = log
+                .found
+                .iter()
+                .any(|found| Some(found.1.kind) == self.until);
+            let stop = stop
+                .or((is_last || is_sought).then_some(End::LeftRange))
+                .or_else(|| curve.end(&log.last.point, &log.samples));
+            if let Some(stop) = stop {
+                end = stop;
+                break;
+            }
+            log.last.point = Rc::new(adapted(curve, Point::clone(&log.last.point)));
+        }
+        // A branch can end before it has been seen to run along another.
+        let is_stub = is_overlap && end == End::Joined && log.samples.len() <= STUB;
+        let is_known = is_stub || log.samples.iter().all(|sample| self.knows(sample, None));
+        Trace {
+            is_known,
+            is_overlap,
+            ..log.finish(end)
+        }
+    }
+
+    pub fn knows(&self, sample: &Sample, neighbour: Option<&Sample>) -> bool {
+        let mut alike = self.known.iter().filter(|branch| branch.kind == self.kind);
+        alike.any(|branch| chord_under(&branch.samples, sample, neighbour).is_some())
+    }
+
+    /// If the last steps ran along a known branch, or along this one, drops them and says which.
+    fn overlap(&self, log: &mut Log, other_way: &[Sample]) -> Option<End> {
+        let (samples, arcs) = (&log.samples, &log.arcs);
+        let last = samples.len() - 1;
+        let behind = |k: usize| arcs.partition_point(|&arc| arc <= arcs[k] - OVERLAP_LENGTH);
+        let first = behind(last)
+            .checked_sub(1)?
+            .min(samples.len().checked_sub(OVERLAP)?);
+        let pairs = || {
+            (first..=last)
+                .rev()
+                .map(|k| (&samples[k], Some(&samples[(k + 1).min(2 * last - 1 - k)])))
+        };
+        let runs_along = |branch: &[Sample]| {
+            pairs().all(|(sample, neighbour)| chord_under(branch, sample, neighbour).is_some())
+        };
+        let earlier = &samples[..behind(first)];
+        let passes_start = || chord_under(&samples[first - 1..], &samples[0], None).is_some();
+        let end = if pairs().all(|(sample, neighbour)| self.knows(sample, neighbour)) {
+            End::Joined
+        } else if runs_along(earlier) && passes_start() {
+            End::Closed
+        } else if runs_along(earlier) || first > 0 && runs_along(other_way) {
+            End::Joined
+        } else {
+            return None;
+        };
+        log.samples.truncate(first + 1);
+        log.arcs.truncate(first + 1);
+        if end == End::Closed {
+            log.samples[first] = log.samples[0].clone();
+        }
+        Some(end)
+    }
+}
+
+/// What has been seen so far along one way.
+struct Log {
+    last: Station,
+    samples: Vec<Sample>,
+    arcs: Vec<f64>,
+    found: Vec<(f64, Found)>,
+    /// The last sure sign of each test.
+    signs: Vec<Option<bool>>,
+    /// For a test that has not been sure since, the last step in which it left that sign.
+    doubts: Vec<Option<[Station; 2]>>,
+    /// Where a direction turns unstable, or stable.
+    changes: Vec<(f64, bool)>,
+}
+
+impl Log {
+    fn new(curve: &mut dyn Curve, first: Point) -> Self {
+        let tests = first.readings.len();
+        let mut log = Self {
+            samples: vec![sample_of(curve, &first)],
+            arcs: vec![0.0],
+            last: Station {
+                point: Rc::new(first),
+                arc: 0.0,
+            },
+            found: Vec::new(),
+            signs: vec![None; tests],
+            doubts: vec![None; tests],
+            changes: Vec::new(),
+        };
+        log.take_signs(&log.last.clone());
+        log
+    }
+
+    /// Where the tests whose sure signs differ at `next` changed.
+    fn crossings_up_to(&self, curve: &mut dyn Curve, next: &Station) -> Vec<Crossing> {
+        let [before, after] = [&self.last.point.readings, &next.point.readings];
+        let flipped = (0..after.len()).filter(|&k| {
+            (self.signs[k].zip(after[k].sure_sign())).is_some_and(|(old, new)| old != new)
+        });
+        let (now, mut earlier): (Vec<usize>, Vec<usize>) =
+            flipped.partition(|&k| before[k].is_positive() != after[k].is_positive());
+        let mut all = Vec::new();
+        while let Some(&k) = earlier.first() {
+            let arc = |k: usize| self.doubts[k].as_ref().map(|step| step[0].arc);
+            let together: Vec<usize> = earlier
+                .extract_if(.., |other| arc(*other) == arc(k))
+                .collect();
+            match &self.doubts[k] {
+                Some([from, to]) => all.extend(crossings(curve, from, to, &together)),
+                // It changed with the mesh, so it is zero here to within the mesh's error.
+                None => all.push(Crossing {
+                    before: self.last.point.clone(),
+                    point: Point::clone(&self.last.point),
+                    after: next.point.clone(),
+                    changed: together.iter().map(|&k| after[k].test).collect(),
+                    zeros: together,
+                    arc: self.last.arc,
+                    is_converged: true,
+                }),
+            }
+        }
+        all.extend(crossings(curve, &self.last, next, &now));
+        all
+    }
+
+    /// Takes in a step. Returns the end of the curve, if that is among its crossings.
+    fn advance(
+        &mut self,
+        curve: &mut dyn Curve,
+        next: Station,
+        crossings: Vec<Crossing>,
+    ) -> Option<End> {
+        for crossing in crossings {
+            let zeros = crossing.zeros.iter().map(|&k| crossing.after.readings[k]);
+            let growths = zeros.filter(|reading| matches!(reading.test, Test::Growth(..)));
+            self.changes
+                .extend(growths.map(|reading| (crossing.arc, reading.is_positive())));
+            let verdict = curve.name(&crossing);
+            if verdict.kind.is_none() && verdict.end.is_none() {
+                continue;
+            }
+            let mut sample = sample_of(curve, &crossing.point);
+            let [before, after] = [&crossing.before, &crossing.after].map(|end| unstable(end));
+            sample.place.unstable = [before[0].min(after[0]), before[1].max(after[1])];
+            if verdict.end.is_some() {
+                self.samples.push(sample.clone());
+                self.arcs.push(crossing.arc);
+                self.last.point = Rc::new(crossing.point.clone());
+            }
+            let count = |end: &Point| {
+                growths_of(end)
+                    .filter(|growth| growth.is_positive())
+                    .count()
+            };
+            self.found.extend(verdict.kind.map(|kind| {
+                let found = Found {
+                    kind,
+                    destabilises: count(&crossing.after) > count(&crossing.before),
+                    point: crossing.point,
+                    sample,
+                    is_converged: crossing.is_converged,
+                    changed: crossing.changed,
+                };
+                (crossing.arc, found)
+            }));
+            if verdict.end.is_some() {
+                return verdict.end;
+            }
+        }
+        self.take_signs(&next);
+        let count = self.arcs.len();
+        if count > 1 && next.arc - self.arcs[count - 2] < LEAST_SPACING {
+            self.samples.pop();
+            self.arcs.pop();
+        }
+        self.samples.push(sample_of(curve, &next.point));
+        self.arcs.push(next.arc);
+        self.last = next;
+        None
+    }
+
+    fn take_signs(&mut self, next: &Station) {
+        for (k, reading) in next.point.readings.iter().enumerate() {
+            if reading.is_sure {
+                let is_growth = matches!(reading.test, Test::Growth(..));
+                if self.signs[k].is_none() && is_growth && reading.is_positive() {
+                    self.changes.push((f64::NEG_INFINITY, true));
+                }
+                self.signs[k] = reading.sure_sign();
+                self.doubts[k] = None;
+            } else if self.signs[k] == Some(self.last.point.readings[k].is_positive())
+                && self.signs[k] != Some(reading.is_positive())
+            {
+                self.doubts[k] = Some([self.last.clone(), next.clone()]);
+            }
+        }
+    }
+
+    fn finish(mut self, end: End) -> Trace {
+        let reach = self.arcs[self.arcs.len() - 1];
+        self.found.retain(|found| found.0 <= reach);
+        // A special point is neutral, and so no less stable than either side.
+        let unstable = |arc: f64| {
+            let gained = self
+                .changes
+                .iter()
+                .filter(|change| change.1 && change.0 < arc);
+            let lost = self
+                .changes
+                .iter()
+                .filter(|change| !change.1 && change.0 <= arc);
+            gained.count().saturating_sub(lost.count())
+        };
+        let mut all: Vec<(f64, Sample)> = self.arcs.iter().copied().zip(self.samples).collect();
+        for (arc, found) in &mut self.found {
+            found.sample.unstable = unstable(*arc);
+            all.push((*arc, found.sample.clone()));
+        }
+        all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        all.dedup_by(|a, b| a.0 == b.0);
+        for (arc, sample) in &mut all {
+            sample.unstable = unstable(*arc);
+        }
+        Trace {
+            samples: all.into_iter().map(|(_, sample)| sample).collect(),
+            found: self.found.into_iter().map(|(_, found)| found).collect(),
+            end,
+            last: Rc::unwrap_or_clone(self.last.point),
+            is_known: false,
+            is_overlap: false,
+        }
+    }
+}
+
+pub(crate) fn sample_of(curve: &mut dyn Curve, point: &Point) -> Sample {
+    let mut sample = curve.sample(point);
+    sample.place.unstable = unstable(point);
+    sample
+}
+
+fn growths_of(point: &Point) -> impl Iterator<Item = &super::Reading> {
+    (point.readings.iter()).filter(|reading| matches!(reading.test, Test::Growth(..)))
+}
+
+/// The least and the greatest number of directions that may be unstable.
+fn unstable(point: &Point) -> [usize; 2] {
+    let count = |sign| {
+        growths_of(point)
+            .filter(|growth| growth.sure_sign() == sign)
+            .count()
+    };
+    [count(Some(true)), count(Some(true)) + count(None)]
+}

@@ -1,0 +1,367 @@
+//! The branches that are born at a special point.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::Explorer;
+use super::curve::{Line, sure_heading};
+use crate::analyse::continuation::cycles::Cycles;
+use crate::analyse::continuation::engine::{
+    Budget, Curve, Domain, Found, Part, Point, Solutions, Test, Trace, Tracer, settle,
+};
+use crate::analyse::continuation::equilibria::Equilibria;
+use crate::analyse::continuation::normal_form::DEGENERATE;
+use crate::analyse::continuation::scales::Scales;
+use crate::analyse::continuation::{Criticality, Kind, Request, Sample};
+use crate::analyse::steady::{Chart, Instance, Spectrum, is_real};
+use crate::numerics::matrix::{largest, moved};
+
+/// A side branch is begun at the first of these distances from its parent at which that works, and
+/// if possible it is surely regular; a branch of cycles, at the first of these amplitudes.
+const DISTANCES: [f64; 5] = [4e-3, 4e-4, 4e-5, 2e-2, 8e-2];
+const AMPLITUDES: [f64; 3] = [5e-4, 3e-5, 2e-6];
+
+/// An invader begins at the first of these shares of its typical size at which the way that it heads
+/// is sure; on a cycle, at the next.
+const TRACES: [f64; 4] = [1e-9, 1e-7, 1e-5, 1e-3];
+const TRACE_ON_CYCLE: f64 = 1e-6;
+
+/// A first point is of another branch if it is further from its guess than this many times the
+/// guess from the parent; for a cycle that is just born, further than the next distance.
+const STRAYED: f64 = 30.0;
+const STRAYED_FROM_ELLIPSE: f64 = 0.1;
+
+/// Where several values cross at once, as with symmetry, this many directions are tried for each.
+const TRIES: usize = 12;
+
+/// Branches leave the same way within this angle.
+const SAME_WAY: f64 = 0.03;
+
+/// The response is taken this far along the parent, since at the very point it is not finite.
+const BESIDE: f64 = 1e-7;
+
+impl Explorer<'_> {
+    /// What a Hopf point tells without its cycles.
+    pub(super) fn describe(&mut self, number: usize, equilibria: &mut Equilibria) {
+        let point = &self.sources[number].found.point;
+        let special = &mut self.diagram.points[number];
+        if special.kind != Kind::Hopf {
+            return;
+        }
+        let pair = critical_pair(&point.spectrum);
+        let coefficient = equilibria.lyapunov(point, pair.im);
+        special.birth = Some((TAU / pair.im, coefficient));
+        let is_clear = (coefficient * largest(&self.scales.sizes).powi(2)).abs() > DEGENERATE
+            && is_smooth_and_simple(&self.sources[number].found, pair);
+        special.criticality = is_clear.then_some(match coefficient < 0.0 {
+            true => Criticality::Supercritical,
+            false => Criticality::Subcritical,
+        });
+    }
+
+    pub(super) fn has_offspring(&self, number: usize) -> bool {
+        match self.diagram.points[number].kind {
+            Kind::Hopf => self.request.follows_cycles() && self.arrivals(number).next().is_none(),
+            Kind::Branch | Kind::CycleBranch | Kind::PeriodDoubling => true,
+            _ => false,
+        }
+    }
+
+    pub(super) fn follow_offspring(
+        &mut self,
+        number: usize,
+        equilibria: &mut Equilibria,
+        cycles: &mut Cycles,
+    ) {
+        let source = &self.sources[number];
+        let Found {
+            kind,
+            point,
+            changed,
+            ..
+        } = &source.found;
+        let kind = *kind;
+        let is_invasion = changed
+            .iter()
+            .any(|test| matches!(test, Test::Growth(Part::Invaders, _)));
+        let crossing = changed
+            .iter()
+            .filter(|test| matches!(test, Test::Growth(Part::Own, _)))
+            .count();
+        let is_followed = kind != Kind::PeriodDoubling
+            || source.doublings < self.request.doublings && self.arrivals(number).next().is_none();
+        let firsts = match kind {
+            Kind::Hopf => cycles_of_hopf(equilibria, cycles, point).map(|first| vec![first]),
+            Kind::Branch if is_invasion => self.invasions(point, equilibria),
+            Kind::Branch => side_branches(equilibria, point, crossing, &[1.0, -1.0]),
+            Kind::CycleBranch if is_invasion => self.invasions_of_cycle(number, cycles),
+            Kind::CycleBranch => side_branches(cycles, point, crossing, &[1.0, -1.0]),
+            // The other way is the same cycle, half a period later.
+            _ => {
+                let twice = cycles.doubled(point);
+                side_branches(cycles, &twice, crossing, &[1.0])
+            }
+        };
+        let Some(firsts) = firsts else {
+            if is_followed {
+                self.omit(number, self.budget.is_stopped());
+            }
+            return;
+        };
+        self.diagram.points[number].criticality = self.diagram.points[number]
+            .criticality
+            .or_else(|| self.criticality(number, firsts.first()?));
+        for first in firsts.into_iter().filter(|_| is_followed) {
+            match kind {
+                Kind::Branch => self.follow_from(equilibria, first, number),
+                _ => self.follow_from(cycles, first, number),
+            }
+        }
+    }
+
+    /// The new branch is the stable one, in the direction in which it grows, if it lies on the side
+    /// where its parent has turned unstable.
+    fn criticality(&self, number: usize, first: &Point) -> Option<Criticality> {
+        let source = &self.sources[number];
+        let parent = sure_heading(&source.found.point).filter(|_| !source.is_turn())?;
+        let is_stable = (parent * sure_heading(first)? > 0.0) == source.found.destabilises;
+        match (source.found.kind, is_stable) {
+            (Kind::Branch, true) => Some(Criticality::Forward),
+            (Kind::Branch, false) => Some(Criticality::Backward),
+            (Kind::PeriodDoubling, true) => Some(Criticality::Supercritical),
+            (Kind::PeriodDoubling, false) => Some(Criticality::Subcritical),
+            _ => None,
+        }
+    }
+
+    fn invasions(&self, point: &Point, equilibria: &mut Equilibria) -> Option<Vec<Point>> {
+        let old = &point.chart;
+        let x = equilibria.state(old, &point.u);
+        let block = old.reduce(&equilibria.jacobian(old, &point.u), &old.absent);
+        let leading = |members: &[usize]| {
+            let values = block
+                .select(members, members)
+                .eigenvalues()
+                .into_iter()
+                .flatten();
+            values.map(|z| z.re).fold(f64::MIN, f64::max)
+        };
+        let groups = self.critical_groups(&mut equilibria.field.instance, point, leading);
+        let first = |(members, is_absent): (Vec<usize>, Vec<bool>)| {
+            let mode = block
+                .select(&members, &members)
+                .real_eigenvector(leading(&members));
+            let shares = (members.iter().zip(&mode))
+                .map(|(&k, part)| part / self.scales.sizes[old.absent[k]]);
+            let factor = 1.0 / largest(&shares.collect::<Vec<_>>());
+            let mut way = vec![0.0; x.len()];
+            for (&k, part) in members.iter().zip(mode) {
+                way[old.absent[k]] = factor * part.abs();
+            }
+            let chart = Arc::new(Chart::new(self.request.field, is_absent, &x));
+            let mut begin = |trace: f64| {
+                let u = equilibria.unknowns(
+                    &chart,
+                    &moved(&x, trace, &way),
+                    &self.domain.values(&point.u),
+                );
+                let tangent = [chart.coordinates(&way), vec![0.0]].concat();
+                let guess = Point::guess(equilibria, chart.clone(), u, tangent);
+                settle(&mut Line(equilibria), &guess)
+            };
+            let sure = TRACES
+                .into_iter()
+                .find_map(|trace| begin(trace).filter(|first| sure_heading(first).is_some()));
+            sure.or_else(|| TRACES.into_iter().find_map(begin))
+        };
+        groups.into_iter().map(first).collect()
+    }
+
+    fn invasions_of_cycle(&self, number: usize, cycles: &mut Cycles) -> Option<Vec<Point>> {
+        let point = &self.sources[number].found.point;
+        let invasion = cycles.invasion(point)?;
+        let mut groups = self.critical_groups(&mut cycles.field.instance, point, |members| {
+            invasion.growth(members)
+        });
+        groups.retain(|(_, is_absent)| {
+            let is_that = |high: &[f64]| {
+                is_absent
+                    .iter()
+                    .zip(high)
+                    .all(|(&gone, &high)| gone == (high == 0.0))
+            };
+            !self.arrivals(number).any(|end| is_that(&end.high))
+        });
+        let low = &self.diagram.points[number].sample.low;
+        let first = |(members, is_absent): (Vec<usize>, Vec<bool>)| {
+            let chart = Arc::new(Chart::new(self.request.field, is_absent, low));
+            let guess = cycles.invaded(point, &invasion, (&members, chart), TRACE_ON_CYCLE);
+            settle(&mut Line(cycles), &guess)
+        };
+        groups.into_iter().map(first).collect()
+    }
+
+    /// The smallest sets of absent populations that can be present by themselves and just invade
+    /// here: their places among the absent, and what stays absent. Equal strains are a set each.
+    fn critical_groups(
+        &self,
+        instance: &mut Instance,
+        point: &Point,
+        growth: impl Fn(&[usize]) -> f64,
+    ) -> Vec<(Vec<usize>, Vec<bool>)> {
+        let (chart, spectrum) = (&point.chart, &point.spectrum);
+        let group = |&i: &usize| {
+            let mut others = chart.is_absent().to_vec();
+            others[i] = false;
+            let is_absent = instance.invariant_part(others, &self.scales.sizes);
+            let members: Vec<usize> = (0..chart.absent.len())
+                .filter(|&k| !is_absent[chart.absent[k]])
+                .collect();
+            (members, is_absent)
+        };
+        let mut groups: Vec<(Vec<usize>, Vec<bool>)> = chart.absent.iter().map(group).collect();
+        groups.sort_by(|a, b| (a.0.len(), &a.0).cmp(&(b.0.len(), &b.0)));
+        groups.dedup();
+        let least = spectrum
+            .invaders
+            .iter()
+            .map(|&z| spectrum.growth(z).abs())
+            .fold(f64::MAX, f64::min);
+        let mut critical: Vec<(Vec<usize>, Vec<bool>)> = Vec::new();
+        for (members, is_absent) in groups {
+            let holds_one = critical
+                .iter()
+                .any(|(smaller, _)| smaller.iter().all(|k| members.contains(k)));
+            if !holds_one && growth(&members).abs() <= 10.0 * (least + spectrum.margin()) {
+                critical.push((members, is_absent));
+            }
+        }
+        critical
+    }
+}
+
+/// The eigenvalue of positive frequency that is nearest to the imaginary axis.
+fn critical_pair(spectrum: &Spectrum) -> Complex64 {
+    let turning = spectrum.own.iter().filter(|z| z.im > 0.0 && !is_real(**z));
+    let nearest = turning.min_by(|a, b| (a.re / a.im).abs().total_cmp(&(b.re / b.im).abs()));
+    nearest
+        .copied()
+        .unwrap_or(Complex64::new(f64::NAN, f64::NAN))
+}
+
+/// The normal form says nothing where the pair jumps across at a kink, or where several cross.
+fn is_smooth_and_simple(found: &Found, pair: Complex64) -> bool {
+    let is_there = |z: &&Complex64| (*z - pair).norm() < 1e-6 * pair.im;
+    pair.re.abs() < 1e-6 * pair.im && found.point.spectrum.own.iter().filter(is_there).count() == 1
+}
+
+/// The first of the cycles that are born at a Hopf point.
+fn cycles_of_hopf(equilibria: &mut Equilibria, cycles: &mut Cycles, hopf: &Point) -> Option<Point> {
+    let pair = critical_pair(&hopf.spectrum);
+    let jacobian = hopf
+        .chart
+        .reduce(&equilibria.jacobian(&hopf.chart, &hopf.u), &hopf.chart.own);
+    let eigenvector = jacobian.eigenvector(pair);
+    AMPLITUDES.into_iter().find_map(|amplitude| {
+        let guess = cycles.ellipse(hopf, &eigenvector, pair.im, amplitude);
+        let mut line = Line(cycles);
+        let first = line.correct(&guess, guess.u.clone(), &guess.normal())?;
+        (guess.metric.distance(&guess.u, &first.u) < STRAYED_FROM_ELLIPSE)
+            .then(|| settle(&mut line, &first))?
+    })
+}
+
+/// The cycles that are born at a point of a curve of Hopf points, along a line, as far as the first
+/// special point of the kind that is sought.
+pub fn cycles_beside(
+    request: &Request,
+    line: &Domain,
+    scales: &Scales,
+    budget: &Budget,
+    hopf: &Sample,
+    sought: Kind,
+) -> Option<Trace> {
+    let mut equilibria = Equilibria::new(request, line, scales, budget);
+    let mut cycles = Cycles::new(request, line, scales, budget);
+    let chart = equilibria
+        .field
+        .instance
+        .describe(hopf.state.clone(), &scales.sizes)
+        .chart;
+    let u = equilibria.unknowns(&chart, &hopf.state, &hopf.values);
+    let hopf = super::seeds::on_slice(&mut equilibria, Arc::new(chart), u)?;
+    let first = cycles_of_hopf(&mut equilibria, &mut cycles, &hopf)?;
+    let tracer = Tracer {
+        kind: Kind::Cycle,
+        known: &[],
+        budget,
+        until: Some(sought),
+    };
+    Some(tracer.trace(&mut Line(&mut cycles), first, &[]))
+}
+
+/// The first points of the branches that cross at `point`, where so many values are critical. The
+/// way in which the largest change is a rise comes first.
+fn side_branches(
+    solutions: &mut dyn Solutions,
+    point: &Point,
+    crossing: usize,
+    signs: &[f64],
+) -> Option<Vec<Point>> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let beside = Point {
+        u: moved(&point.u, BESIDE, &point.tangent),
+        ..point.clone()
+    };
+    let mut firsts: Vec<Point> = Vec::new();
+    let mut ways: Vec<Vec<f64>> = Vec::new();
+    for _ in 0..if crossing > 1 {
+        TRIES * crossing.min(8)
+    } else {
+        1
+    } {
+        let response = solutions.response(&beside, &mut rng)?;
+        let way = point
+            .metric
+            .unit(point.metric.across(&response, &point.tangent));
+        let largest = way[..way.len() - 1]
+            .iter()
+            .copied()
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
+        for sign in signs {
+            let way: Vec<f64> = way
+                .iter()
+                .map(|part| part * sign * largest.signum())
+                .collect();
+            let mut begin = |distance: f64| {
+                let guess = Point::guess(
+                    solutions,
+                    point.chart.clone(),
+                    moved(&point.u, distance, &way),
+                    way.clone(),
+                );
+                let normal = point.metric.dual(&way);
+                let first = Line(solutions).correct(&guess, guess.u.clone(), &normal)?;
+                (point.metric.distance(&guess.u, &first.u) < STRAYED * distance).then_some(first)
+            };
+            let is_regular = |first: &Point| first.readings[0].is_sure || first.spectrum.of_cycle;
+            let regular = DISTANCES
+                .into_iter()
+                .find_map(|distance| begin(distance).filter(is_regular));
+            let Some(first) = regular.or_else(|| DISTANCES.into_iter().find_map(begin)) else {
+                continue;
+            };
+            let way = moved(&first.u, -1.0, &point.u);
+            if ways
+                .iter()
+                .all(|known| point.metric.angle(known, &way) > SAME_WAY)
+            {
+                ways.push(way);
+                firsts.push(first);
+            }
+        }
+    }
+    (!firsts.is_empty()).then_some(firsts)
+}
