@@ -87,6 +87,8 @@ pub(super) struct Place {
     pub amplitude: f64,
     /// Of a cycle: its least speed, in swings a period.
     pub least_speed: f64,
+    /// Of a cycle: how far it is from running twice round a shorter one, in swings.
+    pub parting: f64,
 }
 
 #[derive(Clone, Debug)]

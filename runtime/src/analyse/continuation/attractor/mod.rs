@@ -12,13 +12,18 @@ use super::cycles::Cycles;
 use super::engine::{Budget, Domain, Solutions};
 use super::scales::Scales;
 use super::{Request, Sample};
-use crate::analyse::steady::{Chart, Field, Spectrum};
+use crate::analyse::steady::{Chart, Field, Spectrum, is_real};
 use crate::numerics::matrix::largest;
 
 /// A solution nearly repeats when no variable differs by more than this share of its swing, and is
 /// closed already within the next.
 const NEARLY: f64 = 0.02;
 const CLOSED: f64 = 1e-5;
+
+/// A solution may wind round a cycle, on a torus or slowly inwards, and never nearly repeat. That
+/// cycle is sought if it has so few peaks, and the solution comes back within the next share.
+const PEAKS_IN_TORUS: usize = 2;
+const ROUGHLY: f64 = 0.6;
 
 /// The cycle is the one that was seen if their swings agree to this share.
 const ALIKE: f64 = 0.3;
@@ -122,16 +127,30 @@ impl Search<'_> {
     ) -> Result<Attractor, NoCycle> {
         let field = cycles.field.instance.field;
         let mut watcher = Watcher::new(self, field.at(values), from)?;
+        let mut last = None;
         loop {
-            let stretch = watcher.next_stretch()?;
-            if let Some(attractor) = self.close(cycles, &stretch, values) {
+            let stretch = match watcher.next_stretch() {
+                Ok(stretch) => last.insert(stretch),
+                Err(NoCycle::NeverRepeats) if !self.is_choosy => {
+                    let core = last.and_then(|stretch| self.close(cycles, &stretch, values, true));
+                    return core.ok_or(NoCycle::NeverRepeats);
+                }
+                Err(reason) => return Err(reason),
+            };
+            if let Some(attractor) = self.close(cycles, stretch, values, false) {
                 return Ok(attractor);
             }
         }
     }
 
     /// The cycle near the shortest run of returns that nearly repeats, if there is one.
-    fn close(&self, cycles: &mut Cycles, stretch: &Stretch, values: &[f64]) -> Option<Attractor> {
+    fn close(
+        &self,
+        cycles: &mut Cycles,
+        stretch: &Stretch,
+        values: &[f64],
+        is_torus: bool,
+    ) -> Option<Attractor> {
         let Stretch { returns, swings } = stretch;
         let (last, sizes) = (returns.last()?, &self.scales.sizes);
         let field = cycles.field.instance.field;
@@ -150,10 +169,15 @@ impl Search<'_> {
             };
             largest(&(0..sizes.len()).map(gap).collect::<Vec<_>>())
         };
+        let (most_peaks, widest) = if is_torus {
+            (PEAKS_IN_TORUS, ROUGHLY)
+        } else {
+            (self.most_peaks, NEARLY)
+        };
         let back = |peaks: usize| &returns[returns.len() - 1 - peaks];
         let repeats =
-            |&peaks: &usize| gap(back(peaks)) < NEARLY && (0..peaks).any(|k| back(k).is_real);
-        let candidates = (1..returns.len().min(self.most_peaks + 1)).filter(repeats);
+            |&peaks: &usize| gap(back(peaks)) < widest && (0..peaks).any(|k| back(k).is_real);
+        let candidates = (1..returns.len().min(most_peaks + 1)).filter(repeats);
         candidates
             .take(if self.is_choosy { 3 } else { 1 })
             .find_map(|peaks| {
@@ -168,6 +192,9 @@ impl Search<'_> {
                     self.is_choosy && found.chart.absent.iter().any(|&i| last.x[i] != 0.0);
                 let mut spectrum = found.spectrum.clone();
                 spectrum.invaders.retain(|_| can_invade);
+                spectrum
+                    .own
+                    .retain(|&multiplier| !is_torus || is_real(multiplier));
                 let Sample {
                     low, high, place, ..
                 } = cycles.describe(&found.chart, &found.u);
@@ -203,7 +230,7 @@ fn shortest(
     };
     match (2..=peaks)
         .rev()
-        .find(|&parts| cycles.repeats(&chart, &u, parts, CLOSED))
+        .find(|&parts| cycles.parting(&chart, &u, parts) < CLOSED)
     {
         Some(parts) => {
             let part = cycles.first_part(&chart, &u, parts);

@@ -11,6 +11,9 @@ use crate::analyse::continuation::diagram::Place;
 use crate::analyse::steady::Chart;
 use crate::numerics::matrix::dot;
 
+/// Parts of a cycle that differ by this share of its swing are unlike.
+pub(super) const APART: f64 = 0.3;
+
 impl Cycles<'_> {
     /// The state at each stage, in order of time. It also sets the free values.
     pub(super) fn states(&mut self, chart: &Arc<Chart>, u: &[f64]) -> Vec<Vec<f64>> {
@@ -81,6 +84,7 @@ impl Cycles<'_> {
                 scales: self.domain.scales(&values),
                 amplitude: self.swings(chart, orbit).amplitude,
                 least_speed,
+                parting: self.parting(chart, u, 2),
                 ..Place::default()
             },
             values,
@@ -147,12 +151,15 @@ impl Cycles<'_> {
         }
     }
 
-    /// Whether the cycle is back where it was after one of so many equal parts of its period.
-    pub fn repeats(&self, chart: &Chart, u: &[f64], parts: usize, share: f64) -> bool {
+    /// How far the cycle is from where it was after one of so many equal parts of its period, as a
+    /// share of its swing. It is only roughly known where it is large.
+    pub fn parting(&self, chart: &Chart, u: &[f64], parts: usize) -> f64 {
         let orbit = self.orbit(chart, u);
-        let (lengths, scales) = (orbit.lengths(), self.swings(chart, orbit).for_distance);
+        let lengths = orbit.lengths();
+        let scales = self.swings(chart, orbit).for_distance;
         let shift = orbit.period() / parts as f64;
-        (0..orbit.intervals()).all(|interval| {
+        let mut parting = 0.0f64;
+        for interval in 0..orbit.intervals() {
             let there = orbit.point(later(
                 Moment {
                     interval,
@@ -161,7 +168,12 @@ impl Cycles<'_> {
                 shift,
                 &lengths,
             ));
-            (0..there.len()).all(|a| (there[a] - orbit.end(interval, a)).abs() <= share * scales[a])
-        })
+            let gap = |a: usize| (there[a] - orbit.end(interval, a)).abs() / scales[a];
+            parting = (0..there.len()).map(gap).fold(parting, f64::max);
+            if parting > APART {
+                break;
+            }
+        }
+        parting
     }
 }

@@ -13,6 +13,9 @@ const SHRUNK: f64 = 1e-3;
 const SHRUNK_IN_PLANE: f64 = 0.02;
 const OF_LARGEST: f64 = 0.3;
 
+/// Likewise a doubled cycle has met its parent at this parting.
+const UNDOUBLED: f64 = 0.02;
+
 /// The period is unbounded once it has grown by this factor while the free values moved by less than
 /// the next share of their scale, and its least speed fell by the third to under
 /// the last.
@@ -49,10 +52,10 @@ impl Cycles<'_> {
         } else {
             SHRUNK_IN_PLANE
         };
-        let greatest = earlier
-            .iter()
-            .map(|old| old.place.amplitude)
-            .fold(0.0, f64::max);
+        let has_closed = |gap: fn(&Sample) -> f64, least: f64| {
+            let widest = earlier.iter().map(gap).fold(0.0, f64::max);
+            gap(last) < least.min(OF_LARGEST * widest)
+        };
         let since = |share: f64| {
             earlier
                 .iter()
@@ -64,7 +67,8 @@ impl Cycles<'_> {
                 && last.high[i] < FAINT * sizes[i]
                 && FADING * last.high[i] < old.high[i]
         };
-        if last.place.amplitude < shrunk.min(OF_LARGEST * greatest)
+        if has_closed(|sample| sample.place.amplitude, shrunk)
+            || has_closed(|sample| sample.place.parting, UNDOUBLED)
             || since(ALL_BUT_SETTLED).any(|old| (0..sizes.len()).any(|i| fades(old, i)))
         {
             return Some(End::Joined);

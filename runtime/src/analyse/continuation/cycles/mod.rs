@@ -30,13 +30,16 @@ use super::engine::{Budget, Domain, Metric, Nodes, Point, Solutions, Solved};
 use super::scales::Scales;
 use super::{End, Request, Sample};
 use crate::analyse::steady::{Chart, Linearised, Spectrum};
-use crate::numerics::matrix::{dot, largest};
+use crate::numerics::matrix::{dot, largest, moved};
 
 /// A step is no longer than this, moves no stage by more than the next share of its variable's
 /// swing, and changes no log length by more than the last.
 const LONGEST_STEP: f64 = 0.16;
 const MOST_MOVE: f64 = 0.6;
 const MOST_STRETCH: f64 = 0.8;
+
+/// It closes no more than this share of the gap between the two halves of a doubled cycle.
+const MOST_CLOSING: f64 = 0.6;
 
 /// In measuring distance a variable's swing counts as at least this share of the largest; in
 /// measuring error, as the next.
@@ -219,7 +222,17 @@ impl Solutions for Cycles<'_> {
             let (low, high) = change.span(a);
             high.max(-low) / scale
         });
+        // Where a doubled cycle meets its parent, Newton's method could pass from one to the other.
+        let parting = self.parting(&point.chart, &point.u, 2);
+        let nudge = 1e-3 * parting / (1.0 + largest(change.log_lengths));
+        let ahead = || self.parting(&point.chart, &moved(&point.u, nudge, &point.tangent), 2);
+        let closing = if parting < 0.9 * describe::APART {
+            (parting - ahead()) / nudge
+        } else {
+            0.0
+        };
         LONGEST_STEP
+            .min(MOST_CLOSING * parting / closing.max(0.0))
             .min(MOST_MOVE / moves.fold(0.0, f64::max))
             .min(MOST_STRETCH / largest(change.log_lengths))
     }
@@ -243,9 +256,5 @@ impl Solutions for Cycles<'_> {
 
     fn response(&mut self, point: &Point, rng: &mut fastrand::Rng) -> Option<Vec<f64>> {
         self.forced_response(point, rng)
-    }
-
-    fn is_double_cover(&self, point: &Point, share: f64) -> bool {
-        self.repeats(&point.chart, &point.u, 2, share)
     }
 }

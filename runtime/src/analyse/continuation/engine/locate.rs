@@ -82,16 +82,22 @@ pub(super) fn crossings(
         if changed.is_empty() {
             continue;
         }
-        let is_short = cubic.length <= cubic.short_length();
-        let cut = (!is_short && cuts < MOST_CUTS)
+        let [before, after] = [&cubic.from.point, &cubic.to.point];
+        let tests: Vec<Test> = changed.iter().map(|&k| before.readings[k].test).collect();
+        let is_singular = curve.is_singular(before, after, &tests);
+        let mut is_short = cubic.length <= cubic.short_length();
+        let mut cut = (!is_short && cuts < MOST_CUTS)
             .then(|| cubic.cut(curve, changed[0], cuts))
             .flatten();
+        is_short |= cut
+            .take_if(|cut| is_singular && cubic.length <= SHORT && cut.point.is_nearly_singular())
+            .is_some();
         match cut {
             Some(cut) => {
                 waiting.push((Cubic::new(cut.clone(), cubic.to), changed.clone(), cuts + 1));
                 waiting.push((Cubic::new(cubic.from, cut), changed, cuts + 1));
             }
-            None => found.extend(cubic.roots(curve, changed, is_short)),
+            None => found.extend(cubic.roots(curve, changed, is_short, is_singular)),
         }
     }
     found.sort_by(|a, b| a.arc.total_cmp(&b.arc));
@@ -188,13 +194,20 @@ impl Cubic {
         })
     }
 
-    fn roots(&self, curve: &mut dyn Curve, mut left: Vec<usize>, is_short: bool) -> Vec<Crossing> {
+    fn roots(
+        &self,
+        curve: &mut dyn Curve,
+        mut left: Vec<usize>,
+        is_short: bool,
+        is_singular: bool,
+    ) -> Vec<Crossing> {
         let [before, after] = [&self.from.point, &self.to.point];
         let changed: Vec<Test> = left.iter().map(|&k| before.readings[k].test).collect();
-        let is_regular = !curve.is_singular(before, after, &changed);
+        // On a mesh the nodes drift along the orbit, which the cubic does not follow exactly.
+        let is_corrected = is_short && !is_singular && before.metric.nodes.is_some();
         let mut roots = Vec::new();
         while let Some(&k) = left.first() {
-            let (s, point) = self.root(curve, k, is_regular && is_short);
+            let (s, point) = self.root(curve, k, is_corrected);
             let (zeros, rest) = left.iter().partition(|&&other| {
                 other == k || vanishes(before, &point, after, other, VANISHED)
             });

@@ -27,6 +27,9 @@ use crate::numerics::matrix::largest;
 /// What a mesh may put a free value out by, as a share of its scale.
 const MESH_ERROR: f64 = 5e-8;
 
+/// A multiplier is nearly 1 within this.
+const NEARLY_ONE: f64 = 1e-4;
+
 /// A solution, and the way on from it.
 #[derive(Clone)]
 pub(super) struct Point {
@@ -93,11 +96,6 @@ pub(super) trait Solutions {
     /// The response of the equations and the normal to the tangent to a random forcing. Where
     /// another branch crosses, it is all but parallel to a direction in which one leaves.
     fn response(&mut self, point: &Point, rng: &mut fastrand::Rng) -> Option<Vec<f64>>;
-
-    /// Whether it is a cycle that runs twice round a shorter one, to within `share` of its swing.
-    fn is_double_cover(&self, _point: &Point, _share: f64) -> bool {
-        false
-    }
 
     /// The first Lyapunov coefficient of an equilibrium with this frequency.
     fn lyapunov(&mut self, _point: &Point, _frequency: f64) -> f64 {
@@ -192,6 +190,21 @@ impl Point {
         self.spectrum.doubt + self.metric.nodes.as_ref().map_or(0.0, of_mesh)
     }
 
+    /// If another branch crosses near here, errors join the two into curves that are neither.
+    pub fn is_nearly_singular(&self) -> bool {
+        let spectrum = &self.spectrum;
+        let margin = if spectrum.of_cycle {
+            NEARLY_ONE
+        } else {
+            spectrum.margin()
+        };
+        let critical = spectrum.critical_value(Test::Singular);
+        spectrum
+            .own
+            .iter()
+            .any(|value| (value - critical).norm() <= margin)
+    }
+
     pub fn load(&self) -> f64 {
         self.loads.iter().copied().fold(0.0, f64::max)
     }
@@ -206,6 +219,9 @@ pub(super) fn settle(curve: &mut dyn Curve, guess: &Point) -> Option<Point> {
 /// A mesh is refined by a bounded factor each time, so a poor one takes a few rounds.
 const ADAPTATIONS: usize = 6;
 
+/// A point whose tangent turns further than this as it is adapted has passed to another branch.
+const SAME_BRANCH: f64 = 0.8;
+
 fn adapted(curve: &mut dyn Curve, mut point: Point) -> Point {
     for _ in 0..ADAPTATIONS {
         let Some(better) = adapted_once(curve, &point) else {
@@ -218,7 +234,12 @@ fn adapted(curve: &mut dyn Curve, mut point: Point) -> Point {
 
 fn adapted_once(curve: &mut dyn Curve, point: &Point) -> Option<Point> {
     let guess = curve.adapt(point)?;
-    curve.correct(&guess, guess.u.clone(), &guess.normal())
+    let point = curve.correct(&guess, guess.u.clone(), &guess.normal())?;
+    (guess
+        .metric
+        .angle_to(&guess.tangent, &point.metric, &point.tangent)
+        < SAME_BRANCH)
+        .then_some(point)
 }
 
 /// The same point, heading the other way.

@@ -16,6 +16,14 @@ const CORNER_STEP: f64 = 2e-8;
 const USUAL_BEND: f64 = 0.17;
 const MOST_BEND: f64 = 0.36;
 
+/// In measuring a bend the free values may move this many times as fast as the solution, and are
+/// slowed to no less than the next share.
+const LEAD: f64 = 1.5;
+const LEAST_PACE: f64 = 0.01;
+
+/// A step that lands where the equations are all but singular is lengthened by this factor.
+const LEAP: f64 = 1.6;
+
 /// Nodes that slide round a cycle's own bends add to both angles, so those count for this much.
 const ON_A_MESH: f64 = 0.6;
 
@@ -78,6 +86,8 @@ impl Stepper {
             return Step::AtEdge;
         }
         let normal = from.normal();
+        let moving = domain.moving.len();
+        let mut may_leap = moving == 1 && !from.is_nearly_singular() && !self.was_refused;
         loop {
             let mut edge = ahead.filter(|edge| edge.distance <= self.length);
             let length = edge.map_or(self.length, |edge| edge.distance);
@@ -93,7 +103,15 @@ impl Stepper {
                     .and_then(|edge| land(curve, from, moved(&from.u, edge.distance, &chord), edge))
                     .filter(|point| domain.contains(&point.u));
             }
-            point = point.filter(|point| bend(from, point) <= MOST_BEND);
+            if std::mem::take(&mut may_leap)
+                && edge.is_none()
+                && point.as_ref().is_some_and(Point::is_nearly_singular)
+                && LEAP * length < room
+            {
+                self.length = LEAP * length;
+                continue;
+            }
+            point = point.filter(|point| bend(from, point, moving) <= MOST_BEND);
             let is_overloaded =
                 |point: &mut Point| point.load() > MOST_LOAD && self.overloads < MOST_OVERLOADS;
             if let Some(point) = point.take_if(is_overloaded) {
@@ -103,7 +121,7 @@ impl Stepper {
                 }
             }
             if let Some(point) = point {
-                self.plan_next(from, &point);
+                self.plan_next(from, &point, moving);
                 return match edge {
                     Some(_) => Step::ToEdge(point),
                     None => Step::To(point),
@@ -119,22 +137,31 @@ impl Stepper {
         }
     }
 
-    fn plan_next(&mut self, from: &Point, to: &Point) {
+    fn plan_next(&mut self, from: &Point, to: &Point, moving: usize) {
         let length = from.metric.distance(&from.u, &to.u);
         let most = if self.was_refused { 1.0 } else { 2.0 };
         let wary = (OVERSHOOT * steps_to_zero(from, to) * length).max(LEAST_WARY_STEP);
         *self = Self {
-            length: (length * (USUAL_BEND / bend(from, to)).min(most)).min(wary),
+            length: (length * (USUAL_BEND / bend(from, to, moving)).min(most)).min(wary),
             ..Self::new()
         };
     }
 }
 
-fn bend(from: &Point, to: &Point) -> f64 {
-    let turn = from.metric.angle_to(&from.tangent, &to.metric, &to.tangent);
-    let miss = from
-        .metric
-        .angle(&from.tangent, &moved(&to.u, -1.0, &from.u));
+/// Where the free values move much faster than the solution, as over a narrow range, they are
+/// slowed to its pace, or a jump to another branch would look like a small bend.
+fn bend(from: &Point, to: &Point, moving: usize) -> f64 {
+    let first = from.u.len() - moving;
+    let of_values = (0..moving)
+        .map(|k| from.heading(k, moving).powi(2))
+        .sum::<f64>();
+    let pace = (LEAD * ((1.0 - of_values).max(0.0) / of_values).sqrt()).clamp(LEAST_PACE, 1.0);
+    let mut metric = from.metric.clone();
+    metric.weights[first..]
+        .iter_mut()
+        .for_each(|weight| *weight *= pace);
+    let turn = metric.angle_to(&from.tangent, &to.metric, &to.tangent);
+    let miss = metric.angle(&from.tangent, &moved(&to.u, -1.0, &from.u));
     match from.metric.nodes {
         _ if (turn + miss).is_nan() => f64::INFINITY,
         // On a circle the chord turns half as far as the tangent.

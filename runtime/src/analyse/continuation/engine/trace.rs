@@ -13,6 +13,8 @@ use crate::analyse::continuation::{Branch, End, Kind, Sample};
 const SHARE_OF_BUDGET: f64 = 0.4;
 const MOST_STEPS: usize = 5000;
 
+const MOST_RETRIES: usize = 4;
+
 /// This many points in a row on a known branch, over at least this length, show that it is the same.
 const OVERLAP: usize = 3;
 const OVERLAP_LENGTH: f64 = 0.03;
@@ -87,6 +89,7 @@ impl Tracer<'_> {
         let mut stepper = Stepper::new();
         let mut end = End::TooLong;
         let mut is_overlap = false;
+        let mut retries = 0;
         for _ in 0..MOST_STEPS {
             if self.budget.left() <= reserve {
                 break;
@@ -121,6 +124,17 @@ impl Tracer<'_> {
                 arc: log.last.arc + length,
             };
             let crossings = log.crossings_up_to(curve, &next);
+            // A crossing that cannot be located may be a jump to another branch.
+            if crossings
+                .iter()
+                .any(|crossing| !crossing.is_converged && crossing.arc > log.last.arc)
+                && retries < MOST_RETRIES
+                && stepper.refuse(length)
+            {
+                retries += 1;
+                continue;
+            }
+            retries = 0;
             // The curve may leave the range and come back within one step.
             let domain = curve.solutions().domain();
             if crossings

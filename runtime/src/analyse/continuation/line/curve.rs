@@ -1,9 +1,9 @@
 //! A branch of solutions in one parameter, and the names of its special points.
 
+use crate::analyse::continuation::Kind;
 use crate::analyse::continuation::engine::{
     Bearings, Crossing, Curve, Part, Point, Reading, Solutions, Test, Verdict,
 };
-use crate::analyse::continuation::{End, Kind};
 use crate::analyse::steady::{Spectrum, is_real};
 
 /// The parameter's share of the tangent has no sure sign below this, even without a mesh.
@@ -11,9 +11,6 @@ const LEAST_HEADING: f64 = 1e-11;
 
 /// A branch turns on a short arc if its heading would reach zero within this many times the arc.
 const TURN_REACH: f64 = 3.0;
-
-/// A cycle runs twice round another if it repeats to this share of its swing.
-const TWICE_ROUND: f64 = 1e-2;
 
 pub struct Line<'s>(pub &'s mut dyn Solutions);
 
@@ -81,10 +78,8 @@ impl Curve for Line<'_> {
         Some(self.point(near, u, tangent, spectrum))
     }
 
-    /// The cubic is exact enough for equilibria anyway, and costs less.
     fn is_singular(&self, before: &Point, after: &Point, tests: &[Test]) -> bool {
-        !before.spectrum.of_cycle
-            || tests.contains(&Test::Bordered)
+        tests.contains(&Test::Bordered)
             || tests.contains(&Test::Singular) && !may_turn(before, after)
     }
 
@@ -130,10 +125,6 @@ impl Curve for Line<'_> {
                 Verdict::default()
             }
             // It has turned with nothing crossing, as the side branch of a pitchfork does.
-            Test::Bordered if self.0.is_double_cover(&crossing.point, TWICE_ROUND) => Verdict {
-                kind: None,
-                end: Some(End::Joined),
-            },
             Test::Bordered => branch,
             Test::Degenerate(_) => Verdict::default(),
         }

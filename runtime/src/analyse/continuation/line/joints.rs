@@ -33,9 +33,17 @@ impl Explorer<'_> {
                 return f64::INFINITY;
             }
             let joint = joint(point);
+            // The extremes of a doubled cycle part faster than anything else.
+            let weight = if point.kind == Kind::PeriodDoubling {
+                0.1
+            } else {
+                1.0
+            };
             let between = |a: &[f64], b: &[f64]| {
-                self.scales
-                    .distance(self.request.field, &a[..size], &b[..size])
+                weight
+                    * self
+                        .scales
+                        .distance(self.request.field, &a[..size], &b[..size])
             };
             let periods = match (end.period, joint.period) {
                 (Some(a), Some(b)) => 0.1 * (a / b).ln().abs(),

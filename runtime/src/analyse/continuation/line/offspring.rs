@@ -20,7 +20,7 @@ use crate::numerics::matrix::{largest, moved};
 
 /// A side branch is begun at the first of these distances from its parent at which that works, and
 /// if possible it is surely regular; a branch of cycles, at the first of these amplitudes.
-const DISTANCES: [f64; 5] = [4e-3, 4e-4, 4e-5, 2e-2, 8e-2];
+const DISTANCES: [f64; 5] = [4e-3, 2e-2, 8e-2, 4e-4, 4e-5];
 const AMPLITUDES: [f64; 3] = [5e-4, 3e-5, 2e-6];
 
 /// An invader begins at the first of these shares of its typical size at which the way that it heads
@@ -28,9 +28,9 @@ const AMPLITUDES: [f64; 3] = [5e-4, 3e-5, 2e-6];
 const TRACES: [f64; 4] = [1e-9, 1e-7, 1e-5, 1e-3];
 const TRACE_ON_CYCLE: f64 = 1e-6;
 
-/// A first point is of another branch if it is further from its guess than this many times the
-/// guess from the parent; for a cycle that is just born, further than the next distance.
-const STRAYED: f64 = 30.0;
+/// The parent bends back to a guess at about the root of the distance between them. A first point
+/// must be nearer than this share of that; and a cycle that is just born, than the next distance.
+const STRAYED: f64 = 0.3;
 const STRAYED_FROM_ELLIPSE: f64 = 0.1;
 
 /// Where several values cross at once, as with symmetry, this many directions are tried for each.
@@ -344,9 +344,10 @@ fn side_branches(
                 );
                 let normal = point.metric.dual(&way);
                 let first = Line(solutions).correct(&guess, guess.u.clone(), &normal)?;
-                (point.metric.distance(&guess.u, &first.u) < STRAYED * distance).then_some(first)
+                (point.metric.distance(&guess.u, &first.u) < STRAYED * distance.sqrt())
+                    .then_some(first)
             };
-            let is_regular = |first: &Point| first.readings[0].is_sure || first.spectrum.of_cycle;
+            let is_regular = |first: &Point| !first.is_nearly_singular() || first.spectrum.of_cycle;
             let regular = DISTANCES
                 .into_iter()
                 .find_map(|distance| begin(distance).filter(is_regular));

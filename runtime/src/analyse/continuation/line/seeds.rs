@@ -168,9 +168,10 @@ impl Explorer<'_> {
 
     /// Whether a cycle belongs to a cascade, past the doublings that are to be followed.
     fn is_too_deep(&self, point: &Point, cycles: &mut Cycles) -> bool {
-        let period = cycles.sample(point).period.unwrap_or(0.0);
+        let sample = cycles.sample(point);
+        let period = sample.period.unwrap_or(0.0);
         let is_last = |sample: &Sample| sample.period.is_some_and(|own| period > 1.6 * own);
-        cycles.is_double_cover(point, IN_CASCADE)
+        sample.place.parting < IN_CASCADE
             && self.sources.iter().any(|source| {
                 source.found.kind == Kind::PeriodDoubling
                     && source.doublings >= self.request.doublings
@@ -200,7 +201,7 @@ impl Explorer<'_> {
             ));
             let u = cycles.in_chart(&last.chart, &last.u, &chart);
             (chart, u)
-        } else if cycles.is_double_cover(last, IN_CASCADE) {
+        } else if end.place.parting < IN_CASCADE {
             (
                 last.chart.clone(),
                 cycles.first_part(&last.chart, &last.u, 2),

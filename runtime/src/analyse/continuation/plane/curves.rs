@@ -20,10 +20,6 @@ use crate::numerics::matrix::largest;
 const SMALL_CYCLE: f64 = 0.1;
 const AT_POINT: f64 = 0.05;
 
-/// A curve that is stuck has met the curve of its parent if its cycle repeats to this share of its
-/// swing after half a period.
-const TWICE_ROUND: f64 = 0.05;
-
 /// A curve that is born at a point is sought among the cycles of the Hopf points this far from it.
 const HOPF_DISTANCES: [f64; 2] = [0.02, 0.003];
 
@@ -106,12 +102,7 @@ impl<'a> Curves<'a> {
 
     fn trace(&mut self, curve: &mut dyn Curve, guess: &Point) -> Option<()> {
         let first = settle(curve, guess)?;
-        let mut traces = self.tracer().both_ways(curve, first);
-        for trace in traces.iter_mut().filter(|trace| trace.end == End::Failed) {
-            if curve.solutions().is_double_cover(&trace.last, TWICE_ROUND) {
-                trace.end = End::Joined;
-            }
-        }
+        let traces = self.tracer().both_ways(curve, first);
         let Some(branch) = Trace::joined(self.kind, &traces) else {
             return Some(());
         };
