@@ -1,59 +1,88 @@
-"""LMHQ's equilibria and cycles for h from 0.004 to 0.07, beside AUTO-07p (Debian's auto-07p, with gfortran)."""
+"""Diagrams in one parameter beside AUTO-07p's compile and run.
+
+modelc is given the range alone. AUTO is given an equilibrium, the Hopf points to leave and where to stop, and
+the quickest of a ladder of meshes and steps at which it finds the same points and reaches the same ends.
+"""
 
 import json
-import shutil
+import statistics
 import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from measure import CORES, ROOT, best_time, modelc, use_cores
+import auto
+from diagram_models import SYSTEMS, System
+from measure import CORES, best_time, modelc, use_cores
 
-AUTO_LIBRARY = Path("/usr/lib/auto-07p/lib")
-HOPF, NEIMARK_SACKER = 0.0102479089, 0.00888677081
-
-# AUTO is given a start on the branch, and steps as long as still find both points to six digits.
-COMMON = """NDIM=4, ILP=1, NCOL=4, IAD=3, ISW=1, IPLT=0, NBC=0, NINT=0, NMX=2000, NPR=2000, MXBF=0, IID=0
-ITMX=8, ITNW=5, NWTN=3, JAC=0, EPSL=1e-7, EPSU=1e-7, EPSS=1e-5, DSMIN=1e-6, IADS=1, NPAR=11, THU={}
-"""
-EQUILIBRIA = COMMON + "IPS=1, IRS=0, ICP=[1], NTST=1, ISP=1, DS=-0.01, DSMAX=0.2, THL={}\n"
-CYCLES = COMMON + "IPS=2, IRS=2, ICP=[1, 11], NTST=20, ISP=2, DS=0.1, DSMAX=2.0, THL={11: 0.0}\n"
+# The points must agree to this share of their value, and the periods at the ends of branches to the next.
+POINTS, PERIODS = 2e-6, 1e-4
+LADDER = [auto.Settings(intervals, step) for intervals in (10, 20, 40, 80, 160) for step in (2, 0.5, 0.1, 0.02)]
 
 
-def auto(low: float) -> list[float]:
-    """Compiles the model and runs both continuations directly, without AUTO's Python front end."""
-    with tempfile.TemporaryDirectory() as name:
-        folder, found = Path(name), []
-        objects = sorted(map(str, AUTO_LIBRARY.glob("*.o")))
-        compile = ["gfortran", "-O", "-fopenmp", str(ROOT / "benches/auto/lmhq.f90"), *objects, "-o", "lmhq"]
-        subprocess.run(compile, cwd=folder, check=True)
-        for constants, wanted in (EQUILIBRIA, "3"), (CYCLES, "8"):
-            (folder / "fort.2").write_text(constants + f"UZSTOP={{1: [{low}, 0.0701]}}\n")
-            subprocess.run(["./lmhq"], cwd=folder, check=True, capture_output=True)
-            shutil.copy(folder / "fort.8", folder / "fort.3")
-            rows = [line.split() for line in (folder / "fort.7").read_text().splitlines()]
-            found += [float(row[4]) for row in rows if row[0] != "0" and row[2].endswith(wanted)]
-        return found
+def ours(spec: Path, system: System) -> dict[str, Any]:
+    options = f"--vary p={system.low}:{system.high} --doublings 0 --threads 1 --format json"
+    diagram: dict[str, Any] = json.loads(modelc(f"bifurcate {spec} {options}"))
+    return diagram
 
 
-def ours(low: float) -> list[float]:
-    diagram = json.loads(modelc(f"bifurcate specs/lmhq.spec --vary h={low}:0.07 --format json"))
-    return [point["params"]["h"] for point in diagram["points"]]
+def start_of(diagram: dict[str, Any], system: System) -> list[float]:
+    """The equilibrium at the top of the range in which the most variables are present."""
+    states = [
+        [column[side] for column in branch["min"].values()]
+        for branch in diagram["branches"]
+        for side in (0, -1)
+        if branch["kind"] == "equilibrium" and branch["params"]["p"][side] == system.high
+    ]
+    return max(states, key=lambda state: sum(x != 0 for x in state))
 
 
-def race(low: float) -> None:
-    rounds = [[best_time(partial(solver, low), 1) for solver in (ours, auto)] for _ in range(10)]
-    (mine, my_points), (theirs, their_points) = (min(runs) for runs in zip(*rounds))
-    for name, seconds, points in ("modelc", mine, my_points), ("AUTO", theirs, their_points):
-        error = max(min(abs(h / wanted - 1) for h in points) for wanted in (HOPF, NEIMARK_SACKER))
-        print(f"{name} {seconds:.3f} s, {len(points)} special points, off by {error:.1e}")
-    print(f"h from {low}: {theirs / mine:.2f} times")
+def agrees(result: auto.Result, diagram: dict[str, Any], branches: list[dict[str, Any]]) -> bool:
+    on_them = {p for branch in branches for p in branch["params"]["p"]}
+    wanted = [(point["kind"], point["params"]["p"]) for point in diagram["points"]]
+    wanted = [(kind, p) for kind, p in wanted if kind in ("fold", "hopf") or p in on_them]
+    finds = all(any(k == kind and abs(q / p - 1) < POINTS for k, q in result.points) for kind, p in wanted)
+    reaches = [
+        abs(p / branch["params"]["p"][-1] - 1) < 1e-4
+        and (branch["end"] != "left the range" or abs(period / branch["period"][-1] - 1) < PERIODS)
+        for (p, period), branch in zip(result.ends, branches)
+    ]
+    return finds and len(reaches) == len(branches) and all(reaches)
+
+
+def race(system: System, spec: Path) -> float | None:
+    spec.write_text(system.spec())
+    diagram = ours(spec, system)
+    hopfs = {point["params"]["p"] for point in diagram["points"] if point["kind"] == "hopf"}
+    branches = [b for b in diagram["branches"] if b["kind"] == "cycle" and b["params"]["p"][0] in hopfs]
+    values = [branch["params"]["p"] for branch in branches]
+    cycles = [auto.Cycles(p[0], p[-1] if p[-1] in hopfs else None) for p in values]
+    theirs = partial(auto.diagram, system, start_of(diagram, system), cycles)
+    timed = []
+    for settings in LADDER:
+        if any(settings.intervals >= good.intervals and settings.step <= good.step for _, good in timed):
+            continue
+        try:
+            seconds, result = best_time(partial(theirs, settings), 1)
+        except subprocess.SubprocessError:
+            continue
+        if agrees(result, diagram, branches):
+            timed.append((seconds, settings))
+    if not timed:
+        print(f"{system.name}: AUTO does not agree at any setting")
+        return None
+    settings = min(timed, key=lambda pair: pair[0])[1]
+    works = partial(ours, spec, system), partial(theirs, settings)
+    mine, other = map(min, zip(*([best_time(work, 1)[0] for work in works] for _ in range(10))))
+    print(f"{system.name}: modelc {mine:.3f} s, AUTO {other:.3f} s with {settings}: {other / mine:.2f} times")
+    return other / mine
 
 
 def diagrams() -> None:
-    # Below 0.00416 modelc also follows a separate branch of long cycles, which AUTO is given no start on.
-    race(0.004)
-    race(0.0045)
+    with tempfile.TemporaryDirectory() as folder:
+        ratios = [ratio for system in SYSTEMS if (ratio := race(system, Path(folder) / "model.nera"))]
+    print(f"geometric mean {statistics.geometric_mean(ratios):.2f} times, worst {min(ratios):.2f}")
     use_cores(len(CORES))
     plane, _ = best_time(lambda: modelc("bifurcate specs/lmhq.spec --vary h=0.001:0.02 --vary b=0.05:0.65"), 1)
     print(f"the (h, b) plane on {len(CORES)} cores: {plane:.1f} s")

@@ -74,10 +74,16 @@ impl Matrix {
 
     pub fn times(&self, other: &Matrix) -> Self {
         let mut product = Self::zeros(self.rows, other.columns);
+        self.multiply(other, &mut product);
+        product
+    }
+
+    /// As `times`, into a matrix of the right shape.
+    pub fn multiply(&self, other: &Matrix, product: &mut Matrix) {
         if self.rows >= BLOCKED {
             let target =
                 MatMut::from_row_major_slice_mut(&mut product.entries, self.rows, other.columns);
-            matmul(
+            return matmul(
                 target,
                 Accum::Replace,
                 self.view(),
@@ -85,8 +91,8 @@ impl Matrix {
                 1.0,
                 Par::Seq,
             );
-            return product;
         }
+        product.entries.fill(0.0);
         for i in 0..self.rows {
             for (k, &weight) in self
                 .row(i)
@@ -97,7 +103,6 @@ impl Matrix {
                 add_multiple(product.row_mut(i), weight, other.row(k));
             }
         }
-        product
     }
 
     pub fn apply(&self, vector: &[f64]) -> Vec<f64> {

@@ -180,6 +180,7 @@ impl Solutions for Equilibria<'_> {
             u,
             tangents,
             loads: Vec::new(),
+            strain: 0.0,
         })
     }
 

@@ -25,6 +25,9 @@ const CLOSED: f64 = 1e-5;
 const PEAKS_IN_TORUS: usize = 2;
 const ROUGHLY: f64 = 0.6;
 
+/// It tends to a known cycle if their periods and extremes agree to this share.
+const KNOWN: f64 = 0.03;
+
 /// The cycle is the one that was seen if their swings agree to this share.
 const ALIKE: f64 = 0.3;
 
@@ -76,6 +79,7 @@ pub fn attracting_cycle(
         most_steps,
         most_peaks: 32,
         is_choosy: true,
+        known: &[],
         scales: &scales,
         go_on,
     };
@@ -108,8 +112,16 @@ pub(super) struct Search<'a> {
     /// Only the cycle that attracts this very solution will do, and not any that is stable among
     /// those present.
     pub is_choosy: bool,
+    pub known: &'a [Known],
     pub scales: &'a Scales,
     pub go_on: &'a dyn Fn(f64) -> bool,
+}
+
+/// A stable cycle that need not be found again.
+pub(super) struct Known {
+    pub period: f64,
+    /// The least and the greatest value of each variable.
+    pub spans: Vec<(f64, f64)>,
 }
 
 pub(super) struct Attractor {
@@ -137,10 +149,28 @@ impl Search<'_> {
                 }
                 Err(reason) => return Err(reason),
             };
+            if self.is_known(stretch) {
+                return Err(NoCycle::NeverRepeats);
+            }
             if let Some(attractor) = self.close(cycles, stretch, values, false) {
                 return Ok(attractor);
             }
         }
+    }
+
+    fn is_known(&self, Stretch { returns, spans, .. }: &Stretch) -> bool {
+        self.known.iter().any(|known| {
+            let is_near = |i: usize| {
+                let (low, high) = known.spans[i];
+                let gap = (spans[i].0 - low).abs().max((spans[i].1 - high).abs());
+                gap <= KNOWN * (high - low) + 1e-6 * self.scales.sizes[i]
+            };
+            let repeats = |old: &Return| {
+                ((returns[returns.len() - 1].t - old.t) / known.period - 1.0).abs() < KNOWN
+            };
+            (0..spans.len()).all(is_near)
+                && returns.iter().rev().take(self.most_peaks + 1).any(repeats)
+        })
     }
 
     /// The cycle near the shortest run of returns that nearly repeats, if there is one.
@@ -151,7 +181,9 @@ impl Search<'_> {
         values: &[f64],
         is_torus: bool,
     ) -> Option<Attractor> {
-        let Stretch { returns, swings } = stretch;
+        let Stretch {
+            returns, swings, ..
+        } = stretch;
         let (last, sizes) = (returns.last()?, &self.scales.sizes);
         let field = cycles.field.instance.field;
         let is_dying = |earlier: &Return, i: usize| {

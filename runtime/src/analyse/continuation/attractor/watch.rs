@@ -34,6 +34,7 @@ pub struct Return {
 pub struct Stretch {
     pub returns: Vec<Return>,
     /// Of each variable, over the later half.
+    pub spans: Vec<(f64, f64)>,
     pub swings: Vec<f64>,
 }
 
@@ -121,7 +122,11 @@ impl<'a> Watcher<'a> {
         self.steps *= 2;
         let swings: Vec<f64> = spans.iter().map(|(low, high)| high - low).collect();
         self.review(&swings)?;
-        Ok(Stretch { returns, swings })
+        Ok(Stretch {
+            returns,
+            spans,
+            swings,
+        })
     }
 
     /// Chooses the variable to watch, unless all have come to rest.

@@ -6,10 +6,15 @@ use std::collections::BTreeSet;
 
 use super::radau::{RADAU, STAGES, Stages, add_stages};
 
+/// A pivot is small beside an entry that it is under this share of.
+const SMALL_PIVOT: f64 = 0.02;
+
 /// Column by column.
 pub type Block = [Stages; STAGES];
 
 pub struct Pattern {
+    /// Wider registers change the speed, and not the results.
+    arch: pulp::Arch,
     size: usize,
     pivots: Vec<Pivot>,
     /// The block at each place, row by row. The given places come first, in their order.
@@ -93,6 +98,7 @@ impl Pattern {
             .iter()
             .map(|pivot| 2 + (1 + pivot.below.len()) * pivot.right.len());
         Self {
+            arch: pulp::Arch::new(),
             size,
             slots,
             blocks: is_diagonal.len(),
@@ -105,6 +111,24 @@ impl Pattern {
     /// The factors of the differentiation matrix less `entries`, which are the Jacobian's at each
     /// stage, times the interval's length.
     pub fn factor(&self, entries: &[Stages]) -> Vec<Block> {
+        match self.size {
+            0 => Vec::new(),
+            _ => self.arch.dispatch(
+                #[inline(always)]
+                || self.factor_inline(entries),
+            ),
+        }
+    }
+
+    pub fn solve(&self, blocks: &[Block], side: &mut [Stages]) {
+        self.arch.dispatch(
+            #[inline(always)]
+            || self.solve_inline(blocks, side),
+        );
+    }
+
+    #[inline(always)]
+    fn factor_inline(&self, entries: &[Stages]) -> Vec<Block> {
         let mut blocks = vec![[[0.0; STAGES]; STAGES]; self.blocks];
         blocks[..self.size].fill(RADAU.slopes);
         for (block, entry) in blocks.iter_mut().zip(entries) {
@@ -115,10 +139,13 @@ impl Pattern {
             blocks[pivot.slot] = inverse;
             for right in &pivot.right {
                 let old = blocks[right.slot];
-                let scaled: Block = std::array::from_fn(|k| match right.is_diagonal {
-                    true => inverse[k].map(|entry| entry * old[k][k]),
-                    false => apply(&inverse, &old[k]),
-                });
+                let mut scaled = [[0.0; STAGES]; STAGES];
+                for k in 0..STAGES {
+                    match right.is_diagonal {
+                        true => add_stages(&mut scaled[k], old[k][k], &inverse[k]),
+                        false => scaled[k] = apply(&inverse, &old[k]),
+                    }
+                }
                 blocks[right.slot] = scaled;
                 for below in &pivot.below {
                     let multiplier = blocks[below.slot];
@@ -132,7 +159,8 @@ impl Pattern {
         blocks
     }
 
-    pub fn solve(&self, blocks: &[Block], side: &mut [Stages]) {
+    #[inline(always)]
+    fn solve_inline(&self, blocks: &[Block], side: &mut [Stages]) {
         for pivot in &self.pivots {
             if side[pivot.variable] == [0.0; STAGES] {
                 continue;
@@ -176,23 +204,34 @@ fn subtract(from: &mut Stages, block: &Block, is_diagonal: bool, vector: &Stages
     }
 }
 
-/// By Gauss-Jordan elimination of the columns, in place, with partial pivoting.
+/// By Gauss-Jordan elimination of the columns, in place. A column is swapped in only where the
+/// pivot is small, which is seldom, so the usual path has no index that is not a constant.
+#[inline(always)]
 fn inverse(mut block: Block) -> Block {
-    let mut swaps = [0; STAGES];
-    for k in 0..STAGES {
-        let size = |j: usize| block[j][k].abs();
-        swaps[k] = (k + 1..STAGES).fold(k, |best, j| if size(j) > size(best) { j } else { best });
-        block.swap(k, swaps[k]);
-        let reciprocal = 1.0 / block[k][k];
-        block[k][k] = 1.0;
-        let pivot = block[k].map(|entry| entry * reciprocal);
-        for column in &mut block {
-            let multiple = std::mem::take(&mut column[k]);
-            add_stages(column, -multiple, &pivot);
-        }
-        block[k] = pivot;
+    let mut swaps: [usize; STAGES] = std::array::from_fn(|k| k);
+    let mut is_swapped = false;
+    macro_rules! eliminate {
+        ($($k:literal)*) => {$({
+            let size = |j: usize| block[j][$k].abs();
+            if ($k + 1..STAGES).any(|j| SMALL_PIVOT * size(j) > size($k)) {
+                swaps[$k] = ($k..STAGES).fold($k, |best, j| if size(j) > size(best) { j } else { best });
+                block.swap($k, swaps[$k]);
+                is_swapped = true;
+            }
+            let reciprocal = 1.0 / block[$k][$k];
+            let mut pivot = [0.0; STAGES];
+            add_stages(&mut pivot, reciprocal, &block[$k]);
+            pivot[$k] = reciprocal;
+            for j in (0..STAGES).filter(|&j| j != $k) {
+                let multiple = block[j][$k];
+                add_stages(&mut block[j], -multiple, &pivot);
+                block[j][$k] = -multiple * reciprocal;
+            }
+            block[$k] = pivot;
+        })*};
     }
-    for k in (0..STAGES).rev() {
+    eliminate!(0 1 2 3 4 5);
+    for k in (0..STAGES).rev().filter(|_| is_swapped) {
         block.iter_mut().for_each(|column| column.swap(k, swaps[k]));
     }
     block

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Cycles;
 use super::extremes::extremes;
-use super::orbit::{Moment, later};
-use super::radau::{RADAU, STAGES};
+use super::orbit::{Moment, Orbit, later};
+use super::radau::STAGES;
 use crate::analyse::continuation::Sample;
 use crate::analyse::continuation::diagram::Place;
 use crate::analyse::steady::Chart;
@@ -90,7 +90,7 @@ impl Cycles<'_> {
             values,
             ..Sample::default()
         };
-        self.locate(&mut sample, &states, &lengths);
+        self.locate(&mut sample, &states, orbit);
         sample
     }
 
@@ -112,13 +112,9 @@ impl Cycles<'_> {
     }
 
     /// A cycle is told from others by its period, and by each variable's extremes and mean.
-    fn locate(&self, sample: &mut Sample, states: &[Vec<f64>], lengths: &[f64]) {
-        let period: f64 = lengths.iter().sum();
-        let weights: Vec<f64> = (lengths
-            .iter()
-            .flat_map(|length| RADAU.weights.map(|w| w * length / period)))
-        .collect();
-        sample.place.coordinates.push(period.ln());
+    fn locate(&self, sample: &mut Sample, states: &[Vec<f64>], orbit: Orbit) {
+        let weights = orbit.time_weights();
+        sample.place.coordinates.push(orbit.period().ln());
         sample.place.scales.push(2.0);
         for i in 0..sample.state.len() {
             let mean = dot(&weights, &states.iter().map(|x| x[i]).collect::<Vec<_>>());

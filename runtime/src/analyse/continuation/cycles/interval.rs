@@ -21,13 +21,13 @@ pub struct Interval {
     /// The end's derivatives by the start.
     pub transfer: Matrix,
     /// The right sides for a unit change in the log length, and then in each moving value.
-    pub sides: Vec<Vec<Stages>>,
-    /// The end's response to each of those.
-    pub responses: Vec<Vec<f64>>,
+    pub sides: Vec<Stages>,
+    /// The end's response to each of those in turn.
+    pub responses: Vec<f64>,
 }
 
 impl Interval {
-    pub fn new(pattern: &Pattern, size: usize, spread: Spread, sides: Vec<Vec<Stages>>) -> Self {
+    pub fn new(pattern: &Pattern, size: usize, spread: Spread, sides: Vec<Stages>) -> Self {
         let mut interval = Self {
             spread,
             transfer: Matrix::zeros(size, size),
@@ -46,11 +46,11 @@ impl Interval {
             }
             (0..size).for_each(|a| interval.transfer[(a, b)] = side[a][STAGES - 1]);
         }
-        interval.responses = (interval
-            .sides
-            .iter()
-            .map(|side| interval.end_response(pattern, side)))
-        .collect();
+        let mut responses = Vec::with_capacity(interval.sides.len());
+        for given in interval.sides.chunks(size.max(1)) {
+            interval.end_response(pattern, given, &mut side, &mut responses);
+        }
+        interval.responses = responses;
         interval
     }
 
@@ -76,10 +76,17 @@ impl Interval {
         }
     }
 
-    pub fn end_response(&self, pattern: &Pattern, side: &[Stages]) -> Vec<f64> {
-        let mut side = side.to_vec();
-        self.solve(pattern, &[], &mut side);
-        side.iter().map(|stages| stages[STAGES - 1]).collect()
+    /// Appends the change at the end for a right side.
+    pub fn end_response(
+        &self,
+        pattern: &Pattern,
+        side: &[Stages],
+        scratch: &mut [Stages],
+        ends: &mut Vec<f64>,
+    ) {
+        scratch.copy_from_slice(side);
+        self.solve(pattern, &[], scratch);
+        ends.extend(scratch.iter().map(|stages| stages[STAGES - 1]));
     }
 }
 
@@ -92,6 +99,34 @@ pub struct Equations<'e, 'a> {
     pub scales: &'e [f64],
     /// For each moving value: which free value it is, and its scale.
     pub moving: &'e [(usize, f64)],
+    pub scratch: Scratch,
+}
+
+/// Memory that each interval uses in turn.
+pub struct Scratch {
+    x: Vec<f64>,
+    by_value: Vec<f64>,
+    units: Vec<f64>,
+    entries: [Vec<Stages>; 2],
+    /// How each moving value moves the variables that totals fix.
+    pushes: Vec<Vec<f64>>,
+}
+
+impl Scratch {
+    pub fn new(field: &Linearised, coordinates: &Coordinates, moving: &[(usize, f64)]) -> Self {
+        let size = field.instance.field.size();
+        Self {
+            x: vec![0.0; size],
+            by_value: vec![0.0; size],
+            units: vec![0.0; coordinates.chart.own.len()],
+            entries: [&coordinates.own, &coordinates.invaders]
+                .map(|block| vec![[0.0; STAGES]; block.reduction.places.len()]),
+            pushes: moving
+                .iter()
+                .map(|&(k, _)| field.push(&coordinates.chart, k))
+                .collect(),
+        }
+    }
 }
 
 /// One interval, with the change that its equations call for as a right side.
@@ -140,12 +175,13 @@ impl Equations<'_, '_> {
         }
         let length = self.orbit.log_lengths[interval].exp();
         let mut side = self.slopes(interval);
-        let mut x = vec![0.0; self.field.instance.field.size()];
+        let (x, stages) = (&mut self.scratch.x, self.orbit.stages(interval));
         for stage in 0..STAGES {
-            self.place(interval, stage, &mut x);
-            let rates = self.field.instance.rates(&x);
+            self.coordinates
+                .place(|a| stages[a][stage], &self.field.instance.totals, x);
+            let rates = self.field.instance.rates(x);
             for (a, &i) in self.coordinates.chart.own.iter().enumerate() {
-                let unit = self.coordinates.stretch(a, &x) * self.scales[a];
+                let unit = self.coordinates.stretch(a, x) * self.scales[a];
                 side[a][stage] = length * rates[i] / unit - side[a][stage];
             }
         }
@@ -166,20 +202,25 @@ impl Equations<'_, '_> {
         let length = self.orbit.log_lengths[interval].exp();
         // The equations are divided by the length, so its side is the polynomial's slope, which
         // unlike the rate is sound off a slow manifold.
-        let mut sides = vec![self.slopes(interval); 1 + self.moving.len()];
-        let mut side = sides[0].clone();
-        let mut entries =
-            [own, invaders].map(|block| vec![[0.0; STAGES]; block.reduction.places.len()]);
-        let pushes: Vec<Vec<f64>> =
-            (self.moving.iter().map(|m| self.field.push(chart, m.0))).collect();
-        let mut x = vec![0.0; self.field.instance.field.size()];
-        let mut by_value = x.clone();
-        let mut units = vec![0.0; n];
+        let mut side = self.slopes(interval);
+        let mut sides = side.repeat(1 + self.moving.len());
+        let Scratch {
+            x,
+            by_value,
+            units,
+            entries,
+            pushes,
+        } = &mut self.scratch;
+        entries
+            .iter_mut()
+            .for_each(|entries| entries.fill([0.0; STAGES]));
+        let stages = self.orbit.stages(interval);
         for stage in 0..STAGES {
-            self.place(interval, stage, &mut x);
-            let slopes = self.field.at(&x);
-            (0..n).for_each(|a| units[a] = self.coordinates.stretch(a, &x) * self.scales[a]);
-            for (block, entries) in [own, invaders].into_iter().zip(&mut entries) {
+            self.coordinates
+                .place(|a| stages[a][stage], &self.field.instance.totals, x);
+            let slopes = self.field.at(x);
+            (0..n).for_each(|a| units[a] = self.coordinates.stretch(a, x) * self.scales[a]);
+            for (block, entries) in [own, invaders].into_iter().zip(entries.iter_mut()) {
                 for &(from, to, weight) in &block.reduction.terms {
                     entries[to][stage] += length * weight * slopes.entries[from];
                 }
@@ -194,9 +235,13 @@ impl Equations<'_, '_> {
                     entries[0][a][stage] -= change * self.scales[a];
                 }
             }
-            for ((&(k, scale), push), side) in self.moving.iter().zip(&pushes).zip(&mut sides[1..])
+            for ((&(k, scale), push), side) in self
+                .moving
+                .iter()
+                .zip(&*pushes)
+                .zip(sides[n..].chunks_mut(n))
             {
-                slopes.by_value(k, push, &mut by_value);
+                slopes.by_value(k, push, by_value);
                 for (a, &i) in chart.own.iter().enumerate() {
                     side[a][stage] = length * by_value[i] * scale / units[a];
                 }

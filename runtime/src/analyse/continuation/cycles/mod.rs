@@ -23,10 +23,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use self::coordinates::Coordinates;
+use self::describe::APART;
 use self::mesh::Mesh;
 use self::orbit::Orbit;
 use self::shot::Shooter;
-use super::engine::{Budget, Domain, Metric, Nodes, Point, Solutions, Solved};
+use super::engine::{Budget, Domain, Metric, Nodes, Outline, Point, Solutions, Solved};
 use super::scales::Scales;
 use super::{End, Request, Sample};
 use crate::analyse::steady::{Chart, Linearised, Spectrum};
@@ -34,12 +35,17 @@ use crate::numerics::matrix::{dot, largest, moved};
 
 /// A step is no longer than this, moves no stage by more than the next share of its variable's
 /// swing, and changes no log length by more than the last.
-const LONGEST_STEP: f64 = 0.16;
-const MOST_MOVE: f64 = 0.6;
+const LONGEST_STEP: f64 = 0.45;
+const MOST_MOVE: f64 = 0.9;
 const MOST_STRETCH: f64 = 0.8;
 
-/// It closes no more than this share of the gap between the two halves of a doubled cycle.
+/// It takes no more than this share off the amplitude, or off the gap between the two halves of a doubled cycle.
 const MOST_CLOSING: f64 = 0.6;
+
+/// The step of a difference of those.
+const NUDGE: f64 = 1e-6;
+
+const PERIOD_WEIGHT: f64 = 0.5;
 
 /// In measuring distance a variable's swing counts as at least this share of the largest; in
 /// measuring error, as the next.
@@ -207,34 +213,64 @@ impl Solutions for Cycles<'_> {
                 shares: orbit
                     .lengths()
                     .into_iter()
-                    .map(|length| 0.5 * length / period)
+                    .map(|length| PERIOD_WEIGHT * length / period)
                     .collect(),
             }),
         }
     }
 
     fn room(&self, point: &Point) -> f64 {
-        let scales = self
-            .swings(&point.chart, self.orbit(&point.chart, &point.u))
-            .for_distance;
-        let change = self.orbit(&point.chart, &point.tangent);
-        let moves = scales.iter().enumerate().map(|(a, scale)| {
+        let (chart, change) = (&point.chart, self.orbit(&point.chart, &point.tangent));
+        let swings = self.swings(chart, self.orbit(chart, &point.u));
+        let moves = swings.for_distance.iter().enumerate().map(|(a, scale)| {
             let (low, high) = change.span(a);
             high.max(-low) / scale
         });
-        // Where a doubled cycle meets its parent, Newton's method could pass from one to the other.
-        let parting = self.parting(&point.chart, &point.u, 2);
-        let nudge = 1e-3 * parting / (1.0 + largest(change.log_lengths));
-        let ahead = || self.parting(&point.chart, &moved(&point.u, nudge, &point.tangent), 2);
-        let closing = if parting < 0.9 * describe::APART {
-            (parting - ahead()) / nudge
-        } else {
-            0.0
-        };
+        let stretch = largest(change.log_lengths);
+        // Where a cycle meets its equilibrium, or a doubled one its parent, a step could pass
+        // through.
+        let nudge = NUDGE / (1.0 + stretch);
+        let ahead = moved(&point.u, nudge, &point.tangent);
+        let closing = |gap: f64, later: f64| (gap - later).max(0.0) / (nudge * gap);
+        let shrinking = closing(
+            swings.amplitude,
+            self.swings(chart, self.orbit(chart, &ahead)).amplitude,
+        );
+        let parting = self.parting(chart, &point.u, 2);
+        let undoubling =
+            (parting < 0.9 * APART).then(|| closing(parting, self.parting(chart, &ahead, 2)));
         LONGEST_STEP
-            .min(MOST_CLOSING * parting / closing.max(0.0))
+            .min(MOST_CLOSING / shrinking.max(undoubling.unwrap_or(0.0)))
             .min(MOST_MOVE / moves.fold(0.0, f64::max))
-            .min(MOST_STRETCH / largest(change.log_lengths))
+            .min(MOST_STRETCH / stretch)
+    }
+
+    /// Each coordinate's mean and standard deviation over time, and the log period.
+    fn outline<'s>(&'s self, near: &'s Point) -> Option<Outline<'s>> {
+        let scales = self
+            .swings(&near.chart, self.orbit(&near.chart, &near.u))
+            .for_distance;
+        Some(Box::new(move |u| {
+            let orbit = self.orbit(&near.chart, u);
+            let weights = orbit.time_weights();
+            let mut outline = vec![PERIOD_WEIGHT * orbit.period().ln()];
+            for (a, scale) in scales.iter().enumerate() {
+                let mean_of = |of: &dyn Fn(f64) -> f64| {
+                    orbit
+                        .series(a)
+                        .zip(&weights)
+                        .map(|(x, weight)| of(x) * weight)
+                        .sum::<f64>()
+                };
+                let mean = mean_of(&|x| x);
+                outline.extend(
+                    [mean, mean_of(&|x| (x - mean).powi(2)).sqrt()].map(|moment| moment / scale),
+                );
+            }
+            let values = self.domain.places(u.len());
+            outline.extend(values.map(|(place, _)| u[place] * near.metric.weights[place]));
+            outline
+        }))
     }
 
     fn adapt(&mut self, point: &Point) -> Option<Point> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Cycles;
 use super::coordinates::Coordinates;
 use super::floquet::{across, all_multipliers, leading_multipliers};
-use super::interval::{Equations, Interval};
+use super::interval::{Equations, Interval, Scratch};
 use super::mesh::{self, EXPONENT};
 use super::orbit::Moment;
 use super::radau::Stages;
@@ -51,6 +51,7 @@ impl<'a> Cycles<'a> {
         let coordinates = self.coordinates(chart);
         let scales = self.swings(chart, self.orbit(chart, &u)).for_error;
         let level = vec![0.0; normals.len()];
+        let mut strain = 0.0f64;
         let mut last_fresh = f64::INFINITY;
         for _ in 0..MOST_LINEARISATIONS {
             let linear = self.linearise(chart, &u, &scales)?;
@@ -59,6 +60,7 @@ impl<'a> Cycles<'a> {
             if !(size < WILD.min(2.0 * last_fresh).max(NOISY)) {
                 return None;
             }
+            strain = strain.max(size);
             add_multiple(&mut u, 1.0, &change);
             if size < CONVERGED || size < NOISY && size > CONTRACTION * last_fresh {
                 let unit = |k: usize| {
@@ -76,6 +78,7 @@ impl<'a> Cycles<'a> {
                         ..self.multipliers(&linear, &velocities)?
                     },
                     loads: self.loads(&coordinates, &linear, &u, &scales),
+                    strain,
                     u,
                 });
             }
@@ -119,6 +122,7 @@ impl<'a> Cycles<'a> {
             .map(|&k| (k, self.domain.width(k)))
             .collect();
         let result = work(&mut Equations {
+            scratch: Scratch::new(&self.field, &coordinates, &moving),
             orbit: self.orbit(chart, u),
             field: &mut self.field,
             shooter: &mut self.shooter,

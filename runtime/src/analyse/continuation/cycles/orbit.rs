@@ -110,6 +110,15 @@ impl<'a> Orbit<'a> {
         })
     }
 
+    /// The share of the period that each value of a series stands for.
+    pub fn time_weights(&self) -> Vec<f64> {
+        let period = self.period();
+        let shares = self.lengths().into_iter().map(|length| length / period);
+        shares
+            .flat_map(|share| RADAU.weights.map(|weight| weight * share))
+            .collect()
+    }
+
     /// The velocity at each interval's end, node by node, in the variables' `scales`. It is taken
     /// from the polynomials, since stiff rates magnify any error in the state.
     pub fn velocities(&self, scales: &[f64]) -> Vec<f64> {

@@ -32,6 +32,8 @@ impl Ring {
         let width = n + borders.len();
         // The product itself may hide a growth that follows a decay, so errors are put in all along.
         let mut errors = vec![0.0; n];
+        let mut grown = errors.clone();
+        let mut longer = Matrix::zeros(n, width);
         let mut rng = fastrand::Rng::with_seed(1);
         let mut segments: Vec<Segment> = Vec::new();
         let mut cuts = Vec::new();
@@ -47,10 +49,12 @@ impl Ring {
             errors
                 .iter_mut()
                 .for_each(|error| *error += 2.0 * rng.f64() - 1.0);
-            errors = interval.transfer.apply(&errors);
+            (0..n).for_each(|a| grown[a] = dot(interval.transfer.row(a), &errors));
+            std::mem::swap(&mut errors, &mut grown);
             let Segment { map, border } = &mut segments[cuts.len() - 1];
-            *map = interval.transfer.times(map);
-            for (k, response) in interval.responses.iter().enumerate() {
+            interval.transfer.multiply(map, &mut longer);
+            std::mem::swap(map, &mut longer);
+            for (k, response) in interval.responses.chunks(n).enumerate() {
                 (0..n).for_each(|a| map[(a, n + k)] += response[a]);
             }
             for (k, row) in borders.iter().enumerate() {
@@ -114,7 +118,7 @@ impl Ring {
                 for (a, end) in end[..n].iter_mut().enumerate() {
                     *end += dot(intervals[j].transfer.row(a), start);
                 }
-                for (response, &global) in intervals[j].responses.iter().zip(globals) {
+                for (response, &global) in intervals[j].responses.chunks(n).zip(globals) {
                     add_multiple(&mut end[..n], global, response);
                 }
             }

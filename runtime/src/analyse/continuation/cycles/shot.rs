@@ -144,7 +144,7 @@ impl Equations<'_, '_> {
             }
         }
         Some(Linearisation {
-            own: Interval::new(&own.pattern, n, Spread::Shot(by_start), sides),
+            own: Interval::new(&own.pattern, n, Spread::Shot(by_start), sides.concat()),
             invaders: Interval::new(
                 &invaders.pattern,
                 absent,

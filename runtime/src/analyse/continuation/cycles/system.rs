@@ -101,10 +101,12 @@ impl<'s> System<'s> {
     /// these products with the normals; and its size.
     pub fn solve(&self, sides: &[Vec<Stages>], products: &[f64]) -> (Vec<f64>, f64) {
         let (n, count) = (self.scales.len(), self.intervals.len());
-        let mut offsets = vec![0.0; n * count];
-        for ((offsets, interval), side) in offsets.chunks_mut(n).zip(self.intervals).zip(sides) {
-            offsets.copy_from_slice(&interval.end_response(self.pattern, side));
+        let mut offsets = Vec::with_capacity(n * count);
+        let mut scratch = vec![Stages::default(); n];
+        for (interval, side) in self.intervals.iter().zip(sides) {
+            interval.end_response(self.pattern, side, &mut scratch, &mut offsets);
         }
+        offsets.resize(n * count, 0.0);
         let mut targets = [&[0.0], products].concat();
         let mut stretches = vec![0.0; count];
         let mut pass = 0;
@@ -131,7 +133,7 @@ impl<'s> System<'s> {
             add_multiple(&mut stretches, 1.0, &more);
             for ((offsets, interval), &more) in offsets.chunks_mut(n).zip(self.intervals).zip(&more)
             {
-                add_multiple(offsets, more, &interval.responses[0]);
+                add_multiple(offsets, more, &interval.responses);
             }
             for (target, by_lengths) in targets[1..].iter_mut().zip(&self.by_lengths) {
                 *target -= dot(by_lengths, &more);
@@ -156,7 +158,7 @@ impl<'s> System<'s> {
                 None => change.resize((j + 1) * n, Stages::default()),
             }
             let side = &mut change[j * n..];
-            for (k, by) in interval.sides.iter().enumerate() {
+            for (k, by) in interval.sides.chunks(n).enumerate() {
                 let amount = globals[k] + if k == 0 { stretches[j] } else { 0.0 };
                 side.iter_mut()
                     .zip(by)

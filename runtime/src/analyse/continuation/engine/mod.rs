@@ -3,6 +3,7 @@
 //! Distance is measured in each solution's own scale. A special point is accepted only where a
 //! test goes from one sure sign to the other, and is then named by what crossed.
 
+mod bend;
 mod budget;
 mod domain;
 mod locate;
@@ -43,6 +44,8 @@ pub(super) struct Point {
     pub readings: Vec<Reading>,
     /// For each interval of a cycle's mesh, its length as a multiple of what is accurate.
     pub loads: Vec<f64>,
+    /// The size of Newton's first correction, where its convergence limits a step.
+    pub strain: f64,
     pub bearings: Bearings,
 }
 
@@ -66,7 +69,10 @@ pub(super) struct Solved {
     pub tangents: Vec<Vec<f64>>,
     pub spectrum: Spectrum,
     pub loads: Vec<f64>,
+    pub strain: f64,
 }
+
+pub(super) type Outline<'s> = Box<dyn Fn(&[f64]) -> Vec<f64> + 's>;
 
 /// The equilibria of a field, or its cycles.
 pub(super) trait Solutions {
@@ -96,6 +102,12 @@ pub(super) trait Solutions {
     /// The response of the equations and the normal to the tangent to a random forcing. Where
     /// another branch crosses, it is all but parallel to a direction in which one leaves.
     fn response(&mut self, point: &Point, rng: &mut fastrand::Rng) -> Option<Vec<f64>>;
+
+    /// For a cycle near this one, a few numbers that do not depend on its mesh or its phase, each in
+    /// its own scale. They end with the moving values.
+    fn outline<'s>(&'s self, _near: &'s Point) -> Option<Outline<'s>> {
+        None
+    }
 
     /// The first Lyapunov coefficient of an equilibrium with this frequency.
     fn lyapunov(&mut self, _point: &Point, _frequency: f64) -> f64 {
@@ -167,6 +179,7 @@ impl Point {
             spectrum: Spectrum::default(),
             readings: Vec::new(),
             loads: Vec::new(),
+            strain: 0.0,
             bearings: Bearings::default(),
         }
     }

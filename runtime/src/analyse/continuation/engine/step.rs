@@ -1,5 +1,6 @@
 //! One step along a curve: a tangent predictor, a corrector, and the length of the next.
 
+use super::bend::bend;
 use super::domain::Edge;
 use super::{Curve, Point, Test};
 use crate::numerics::matrix::moved;
@@ -16,16 +17,11 @@ const CORNER_STEP: f64 = 2e-8;
 const USUAL_BEND: f64 = 0.17;
 const MOST_BEND: f64 = 0.36;
 
-/// In measuring a bend the free values may move this many times as fast as the solution, and are
-/// slowed to no less than the next share.
-const LEAD: f64 = 1.5;
-const LEAST_PACE: f64 = 0.01;
-
 /// A step that lands where the equations are all but singular is lengthened by this factor.
 const LEAP: f64 = 1.6;
 
-/// Nodes that slide round a cycle's own bends add to both angles, so those count for this much.
-const ON_A_MESH: f64 = 0.6;
+/// Steps aim for a first correction of this size, which Newton's method takes in its stride.
+const USUAL_STRAIN: f64 = 0.15;
 
 /// A step that overloads the mesh this much is taken again on a finer one, and halved if that does
 /// not help or the load is beyond the next. A load may jump, so after a few halvings it stands.
@@ -111,7 +107,10 @@ impl Stepper {
                 self.length = LEAP * length;
                 continue;
             }
-            point = point.filter(|point| bend(from, point, moving) <= MOST_BEND);
+            let bend = point
+                .as_ref()
+                .map_or(0.0, |point| bend(curve.solutions(), from, point));
+            point = point.filter(|_| bend <= MOST_BEND);
             let is_overloaded =
                 |point: &mut Point| point.load() > MOST_LOAD && self.overloads < MOST_OVERLOADS;
             if let Some(point) = point.take_if(is_overloaded) {
@@ -121,7 +120,7 @@ impl Stepper {
                 }
             }
             if let Some(point) = point {
-                self.plan_next(from, &point, moving);
+                self.plan_next(from, &point, bend);
                 return match edge {
                     Some(_) => Step::ToEdge(point),
                     None => Step::To(point),
@@ -137,36 +136,15 @@ impl Stepper {
         }
     }
 
-    fn plan_next(&mut self, from: &Point, to: &Point, moving: usize) {
+    fn plan_next(&mut self, from: &Point, to: &Point, bend: f64) {
         let length = from.metric.distance(&from.u, &to.u);
         let most = if self.was_refused { 1.0 } else { 2.0 };
+        let ease = (USUAL_STRAIN / to.strain).sqrt().max(0.5);
         let wary = (OVERSHOOT * steps_to_zero(from, to) * length).max(LEAST_WARY_STEP);
         *self = Self {
-            length: (length * (USUAL_BEND / bend(from, to, moving)).min(most)).min(wary),
+            length: (length * (USUAL_BEND / bend).min(ease).min(most)).min(wary),
             ..Self::new()
         };
-    }
-}
-
-/// Where the free values move much faster than the solution, as over a narrow range, they are
-/// slowed to its pace, or a jump to another branch would look like a small bend.
-fn bend(from: &Point, to: &Point, moving: usize) -> f64 {
-    let first = from.u.len() - moving;
-    let of_values = (0..moving)
-        .map(|k| from.heading(k, moving).powi(2))
-        .sum::<f64>();
-    let pace = (LEAD * ((1.0 - of_values).max(0.0) / of_values).sqrt()).clamp(LEAST_PACE, 1.0);
-    let mut metric = from.metric.clone();
-    metric.weights[first..]
-        .iter_mut()
-        .for_each(|weight| *weight *= pace);
-    let turn = metric.angle_to(&from.tangent, &to.metric, &to.tangent);
-    let miss = metric.angle(&from.tangent, &moved(&to.u, -1.0, &from.u));
-    match from.metric.nodes {
-        _ if (turn + miss).is_nan() => f64::INFINITY,
-        // On a circle the chord turns half as far as the tangent.
-        None => turn.max(2.0 * miss),
-        Some(_) => ON_A_MESH * turn.max(miss),
     }
 }
 

@@ -66,6 +66,7 @@ impl Curve for Line<'_> {
         let mut solved = self.0.solve(&near.chart, guess, &[normal])?;
         let mut point = self.point(near, solved.u, solved.tangents.pop()?, solved.spectrum);
         point.loads = solved.loads;
+        point.strain = solved.strain;
         point
             .tangent
             .iter()

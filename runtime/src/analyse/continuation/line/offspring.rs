@@ -315,7 +315,6 @@ fn side_branches(
         u: moved(&point.u, BESIDE, &point.tangent),
         ..point.clone()
     };
-    let mut firsts: Vec<Point> = Vec::new();
     let mut ways: Vec<Vec<f64>> = Vec::new();
     for _ in 0..if crossing > 1 {
         TRIES * crossing.min(8)
@@ -330,39 +329,44 @@ fn side_branches(
             .iter()
             .copied()
             .max_by(|a, b| a.abs().total_cmp(&b.abs()))?;
-        for sign in signs {
-            let way: Vec<f64> = way
-                .iter()
+        ways.extend(signs.iter().map(|sign| {
+            way.iter()
                 .map(|part| part * sign * largest.signum())
-                .collect();
-            let mut begin = |distance: f64| {
-                let guess = Point::guess(
-                    solutions,
-                    point.chart.clone(),
-                    moved(&point.u, distance, &way),
-                    way.clone(),
-                );
-                let normal = point.metric.dual(&way);
-                let first = Line(solutions).correct(&guess, guess.u.clone(), &normal)?;
-                (point.metric.distance(&guess.u, &first.u) < STRAYED * distance.sqrt())
-                    .then_some(first)
-            };
-            let is_regular = |first: &Point| !first.is_nearly_singular() || first.spectrum.of_cycle;
-            let regular = DISTANCES
-                .into_iter()
-                .find_map(|distance| begin(distance).filter(is_regular));
-            let Some(first) = regular.or_else(|| DISTANCES.into_iter().find_map(begin)) else {
-                continue;
-            };
-            let way = moved(&first.u, -1.0, &point.u);
-            if ways
-                .iter()
-                .all(|known| point.metric.angle(known, &way) > SAME_WAY)
-            {
-                ways.push(way);
-                firsts.push(first);
-            }
-        }
+                .collect()
+        }));
     }
-    (!firsts.is_empty()).then_some(firsts)
+    // With symmetry the equations may be singular to a high order, and rounding then passes for a
+    // solution close by. A doubled cycle begins as close as it can, to tell its criticality.
+    [point.metric.nodes.is_none(), false]
+        .into_iter()
+        .find_map(|must_be_regular| {
+            let mut firsts: Vec<Point> = Vec::new();
+            for way in &ways {
+                let first = DISTANCES.into_iter().find_map(|distance| {
+                    leave(solutions, point, way, distance)
+                        .filter(|first| !must_be_regular || !first.is_nearly_singular())
+                });
+                let chord = |first: &Point| moved(&first.u, -1.0, &point.u);
+                let is_new = |first: &Point| {
+                    firsts
+                        .iter()
+                        .all(|known| point.metric.angle(&chord(known), &chord(first)) > SAME_WAY)
+                };
+                let first = first.filter(is_new);
+                firsts.extend(first);
+            }
+            (!firsts.is_empty()).then_some(firsts)
+        })
+}
+
+fn leave(
+    solutions: &mut dyn Solutions,
+    point: &Point,
+    way: &[f64],
+    distance: f64,
+) -> Option<Point> {
+    let u = moved(&point.u, distance, way);
+    let guess = Point::guess(solutions, point.chart.clone(), u, way.to_vec());
+    let first = Line(solutions).correct(&guess, guess.u.clone(), &point.metric.dual(way))?;
+    (point.metric.distance(&guess.u, &first.u) < STRAYED * distance.sqrt()).then_some(first)
 }

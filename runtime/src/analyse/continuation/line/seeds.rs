@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::curve::Line;
 use super::slices::Slice;
 use super::{Explorer, Rank, Task};
-use crate::analyse::continuation::attractor::Search;
+use crate::analyse::continuation::attractor::{Known, Search};
 use crate::analyse::continuation::cycles::Cycles;
 use crate::analyse::continuation::engine::{Point, Solutions, settle};
 use crate::analyse::continuation::equilibria::Equilibria;
@@ -148,6 +148,7 @@ impl Explorer<'_> {
                 .take(MOST_UNSTABLE),
         );
         let search = Search {
+            known: &self.stable_cycles_at(values[self.domain.moving[0]]),
             most_steps: SEARCH_STEPS,
             most_peaks: MOST_PEAKS,
             is_choosy: false,
@@ -164,6 +165,32 @@ impl Explorer<'_> {
                 self.follow(cycles, point);
             }
         }
+    }
+
+    fn stable_cycles_at(&self, value: f64) -> Vec<Known> {
+        let k = self.domain.moving[0];
+        let steps = self
+            .diagram
+            .branches
+            .iter()
+            .flat_map(|branch| branch.samples.windows(2));
+        let between = |pair: &[Sample]| {
+            let share = (value - pair[0].values[k]) / (pair[1].values[k] - pair[0].values[k]);
+            let mean =
+                |of: &dyn Fn(&Sample) -> f64| (1.0 - share) * of(&pair[0]) + share * of(&pair[1]);
+            let is_there = (0.0..=1.0).contains(&share)
+                && pair
+                    .iter()
+                    .all(|end| end.is_stable() && end.period.is_some());
+            is_there.then(|| {
+                let span = |i: usize| (mean(&|end| end.low[i]), mean(&|end| end.high[i]));
+                Known {
+                    period: mean(&|end| end.period.unwrap_or(0.0)),
+                    spans: (0..pair[0].state.len()).map(span).collect(),
+                }
+            })
+        };
+        steps.filter_map(between).collect()
     }
 
     /// Whether a cycle belongs to a cascade, past the doublings that are to be followed.

@@ -65,6 +65,7 @@ impl Curve for Homoclinic<'_, '_> {
         let mut point = self.point(near, solved.u, tangent, solved.spectrum);
         point.bearings.across = longer;
         point.loads = solved.loads;
+        point.strain = solved.strain;
         Some(point)
     }
 

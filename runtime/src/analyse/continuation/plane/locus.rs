@@ -233,11 +233,13 @@ impl Curve for Locus<'_> {
     fn correct(&mut self, near: &Point, mut guess: Vec<f64>, normal: &[f64]) -> Option<Point> {
         let across = near.metric.dual(&near.bearings.across);
         let mut slope = near.bearings.slope;
+        let mut strain = 0.0f64;
         let mut last: Option<(f64, f64)> = None;
         let solved = (0..MOST_ITERATIONS).find_map(|iteration| {
             let mut step = || {
                 let solved =
                     self.on_surface(near, std::mem::take(&mut guess), &[normal, &across])?;
+                strain = strain.max(solved.strain);
                 let value = self.value(near, &solved.spectrum)?;
                 match last {
                     Some((step, before)) if step.abs() > NOISY => slope = (value - before) / step,
@@ -270,6 +272,7 @@ impl Curve for Locus<'_> {
         point.bearings.slope = slopes[1] / point.metric.length(&across);
         point.bearings.across = point.metric.unit(across);
         point.loads = solved.loads;
+        point.strain = strain;
         self.finish(point, solved.spectrum)
             .filter(|point| point.bearings.slope.is_normal())
     }
