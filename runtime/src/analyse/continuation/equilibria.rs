@@ -161,6 +161,11 @@ impl Solutions for Equilibria<'_> {
             is_done.then_some(Some(factors))
         })??;
         let x = self.state(chart, &u);
+        let doubt = self.doubt(chart, &x, &factors);
+        // It also stalls just past a corner, where there is no solution.
+        if last > CONVERGED.max(doubt) {
+            return None;
+        }
         let is_negative =
             |i: usize| self.request.field.is_compartment(i) && x[i] < -0.5 * self.scales.of(i, 0.0);
         if (0..x.len()).any(is_negative) {
@@ -174,7 +179,7 @@ impl Solutions for Equilibria<'_> {
             .collect();
         Some(Solved {
             spectrum: Spectrum {
-                doubt: self.doubt(chart, &x, &factors),
+                doubt,
                 ..self.spectrum(chart, &u)?
             },
             u,

@@ -47,6 +47,8 @@ pub struct Cycle {
 #[derive(Clone, Debug, PartialEq)]
 pub enum NoCycle {
     Settles,
+    /// This compartment was lost to underflow, though it would grow again.
+    Underflows(usize),
     Fails,
     NeverRepeats,
     Stopped,

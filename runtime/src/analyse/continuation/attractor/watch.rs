@@ -3,7 +3,7 @@
 
 use super::{NoCycle, Search};
 use crate::Settings;
-use crate::analyse::steady::Instance;
+use crate::analyse::steady::{Instance, Spectrum};
 use crate::numerics::poly::{self, CAPACITY};
 use crate::simulate::integrate::{Integrator, Piece};
 
@@ -12,6 +12,9 @@ const RIPPLE: f64 = 1e-5;
 
 /// A population below this share of its typical size that falls from turn to turn is dying out.
 pub const DYING: f64 = 1e-3;
+
+/// A population under this has underflowed, or is about to.
+const LOST: f64 = 1e-250;
 
 /// Steps in the first stretch.
 const FIRST_STRETCH: usize = 150;
@@ -42,6 +45,8 @@ pub struct Watcher<'a> {
     search: &'a Search<'a>,
     instance: Instance<'a>,
     integrator: Integrator<'a>,
+    /// The greatest value that each variable has been seen to take.
+    peaks: Vec<f64>,
     watched: Option<usize>,
     horizon: f64,
     taken: usize,
@@ -68,6 +73,7 @@ impl<'a> Watcher<'a> {
             search,
             instance,
             integrator,
+            peaks: from.to_vec(),
             watched: None,
             horizon: FIRST_HORIZON,
             taken: 0,
@@ -93,7 +99,7 @@ impl<'a> Watcher<'a> {
             else {
                 self.horizon *= 2.0;
                 if self.horizon > LAST_HORIZON {
-                    return Err(NoCycle::Settles);
+                    return Err(self.rest());
                 }
                 continue;
             };
@@ -121,12 +127,36 @@ impl<'a> Watcher<'a> {
         self.taken += self.steps;
         self.steps *= 2;
         let swings: Vec<f64> = spans.iter().map(|(low, high)| high - low).collect();
+        (self.peaks.iter_mut().zip(&spans)).for_each(|(peak, span)| *peak = peak.max(span.1));
         self.review(&swings)?;
         Ok(Stretch {
             returns,
             spans,
             swings,
         })
+    }
+
+    /// What it means that the solution has stopped moving.
+    fn rest(&mut self) -> NoCycle {
+        let mut x = self.integrator.state().to_vec();
+        let field = self.instance.field;
+        let is_lost = |i: usize| field.is_compartment(i) && x[i] < LOST && self.peaks[i] > 0.0;
+        let lost: Vec<usize> = (0..x.len()).filter(|&i| is_lost(i)).collect();
+        lost.iter().for_each(|&i| x[i] = 0.0);
+        let rates = self
+            .instance
+            .jacobian(&x)
+            .select(&lost, &lost)
+            .eigenvalues()
+            .unwrap_or_default();
+        let spectrum = Spectrum {
+            own: rates,
+            ..Spectrum::default()
+        };
+        match lost.first() {
+            Some(&i) if spectrum.signs().0 > 0 => NoCycle::Underflows(i),
+            _ => NoCycle::Settles,
+        }
     }
 
     /// Chooses the variable to watch, unless all have come to rest.
@@ -144,7 +174,7 @@ impl<'a> Watcher<'a> {
                 && swings[i] > 0.1 * x[i]
         };
         match (0..x.len()).all(|i| liveliness(i) < RIPPLE && !is_recovering(i)) {
-            true => Err(NoCycle::Settles),
+            true => Err(self.rest()),
             false => Ok(()),
         }
     }

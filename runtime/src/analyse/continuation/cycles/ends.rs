@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex64;
+
 use super::Cycles;
 use crate::analyse::continuation::engine::Point;
 use crate::analyse::continuation::{End, GlobalKind, Sample};
-use crate::analyse::steady::Chart;
+use crate::analyse::steady::{Chart, Equilibrium, Spectrum};
 
 /// A cycle has shrunk to an equilibrium at this amplitude, if it is also under the next share of its
 /// branch's largest. A curve of special cycles is singular there, and stops sooner.
@@ -77,7 +79,10 @@ impl Cycles<'_> {
             old.period.map(|period| LENGTHENING * period) < last.period
                 && SLOWING * last.place.least_speed < old.place.least_speed
         };
-        if last.place.least_speed < RESTING && since(SETTLED).any(has_lengthened) {
+        if last.place.least_speed < RESTING
+            && since(SETTLED).any(has_lengthened)
+            && self.passage(point).is_some()
+        {
             return Some(End::PeriodUnbounded);
         }
         let is_beyond = |i: usize| {
@@ -137,8 +142,8 @@ impl Cycles<'_> {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// What a cycle of very long period lingers at, and where.
-    pub fn passage(&mut self, point: &Point) -> (GlobalKind, Vec<f64>) {
+    /// What a cycle of very long period lingers at, and where; nothing if it only passes slowly.
+    pub fn passage(&mut self, point: &Point) -> Option<(GlobalKind, Vec<f64>)> {
         let states = self.states(&point.chart, &point.u);
         let period = self.orbit(&point.chart, &point.u).period();
         let speeds = self.speeds(&states, period);
@@ -150,26 +155,33 @@ impl Cycles<'_> {
             .collect();
         rests.sort_by(by_speed);
         let (field, sizes) = (self.request.field, &self.scales.sizes);
-        let mut saddles: Vec<Vec<f64>> = Vec::new();
+        let instance = &mut self.field.instance;
+        let is_beside = |a: &[f64], b: &[f64]| self.scales.distance(field, a, b) < BESIDE;
+        let mut equilibria: Vec<Equilibrium> = Vec::new();
         for &k in rests.iter().filter(|&&k| speeds[k] < LINGERING) {
-            let instance = &mut self.field.instance;
-            let is_beside = |a: &[f64], b: &[f64]| self.scales.distance(field, a, b) < BESIDE;
-            let saddle = (instance.solve(&states[k], point.chart.is_absent().to_vec(), sizes))
-                .filter(|x| {
-                    is_beside(x, &states[k]) && !saddles.iter().any(|old| is_beside(old, x))
-                })
-                .map(|x| instance.describe(x, sizes))
-                .filter(|e| {
-                    e.eigenvalues
-                        .iter()
-                        .all(|rate| rate.norm() * period > HYPERBOLIC)
-                });
-            saddles.extend(saddle.map(|saddle| saddle.state));
+            let is_absent = self.scales.without_traces(instance, &states[k]);
+            let equilibrium = [point.chart.is_absent().to_vec(), is_absent]
+                .into_iter()
+                .filter_map(|is_absent| instance.solve(&states[k], is_absent, sizes))
+                .find(|x| is_beside(x, &states[k]))
+                .filter(|x| !equilibria.iter().any(|old| is_beside(&old.state, x)));
+            equilibria.extend(equilibrium.map(|x| instance.describe(x, sizes)));
         }
-        match saddles.len() {
-            0 => (GlobalKind::Snic, states[rests[0]].clone()),
-            1 => (GlobalKind::Homoclinic, saddles.swap_remove(0)),
-            _ => (GlobalKind::Heteroclinic, saddles.swap_remove(0)),
+        let is_slow =
+            |rates: &[Complex64]| rates.iter().any(|rate| rate.norm() * period < HYPERBOLIC);
+        if equilibria.is_empty() {
+            let slowest = &states[*rests.first()?];
+            let rates = Spectrum::of_jacobian(&point.chart, &instance.jacobian(slowest))?.own;
+            return is_slow(&rates).then(|| (GlobalKind::Snic, slowest.clone()));
+        }
+        let mut saddles = equilibria;
+        saddles.retain(|saddle| !saddle.is_stable && !is_slow(&saddle.spectrum.own));
+        match &saddles[..] {
+            [] => None,
+            // No orbit both leaves and comes back to where a population is absent.
+            [saddle] if saddle.chart.is_absent() != point.chart.is_absent() => None,
+            [saddle] => Some((GlobalKind::Homoclinic, saddle.state.clone())),
+            [saddle, ..] => Some((GlobalKind::Heteroclinic, saddle.state.clone())),
         }
     }
 }

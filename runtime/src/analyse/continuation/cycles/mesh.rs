@@ -113,14 +113,10 @@ pub fn add_disturbance(
             .sum::<f64>()
     };
     let share = (2.0 * sum(1.0) + SURE_DECAY) / sum(-1.0);
-    let exponent = (EXPONENT * (sum(1.0) / GREAT_GROWTH).sqrt()).clamp(EXPONENT, ROUGH_EXPONENT);
+    let rise = sum(1.0);
     for ((load, &growth), need) in loads.iter_mut().zip(&growths).zip(needs) {
         let is_spared = growth < 0.0 && share < 1.0;
-        let most = if growth < 0.0 {
-            exponent.min(ROUGH_DECAY)
-        } else {
-            exponent
-        };
+        let most = allowed_exponent(growth, rise);
         *load = load.max(
             if is_spared {
                 need.min(share * -growth)
@@ -129,6 +125,42 @@ pub fn add_disturbance(
             } / most,
         );
     }
+}
+
+/// Raises the loads to resolve whatever the orbit's later course is most sensitive to: the adjoint
+/// solution. It shows a small gap that shrinks unseen and then grows, as next to a full population.
+pub fn add_sensitivity(loads: &mut [f64], intervals: &[Interval]) {
+    let n = intervals[0].transfer.rows;
+    let mut vector: Vec<f64> = (0..n).map(|a| 1.0 + 0.5 * ((a + 1) as f64).sin()).collect();
+    let mut earlier = vector.clone();
+    let mut growths = vec![0.0; intervals.len()];
+    for (j, interval) in intervals
+        .iter()
+        .enumerate()
+        .rev()
+        .cycle()
+        .take(2 * intervals.len())
+    {
+        earlier.fill(0.0);
+        (0..n).for_each(|a| add_multiple(&mut earlier, vector[a], interval.transfer.row(a)));
+        let length = dot(&earlier, &earlier).sqrt().max(f64::MIN_POSITIVE);
+        (0..n).for_each(|a| vector[a] = earlier[a] / length);
+        growths[j] = length.ln();
+    }
+    let rise = growths.iter().map(|growth| growth.max(0.0)).sum();
+    for (load, growth) in loads.iter_mut().zip(growths) {
+        *load = load.max(growth.abs() / allowed_exponent(growth, rise));
+    }
+}
+
+/// For an interval with this growth, on an orbit whose growths add up to `rise`.
+fn allowed_exponent(growth: f64, rise: f64) -> f64 {
+    let most = if growth < 0.0 {
+        ROUGH_DECAY
+    } else {
+        ROUGH_EXPONENT
+    };
+    (EXPONENT * (rise / GREAT_GROWTH).sqrt()).clamp(EXPONENT, most)
 }
 
 pub fn is_poor(loads: &[f64]) -> bool {

@@ -252,6 +252,7 @@ impl<'a> Cycles<'a> {
             &linear.invaders,
             None,
         );
+        mesh::add_sensitivity(&mut loads, &linear.own);
         // The integrator resolves what it is given, so those intervals are as long as their
         // neighbours may be.
         let count = loads.len();

@@ -64,6 +64,7 @@ pub(super) fn explore(request: &Request, domain: &Domain, budget: &Budget) -> Ex
         diagram: Diagram::default(),
         sources: Vec::new(),
         lingering: Vec::new(),
+        unbounded: Vec::new(),
         slices: Vec::new(),
         tasks: vec![(Rank::MoreSlices, 0.0, Task::MoreSlices)],
     };
@@ -130,6 +131,8 @@ struct Explorer<'a> {
     diagram: Diagram,
     sources: Vec<Source>,
     lingering: Vec<Point>,
+    /// The last cycles of unbounded period, until they have been named.
+    unbounded: Vec<Point>,
     slices: Vec<Slice>,
     /// Those of one rank go by the number, and then in order.
     tasks: Vec<(Rank, f64, Task)>,
@@ -160,10 +163,11 @@ impl Explorer<'_> {
             Task::Parent(last) => self.follow_parent(&last, cycles),
             Task::MoreSlices => self.add_slices_between_points(),
         }
-        // Only cycles can tell what they linger at.
-        for point in &self.lingering[self.diagram.globals.len()..] {
-            let global = self.global(point, cycles);
-            self.diagram.globals.push(global);
+        for last in std::mem::take(&mut self.unbounded) {
+            if let Some(global) = self.global(&last, cycles) {
+                self.diagram.globals.push(global);
+                self.lingering.push(last);
+            }
         }
     }
 
@@ -176,8 +180,8 @@ impl Explorer<'_> {
         });
     }
 
-    fn global(&self, last: &Point, cycles: &mut Cycles) -> Global {
-        let (kind, state) = cycles.passage(last);
+    fn global(&self, last: &Point, cycles: &mut Cycles) -> Option<Global> {
+        let (kind, state) = cycles.passage(last)?;
         let cycle = cycles.sample(last);
         // The period grows slowly towards a saddle-node, so the fold tells better where it is.
         let is_there = |fold: &&Special| {
@@ -194,12 +198,12 @@ impl Explorer<'_> {
             .iter()
             .find(is_there)
             .filter(|_| kind == GlobalKind::Snic);
-        Global {
+        Some(Global {
             kind,
             values: fold.map_or(&cycle, |fold| &fold.sample).values.clone(),
             state: fold.map_or(state, |fold| fold.sample.state.clone()),
             cycle,
-        }
+        })
     }
 
     fn tracer(&self, point: &Point) -> Tracer<'_> {
@@ -265,7 +269,7 @@ impl Explorer<'_> {
             self.add_point(Source { found, doublings });
         }
         match trace.end {
-            End::PeriodUnbounded => self.lingering.push(trace.last),
+            End::PeriodUnbounded => self.unbounded.push(trace.last),
             End::Joined if trace.last.spectrum.of_cycle && !trace.is_overlap => {
                 self.tasks.push((
                     Rank::FromStableCycles,

@@ -113,7 +113,19 @@ impl Explorer<'_> {
         self.diagram.points[number].criticality = self.diagram.points[number]
             .criticality
             .or_else(|| self.criticality(number, firsts.first()?));
-        for first in firsts.into_iter().filter(|_| is_followed) {
+        for mut first in firsts.into_iter().filter(|_| is_followed) {
+            let has_same_populations = |end: &Sample| {
+                let pairs = first.chart.is_absent().iter().zip(&end.high);
+                pairs
+                    .into_iter()
+                    .all(|(&is_absent, &high)| is_absent == (high == 0.0))
+            };
+            if is_invasion && self.arrivals(number).any(has_same_populations) {
+                continue;
+            }
+            if let Some(criticality) = self.diagram.points[number].criticality {
+                trust_signs(&mut first, criticality);
+            }
             match kind {
                 Kind::Branch => self.follow_from(equilibria, first, number),
                 _ => self.follow_from(cycles, first, number),
@@ -130,6 +142,8 @@ impl Explorer<'_> {
         match (source.found.kind, is_stable) {
             (Kind::Branch, true) => Some(Criticality::Forward),
             (Kind::Branch, false) => Some(Criticality::Backward),
+            // The two ways of telling disagree where it is all but degenerate.
+            (Kind::PeriodDoubling, _) if is_stable != is_born_stable(first) => None,
             (Kind::PeriodDoubling, true) => Some(Criticality::Supercritical),
             (Kind::PeriodDoubling, false) => Some(Criticality::Subcritical),
             _ => None,
@@ -182,17 +196,8 @@ impl Explorer<'_> {
     fn invasions_of_cycle(&self, number: usize, cycles: &mut Cycles) -> Option<Vec<Point>> {
         let point = &self.sources[number].found.point;
         let invasion = cycles.invasion(point)?;
-        let mut groups = self.critical_groups(&mut cycles.field.instance, point, |members| {
+        let groups = self.critical_groups(&mut cycles.field.instance, point, |members| {
             invasion.growth(members)
-        });
-        groups.retain(|(_, is_absent)| {
-            let is_that = |high: &[f64]| {
-                is_absent
-                    .iter()
-                    .zip(high)
-                    .all(|(&gone, &high)| gone == (high == 0.0))
-            };
-            !self.arrivals(number).any(|end| is_that(&end.high))
         });
         let low = &self.diagram.points[number].sample.low;
         let first = |(members, is_absent): (Vec<usize>, Vec<bool>)| {
@@ -239,6 +244,29 @@ impl Explorer<'_> {
             }
         }
         critical
+    }
+}
+
+/// Whether the multiplier that is nearest to 1 is under it.
+fn is_born_stable(first: &Point) -> bool {
+    let multipliers = first.spectrum.own.iter();
+    let nearest = multipliers.min_by(|a, b| (*a - 1.0).norm().total_cmp(&(*b - 1.0).norm()));
+    nearest.is_some_and(|multiplier| multiplier.re < 1.0)
+}
+
+/// A cycle that is just born has a multiplier too near 1 for a sure sign. If that sign is the one
+/// that was foretold it is taken as sure, so that a fold close by is seen.
+fn trust_signs(first: &mut Point, criticality: Criticality) {
+    let margin = first.spectrum.margin();
+    let is_foretold = is_born_stable(first) == (criticality == Criticality::Supercritical);
+    if first.spectrum.of_cycle && first.spectrum.signs().1 == 1 && is_foretold {
+        for reading in &mut first.readings {
+            reading.is_sure |= match reading.test {
+                Test::Singular => true,
+                Test::Growth(Part::Own, _) => reading.value.abs() <= margin,
+                _ => false,
+            };
+        }
     }
 }
 

@@ -17,7 +17,7 @@ use crate::numerics::matrix::largest;
 
 /// A curve of cycles ends at a point of equilibria if its amplitude is under this, and it is within
 /// the next distance of it.
-const SMALL_CYCLE: f64 = 0.1;
+pub const SMALL_CYCLE: f64 = 0.5;
 const AT_POINT: f64 = 0.05;
 
 /// A curve that is born at a point is sought among the cycles of the Hopf points this far from it.
@@ -134,9 +134,12 @@ impl<'a> Curves<'a> {
         let points: Vec<&Special> = points.filter(|_| self.request.follows_cycles()).collect();
         let field = self.request.field;
         let nearest = |end: &Sample| {
+            let middle: Vec<f64> = (0..end.state.len())
+                .map(|i| 0.5 * (end.low[i] + end.high[i]))
+                .collect();
             let gap = |point: &Special| {
                 end.value_distance(&point.sample)
-                    .max(0.5 * scales.distance(field, &end.state, &point.sample.state))
+                    .max(0.5 * scales.distance(field, &middle, &point.sample.state))
             };
             let nearest =
                 (0..points.len()).min_by(|&a, &b| gap(points[a]).total_cmp(&gap(points[b])))?;

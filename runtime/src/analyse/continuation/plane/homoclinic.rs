@@ -115,7 +115,7 @@ impl Curve for Homoclinic<'_, '_> {
 
     /// Where the saddle meets a node, the orbit goes on along that curve of folds.
     fn end(&mut self, point: &Point, samples: &[Sample]) -> Option<End> {
-        let has_saddle = self.0.passage(point).0 == GlobalKind::Homoclinic;
+        let has_saddle = matches!(self.0.passage(point), Some((GlobalKind::Homoclinic, _)));
         (!has_saddle)
             .then_some(End::Joined)
             .or_else(|| self.0.end(point, samples))

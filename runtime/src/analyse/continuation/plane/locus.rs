@@ -6,6 +6,7 @@
 
 use num_complex::Complex64;
 
+use super::curves::SMALL_CYCLE;
 use crate::analyse::continuation::engine::{
     Crossing, Curve, Part, Point, Reading, Solutions, Solved, Test, Verdict,
 };
@@ -32,6 +33,10 @@ const STAND_OFF: f64 = 2e-3;
 
 /// A curve's heading in the plane has no sure sign below this.
 const LEAST_HEADING: f64 = 1e-6;
+
+/// A curve of folds flattens out where it meets a curve of another kind, and is lost once its place
+/// is blurred by this much.
+const MOST_BLUR: f64 = 0.03;
 
 /// A way for a spectrum to be critical.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -168,7 +173,13 @@ impl Locus<'_> {
             self.condition.critical(&spectrum, point.bearings.pair)?;
         point.bearings.pair = pair;
         let margin = spectrum.margin();
-        let least_heading = LEAST_HEADING + point.heading_error();
+        let sideways = (0..2).map(|k| {
+            point.bearings.across[point.u.len() - 2 + k].abs()
+                * point.metric.weights[point.u.len() - 2 + k]
+        });
+        let least_heading = LEAST_HEADING
+            + point.heading_error()
+            + blur(&point, &rest) / MOST_BLUR * sideways.sum::<f64>();
         let degenerate = |kind: Kind, value: f64, margin: f64| {
             Reading::new(Test::Degenerate(kind), value, margin)
         };
@@ -204,6 +215,17 @@ impl Locus<'_> {
         point.spectrum = spectrum;
         Some(point)
     }
+}
+
+/// How far across a curve of folds its test has no sure sign.
+fn blur(point: &Point, rest: &Spectrum) -> f64 {
+    let critical = rest.critical_value(Test::Singular);
+    let next = rest
+        .own
+        .iter()
+        .map(|value| (value - critical).norm())
+        .reduce(f64::min);
+    rest.margin() * next.unwrap_or(1.0) / point.bearings.slope.abs()
 }
 
 /// How fast a curve of folds advances in the plane, which changes sign at a cusp. Along a fold every
@@ -318,6 +340,22 @@ impl Curve for Locus<'_> {
             }
             _ => Verdict::default(),
         }
+    }
+
+    fn end(&mut self, point: &Point, samples: &[Sample]) -> Option<End> {
+        let rest = self
+            .condition
+            .critical(&point.spectrum, point.bearings.pair)?
+            .rest;
+        let is_shrinking =
+            matches!(samples, [.., before, last] if last.place.amplitude < before.place.amplitude);
+        let is_lost = self.condition == Condition::Fold
+            && is_shrinking
+            && blur(point, &rest) > MOST_BLUR
+            && samples[samples.len() - 1].place.amplitude < SMALL_CYCLE;
+        is_lost
+            .then_some(End::Joined)
+            .or_else(|| self.solutions.end(point, samples))
     }
 
     fn sample(&mut self, point: &Point) -> Sample {
