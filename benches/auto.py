@@ -29,13 +29,16 @@ END SUBROUTINE
 """
 UNUSED = "".join(f"SUBROUTINE {name}\nEND SUBROUTINE\n" for name in ("BCND", "ICND", "FOPT", "PVLS"))
 COMMON = """ILP=1, NCOL=4, IAD=3, ISW=1, IPLT=0, NBC=0, NINT=0, NMX=3000, NPR=3000, MXBF=0, IID=0, IADS=1, NPAR=11
-ITMX=8, ITNW=7, NWTN=3, JAC=0, EPSL=1e-7, EPSU=1e-7, EPSS=1e-5, DSMIN=1e-7, THU={}
+ITMX=8, ITNW=7, NWTN=3, JAC=0, EPSL=1e-7, EPSU=1e-7, EPSS=1e-6, DSMIN=1e-7, THU={}
 """
 
 
 @dataclass(frozen=True)
 class Cycles:
-    """A branch of cycles: the value at its Hopf point, and at the one where it ends, if it does."""
+    """A branch of cycles: the value at its Hopf point, and one at which to stop short of a second.
+
+    Left alone, AUTO would pass through that point and go back along the branch.
+    """
 
     start: float
     stop: float | None
@@ -86,6 +89,7 @@ def diagram(system: System, start: list[float], branches: list[Cycles], settings
             return KINDS.get(abs(int(row[2])) % 10)
 
         edges = f"1: [{system.low}, {system.high * 1.0001}]"
+        ends = f"{system.low}, {system.high}"
         small = min(step, 0.02 * (system.high - system.low))
         rows = follow(f"IPS=1, IRS=0, ICP=[1], NTST=1, ISP=1, DS={-small / 10}, DSMAX={small}, THL={{}}", edges)
         (folder / "fort.8").rename(folder / "fort.3")
@@ -94,9 +98,8 @@ def diagram(system: System, start: list[float], branches: list[Cycles], settings
         for branch in branches if hopfs else []:
             label = min(hopfs, key=lambda row: abs(float(row[4]) - branch.start))[3]
             constants = f"IPS=2, IRS={label}, ICP=[1, 11], NTST={settings.intervals}, ISP=2, THL={{11: 0.0}}"
-            # Left alone, AUTO would pass through the second Hopf point and go back along the branch.
-            stop = "" if branch.stop is None else f", {branch.stop + 1e-5 * (branch.start - branch.stop)}"
-            stops = f"{edges[:-1]}{stop}], 11: {system.longest_period}"
+            stop = "" if branch.stop is None else f", {branch.stop}"
+            stops = f"1: [{ends}{stop}], 11: {system.longest_period}"
             rows = follow(f"{constants}, DS={step / 20}, DSMAX={step}", stops)
             result.points += [(found, float(row[4])) for row in rows if (found := kind(row))]
             result.ends.append((float(rows[-1][4]), float(rows[-1][-1])))

@@ -16,8 +16,10 @@ import auto
 from diagram_models import SYSTEMS, System
 from measure import CORES, best_time, modelc, use_cores
 
-# The points must agree to this share of their value, and the periods at the ends of branches to the next.
-POINTS, PERIODS = 2e-6, 1e-4
+# The points must agree to this share of their value, and the ends of branches to the next.
+POINTS, ENDS = 1e-5, 1e-4
+# AUTO stops this share of the way short of a second Hopf point.
+SHORT = 0.02
 LADDER = [auto.Settings(intervals, step) for intervals in (10, 20, 40, 80, 160) for step in (2, 0.5, 0.1, 0.02)]
 
 
@@ -38,15 +40,27 @@ def start_of(diagram: dict[str, Any], system: System) -> list[float]:
     return max(states, key=lambda state: sum(x != 0 for x in state))
 
 
-def agrees(result: auto.Result, diagram: dict[str, Any], branches: list[dict[str, Any]]) -> bool:
-    on_them = {p for branch in branches for p in branch["params"]["p"]}
+def stop_of(branch: dict[str, Any], hopfs: set[float]) -> float | None:
+    """A value that a branch first reaches shortly before the Hopf point at which it ends."""
+    values: list[float] = branch["params"]["p"]
+    return values[-1] + SHORT * (values[0] - values[-1]) if values[-1] in hopfs else None
+
+
+def agrees(result: auto.Result, diagram: dict[str, Any], branches: list[dict[str, Any]], stops: list[auto.Cycles]) -> bool:
+    """Points beyond where AUTO is stopped are not asked of it."""
     wanted = [(point["kind"], point["params"]["p"]) for point in diagram["points"]]
-    wanted = [(kind, p) for kind, p in wanted if kind in ("fold", "hopf") or p in on_them]
+    reached = {
+        p
+        for branch, cycles in zip(branches, stops)
+        for p in branch["params"]["p"]
+        if cycles.stop is None or (p - cycles.stop) * (cycles.start - cycles.stop) > 0
+    }
+    wanted = [(kind, p) for kind, p in wanted if kind in ("fold", "hopf") or p in reached]
     finds = all(any(k == kind and abs(q / p - 1) < POINTS for k, q in result.points) for kind, p in wanted)
     reaches = [
-        abs(p / branch["params"]["p"][-1] - 1) < 1e-4
-        and (branch["end"] != "left the range" or abs(period / branch["period"][-1] - 1) < PERIODS)
-        for (p, period), branch in zip(result.ends, branches)
+        abs(p / (cycles.stop or branch["params"]["p"][-1]) - 1) < ENDS
+        and (branch["end"] != "left the range" or abs(period / branch["period"][-1] - 1) < ENDS)
+        for (p, period), branch, cycles in zip(result.ends, branches, stops)
     ]
     return finds and len(reaches) == len(branches) and all(reaches)
 
@@ -56,8 +70,7 @@ def race(system: System, spec: Path) -> float | None:
     diagram = ours(spec, system)
     hopfs = {point["params"]["p"] for point in diagram["points"] if point["kind"] == "hopf"}
     branches = [b for b in diagram["branches"] if b["kind"] == "cycle" and b["params"]["p"][0] in hopfs]
-    values = [branch["params"]["p"] for branch in branches]
-    cycles = [auto.Cycles(p[0], p[-1] if p[-1] in hopfs else None) for p in values]
+    cycles = [auto.Cycles(branch["params"]["p"][0], stop_of(branch, hopfs)) for branch in branches]
     theirs = partial(auto.diagram, system, start_of(diagram, system), cycles)
     timed = []
     for settings in LADDER:
@@ -67,7 +80,7 @@ def race(system: System, spec: Path) -> float | None:
             seconds, result = best_time(partial(theirs, settings), 1)
         except subprocess.SubprocessError:
             continue
-        if agrees(result, diagram, branches):
+        if agrees(result, diagram, branches, cycles):
             timed.append((seconds, settings))
     if not timed:
         print(f"{system.name}: AUTO does not agree at any setting")

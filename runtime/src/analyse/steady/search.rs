@@ -13,6 +13,11 @@ const SAMPLED_FACES: usize = 200;
 /// A face gets at least this many starts; beyond that the effort goes by the cost of a Newton step.
 const FEWEST_STARTS: usize = 3;
 
+/// The solution is followed too, for steps in proportion to the starts.
+const STEPS_PER_START: usize = 10;
+const MOST_STEPS: usize = 2000;
+
+/// More equilibria than this call for another round.
 const MANY: usize = 6;
 const MOST_ROUNDS: usize = 16;
 
@@ -47,7 +52,7 @@ pub struct Search {
 
 /// `go_on` is told the share that is done, and may stop the search, which gives `None`.
 pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option<Search> {
-    find_all(&mut field.at(&[]), 2000, go_on)
+    find_all(&mut field.at(&[]), 2000, 1, go_on)
 }
 
 /// `effort` is the number of starts in a round, for a model of a few variables. Where there are many
@@ -55,12 +60,16 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
 pub(crate) fn find_all(
     instance: &mut Instance,
     effort: usize,
+    seed: u64,
     go_on: &dyn Fn(f64) -> bool,
 ) -> Option<Search> {
     let n = instance.field.size();
-    let visited = instance.simulate(&instance.first.clone(), 2000);
+    let visited = instance.simulate(
+        &instance.first.clone(),
+        (STEPS_PER_START * effort).min(MOST_STEPS),
+    );
     let sizes = instance.sizes(&visited);
-    let mut rng = fastrand::Rng::with_seed(1);
+    let mut rng = fastrand::Rng::with_seed(seed);
     let faces = faces(instance, &sizes, &mut rng);
     let starts = (effort / faces.len() / (1 + n * n / 200)).max(FEWEST_STARTS);
     let mut found: Vec<Equilibrium> = Vec::new();

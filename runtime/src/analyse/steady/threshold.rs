@@ -65,7 +65,7 @@ pub fn reproduction(
         .map(|x| solver.instance.describe(x, &sizes))
         .filter(|e| e.is_stable);
     let mut stable =
-        find_all(&mut solver.instance, 200, &|_| true).map_or(Vec::new(), |search| search.found);
+        find_all(&mut solver.instance, 200, 1, &|_| true).map_or(Vec::new(), |search| search.found);
     stable.retain(|equilibrium| equilibrium.is_stable);
     let is_ambiguous = stable.len() > 1;
     let rest = reached

@@ -1,9 +1,9 @@
 //! Where the nodes go as the orbit changes.
 //!
 //! A node can slide along the orbit without changing it. On a mesh that is fixed in time, the jump
-//! of a relaxation cycle would leave its fine intervals at the least step. So each change comes with
-//! the slides that best keep every interval's share of the orbit's length, by least squares, and the
-//! mesh moves with what it resolves.
+//! of a relaxation cycle would leave its fine intervals at the least step. So each change comes
+//! with the slides that best keep every interval's share of the orbit's length, and its duration,
+//! by least squares. The mesh then moves with what it resolves.
 
 use super::orbit::Orbit;
 use crate::numerics::matrix::dot;
@@ -13,7 +13,7 @@ use crate::numerics::matrix::dot;
 const LEAST_CHORD: f64 = 1e-7;
 
 /// The weight of a relative change in an interval's duration, beside that of one in its chord.
-const DURATION_WEIGHT: f64 = 0.05;
+const DURATION_WEIGHT: f64 = 1.5;
 
 pub struct Gauge {
     size: usize,

@@ -18,7 +18,7 @@ const MOST_LINEARISATIONS: usize = 6;
 
 /// It has converged when a fresh linearisation moves nothing by more than this share of its scale;
 /// or by the next, if rounding keeps it from doing better.
-const CONVERGED: f64 = 1e-8;
+const CONVERGED: f64 = 4e-8;
 const NOISY: f64 = 3e-6;
 
 /// A linearisation is kept while each change is under this share of the last.

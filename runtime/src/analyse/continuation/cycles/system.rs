@@ -10,7 +10,7 @@ use crate::numerics::matrix::{add_multiple, dot, largest};
 
 /// A slide is only nearly a solution, so the slides are chosen again until they move the nodes
 /// and stretch the intervals by less than this share of the change.
-const SLIDES_SETTLED: f64 = 0.03;
+const SLIDES_SETTLED: f64 = 0.1;
 const MOST_PASSES: usize = 8;
 
 pub struct System<'s> {

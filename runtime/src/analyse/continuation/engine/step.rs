@@ -21,7 +21,7 @@ const MOST_BEND: f64 = 0.36;
 const LEAP: f64 = 1.6;
 
 /// Steps aim for a first correction of this size, which Newton's method takes in its stride.
-const USUAL_STRAIN: f64 = 0.15;
+const USUAL_STRAIN: f64 = 0.25;
 
 /// A step that overloads the mesh this much is taken again on a finer one, and halved if that does
 /// not help or the load is beyond the next. A load may jump, so after a few halvings it stands.

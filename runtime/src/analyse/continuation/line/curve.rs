@@ -12,6 +12,9 @@ const LEAST_HEADING: f64 = 1e-11;
 /// A branch turns on a short arc if its heading would reach zero within this many times the arc.
 const TURN_REACH: f64 = 3.0;
 
+/// A pair that is further from critical than this share of its size has jumped there.
+const ON_AXIS: f64 = 1e-4;
+
 pub struct Line<'s>(pub &'s mut dyn Solutions);
 
 impl Line<'_> {
@@ -104,12 +107,13 @@ impl Curve for Line<'_> {
             Test::Flip => Verdict::special(Kind::PeriodDoubling),
             Test::Growth(part, rank) => {
                 let value = spectrum.ranked(part)[rank];
+                let is_on_axis = spectrum.growth(value).abs() < ON_AXIS * value.norm();
                 let is_flip = spectrum.of_cycle && value.re < 0.0;
                 match (part, is_real(value)) {
                     (Part::Invaders, true) if !is_flip => branch,
                     (Part::Invaders, _) => Verdict::default(),
                     // What crosses between the same two points as a real value may be that value.
-                    _ if !crossing.is_root()
+                    _ if !is_on_axis
                         && (has_changed(Test::Singular) || has_changed(Test::Flip)) =>
                     {
                         Verdict::default()

@@ -19,8 +19,8 @@ const NEAR_ZERO: f64 = 1e-6;
 /// often a special one.
 const BESIDE_OWN: f64 = 1.3e-4;
 
-/// Newton starts on one slice.
-const SEARCH_EFFORT: usize = 120;
+/// Newton starts on one slice. Each slice has its own, since most branches cross several.
+const SEARCH_EFFORT: usize = 48;
 
 /// Solver steps, on every few slices, that show what sizes the variables reach.
 const STEPS_FOR_SIZES: usize = 200;
@@ -60,9 +60,12 @@ pub fn places(request: &Request, k: usize, shares: &[f64]) -> Vec<f64> {
 impl Slice {
     pub fn search(field: &Field, domain: &Domain, place: f64, budget: &Budget) -> Self {
         let values = domain.values(&[place]);
-        let search = find_all(&mut field.at(&values), SEARCH_EFFORT, &|_| {
-            !budget.is_stopped()
-        });
+        let search = find_all(
+            &mut field.at(&values),
+            SEARCH_EFFORT,
+            place.to_bits(),
+            &|_| !budget.is_stopped(),
+        );
         Self {
             values,
             equilibria: search.map_or(Vec::new(), |search| search.found),

@@ -19,7 +19,7 @@ const MOST_ITERATIONS: usize = 9;
 
 /// The corrector has converged when it would move by less than these, for equilibria and for cycles;
 /// or by less than the next, if rounding keeps it from doing better.
-const CONVERGED: [f64; 2] = [1e-10, 2e-8];
+const CONVERGED: [f64; 2] = [1e-10, 4e-8];
 const NOISY: f64 = 1e-6;
 
 /// A move across this long leads nowhere.
@@ -34,9 +34,12 @@ const STAND_OFF: f64 = 2e-3;
 /// A curve's heading in the plane has no sure sign below this.
 const LEAST_HEADING: f64 = 1e-6;
 
-/// A curve of folds flattens out where it meets a curve of another kind, and is lost once its place
-/// is blurred by this much.
-const MOST_BLUR: f64 = 0.03;
+/// A curve of folds flattens out where it meets a curve of another kind. Its direction is lost once
+/// its place is blurred by these: for equilibria, whose margin is mere rounding, and for cycles.
+const MOST_BLURS: [f64; 2] = [1e-4, 0.03];
+
+/// A population is dying out along a curve if a step leaves this share of it.
+const FADING: f64 = 0.7;
 
 /// A way for a spectrum to be critical.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -177,9 +180,8 @@ impl Locus<'_> {
             point.bearings.across[point.u.len() - 2 + k].abs()
                 * point.metric.weights[point.u.len() - 2 + k]
         });
-        let least_heading = LEAST_HEADING
-            + point.heading_error()
-            + blur(&point, &rest) / MOST_BLUR * sideways.sum::<f64>();
+        let least_heading =
+            LEAST_HEADING + point.heading_error() + blur(&point, &rest) * sideways.sum::<f64>();
         let degenerate = |kind: Kind, value: f64, margin: f64| {
             Reading::new(Test::Degenerate(kind), value, margin)
         };
@@ -217,7 +219,7 @@ impl Locus<'_> {
     }
 }
 
-/// How far across a curve of folds its test has no sure sign.
+/// How far across a curve of folds its test has no sure sign, as a share of the most.
 fn blur(point: &Point, rest: &Spectrum) -> f64 {
     let critical = rest.critical_value(Test::Singular);
     let next = rest
@@ -225,7 +227,9 @@ fn blur(point: &Point, rest: &Spectrum) -> f64 {
         .iter()
         .map(|value| (value - critical).norm())
         .reduce(f64::min);
-    rest.margin() * next.unwrap_or(1.0) / point.bearings.slope.abs()
+    rest.margin() * next.unwrap_or(1.0)
+        / point.bearings.slope.abs()
+        / MOST_BLURS[usize::from(rest.of_cycle)]
 }
 
 /// How fast a curve of folds advances in the plane, which changes sign at a cusp. Along a fold every
@@ -347,12 +351,15 @@ impl Curve for Locus<'_> {
             .condition
             .critical(&point.spectrum, point.bearings.pair)?
             .rest;
-        let is_shrinking =
-            matches!(samples, [.., before, last] if last.place.amplitude < before.place.amplitude);
-        let is_lost = self.condition == Condition::Fold
-            && is_shrinking
-            && blur(point, &rest) > MOST_BLUR
-            && samples[samples.len() - 1].place.amplitude < SMALL_CYCLE;
+        let [.., before, last] = samples else {
+            return None;
+        };
+        let is_fading = match rest.of_cycle {
+            true => last.place.amplitude < before.place.amplitude.min(SMALL_CYCLE),
+            false => (last.state.iter().zip(&before.state))
+                .any(|(now, then)| (0.0..FADING * then).contains(now)),
+        };
+        let is_lost = self.condition == Condition::Fold && is_fading && blur(point, &rest) > 1.0;
         is_lost
             .then_some(End::Joined)
             .or_else(|| self.solutions.end(point, samples))
