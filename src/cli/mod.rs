@@ -187,6 +187,7 @@ impl Session {
             threads: self.threads,
             ..analysis.options.clone()
         };
+        console::catch_interrupts();
         self.present(&analysis.output, Some(plot), || {
             model.bifurcate_until_stopped(&options)
         })

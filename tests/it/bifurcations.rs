@@ -5,7 +5,7 @@ use modelc::{BifurcateOptions, Bifurcations, Model, Output};
 use crate::command_line::Folder;
 use crate::*;
 
-fn diagram(model: &Model, vary: &[&str]) -> Bifurcations {
+pub fn diagram(model: &Model, vary: &[&str]) -> Bifurcations {
     let mut options = BifurcateOptions::default();
     options.vary = vary.iter().map(|range| range.to_string()).collect();
     model.bifurcate(&options).unwrap()
@@ -14,7 +14,7 @@ fn diagram(model: &Model, vary: &[&str]) -> Bifurcations {
 /// Checks that the special points are just these, each as "kind" or "kind criticality" with its
 /// place.
 #[track_caller]
-fn assert_points(model: &Model, vary: &[&str], wanted: &[(&str, &[f64])]) -> Bifurcations {
+pub fn assert_points(model: &Model, vary: &[&str], wanted: &[(&str, &[f64])]) -> Bifurcations {
     let found = diagram(model, vary);
     let describe = |point: &modelc::SpecialPoint| {
         (
@@ -52,7 +52,7 @@ fn assert_points(model: &Model, vary: &[&str], wanted: &[(&str, &[f64])]) -> Bif
     found
 }
 
-fn ends(diagram: &Bifurcations) -> Vec<[&str; 3]> {
+pub fn ends(diagram: &Bifurcations) -> Vec<[&str; 3]> {
     diagram
         .branches
         .iter()
@@ -60,7 +60,7 @@ fn ends(diagram: &Bifurcations) -> Vec<[&str; 3]> {
         .collect()
 }
 
-fn with_p(equations: &str) -> Model {
+pub fn with_p(equations: &str) -> Model {
     model(&format!("param p = 0; param q = 0; {equations}"))
 }
 
@@ -133,7 +133,7 @@ fn a_closed_population_has_its_threshold() {
     assert_points(&model(sirs), &["S=50:900"], &[("branch forward", &[199.0])]);
 }
 
-fn rotation(growth: &str) -> Model {
+pub fn rotation(growth: &str) -> Model {
     with_p(&format!(
         "state x = 0.1; state y = 0; let r = x^2 + y^2; let g = {growth}; x' = g * x - y; y' = g \
          * y + x"

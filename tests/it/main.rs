@@ -6,6 +6,7 @@ mod bifurcations;
 mod coincidences;
 mod command_line;
 mod consistency;
+mod diagrams;
 mod docs;
 mod error_control;
 mod events;

@@ -27,7 +27,9 @@ use crate::report::Table;
 
 const DEFAULT_DOUBLINGS: usize = 2;
 
-/// A value is found to about this share of its range, which would show at zero.
+/// A value is found to about this share of its range, which would show at zero; and to the next
+/// where the range ends there.
+const THROUGH_ZERO: f64 = 1e-10;
 const AT_ZERO: f64 = 1e-12;
 
 /// What `--select` calls a cycle's period, unless the spec has a name of its own like it.
@@ -251,7 +253,12 @@ fn round_to_zero(diagram: &mut Diagram, ranges: &[(f64, f64)]) {
         .flat_map(|branch| &mut branch.samples);
     for sample in on_branches.chain(diagram.points.iter_mut().map(|point| &mut point.sample)) {
         for (value, &(low, high)) in sample.values.iter_mut().zip(ranges) {
-            if low * high <= 0.0 && value.abs() < AT_ZERO * (high - low) {
+            let share = if low * high < 0.0 {
+                THROUGH_ZERO
+            } else {
+                AT_ZERO
+            };
+            if low * high <= 0.0 && value.abs() < share * (high - low) {
                 *value = 0.0;
             }
         }

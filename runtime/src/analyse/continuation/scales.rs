@@ -46,7 +46,7 @@ enum Variable {
 impl Scales {
     /// From the equilibria on each slice, and from states that solutions have visited.
     pub fn new(instance: &mut Instance, slices: &[Vec<&[f64]>], visited: &[Vec<f64>]) -> Self {
-        let reached = instance.sizes(visited);
+        let reached = reach(instance, slices, visited);
         let mut sizes = Vec::new();
         let mut variables = Vec::new();
         for (i, &reached) in reached.iter().enumerate() {
@@ -155,6 +155,45 @@ impl Scales {
         };
         (0..a.len()).map(gap).fold(0.0, f64::max)
     }
+}
+
+/// How large each variable gets. A solution that runs away overstates that for a variable that is
+/// zero at rest, as a velocity is; so it counts as no larger than the others would drive it.
+fn reach(instance: &mut Instance, slices: &[Vec<&[f64]>], visited: &[Vec<f64>]) -> Vec<f64> {
+    let mut reached = instance.sizes(visited);
+    let states: Vec<&[f64]> = slices
+        .iter()
+        .filter_map(|states| states.last().copied())
+        .collect();
+    let at_rest: Vec<f64> = (0..reached.len())
+        .map(|i| states.iter().map(|x| x[i].abs()).fold(0.0, f64::max))
+        .collect();
+    let field = instance.field;
+    let idle: Vec<usize> = (0..reached.len())
+        .filter(|&i| !field.is_compartment(i) && at_rest[i] <= ZERO * reached[i])
+        .collect();
+    let Some(x) = states.get(states.len() / 2).filter(|_| !idle.is_empty()) else {
+        return reached;
+    };
+    let jacobian = instance.jacobian(x);
+    let rate = jacobian
+        .eigenvalues()
+        .into_iter()
+        .flatten()
+        .map(|z| z.norm())
+        .fold(0.0, f64::max);
+    for i in idle {
+        let drive: f64 = jacobian
+            .row(i)
+            .iter()
+            .zip(&at_rest)
+            .map(|(slope, size)| (slope * size).abs())
+            .sum();
+        if drive > ZERO * ZERO * reached[i] * rate {
+            reached[i] = reached[i].min(drive / rate).max(at_rest[i] / ZERO);
+        }
+    }
+    reached
 }
 
 /// A variable that stays far from zero, as a temperature in kelvin does, is measured against how

@@ -28,6 +28,10 @@ pub const EXPONENT: f64 = 2.4;
 const GREAT_GROWTH: f64 = 30.0;
 const ROUGH_EXPONENT: f64 = 5.0;
 
+/// The integrator is accurate however much grows, but a jump in the rates does not shrink with the
+/// interval.
+const SHOT_EXPONENT: f64 = 8.0;
+
 /// An interval with about twice this decay would reverse the disturbance.
 const ROUGH_DECAY: f64 = 3.5;
 
@@ -103,7 +107,11 @@ pub fn add_disturbance(
         (0..n).for_each(|a| vector[a] = stages[a][STAGES - 1]);
         // For an exponential this is its exponent.
         let middle = (first * largest(&vector)).sqrt().max(f64::MIN_POSITIVE);
-        needs.push((rough / middle).powf(1.0 / STAGES as f64));
+        needs.push(if interval.is_shot() {
+            0.0
+        } else {
+            (rough / middle).powf(1.0 / STAGES as f64)
+        });
         growths.push(project(j, &mut vector).ln());
     }
     let sum = |sign: f64| {
@@ -148,8 +156,13 @@ pub fn add_sensitivity(loads: &mut [f64], intervals: &[Interval]) {
         growths[j] = length.ln();
     }
     let rise = growths.iter().map(|growth| growth.max(0.0)).sum();
-    for (load, growth) in loads.iter_mut().zip(growths) {
-        *load = load.max(growth.abs() / allowed_exponent(growth, rise));
+    for ((load, growth), interval) in loads.iter_mut().zip(growths).zip(intervals) {
+        let most = if interval.is_shot() {
+            SHOT_EXPONENT
+        } else {
+            allowed_exponent(growth, rise)
+        };
+        *load = load.max(growth.abs() / most);
     }
 }
 

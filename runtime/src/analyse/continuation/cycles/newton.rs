@@ -14,7 +14,7 @@ use crate::analyse::continuation::engine::{Point, Solved};
 use crate::analyse::steady::{Chart, Spectrum};
 use crate::numerics::matrix::{Matrix, add_multiple, largest};
 
-const MOST_LINEARISATIONS: usize = 6;
+const MOST_LINEARISATIONS: usize = 8;
 
 /// It has converged when a fresh linearisation moves nothing by more than this share of its scale;
 /// or by the next, if rounding keeps it from doing better.
@@ -62,7 +62,7 @@ impl<'a> Cycles<'a> {
             }
             strain = strain.max(size);
             add_multiple(&mut u, 1.0, &change);
-            if size < CONVERGED || size < NOISY && size > CONTRACTION * last_fresh {
+            if size < CONVERGED || size < NOISY && size > 0.5 * last_fresh {
                 let unit = |k: usize| {
                     (0..normals.len())
                         .map(|j| f64::from(j == k))
@@ -239,6 +239,19 @@ impl<'a> Cycles<'a> {
     ) -> Vec<f64> {
         let orbit = self.orbit(&coordinates.chart, u);
         let mut loads = mesh::orbit_loads(orbit, scales);
+        // The integrator resolves what it is given, so those intervals are as long as their
+        // neighbours may be.
+        let count = loads.len();
+        let is_shot = |j: usize| linear.own[j % count].is_shot();
+        let smooth = loads.clone();
+        for j in (0..count).filter(|&j| is_shot(j) || is_shot(j + count - 1)) {
+            let beside = [j + count - 2, j + count - 1, j + 1, j + 2].into_iter();
+            let beside = beside.filter(|&k| !is_shot(k) && !is_shot(k + count - 1));
+            let load = |k: usize| {
+                smooth[k % count] * (orbit.log_lengths[j] - orbit.log_lengths[k % count]).exp()
+            };
+            loads[j] = beside.map(load).fold(0.7, f64::max).min(1.0);
+        }
         let velocities = orbit.velocities(scales);
         mesh::add_disturbance(
             &mut loads,
@@ -253,19 +266,6 @@ impl<'a> Cycles<'a> {
             None,
         );
         mesh::add_sensitivity(&mut loads, &linear.own);
-        // The integrator resolves what it is given, so those intervals are as long as their
-        // neighbours may be.
-        let count = loads.len();
-        let is_shot = |j: usize| linear.own[j % count].is_shot();
-        let smooth = loads.clone();
-        for j in (0..count).filter(|&j| is_shot(j) || is_shot(j + count - 1)) {
-            let beside = [j + count - 2, j + count - 1, j + 1, j + 2].into_iter();
-            let beside = beside.filter(|&k| !is_shot(k) && !is_shot(k + count - 1));
-            let load = |k: usize| {
-                smooth[k % count] * (orbit.log_lengths[j] - orbit.log_lengths[k % count]).exp()
-            };
-            loads[j] = beside.map(load).fold(0.7, f64::max).min(1.0);
-        }
         // Collocation damps a fast rotation that it does not resolve, so no disturbance would show
         // one. It is looked for where the intervals are longest.
         let lengths = orbit.lengths();

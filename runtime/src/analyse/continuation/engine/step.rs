@@ -2,7 +2,7 @@
 
 use super::bend::bend;
 use super::domain::Edge;
-use super::{Curve, Point, Test};
+use super::{Curve, Point, Reading, Test};
 use crate::numerics::matrix::moved;
 
 const FIRST_STEP: f64 = 0.02;
@@ -10,7 +10,11 @@ const FIRST_STEP: f64 = 0.02;
 /// A step this short that still fails has met a corner, or the end of the curve.
 const LEAST_STEP: f64 = 1e-9;
 
-/// A corner is turned in a step of this length.
+/// When a step as short as the first of these fails, a hop as long as the second is tried.
+const TIGHT: f64 = 5e-5;
+const HOP: f64 = 1e-4;
+
+/// A corner is turned in a step of this length, or of many times the rounding.
 const CORNER_STEP: f64 = 2e-8;
 
 /// Steps aim to bend by the first angle, and are refused beyond the second.
@@ -51,6 +55,9 @@ pub(super) struct Stepper {
     /// The last step was refused at first, so the next does not grow.
     was_refused: bool,
     overloads: usize,
+    /// The last step went round a corner.
+    has_turned: bool,
+    has_hopped: bool,
 }
 
 impl Stepper {
@@ -59,6 +66,8 @@ impl Stepper {
             length: FIRST_STEP,
             was_refused: false,
             overloads: 0,
+            has_turned: false,
+            has_hopped: false,
         }
     }
 
@@ -129,9 +138,23 @@ impl Stepper {
             if edge.is_some_and(|edge| edge.gap < AT_EDGE) {
                 return Step::AtEdge;
             }
+            if let Some(point) = (length < TIGHT && !self.has_hopped)
+                .then(|| {
+                    self.has_hopped = true;
+                    hop(curve, from)
+                })
+                .flatten()
+            {
+                self.length = HOP;
+                return Step::To(point);
+            }
             if !self.refuse(length) {
-                self.length = CORNER_STEP;
-                return turn_corner(curve, from).map_or(Step::Stuck, Step::To);
+                let has_just_turned = std::mem::replace(&mut self.has_turned, true);
+                self.length = LEAST_WARY_STEP;
+                let far_side = (!has_just_turned)
+                    .then(|| turn_corner(curve, from))
+                    .flatten();
+                return far_side.map_or(Step::Stuck, Step::To);
             }
         }
     }
@@ -167,27 +190,49 @@ fn land(curve: &mut dyn Curve, from: &Point, mut guess: Vec<f64>, edge: Edge) ->
     Some(point)
 }
 
+/// A branch of cycles that is far narrower than the range has a hairpin at its top, which is too
+/// tight to follow. The branch is level there, so it is crossed by a change in the parameter alone.
+fn hop(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
+    if from.metric.nodes.is_none() || curve.solutions().domain().moving.len() > 1 {
+        return None;
+    }
+    let mut way = vec![0.0; from.u.len()];
+    way[from.u.len() - 1] = from.heading(0, 1).signum() / from.metric.weights[from.u.len() - 1];
+    let point = curve.correct(from, moved(&from.u, HOP, &way), &from.metric.dual(&way))?;
+    let is_alike = |(a, b): (&Reading, &Reading)| a.is_positive() == b.is_positive();
+    let is_near = from.metric.distance(&from.u, &point.u) < LEAST_WARY_STEP * 10.0;
+    (is_near
+        && curve.solutions().domain().contains(&point.u)
+        && from.readings.iter().zip(&point.readings).all(is_alike))
+    .then_some(point)
+}
+
 /// Where the rates have a kink, as of `min`, the curve goes on in a new direction. It goes on within
 /// a quarter turn of one of the axes, and of the ways that it might leave, only that leads anywhere.
 fn turn_corner(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
     if from.metric.nodes.is_some() {
         return None;
     }
-    let past = moved(&from.u, 0.25 * CORNER_STEP, &from.tangent);
+    // Over a narrow range the state moves little, and it is that which must clear the corner.
+    let moving = curve.solutions().domain().moving.len();
+    let of_values: f64 = (0..moving).map(|k| from.heading(k, moving).powi(2)).sum();
+    let pace = (1.0 - of_values).max(CORNER_STEP).sqrt();
+    let step = (CORNER_STEP / pace).max(CORNER_REACH * from.spectrum.doubt);
+    let past = moved(&from.u, 0.25 * step, &from.tangent);
     let ways = (0..past.len()).rev().flat_map(|k| [(k, 1.0), (k, -1.0)]);
     ways.take(MOST_WAYS).find_map(|(k, sign)| {
         let mut way = vec![0.0; past.len()];
         way[k] = sign / from.metric.weights[k];
-        let guess = moved(&past, CORNER_STEP, &way);
+        let guess = moved(&past, step, &way);
         let point = curve.correct(from, guess, &from.metric.dual(&way))?;
         let back: Vec<f64> = from.tangent.iter().map(|slope| -slope).collect();
-        let is_near = from.metric.distance(&from.u, &point.u) < CORNER_REACH;
+        let is_near = from.metric.distance(&from.u, &point.u) < CORNER_REACH * step;
         (is_near && from.metric.angle(&back, &point.tangent) > HAIRPIN).then_some(point)
     })
 }
 
 const MOST_WAYS: usize = 40;
 
-/// The far side of a corner is no further than this, and parts from the way back by this angle.
-const CORNER_REACH: f64 = 1e-6;
-const HAIRPIN: f64 = 1e-4;
+/// The far side of a corner is no further than this many such steps, and parts from the way back by this angle.
+const CORNER_REACH: f64 = 50.0;
+const HAIRPIN: f64 = 1e-7;

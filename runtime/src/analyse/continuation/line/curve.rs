@@ -1,9 +1,9 @@
 //! A branch of solutions in one parameter, and the names of its special points.
 
-use crate::analyse::continuation::Kind;
 use crate::analyse::continuation::engine::{
-    Bearings, Crossing, Curve, Part, Point, Reading, Solutions, Test, Verdict,
+    Crossing, Curve, Part, Point, Reading, Solutions, Test, Verdict,
 };
+use crate::analyse::continuation::{End, Kind};
 use crate::analyse::steady::{Spectrum, is_real};
 
 /// The parameter's share of the tangent has no sure sign below this, even without a mesh.
@@ -14,6 +14,9 @@ const TURN_REACH: f64 = 3.0;
 
 /// A pair that is further from critical than this share of its size has jumped there.
 const ON_AXIS: f64 = 1e-4;
+
+/// A cycle with less parting than this has become its parent, run twice.
+const TWICE_ROUND: f64 = 2e-3;
 
 pub struct Line<'s>(pub &'s mut dyn Solutions);
 
@@ -35,7 +38,18 @@ impl Line<'_> {
             value: singular.value.signum() * point.heading(0, 1),
             is_sure: singular.is_sure && sure_heading(&point).is_some(),
         });
-        point.bearings = Bearings::default();
+        // The cycles round a centre stand at one value, and their multiplier is 1 but for error.
+        point.bearings.has_moved = near.bearings.has_moved || sure_heading(&point).is_some();
+        if point.spectrum.of_cycle && !point.bearings.has_moved {
+            point.readings[0].is_sure = false;
+            let own = point
+                .readings
+                .iter_mut()
+                .filter(|reading| matches!(reading.test, Test::Growth(Part::Own, _)));
+            own.min_by(|a, b| a.value.abs().total_cmp(&b.value.abs()))
+                .into_iter()
+                .for_each(|nearest| nearest.is_sure = false);
+        }
         point
     }
 }
@@ -89,6 +103,12 @@ impl Curve for Line<'_> {
 
     fn name(&mut self, crossing: &Crossing) -> Verdict {
         let spectrum = &crossing.point.spectrum;
+        if spectrum.of_cycle && self.0.sample(&crossing.point).place.parting < TWICE_ROUND {
+            return Verdict {
+                kind: None,
+                end: Some(End::Joined),
+            };
+        }
         let pick = |equilibrium: Kind, cycle: Kind| {
             Verdict::special(if spectrum.of_cycle {
                 cycle
@@ -103,6 +123,10 @@ impl Curve for Line<'_> {
         };
         let has_changed = |test: Test| crossing.changed.contains(&test);
         match crossing.test() {
+            // It jumps at a corner, where two solutions vanish.
+            Test::Singular if !spectrum.of_cycle && !crossing.is_root() => {
+                Verdict::special(Kind::Fold)
+            }
             Test::Singular => real,
             Test::Flip => Verdict::special(Kind::PeriodDoubling),
             Test::Growth(part, rank) => {

@@ -4,7 +4,7 @@ use super::homoclinic::Homoclinic;
 use super::locus::{Condition, Locus};
 use crate::analyse::continuation::cycles::Cycles;
 use crate::analyse::continuation::engine::{
-    Budget, Curve, Domain, Part, Point, Solutions, Trace, Tracer, settle,
+    Budget, Curve, Domain, Found, Part, Point, Solutions, Trace, Tracer, settle,
 };
 use crate::analyse::continuation::equilibria::Equilibria;
 use crate::analyse::continuation::line::cycles_beside;
@@ -22,6 +22,8 @@ const AT_POINT: f64 = 0.05;
 
 /// A curve that is born at a point is sought among the cycles of the Hopf points this far from it.
 const HOPF_DISTANCES: [f64; 2] = [0.02, 0.003];
+
+const CLEAR_OF_CUSP: f64 = 0.02;
 
 /// A special point on a line across the box.
 pub struct Seed<'e> {
@@ -106,15 +108,21 @@ impl<'a> Curves<'a> {
         let Some(branch) = Trace::joined(self.kind, &traces) else {
             return Some(());
         };
+        let mut found: Vec<Found> = traces.into_iter().flat_map(|trace| trace.found).collect();
+        found.retain(|found| {
+            !matches!(found.kind, Kind::Cusp | Kind::CycleCusp)
+                || reverses_at(&branch, &found.sample)
+        });
         self.diagram.branches.push(branch);
-        let found = traces.into_iter().flat_map(|trace| trace.found);
-        self.diagram.points.extend(found.map(|found| Special {
-            kind: found.kind,
-            sample: found.sample,
-            is_converged: found.is_converged,
-            criticality: None,
-            birth: None,
-        }));
+        self.diagram
+            .points
+            .extend(found.into_iter().map(|found| Special {
+                kind: found.kind,
+                sample: found.sample,
+                is_converged: found.is_converged,
+                criticality: None,
+                birth: None,
+            }));
         Some(())
     }
 
@@ -205,6 +213,32 @@ impl<'a> Curves<'a> {
             });
         }
     }
+}
+
+/// A cusp is found from the tangent, which is a difference and may be noisy. The curve's own points
+/// must bear it out.
+fn reverses_at(branch: &Branch, cusp: &Sample) -> bool {
+    let Some(place) = branch
+        .samples
+        .iter()
+        .position(|sample| sample.values == cusp.values)
+    else {
+        return false;
+    };
+    let (before, after) = branch.samples.split_at(place);
+    let is_clear = |sample: &&Sample| sample.distance(cusp) > CLEAR_OF_CUSP;
+    let sides = [
+        before.iter().rfind(is_clear).or(before.first()),
+        after.iter().find(is_clear).or(after.last()),
+    ];
+    let offset = |k: usize| {
+        sides.map(|side| {
+            side.map_or(0.0, |side| {
+                (side.values[k] - cusp.values[k]) / cusp.place.scales[k]
+            })
+        })
+    };
+    (0..2).map(offset).map(|[a, b]| a * b).sum::<f64>() > 0.0
 }
 
 /// Hopf points either side of a point on their curve, each with the free value that crosses the curve
