@@ -9,6 +9,11 @@ use crate::analyse::steady::{Spectrum, is_real};
 /// The parameter's share of the tangent has no sure sign below this, even without a mesh.
 const LEAST_HEADING: f64 = 1e-11;
 
+/// A branch does not stand upright if its heading is over the first of these, or a step changes the
+/// parameter by the second share of its scale.
+const SLANTED: f64 = 1e-3;
+const MOVED: f64 = 1e-9;
+
 /// A branch turns on a short arc if its heading would reach zero within this many times the arc.
 const TURN_REACH: f64 = 3.0;
 
@@ -39,7 +44,11 @@ impl Line<'_> {
             is_sure: singular.is_sure && sure_heading(&point).is_some(),
         });
         // The cycles round a centre stand at one value, and their multiplier is 1 but for error.
-        point.bearings.has_moved = near.bearings.has_moved || sure_heading(&point).is_some();
+        let last = point.u.len() - 1;
+        let change = (point.u[last] - near.u[last]).abs() * point.metric.weights[last];
+        let moves = |heading: f64| heading.abs() > SLANTED || change > MOVED;
+        point.bearings.has_moved =
+            near.bearings.has_moved || sure_heading(&point).is_some_and(moves);
         if point.spectrum.of_cycle && !point.bearings.has_moved {
             point.readings[0].is_sure = false;
             let own = point
