@@ -46,7 +46,9 @@ def stop_of(branch: dict[str, Any], hopfs: set[float]) -> float | None:
     return values[-1] + SHORT * (values[0] - values[-1]) if values[-1] in hopfs else None
 
 
-def agrees(result: auto.Result, diagram: dict[str, Any], branches: list[dict[str, Any]], stops: list[auto.Cycles]) -> bool:
+def agrees(
+    result: auto.Result, diagram: dict[str, Any], branches: list[dict[str, Any]], stops: list[auto.Cycles]
+) -> bool:
     """Points beyond where AUTO is stopped are not asked of it."""
     wanted = [(point["kind"], point["params"]["p"]) for point in diagram["points"]]
     reached = {

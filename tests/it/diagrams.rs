@@ -38,7 +38,8 @@ const SYSTEMS: [(&str, f64, f64); 5] = [
         12.0,
     ),
     (
-        "state v = 0; state w = 0; v' = 3 * (v - v^3 / 3 / u^2 + w); w' = -(v - p * u + 0.8 * w) / 3",
+        "state v = 0; state w = 0; v' = 3 * (v - v^3 / 3 / u^2 + w)
+         w' = -(v - p * u + 0.8 * w) / 3",
         0.05,
         1.0,
     ),
@@ -174,7 +175,8 @@ fn a_canard_is_one_branch() {
 fn identical_cells_branch_once_at_each_point_and_in_every_way() {
     let model = with_p(
         "state a = 0.1; state b = 0.2; state c = -0.1; let pull = 0.3 * (a + b + c)
-         a' = (p - 0.9) * a - a^3 + pull; b' = (p - 0.9) * b - b^3 + pull; c' = (p - 0.9) * c - c^3 + pull",
+         a' = (p - 0.9) * a - a^3 + pull; b' = (p - 0.9) * b - b^3 + pull
+         c' = (p - 0.9) * c - c^3 + pull",
     );
     let wanted: [(&str, &[f64]); 2] = [("branch forward", &[0.0]), ("branch forward", &[0.9])];
     let diagram = assert_points(&model, &["p=-1:2"], &wanted);
@@ -196,7 +198,8 @@ fn equal_strains_invade_one_by_one() {
 fn a_cycle_ends_at_a_saddle_node_or_at_a_saddle() {
     // On the unit circle the angle obeys `p - sin(angle)`.
     let snic = with_p(
-        "state x = 1; state y = 0; let g = 1 - x^2 - y^2; x' = g * x - (p - y) * y; y' = g * y + (p - y) * x",
+        "state x = 1; state y = 0; let g = 1 - x^2 - y^2; x' = g * x - (p - y) * y
+         y' = g * y + (p - y) * x",
     );
     let diagram = diagram(&snic, &["p=0.5:2"]);
     assert_eq!(diagram.global.len(), 1);
@@ -258,7 +261,8 @@ fn a_doubling_has_its_criticality() {
             "state x = 1; state y = 0; state a = 0.01; state b = 0; let g = 1 - x^2 - y^2
              x' = g * x - y; y' = g * y + x
              let mean = p / 2 - 0.5 + {cubic} * (a^2 + b^2); let half = p / 2 + 0.5
-             a' = mean * a + half * (x * a + y * b) - b / 2; b' = mean * b + half * (y * a - x * b) + a / 2"
+             a' = mean * a + half * (x * a + y * b) - b / 2
+             b' = mean * b + half * (y * a - x * b) + a / 2"
         ));
         let diagram = diagram(&model, &["p=-0.1:0.1"]);
         let point = diagram
@@ -279,7 +283,8 @@ fn a_gap_that_shrinks_unseen_and_grows_again_is_resolved() {
     // Bauch's imitation game, in which uptake comes within 1e-9 of everyone.
     let model = with_p(
         "compartment S = 0.05; compartment I = 1e-4; compartment x = 0.5; let mu = 1 / 18250
-         S' = mu * (1 - x) - S * I - mu * S; I' = (S - 0.1 - mu) * I; x' = 0.001 * x * (1 - x) * (p * I - 1)",
+         S' = mu * (1 - x) - S * I - mu * S; I' = (S - 0.1 - mu) * I
+         x' = 0.001 * x * (1 - x) * (p * I - 1)",
     );
     let diagram = diagram(&model, &["p=1000:6800"]);
     let branch = cycles(&diagram)[0];
@@ -319,7 +324,8 @@ fn a_corner_at_which_a_focus_meets_a_saddle_is_one_fold() {
 fn cycles_are_followed_in_two_hundred_variables() {
     let model = model(
         "param p = 0.3; compartment S = 1e7; compartment I = 1000; compartment R[1..200] = 0
-         flow infect: S -> I @ p * S * I / 1e7; flow recover: I -> R[1] @ 0.1 * I; flow back: R[200] -> S @ R[200]
+         flow infect: S -> I @ p * S * I / 1e7; flow recover: I -> R[1] @ 0.1 * I
+         flow back: R[200] -> S @ R[200]
          flow wane[k in 1..199]: R[k] -> R[k + 1] @ R[k]",
     );
     let cycle = model
@@ -337,7 +343,8 @@ fn cycles_are_followed_in_two_hundred_variables() {
 #[test]
 fn outputs_and_the_period_are_drawn_along_cycles() {
     let model = with_p(
-        "state x = 0.1; state y = 0; let g = p - x^2 - y^2; x' = g * x - y; y' = g * y + x; output s = x + y",
+        "state x = 0.1; state y = 0; let g = p - x^2 - y^2; x' = g * x - y; y' = g * y + x
+         output s = x + y",
     );
     let mut options = BifurcateOptions::default();
     options.vary = vec!["p=-1:1".into()];
@@ -376,7 +383,8 @@ fn what_the_budget_leaves_is_said() {
 #[test]
 fn a_trough_too_deep_for_a_number_is_not_called_an_equilibrium() {
     let model = model(
-        "compartment S = 1; compartment I = 1; S' = 1e-4 * (1 - S) - 3 * S * I; I' = (3 * S - 1) * I",
+        "compartment S = 1; compartment I = 1; S' = 1e-4 * (1 - S) - 3 * S * I
+         I' = (3 * S - 1) * I",
     );
     let error = model.cycle(&Default::default()).unwrap_err().to_string();
     assert!(error.contains("`I` falls too low"), "{error}");
@@ -386,7 +394,8 @@ fn a_trough_too_deep_for_a_number_is_not_called_an_equilibrium() {
 #[test]
 fn ctrl_c_keeps_what_is_done_beside_the_old_file() {
     let folder = Folder::with(
-        "param p = 5; state x = 1; state y = 1; state z = 0; x' = -y - z; y' = x + p * y; z' = 0.2 + z * (x - 5.7)",
+        "param p = 5; state x = 1; state y = 1; state z = 0; x' = -y - z; y' = x + p * y
+         z' = 0.2 + z * (x - 5.7)",
     );
     folder.write("d.csv", "old");
     let call = "bifurcate m.nera --vary p=0:0.4 --doublings 40 --effort 1e6 -o d.csv";

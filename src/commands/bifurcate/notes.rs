@@ -35,7 +35,8 @@ pub fn all(
                 .collect::<Vec<_>>(),
         );
         notes.push(Diagnostic::warning(format!(
-            "the equations repeat in {angles}, so one turn is shown; cycles that wind right round are not followed"
+            "the equations repeat in {angles}, so one turn is shown; cycles that wind right \
+             round are not followed"
         )));
     }
     if request.with_cycles && request.field.size() > MOST_CYCLE_VARIABLES {

@@ -59,7 +59,8 @@ pub struct Branch {
     /// `equilibrium` or `cycle`; with two parameters, the kind of point that it traces.
     pub kind: &'static str,
     pub params: IndexMap<String, Vec<f64>>,
-    /// The extremes of each variable, and of each formula that was selected; for an equilibrium they are equal.
+    /// The extremes of each variable, and of each formula that was selected; for an equilibrium
+    /// they are equal.
     pub min: IndexMap<String, Vec<f64>>,
     pub max: IndexMap<String, Vec<f64>>,
     pub period: Option<Vec<f64>>,

@@ -64,10 +64,14 @@ impl Model {
                         .help("`modelc equilibria` lists them")
                 }
                 NoCycle::Underflows(i) => failed(&format!(
-                    "`{}` falls too low to be held as a number before it grows again, so the solution cannot be followed",
+                    "`{}` falls too low to be held as a number before it grows again, \
+                     so the solution cannot be followed",
                     self.variables()[field.kept[i]]
                 ))
-                .help("no population recovers from so deep a trough. Add a small import of cases, or use `modelc bifurcate`, which follows cycles in logarithms"),
+                .help(
+                    "no population recovers from so deep a trough. Add a small import of \
+                     cases, or use `modelc bifurcate`, which follows cycles in logarithms",
+                ),
                 NoCycle::NeverRepeats => failed("the solution does not settle on a cycle")
                     .help("`modelc lyapunov` tells a torus from chaos"),
                 NoCycle::Fails => self

@@ -162,7 +162,8 @@ impl Sample {
 }
 
 impl Branch {
-    /// The ends that may lie at a special point, each with its side: 0 for the first, 1 for the last.
+    /// The ends that may lie at a special point, each with its side: 0 for the first, 1 for the
+    /// last.
     pub(super) fn loose_ends(&self) -> impl Iterator<Item = (usize, &Sample)> {
         let ends = [self.samples.first(), self.samples.last()]
             .into_iter()

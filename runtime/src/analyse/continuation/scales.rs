@@ -104,7 +104,8 @@ impl Scales {
         }
     }
 
-    /// Adds a value of variable `i` to what tells a solution from others. An angle goes on a circle.
+    /// Adds a value of variable `i` to what tells a solution from others. An angle goes on a
+    /// circle.
     pub fn locate(&self, place: &mut Place, i: usize, x: f64, scale: f64) {
         match self.period(i) {
             Some(period) => {

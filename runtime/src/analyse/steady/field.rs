@@ -4,10 +4,10 @@ use std::sync::OnceLock;
 
 use modelc_compiler::System;
 use modelc_compiler::kernel::{Engine, Evaluator, Function};
-use modelc_compiler::symbolic::{Form, Graph, Id, Node, Rounding};
+use modelc_compiler::symbolic::{Id, Node, Rounding};
 use modelc_compiler::system::{Start, Target};
 
-use super::linearised::Kernels;
+use super::derivatives::{Derivatives, jacobian_entries};
 use crate::Dynamics;
 use crate::numerics::matrix::Matrix;
 use crate::simulate::ensemble::Starter;
@@ -20,9 +20,9 @@ pub struct Field {
     /// The weights of each conserved total.
     pub totals: Vec<Vec<(usize, f64)>>,
     /// What each free value sets.
-    pub(super) free: Vec<Vec<Target>>,
+    free: Vec<Vec<Target>>,
     /// The parameters and the kept variables' starts, by the given values.
-    pub(super) start_formulas: Start,
+    start_formulas: Start,
     start: Function,
     rhs: Function,
     /// The places of the Jacobian's entries, and their values.
@@ -31,7 +31,7 @@ pub struct Field {
     pub(super) places: Vec<(usize, usize)>,
     rounding: Rounding,
     curvature: OnceLock<Function>,
-    pub(super) linearisation: OnceLock<Kernels>,
+    derivatives: OnceLock<Derivatives>,
     flow: OnceLock<Flow>,
 }
 
@@ -73,7 +73,7 @@ impl Field {
             places,
             rounding: Rounding::new(&graph, &core.rates),
             curvature: OnceLock::new(),
-            linearisation: OnceLock::new(),
+            derivatives: OnceLock::new(),
             flow: OnceLock::new(),
             dynamics: Dynamics::new(core),
             kept,
@@ -120,6 +120,17 @@ impl Field {
         instance
     }
 
+    pub(super) fn derivatives(&self) -> &Derivatives {
+        let make = || {
+            Derivatives::new(
+                self.dynamics.system(),
+                self.start_formulas.clone(),
+                &self.free,
+            )
+        };
+        self.derivatives.get_or_init(make)
+    }
+
     pub(crate) fn flow(&self) -> &Flow {
         self.flow.get_or_init(|| {
             let owned = self
@@ -157,13 +168,6 @@ impl Field {
             Function::new(&graph, &orders[2..].concat(), Engine::Tiered)
         })
     }
-}
-
-/// The row and the column of each of the Jacobian's entries, and their formulas.
-pub(super) fn jacobian_entries(graph: &mut Graph, rates: &[Id]) -> (Vec<(usize, usize)>, Vec<Id>) {
-    let rows = graph.jacobian(rates, Form::Numeric).into_iter().enumerate();
-    rows.flat_map(|(i, row)| row.into_iter().map(move |(j, entry)| ((i, j), entry)))
-        .unzip()
 }
 
 pub(crate) struct Instance<'a> {

@@ -1,72 +1,9 @@
 //! A field's rates with all their first derivatives, by the variables and by the free values.
 
-use modelc_compiler::kernel::{Engine, Evaluator, Function};
-use modelc_compiler::symbolic::{Binary, Id, Node, Unary};
+use modelc_compiler::kernel::{Evaluator, Function};
 
 use super::{Chart, Field, Instance};
 use crate::numerics::matrix::Matrix;
-
-pub(super) struct Kernels {
-    /// For each free value, the slopes of the parameters and then of the starts.
-    start: Function,
-    /// The rates, the Jacobian's entries, and the rates' slopes by each free value. The slopes of
-    /// the parameters follow the parameters themselves.
-    all: Function,
-    /// Formulas that change where the rates pass from one smooth piece to another.
-    regions: Option<Function>,
-}
-
-impl Kernels {
-    pub fn new(field: &Field) -> Self {
-        let mut start = field.start_formulas.clone();
-        let count = start.params.len();
-        let roots = [start.params, start.starts].concat();
-        let mut graph = field.dynamics.system().graph.clone();
-        let rates = field.dynamics.system().rates.clone();
-        let (_, entries) = super::field::jacobian_entries(&mut graph, &rates);
-        let mut all = [rates.clone(), entries].concat();
-        let mut start_slopes = Vec::new();
-        let mut first = 0;
-        for (k, targets) in field.free.iter().enumerate() {
-            let given = first..first + targets.len();
-            first = given.end;
-            let slopes = start.graph.derivative(&roots, |_, leaf| match leaf {
-                Node::Var(i) if given.contains(&(i as usize)) => Id::ONE,
-                _ => Id::ZERO,
-            });
-            all.extend(graph.derivative(&rates, |graph, leaf| match leaf {
-                Node::Param(i) if slopes[i as usize] != Id::ZERO => {
-                    graph.param((k + 1) * count + i as usize)
-                }
-                _ => Id::ZERO,
-            }));
-            start_slopes.extend(slopes);
-        }
-        let live = graph.reachable(&rates);
-        let regions: Vec<Id> = live
-            .into_iter()
-            .filter_map(|id| match graph[id] {
-                _ if !graph.uses_variables(id) => None,
-                Node::Unary(Unary::Abs, a) => Some(graph.binary(Binary::Less, a, Id::ZERO)),
-                Node::Unary(Unary::Sign | Unary::Floor | Unary::Ceil, _) => Some(id),
-                Node::Binary(Binary::Min | Binary::Max, a, b) => {
-                    Some(graph.binary(Binary::Less, a, b))
-                }
-                Node::Binary(Binary::Mod, a, b) => {
-                    let quotient = graph.binary(Binary::Div, a, b);
-                    Some(graph.unary(Unary::Floor, quotient))
-                }
-                Node::Binary(operator, ..) if operator.is_comparison() => Some(id),
-                _ => None,
-            })
-            .collect();
-        Self {
-            start: Function::new(&start.graph, &start_slopes, Engine::Tiered),
-            all: Function::new(&graph, &all, Engine::Tiered),
-            regions: (!regions.is_empty()).then(|| Function::new(&graph, &regions, Engine::Tiered)),
-        }
-    }
-}
 
 pub(crate) struct Linearised<'a> {
     pub instance: Instance<'a>,
@@ -90,7 +27,7 @@ pub(crate) struct Slopes<'a> {
 
 impl<'a> Linearised<'a> {
     pub fn new(field: &'a Field, values: &[f64]) -> Self {
-        let kernels = field.linearisation.get_or_init(|| Kernels::new(field));
+        let kernels = field.derivatives();
         let mut start = kernels.start.evaluator();
         start.set_params(&[]);
         let mut linearised = Self {

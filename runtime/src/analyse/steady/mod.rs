@@ -2,6 +2,7 @@
 
 mod chart;
 mod classify;
+mod derivatives;
 mod field;
 mod linearised;
 mod newton;

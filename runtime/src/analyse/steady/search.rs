@@ -55,8 +55,8 @@ pub fn equilibria(field: &Field, go_on: &(dyn Fn(f64) -> bool + Sync)) -> Option
     find_all(&mut field.at(&[]), 2000, 1, go_on)
 }
 
-/// `effort` is the number of starts in a round, for a model of a few variables. Where there are many
-/// equilibria, rounds follow one another for as long as they find more.
+/// `effort` is the number of starts in a round, for a model of a few variables. Where there are
+/// many equilibria, rounds follow one another for as long as they find more.
 pub(crate) fn find_all(
     instance: &mut Instance,
     effort: usize,

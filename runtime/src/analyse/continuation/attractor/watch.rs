@@ -22,7 +22,8 @@ const FIRST_STRETCH: usize = 150;
 /// Peaks are sought in at most this many steps at the end of a stretch.
 const LONGEST_LOOK: usize = 4000;
 
-/// The model's pace is unknown, so the end of the run doubles from the first of these to the second.
+/// The model's pace is unknown, so the end of the run doubles from the first of these to the
+/// second.
 const FIRST_HORIZON: f64 = 1e-3;
 const LAST_HORIZON: f64 = 1e18;
 

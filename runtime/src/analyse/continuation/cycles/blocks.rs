@@ -214,7 +214,8 @@ fn inverse(mut block: Block) -> Block {
         ($($k:literal)*) => {$({
             let size = |j: usize| block[j][$k].abs();
             if ($k + 1..STAGES).any(|j| SMALL_PIVOT * size(j) > size($k)) {
-                swaps[$k] = ($k..STAGES).fold($k, |best, j| if size(j) > size(best) { j } else { best });
+                let larger = |best, j| if size(j) > size(best) { j } else { best };
+                swaps[$k] = ($k..STAGES).fold($k, larger);
                 block.swap($k, swaps[$k]);
                 is_swapped = true;
             }

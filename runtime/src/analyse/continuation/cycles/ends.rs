@@ -9,8 +9,8 @@ use crate::analyse::continuation::engine::Point;
 use crate::analyse::continuation::{End, GlobalKind, Sample};
 use crate::analyse::steady::{Chart, Equilibrium, Spectrum};
 
-/// A cycle has shrunk to an equilibrium at this amplitude, if it is also under the next share of its
-/// branch's largest. A curve of special cycles is singular there, and stops sooner.
+/// A cycle has shrunk to an equilibrium at this amplitude, if it is also under the next share of
+/// its branch's largest. A curve of special cycles is singular there, and stops sooner.
 const SHRUNK: f64 = 1e-3;
 const SHRUNK_IN_PLANE: f64 = 0.02;
 const OF_LARGEST: f64 = 0.3;
@@ -18,9 +18,8 @@ const OF_LARGEST: f64 = 0.3;
 /// Likewise a doubled cycle has met its parent at this parting.
 const UNDOUBLED: f64 = 0.02;
 
-/// The period is unbounded once it has grown by this factor while the free values moved by less than
-/// the next share of their scale, and its least speed fell by the third to under
-/// the last.
+/// The period is unbounded once it has grown by this factor while the free values moved by less
+/// than the next share of their scale, and its least speed fell by the third to under the last.
 const LENGTHENING: f64 = 1.25;
 const SETTLED: f64 = 4e-7;
 const SLOWING: f64 = 1.15;
@@ -32,8 +31,8 @@ const LINGERING: f64 = 0.1;
 const BESIDE: f64 = 0.01;
 const HYPERBOLIC: f64 = 4.0;
 
-/// A population under this share of its typical size all round the cycle is dying out if it falls by
-/// the next factor while the free values move by less than the last share of their scale.
+/// A population under this share of its typical size all round the cycle is dying out if it falls
+/// by the next factor while the free values move by less than the last share of their scale.
 const FAINT: f64 = 1e-5;
 const FADING: f64 = 3.0;
 const ALL_BUT_SETTLED: f64 = 1e-5;

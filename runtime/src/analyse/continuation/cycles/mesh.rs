@@ -1,7 +1,8 @@
 //! How well a mesh resolves an orbit and its linearisation, and a better one.
 //!
 //! An interval's load is its length as a multiple of the length that is accurate there. The
-//! polynomials' slopes are not made to agree at a node, and the jump between them measures the error.
+//! polynomials' slopes are not made to agree at a node, and the jump between them measures the
+//! error.
 
 use super::blocks::Pattern;
 use super::interval::Interval;

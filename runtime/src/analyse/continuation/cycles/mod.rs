@@ -39,7 +39,8 @@ const LONGEST_STEP: f64 = 0.45;
 const MOST_MOVE: f64 = 0.9;
 const MOST_STRETCH: f64 = 0.8;
 
-/// It takes no more than this share off the amplitude, or off the gap between the two halves of a doubled cycle.
+/// It takes no more than this share off the amplitude, or off the gap between the two halves of a
+/// doubled cycle.
 const MOST_CLOSING: f64 = 0.6;
 
 /// The step of a difference of those.

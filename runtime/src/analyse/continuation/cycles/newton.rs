@@ -57,7 +57,7 @@ impl<'a> Cycles<'a> {
             let linear = self.linearise(chart, &u, &scales)?;
             let system = self.system(&coordinates, &linear, &u, &scales, normals);
             let (change, mut size) = system.solve(&linear.sides, &level);
-            if !(size < WILD.min(2.0 * last_fresh).max(NOISY)) {
+            if size >= WILD.min(2.0 * last_fresh).max(NOISY) {
                 return None;
             }
             strain = strain.max(size);
@@ -98,7 +98,7 @@ impl<'a> Cycles<'a> {
                     add_multiple(&mut u, 1.0, &change);
                 }
                 size = next;
-                if !(ratio < CONTRACTION) || size * ratio < 0.5 * CONVERGED {
+                if ratio.is_nan() || ratio >= CONTRACTION || size * ratio < 0.5 * CONVERGED {
                     break;
                 }
             }

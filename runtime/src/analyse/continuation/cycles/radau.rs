@@ -1,8 +1,8 @@
 //! Collocation at the six Radau points (Hairer and Wanner, Solving Ordinary Differential Equations
 //! II, section IV.5).
 //!
-//! Gauss points, which AUTO uses, do not damp a stiff direction, and so give it a multiplier near 1.
-//! With an even number of points no real rate of growth makes an interval's equations singular.
+//! Gauss points, which AUTO uses, do not damp a stiff direction, and so give it a multiplier near
+//! 1. With an even number of points no real rate of growth makes an interval's equations singular.
 
 use std::sync::LazyLock;
 

@@ -30,7 +30,8 @@ impl Ring {
     pub fn new(intervals: &[Interval], borders: &[Border]) -> Self {
         let n = intervals[0].transfer.rows;
         let width = n + borders.len();
-        // The product itself may hide a growth that follows a decay, so errors are put in all along.
+        // The product itself may hide a growth that follows a decay, so errors are put in all
+        // along.
         let mut errors = vec![0.0; n];
         let mut grown = errors.clone();
         let mut longer = Matrix::zeros(n, width);

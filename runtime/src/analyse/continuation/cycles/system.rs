@@ -97,8 +97,8 @@ impl<'s> System<'s> {
         self.ring.work
     }
 
-    /// The change in the unknowns that meets the intervals' right `sides`, if there are any, and has
-    /// these products with the normals; and its size.
+    /// The change in the unknowns that meets the intervals' right `sides`, if there are any, and
+    /// has these products with the normals; and its size.
     pub fn solve(&self, sides: &[Vec<Stages>], products: &[f64]) -> (Vec<f64>, f64) {
         let (n, count) = (self.scales.len(), self.intervals.len());
         let mut offsets = Vec::with_capacity(n * count);

@@ -141,7 +141,11 @@ impl Cubic {
         let from = &self.from.point;
         let curvature = from.metric.distance(&from.tangent, &self.far_tangent) / self.length;
         let straight = (STRAIGHT / (curvature * curvature)).cbrt();
-        straight.min(SHORT).max(LEAST_LENGTH)
+        if straight < SHORT {
+            straight.max(LEAST_LENGTH)
+        } else {
+            SHORT
+        }
     }
 
     /// The unknowns and the tangent at a share of the way.
@@ -184,7 +188,7 @@ impl Cubic {
         let clearance = CLEARANCE.max(CLEARANCE_OF_SHORT * self.short_length() / self.length);
         let beside = (root + clearance.copysign(0.5 - root)).clamp(CLEARANCE, 1.0 - CLEARANCE);
         // A test that is far from linear would have the cuts creep along.
-        let is_slow = cuts > 3 && cuts % 2 == 0 || !root.is_finite();
+        let is_slow = cuts > 3 && cuts.is_multiple_of(2) || !root.is_finite();
         let shares = if is_slow { [0.5, 0.3] } else { [beside, 0.5] };
         shares.into_iter().find_map(|s| {
             Some(Station {

@@ -23,8 +23,8 @@ pub(crate) struct Nodes {
 }
 
 impl Metric {
-    /// Coordinates in which lengths are Euclidean. A cycle's log period takes the place of its first
-    /// log length.
+    /// Coordinates in which lengths are Euclidean. A cycle's log period takes the place of its
+    /// first log length.
     fn embedded(&self, vector: &[f64]) -> Vec<f64> {
         let mut image: Vec<f64> = vector
             .iter()

@@ -7,6 +7,7 @@ mod bend;
 mod budget;
 mod domain;
 mod locate;
+mod log;
 mod metric;
 mod overlap;
 mod reading;
@@ -18,9 +19,10 @@ use std::sync::Arc;
 pub(super) use self::budget::Budget;
 pub(super) use self::domain::Domain;
 pub(super) use self::locate::Crossing;
+pub(super) use self::log::sample_of;
 pub(super) use self::metric::{Metric, Nodes};
 pub(super) use self::reading::{Part, Reading, Test};
-pub(super) use self::trace::{Found, Trace, Tracer, sample_of};
+pub(super) use self::trace::{Found, Trace, Tracer};
 use super::{End, Kind, Sample};
 use crate::analyse::steady::{Chart, Spectrum};
 use crate::numerics::matrix::largest;
@@ -105,8 +107,8 @@ pub(super) trait Solutions {
     /// another branch crosses, it is all but parallel to a direction in which one leaves.
     fn response(&mut self, point: &Point, rng: &mut fastrand::Rng) -> Option<Vec<f64>>;
 
-    /// For a cycle near this one, a few numbers that do not depend on its mesh or its phase, each in
-    /// its own scale. They end with the moving values.
+    /// For a cycle near this one, a few numbers that do not depend on its mesh or its phase, each
+    /// in its own scale. They end with the moving values.
     fn outline<'s>(&'s self, _near: &'s Point) -> Option<Outline<'s>> {
         None
     }

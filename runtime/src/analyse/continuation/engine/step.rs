@@ -207,8 +207,9 @@ fn hop(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
     .then_some(point)
 }
 
-/// Where the rates have a kink, as of `min`, the curve goes on in a new direction. It goes on within
-/// a quarter turn of one of the axes, and of the ways that it might leave, only that leads anywhere.
+/// Where the rates have a kink, as of `min`, the curve goes on in a new direction. It goes on
+/// within a quarter turn of one of the axes, and of the ways that it might leave, only that leads
+/// anywhere.
 fn turn_corner(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
     if from.metric.nodes.is_some() {
         return None;
@@ -233,6 +234,7 @@ fn turn_corner(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
 
 const MOST_WAYS: usize = 40;
 
-/// The far side of a corner is no further than this many such steps, and parts from the way back by this angle.
+/// The far side of a corner is no further than this many such steps, and parts from the way back by
+/// this angle.
 const CORNER_REACH: f64 = 50.0;
 const HAIRPIN: f64 = 1e-7;

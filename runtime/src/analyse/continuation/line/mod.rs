@@ -5,6 +5,7 @@
 //! what is born from stable cycles, other stable cycles, and last what is born from unstable ones.
 
 mod curve;
+mod invasions;
 mod joints;
 mod offspring;
 mod seeds;

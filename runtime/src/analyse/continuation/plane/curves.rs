@@ -1,5 +1,6 @@
 //! The curves of one kind in the plane.
 
+use super::SMALL_CYCLE;
 use super::homoclinic::Homoclinic;
 use super::locus::{Condition, Locus};
 use crate::analyse::continuation::cycles::Cycles;
@@ -15,9 +16,7 @@ use crate::analyse::continuation::{
 use crate::analyse::steady::is_real;
 use crate::numerics::matrix::largest;
 
-/// A curve of cycles ends at a point of equilibria if its amplitude is under this, and it is within
-/// the next distance of it.
-pub const SMALL_CYCLE: f64 = 0.5;
+/// A small cycle at the end of a curve has met a point of equilibria within this distance.
 const AT_POINT: f64 = 0.05;
 
 /// A curve that is born at a point is sought among the cycles of the Hopf points this far from it.
@@ -178,7 +177,8 @@ impl<'a> Curves<'a> {
         for branch in &mut self.diagram.branches {
             for (side, number) in arrivals(branch) {
                 let end = &branch.samples[side * (branch.samples.len() - 1)];
-                // At a Bogdanov-Takens point the period is infinite, and the last one stands for it.
+                // At a Bogdanov-Takens point the period is infinite, and the last one stands for
+                // it.
                 let joint = Sample {
                     period: end.period,
                     unstable: end.unstable,
@@ -241,8 +241,8 @@ fn reverses_at(branch: &Branch, cusp: &Sample) -> bool {
     (0..2).map(offset).map(|[a, b]| a * b).sum::<f64>() > 0.0
 }
 
-/// Hopf points either side of a point on their curve, each with the free value that crosses the curve
-/// more squarely there.
+/// Hopf points either side of a point on their curve, each with the free value that crosses the
+/// curve more squarely there.
 fn hopf_points_near<'d>(diagram: &'d Diagram, point: &Special) -> Vec<(&'d Sample, usize)> {
     let mut near = Vec::new();
     for distance in HOPF_DISTANCES {

@@ -6,7 +6,7 @@
 
 use num_complex::Complex64;
 
-use super::curves::SMALL_CYCLE;
+use super::SMALL_CYCLE;
 use crate::analyse::continuation::engine::{
     Crossing, Curve, Part, Point, Reading, Solutions, Solved, Test, Verdict,
 };
@@ -17,8 +17,8 @@ use crate::numerics::matrix::{add_multiple, moved};
 
 const MOST_ITERATIONS: usize = 9;
 
-/// The corrector has converged when it would move by less than these, for equilibria and for cycles;
-/// or by less than the next, if rounding keeps it from doing better.
+/// The corrector has converged when it would move by less than these, for equilibria and for
+/// cycles; or by less than the next, if rounding keeps it from doing better.
 const CONVERGED: [f64; 2] = [1e-10, 4e-8];
 const NOISY: f64 = 1e-6;
 
@@ -232,9 +232,9 @@ fn blur(point: &Point, rest: &Spectrum) -> f64 {
         / MOST_BLURS[usize::from(rest.of_cycle)]
 }
 
-/// How fast a curve of folds advances in the plane, which changes sign at a cusp. Along a fold every
-/// direction on the surface has the same line in the plane, so that line can be kept the same way
-/// round.
+/// How fast a curve of folds advances in the plane, which changes sign at a cusp. Along a fold
+/// every direction on the surface has the same line in the plane, so that line can be kept the same
+/// way round.
 fn advance(point: &mut Point) -> f64 {
     let last = point.u.len() - 2;
     let in_plane = |way: &[f64]| [0, 1].map(|k| way[last + k] * point.metric.weights[last + k]);

@@ -19,6 +19,9 @@ const SHARES: [f64; 6] = [0.0311, 0.1193, 0.2887, 0.5171, 0.7433, 0.9671];
 /// but singular.
 const SAME_POINT: f64 = 1e-3;
 
+/// A curve of cycles of less than this amplitude may be shrinking to a point of equilibria.
+const SMALL_CYCLE: f64 = 0.5;
+
 /// The budget of each slice, and of each kind of curve, as shares of a diagram's in one parameter.
 const SLICE_EFFORT: f64 = 0.08;
 const CURVE_EFFORT: f64 = 0.7;
