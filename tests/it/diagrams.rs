@@ -416,3 +416,44 @@ fn ctrl_c_keeps_what_is_done_beside_the_old_file() {
     assert_eq!(folder.read("d.csv"), "old");
     assert!(folder.read("d.partial.csv").contains("equilibrium"));
 }
+
+#[test]
+fn doublings_close_together_in_a_stiff_model_are_all_found() {
+    // Sherman's beta cell. By simulation the period is doubled at -33.6 and again at -33.68.
+    let model = with_p(
+        "state v = -50; state n = 0; state s = 0.18
+         let m = 1 / (1 + exp((-20 - v) / 12))
+         v' = -(3.6 * m * (v - 25) + (10 * n + 4 * s) * (v + 75)) / 0.02
+         n' = 0.93 * (1 / (1 + exp((-16 - v) / 5.6)) - n) / 0.02
+         s' = (1 / (1 + exp((p - v) / 10)) - s) / 35",
+    );
+    let doublings = |range: &str| -> Vec<f64> {
+        let mut options = BifurcateOptions::default();
+        options.vary = vec![range.into()];
+        options.doublings = Some(1);
+        let points = model.bifurcate(&options).unwrap().points;
+        let doublings = points
+            .iter()
+            .filter(|point| point.kind == "period_doubling");
+        doublings
+            .map(|point| point.params[0])
+            .filter(|&p| p > -33.68)
+            .collect()
+    };
+    let (narrow, wide) = (doublings("p=-33.69:-33.5"), doublings("p=-36:-20"));
+    assert_eq!((narrow.len(), wide.len()), (2, 2));
+    narrow
+        .iter()
+        .zip(wide)
+        .for_each(|(narrow, wide)| assert_near(wide, *narrow, 1e-7));
+}
+
+#[test]
+fn an_equilibrium_that_is_singular_at_every_value_is_pointed_out() {
+    let model = with_p("state x = 0.5; state y = 0.5; x' = -x^3; y' = x - p * y");
+    let warnings = diagram(&model, &["p=1:2"]).warnings();
+    assert!(
+        warnings[0].contains("zero eigenvalue at every value"),
+        "{warnings:?}"
+    );
+}

@@ -249,7 +249,7 @@ mod tests {
     fn labels_of_coincident_marks_do_not_overlap() {
         let panel = Panel {
             layers: vec![Layer::Marks {
-                marks: vec![(1.0, 1.0, "Hopf".into()); 8],
+                marks: (0..8).map(|k| (1.0, 1.0, format!("P{k}"))).collect(),
             }],
             ..Panel::default()
         };
@@ -278,5 +278,17 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn marks_of_a_kind_that_lie_together_are_counted() {
+        let marks = [
+            ((0.0, 0.0), "PD"),
+            ((3.0, 0.0), "PD"),
+            ((3.0, 0.0), "H"),
+            ((90.0, 0.0), "PD"),
+        ];
+        let labels: Vec<String> = crowds(&marks).into_iter().map(|crowd| crowd.1).collect();
+        assert_eq!(labels, ["2 PD", "H", "PD"]);
     }
 }

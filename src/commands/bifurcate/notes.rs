@@ -26,6 +26,14 @@ pub fn all(
             "some equilibria form a continuum, which is not followed",
         ));
     }
+    if diagram.has_degenerate {
+        let note = Diagnostic::warning(
+            "some equilibria have a zero eigenvalue at every value, and are not followed",
+        );
+        notes.push(
+            note.help("another parameter may lie exactly on a bifurcation; move it a little"),
+        );
+    }
     if !diagram.angles.is_empty() {
         let angles = list(
             diagram

@@ -9,6 +9,8 @@ pub struct Diagram {
     pub omissions: Vec<Omission>,
     /// Some equilibria form a continuum, which is not followed.
     pub has_continuum: bool,
+    /// Some have an eigenvalue of zero at every value, and are not followed either.
+    pub has_degenerate: bool,
     /// The variables in which the field is periodic. Turns of a whole period are not followed.
     pub angles: Vec<usize>,
     /// The budget ran out, or the work was stopped, before every search had been made.

@@ -144,18 +144,14 @@ impl<'a> Watcher<'a> {
         let is_lost = |i: usize| field.is_compartment(i) && x[i] < LOST && self.peaks[i] > 0.0;
         let lost: Vec<usize> = (0..x.len()).filter(|&i| is_lost(i)).collect();
         lost.iter().for_each(|&i| x[i] = 0.0);
-        let rates = self
-            .instance
-            .jacobian(&x)
-            .select(&lost, &lost)
-            .eigenvalues()
-            .unwrap_or_default();
+        let block = self.instance.jacobian(&x).select(&lost, &lost);
+        let rates = block.eigenvalues().unwrap_or_default();
         let spectrum = Spectrum {
             own: rates,
             ..Spectrum::default()
         };
-        match lost.first() {
-            Some(&i) if spectrum.signs().0 > 0 => NoCycle::Underflows(i),
+        match (0..lost.len()).max_by(|&a, &b| block[(a, a)].total_cmp(&block[(b, b)])) {
+            Some(k) if spectrum.signs().0 > 0 => NoCycle::Underflows(lost[k]),
             _ => NoCycle::Settles,
         }
     }

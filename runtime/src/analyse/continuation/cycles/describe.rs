@@ -1,11 +1,14 @@
 //! What a cycle looks like.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
+
+use num_complex::Complex64;
 
 use super::Cycles;
 use super::extremes::extremes;
 use super::orbit::{Moment, Orbit, later};
-use super::radau::STAGES;
+use super::radau::{RADAU, STAGES};
 use crate::analyse::continuation::Sample;
 use crate::analyse::continuation::diagram::Place;
 use crate::analyse::steady::Chart;
@@ -170,6 +173,41 @@ impl Cycles<'_> {
                 break;
             }
         }
-        parting
+        parting.min(if parts == 2 {
+            subharmonic(orbit, &scales)
+        } else {
+            f64::INFINITY
+        })
     }
+}
+
+/// The fundamental's share beside the second harmonic. Unlike a comparison
+/// of points, it stays small when sharp spikes are a little out of step.
+fn subharmonic(orbit: Orbit, scales: &[f64]) -> f64 {
+    let (period, mut start) = (orbit.period(), 0.0);
+    let mut turns = Vec::new();
+    for length in orbit.lengths() {
+        turns.extend(
+            RADAU
+                .points
+                .map(|point| Complex64::cis(TAU * (start + point * length) / period)),
+        );
+        start += length;
+    }
+    let weights = orbit.time_weights();
+    let mut sizes = [0.0f64; 2];
+    for (a, scale) in scales.iter().enumerate() {
+        let mean: f64 = orbit
+            .series(a)
+            .zip(&weights)
+            .map(|(x, weight)| x * weight)
+            .sum();
+        let mut sums = [Complex64::ZERO; 2];
+        for ((x, weight), turn) in orbit.series(a).zip(&weights).zip(&turns) {
+            let term = turn * (x - mean) * weight;
+            sums = [sums[0] + term, sums[1] + term * turn];
+        }
+        sizes = [0, 1].map(|k| sizes[k].max(sums[k].norm() / scale));
+    }
+    sizes[0] / (sizes[0] + sizes[1])
 }

@@ -5,7 +5,7 @@ use super::blocks::{Block, Pattern};
 use super::coordinates::Coordinates;
 use super::orbit::Orbit;
 use super::radau::{RADAU, STAGES, Stages, add_stages};
-use super::shot::Shooter;
+use super::shooter::Shooter;
 use crate::analyse::steady::Linearised;
 use crate::numerics::matrix::Matrix;
 

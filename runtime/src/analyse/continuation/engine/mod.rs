@@ -51,11 +51,13 @@ pub(super) struct Point {
     pub bearings: Bearings,
 }
 
-/// What a curve carries from point to point. All but the first are for two parameters.
+/// What a curve carries from point to point. All but the first two are for two parameters.
 #[derive(Clone, Default)]
 pub(super) struct Bearings {
     /// The parameter has been seen to change along the branch.
     pub has_moved: bool,
+    /// On a branch that is just born, the distance from its parent.
+    pub first_step: Option<f64>,
     /// The direction among the solutions that is normal to the curve.
     pub across: Vec<f64>,
     /// The slope of the curve's own test that way.

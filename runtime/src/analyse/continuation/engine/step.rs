@@ -61,7 +61,14 @@ pub(super) struct Stepper {
 }
 
 impl Stepper {
-    pub fn new() -> Self {
+    pub fn starting_at(first: &Point) -> Self {
+        Self {
+            length: first.bearings.first_step.unwrap_or(FIRST_STEP),
+            ..Self::new()
+        }
+    }
+
+    fn new() -> Self {
         Self {
             length: FIRST_STEP,
             was_refused: false,

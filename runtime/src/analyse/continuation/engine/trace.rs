@@ -84,8 +84,9 @@ impl Tracer<'_> {
     /// `other_way` is what has been followed from the same point in the opposite direction.
     pub fn trace(&self, curve: &mut dyn Curve, first: Point, other_way: &[Sample]) -> Trace {
         let reserve = (1.0 - SHARE_OF_BUDGET) * self.budget.left();
+        let mut stepper = Stepper::starting_at(&first);
+        let is_in_plane = curve.solutions().domain().moving.len() > 1;
         let mut log = Log::new(curve, first);
-        let mut stepper = Stepper::new();
         let mut end = End::TooLong;
         let mut is_overlap = false;
         let mut retries = 0;
@@ -147,7 +148,7 @@ impl Tracer<'_> {
                 break;
             }
             let stop = log.advance(curve, next, crossings);
-            if let Some(joined) = self.overlap(&mut log, other_way) {
+            if let Some(joined) = self.overlap(&mut log, other_way, is_in_plane) {
                 end = joined;
                 is_overlap = true;
                 break;
@@ -180,8 +181,9 @@ impl Tracer<'_> {
         alike.any(|branch| chord_under(&branch.samples, sample, neighbour).is_some())
     }
 
-    /// If the last steps ran along a known branch, or along this one, drops them and says which.
-    fn overlap(&self, log: &mut Log, other_way: &[Sample]) -> Option<End> {
+    /// If the last steps ran along a known branch, or along this one, drops them and says which. A
+    /// curve in the plane turns back along itself where it meets its mirror image.
+    fn overlap(&self, log: &mut Log, other_way: &[Sample], may_turn_back: bool) -> Option<End> {
         let (samples, arcs) = (&log.samples, &log.arcs);
         let last = samples.len() - 1;
         let behind = |k: usize| arcs.partition_point(|&arc| arc <= arcs[k] - OVERLAP_LENGTH);
@@ -197,13 +199,18 @@ impl Tracer<'_> {
             pairs().all(|(sample, neighbour)| chord_under(branch, sample, neighbour).is_some())
         };
         let earlier = &samples[..behind(first)];
-        let passes_start = || chord_under(&samples[first - 1..], &samples[0], None).is_some();
-        let end = if pairs().all(|(sample, neighbour)| self.knows(sample, neighbour)) {
-            End::Joined
-        } else if runs_along(earlier) && passes_start() {
-            End::Closed
-        } else if runs_along(earlier) || first > 0 && runs_along(other_way) {
-            End::Joined
+        // The chord that passes the start again, if the last steps have come round to it.
+        let closing = || {
+            let half = samples.len() / 2;
+            Some(half + chord_under(&samples[half..], &samples[0], None)? + 1)
+        };
+        let is_on_itself = runs_along(earlier);
+        let (end, first) = if pairs().all(|(sample, neighbour)| self.knows(sample, neighbour)) {
+            (End::Joined, first)
+        } else if let Some(start) = is_on_itself.then(closing).flatten() {
+            (End::Closed, start)
+        } else if is_on_itself && may_turn_back || first > 0 && runs_along(other_way) {
+            (End::Joined, first)
         } else {
             return None;
         };

@@ -165,7 +165,18 @@ impl Explorer<'_> {
             Task::MoreSlices => self.add_slices_between_points(),
         }
         for last in std::mem::take(&mut self.unbounded) {
-            if let Some(global) = self.global(&last, cycles) {
+            // A loop, its mirror image and the figure of eight all end at one point.
+            let is_new = |new: &Global| {
+                !self.diagram.globals.iter().any(|old| {
+                    old.kind == new.kind
+                        && old.cycle.value_distance(&new.cycle) < 2.0 * SAME_POINT
+                        && self
+                            .scales
+                            .distance(self.request.field, &old.state, &new.state)
+                            < 100.0 * SAME_POINT
+                })
+            };
+            if let Some(global) = self.global(&last, cycles).filter(is_new) {
                 self.diagram.globals.push(global);
                 self.lingering.push(last);
             }
@@ -249,17 +260,17 @@ impl Explorer<'_> {
             unstable: trace.samples[0].unstable,
             ..joint(parent)
         };
+        let mut samples = [&[first], &trace.samples[..]].concat();
+        let mut ends = [End::Joined, trace.end];
+        if trace.end == End::Closed {
+            samples.pop();
+            samples.push(samples[0].clone());
+            ends[0] = End::Closed;
+        }
         self.diagram.branches.push(Branch {
             kind,
-            samples: [&[first], &trace.samples[..]].concat(),
-            ends: [
-                if trace.end == End::Closed {
-                    End::Closed
-                } else {
-                    End::Joined
-                },
-                trace.end,
-            ],
+            samples,
+            ends,
         });
         self.take_in(trace, doublings);
     }

@@ -20,13 +20,16 @@ use crate::numerics::matrix::{largest, moved};
 
 /// A side branch is begun at the first of these distances from its parent at which that works, and
 /// if possible it is surely regular; a branch of cycles, at the first of these amplitudes.
-const DISTANCES: [f64; 5] = [4e-3, 2e-2, 8e-2, 4e-4, 4e-5];
+const DISTANCES: [f64; 6] = [4e-3, 4e-4, 4e-5, 4e-6, 2e-2, 8e-2];
 const AMPLITUDES: [f64; 3] = [5e-4, 3e-5, 2e-6];
 
 /// The parent bends back to a guess at about the root of the distance between them. A first point
 /// must be nearer than this share of that; and a cycle that is just born, than the next distance.
 const STRAYED: f64 = 0.3;
 const STRAYED_FROM_ELLIPSE: f64 = 0.1;
+
+/// A cycle that is just born still has a multiplier this near 1.
+const JUST_BORN: f64 = 0.2;
 
 /// Where several values cross at once, as with symmetry, this many directions are tried for each.
 const TRIES: usize = 12;
@@ -262,28 +265,48 @@ fn side_branches(
                 .collect()
         }));
     }
-    // With symmetry the equations may be singular to a high order, and rounding then passes for a
-    // solution close by. A doubled cycle begins as close as it can, to tell its criticality.
-    [point.metric.nodes.is_none(), false]
-        .into_iter()
-        .find_map(|must_be_regular| {
-            let mut firsts: Vec<Point> = Vec::new();
-            for way in &ways {
-                let first = DISTANCES.into_iter().find_map(|distance| {
-                    leave(solutions, point, way, distance)
-                        .filter(|first| !must_be_regular || !first.is_nearly_singular())
-                });
-                let chord = |first: &Point| moved(&first.u, -1.0, &point.u);
-                let is_new = |first: &Point| {
-                    firsts
-                        .iter()
-                        .all(|known| point.metric.angle(&chord(known), &chord(first)) > SAME_WAY)
-                };
-                let first = first.filter(is_new);
-                firsts.extend(first);
+    let distinct = |firsts: &mut dyn Iterator<Item = Point>| {
+        let chord = |first: &Point| moved(&first.u, -1.0, &point.u);
+        let mut kept: Vec<Point> = Vec::new();
+        for first in firsts {
+            if kept
+                .iter()
+                .all(|known| point.metric.angle(&chord(known), &chord(&first)) > SAME_WAY)
+            {
+                kept.push(first);
             }
-            (!firsts.is_empty()).then_some(firsts)
-        })
+        }
+        (!kept.is_empty()).then_some(kept)
+    };
+    [true, false].into_iter().find_map(|must_be_clear| {
+        let mut first = |way: &Vec<f64>| {
+            let mut tries = DISTANCES
+                .into_iter()
+                .filter_map(|distance| leave(solutions, point, way, distance));
+            tries.find(|first| !must_be_clear || is_clear_of_parent(point, first))
+        };
+        distinct(&mut ways.iter().filter_map(&mut first))
+    })
+}
+
+/// Whether a first point is near enough that nothing has happened on the way. An equilibrium must
+/// also be far enough: with symmetry, rounding passes for a solution close by.
+fn is_clear_of_parent(parent: &Point, first: &Point) -> bool {
+    let own = &first.spectrum.own;
+    if first.spectrum.of_cycle {
+        return own
+            .iter()
+            .any(|multiplier| (multiplier - 1.0).norm() < JUST_BORN);
+    }
+    let turning = |point: &Point| {
+        point
+            .spectrum
+            .own
+            .iter()
+            .filter(|z| z.re > 0.0 && !is_real(**z))
+            .count()
+    };
+    !first.is_nearly_singular() && turning(first) == turning(parent)
 }
 
 fn leave(
@@ -294,6 +317,7 @@ fn leave(
 ) -> Option<Point> {
     let u = moved(&point.u, distance, way);
     let guess = Point::guess(solutions, point.chart.clone(), u, way.to_vec());
-    let first = Line(solutions).correct(&guess, guess.u.clone(), &point.metric.dual(way))?;
+    let mut first = Line(solutions).correct(&guess, guess.u.clone(), &point.metric.dual(way))?;
+    first.bearings.first_step = Some(distance);
     (point.metric.distance(&guess.u, &first.u) < STRAYED * distance.sqrt()).then_some(first)
 }

@@ -24,6 +24,10 @@ const MOST_PEAKS: usize = 6;
 const NUDGE: f64 = 0.05;
 const MOST_UNSTABLE: usize = 8;
 
+/// No slice falls on a special point, so an eigenvalue there that is under this share of the largest,
+/// and lost in rounding, is zero all along its branch.
+const SINGULAR: f64 = 1e-7;
+
 const MOST_ADDED_SLICES: usize = 12;
 
 /// Special points closer than this share of the scale have no slice put between them.
@@ -110,10 +114,21 @@ impl Explorer<'_> {
             values,
             equilibria: all,
         } = &self.slices[slice];
-        let Equilibrium { chart, state, .. } = &all[number];
+        let Equilibrium {
+            chart,
+            state,
+            spectrum,
+            ..
+        } = &all[number];
         let u = equilibria.unknowns(chart, state, values);
-        if let Some(point) = on_slice(equilibria, Arc::new(chart.clone()), u) {
-            self.follow(equilibria, point);
+        let sizes = || spectrum.own.iter().map(|value| value.norm());
+        let is_singular =
+            sizes().fold(f64::MAX, f64::min) <= SINGULAR * sizes().fold(0.0, f64::max);
+        match on_slice(equilibria, Arc::new(chart.clone()), u) {
+            Some(point) if !(is_singular && point.is_nearly_singular()) => {
+                self.follow(equilibria, point)
+            }
+            _ => self.diagram.has_degenerate |= is_singular,
         }
     }
 

@@ -227,10 +227,7 @@ fn reverses_at(branch: &Branch, cusp: &Sample) -> bool {
     };
     let (before, after) = branch.samples.split_at(place);
     let is_clear = |sample: &&Sample| sample.distance(cusp) > CLEAR_OF_CUSP;
-    let sides = [
-        before.iter().rfind(is_clear).or(before.first()),
-        after.iter().find(is_clear).or(after.last()),
-    ];
+    let sides = [before.iter().rfind(is_clear), after.iter().find(is_clear)];
     let offset = |k: usize| {
         sides.map(|side| {
             side.map_or(0.0, |side| {

@@ -64,6 +64,7 @@ pub fn two_parameters(request: &Request) -> Diagram {
     let seeds = seeds(&lines, &explored);
     let mut diagram = Diagram {
         has_continuum: explored.iter().any(|line| line.diagram.has_continuum),
+        has_degenerate: explored.iter().all(|line| line.diagram.has_degenerate),
         is_cut: explored.iter().any(|line| line.diagram.is_cut),
         angles: explored[0].diagram.angles.clone(),
         ..Diagram::default()
