@@ -110,7 +110,7 @@ impl Explorer<'_> {
         };
         self.diagram.points[number].criticality = self.diagram.points[number]
             .criticality
-            .or_else(|| self.criticality(number, firsts.first()?));
+            .or_else(|| self.criticality(number, &firsts));
         for mut first in firsts.into_iter().filter(|_| is_followed) {
             let has_same_populations = |end: &Sample| {
                 let pairs = first.chart.is_absent().iter().zip(&end.high);
@@ -133,8 +133,19 @@ impl Explorer<'_> {
 
     /// The new branch is the stable one, in the direction in which it grows, if it lies on the side
     /// where its parent has turned unstable.
-    fn criticality(&self, number: usize, first: &Point) -> Option<Criticality> {
+    fn criticality(&self, number: usize, firsts: &[Point]) -> Option<Criticality> {
         let source = &self.sources[number];
+        // A pitchfork that was reached from its side branch has its parent for offspring.
+        if let (Kind::Branch, true, [a, b]) = (source.found.kind, source.is_turn(), firsts) {
+            let [a, b] = [a, b].map(|first| first.spectrum.signs().0);
+            let is_stable = source.found.sample.unstable == a.min(b);
+            return (a != b).then_some(if is_stable {
+                Criticality::Forward
+            } else {
+                Criticality::Backward
+            });
+        }
+        let first = firsts.first()?;
         let parent = sure_heading(&source.found.point).filter(|_| !source.is_turn())?;
         let is_stable = (parent * sure_heading(first)? > 0.0) == source.found.destabilises;
         match (source.found.kind, is_stable) {

@@ -24,8 +24,8 @@ const MOST_PEAKS: usize = 6;
 const NUDGE: f64 = 0.05;
 const MOST_UNSTABLE: usize = 8;
 
-/// No slice falls on a special point, so an eigenvalue there that is under this share of the largest,
-/// and lost in rounding, is zero all along its branch.
+/// No slice falls on a special point, so an eigenvalue there that is under this share of the
+/// largest, and lost in rounding, is zero all along its branch.
 const SINGULAR: f64 = 1e-7;
 
 const MOST_ADDED_SLICES: usize = 12;
