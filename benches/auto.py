@@ -76,7 +76,8 @@ def diagram(system: System, start: list[float], branches: list[Cycles], settings
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "model.f90").write_text(fortran(system, start))
-        command = ["gfortran", "-O", "-fopenmp", "-ffree-line-length-none", "model.f90", *LIBRARY.glob("*.o")]
+        objects = sorted(map(str, LIBRARY.glob("*.o")))
+        command = ["gfortran", "-O", "-fopenmp", "-ffree-line-length-none", "model.f90", *objects]
         subprocess.run(command, cwd=folder, check=True)
         step = settings.step * max(1, *map(abs, start))
 

@@ -74,7 +74,7 @@ def race(system: System, spec: Path) -> float | None:
     branches = [b for b in diagram["branches"] if b["kind"] == "cycle" and b["params"]["p"][0] in hopfs]
     cycles = [auto.Cycles(branch["params"]["p"][0], stop_of(branch, hopfs)) for branch in branches]
     theirs = partial(auto.diagram, system, start_of(diagram, system), cycles)
-    timed = []
+    timed: list[tuple[float, auto.Settings]] = []
     for settings in LADDER:
         if any(settings.intervals >= good.intervals and settings.step <= good.step for _, good in timed):
             continue
@@ -91,7 +91,7 @@ def race(system: System, spec: Path) -> float | None:
     works = partial(ours, spec, system), partial(theirs, settings)
     mine, other = map(min, zip(*([best_time(work, 1)[0] for work in works] for _ in range(10))))
     print(f"{system.name}: modelc {mine:.3f} s, AUTO {other:.3f} s with {settings}: {other / mine:.2f} times")
-    return other / mine
+    return float(other / mine)
 
 
 def diagrams() -> None:

@@ -457,3 +457,30 @@ fn an_equilibrium_that_is_singular_at_every_value_is_pointed_out() {
         "{warnings:?}"
     );
 }
+
+#[test]
+fn a_branch_goes_on_from_a_corner_and_not_back() {
+    // Stommel's two boxes.
+    let model = with_p(
+        "state x = 0.5; state y = 0.5; let flux = 5 * abs(p * x - y)
+         x' = (1 - x) / 6 - flux * x; y' = 1 - y - flux * y",
+    );
+    for range in ["p=0:3", "p=0.5:3", "p=0.9:2.5", "p=0.5:4"] {
+        let wanted: [(&str, &[f64]); 2] = [("fold", &[1.0]), ("fold", &[7.0 / 3.0])];
+        assert_eq!(assert_points(&model, &[range], &wanted).branches.len(), 1);
+    }
+}
+
+#[test]
+fn a_deep_trough_is_not_the_edge_of_the_region() {
+    // Dobson and Hudson's grouse and their worms.
+    let model = with_p(
+        "compartment H = 50; compartment P = 1e5; compartment W = 1e6
+         H' = (0.75 - 0.002 * H) * H - (0.0003 + p) * P; W' = 11 * P - 10 * W - 0.11 * W * H
+         P' = 0.11 * W * H - (2.0503 + 0.002 * H) * P - 0.0006 * P^2 / H",
+    );
+    let diagram = diagram(&model, &["p=0.00042:0.00043"]);
+    let branches = cycles(&diagram);
+    assert_eq!(branches.len(), 1);
+    assert_eq!([branches[0].start, branches[0].end], ["left the range"; 2]);
+}

@@ -143,3 +143,21 @@ fn a_column_of_weeks_in_a_model_of_days_is_pointed_out() {
             .contains("are taken as days")
     );
 }
+
+#[test]
+fn a_sweep_sees_a_series_touch_a_level_as_a_run_does() {
+    let folder = Folder::with(
+        "time 0 to 100; param p = 0.1; input u = linear(\"u.csv\", \"u\"); state n = 0
+         compartment I = 100; I' = 0.01 * I; event reopen when u <= p { n = n + 1 }",
+    );
+    folder.write(
+        "u.csv",
+        "t,u\n0,0\n10,0.1\n20,0.3\n50,0.3\n60,0.1\n70,0.7\n100,0.7\n",
+    );
+    for solver in ["auto", "taylor", "stiff"] {
+        let table = folder.output(&format!(
+            "sweep m.nera --vary p=0.1 --select n --solver {solver}"
+        ));
+        assert!(table.trim_end().ends_with(",1"), "{table}");
+    }
+}

@@ -42,6 +42,9 @@ pub struct Dynamics {
     pub(crate) passages: Vec<Passage>,
     /// A new row of an input can change a mode or a condition only by moving a guard.
     pub(crate) rows_act_through_guards: bool,
+    /// An event's condition compares a linear input with a level. The series may touch that level
+    /// at a row, which only an integrator tells from passing it, so lanes are not used.
+    pub(crate) has_trigger_on_series: bool,
     overdrawable: OnceLock<Vec<usize>>,
     rhs: OnceLock<Function>,
     rounding: OnceLock<Rounding>,
@@ -108,7 +111,21 @@ impl Dynamics {
         );
         let rows = system.params.len()..switched.first_mode;
         let is_row = |id: Id| matches!(graph[id], Node::Param(i) if rows.contains(&(i as usize)));
+        let is_on_series = |id: Id| {
+            let Node::Param(i) = graph[id] else {
+                return false;
+            };
+            let switch = (i as usize)
+                .checked_sub(switched.first_mode)
+                .and_then(|k| switched.switches.get(k));
+            switch.is_some_and(|switch| {
+                !graph.uses_variables(switch.level)
+                    && graph.uses_time(switch.level)
+                    && graph.reachable(&[switch.level]).into_iter().any(is_row)
+            })
+        };
         Self {
+            has_trigger_on_series: graph.reachable(conditions).into_iter().any(is_on_series),
             rows_act_through_guards: !graph.reachable(&discrete).into_iter().any(is_row),
             slides: (!of_slides.is_empty())
                 .then(|| SlideKernels::new(&mut graph, &system.slides, &switched, of_slides)),

@@ -172,6 +172,7 @@ impl Ensemble<'_> {
         let mut start = task.starter();
         if let Some(mut runner) = self
             .lanes
+            .filter(|_| !self.dynamics.has_trigger_on_series)
             .and_then(|set| LaneRunner::new(self.dynamics, &self.settings, set))
         {
             return runner.run(&mut feed, || task.probe(), &mut start);

@@ -37,7 +37,8 @@ const FAINT: f64 = 1e-5;
 const FADING: f64 = 3.0;
 const ALL_BUT_SETTLED: f64 = 1e-5;
 
-/// A trough under this share of the peak is at zero, if the rate would take it through.
+/// A trough under this share of the peak is at zero, if it is fading likewise and the rate
+/// would take it through.
 const AT_ZERO: f64 = 1e-6;
 
 /// A variable this many times its typical size is on its way to infinity.
@@ -92,6 +93,7 @@ impl Cycles<'_> {
         }
         let low: Vec<usize> = (0..sizes.len())
             .filter(|&i| field.is_compartment(i) && last.low[i] < AT_ZERO * last.high[i])
+            .filter(|&i| since(ALL_BUT_SETTLED).any(|old| FADING * last.low[i] < old.low[i]))
             .collect();
         let states = if low.is_empty() {
             Vec::new()

@@ -3,7 +3,7 @@
 use super::bend::bend;
 use super::domain::Edge;
 use super::{Curve, Point, Reading, Test};
-use crate::numerics::matrix::moved;
+use crate::numerics::matrix::{dot, moved};
 
 const FIRST_STEP: f64 = 0.02;
 
@@ -15,7 +15,7 @@ const TIGHT: f64 = 5e-5;
 const HOP: f64 = 1e-4;
 
 /// A corner is turned in a step of this length, or of many times the rounding.
-const CORNER_STEP: f64 = 2e-8;
+const CORNER_STEP: f64 = 1e-7;
 
 /// Steps aim to bend by the first angle, and are refused beyond the second.
 const USUAL_BEND: f64 = 0.17;
@@ -228,15 +228,21 @@ fn turn_corner(curve: &mut dyn Curve, from: &Point) -> Option<Point> {
     let step = (CORNER_STEP / pace).max(CORNER_REACH * from.spectrum.doubt);
     let past = moved(&from.u, 0.25 * step, &from.tangent);
     let ways = (0..past.len()).rev().flat_map(|k| [(k, 1.0), (k, -1.0)]);
-    ways.take(MOST_WAYS).find_map(|(k, sign)| {
+    let back: Vec<f64> = from.tangent.iter().map(|slope| -slope).collect();
+    let leaving = ways.take(MOST_WAYS).filter_map(|(k, sign)| {
         let mut way = vec![0.0; past.len()];
         way[k] = sign / from.metric.weights[k];
         let guess = moved(&past, step, &way);
         let point = curve.correct(from, guess, &from.metric.dual(&way))?;
-        let back: Vec<f64> = from.tangent.iter().map(|slope| -slope).collect();
-        let is_near = from.metric.distance(&from.u, &point.u) < CORNER_REACH * step;
-        (is_near && from.metric.angle(&back, &point.tangent) > HAIRPIN).then_some(point)
-    })
+        let chord = moved(&point.u, -1.0, &from.u);
+        let is_near = from.metric.length(&chord) < CORNER_REACH * step;
+        let leads_away = dot(&chord, &from.metric.dual(&point.tangent)) > 0.0;
+        // The way back, and the way that has just failed, are both the old side of the corner.
+        let turn = from.metric.angle(&back, &point.tangent);
+        let turn = turn.min(from.metric.angle(&from.tangent, &point.tangent));
+        (is_near && leads_away && turn > HAIRPIN).then_some((turn, point))
+    });
+    Some(leaving.max_by(|a, b| a.0.total_cmp(&b.0))?.1)
 }
 
 const MOST_WAYS: usize = 40;
